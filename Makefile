@@ -1,0 +1,38 @@
+VERSION := 0.1.0
+BUILD ?= build
+CFLAGS ?= -O2 -g
+
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes
+PROJECT_CPPFLAGS := -D_GNU_SOURCE -U_FORTIFY_SOURCE -DWAYBACK_VERSION='"$(VERSION)"' -Iinclude -I.
+PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec \
+	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS)
+
+objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+CORE_OBJECTS := $(call objects,shim/sys/*.c shim/log/*.c shim/capture/*.c)
+HOOK_OBJECTS := $(call objects,shim/hooks/*.c shim/hooks/*/*.c)
+CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c)
+ALIASES := vstat vrevert vextract vrm
+
+.PHONY: all clean
+all: $(BUILD)/libwayback.so $(BUILD)/wayback $(addprefix $(BUILD)/,$(ALIASES))
+
+$(BUILD)/obj/%.o: %.c Makefile
+	@mkdir -p $(@D)
+	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+
+# Bound at load: lazy binding needs kilobytes of stack, which a signal handler may not have.
+$(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,--gc-sections $^ -o $@
+
+# The shim stands aside in a program that exports wayback_cli_marker.
+$(BUILD)/wayback: $(CLI_OBJECTS) $(CORE_OBJECTS)
+	$(CC) $(CFLAGS) $(LDFLAGS) -Wl,--export-dynamic-symbol=wayback_cli_marker,--gc-sections $^ \
+		-lzstd -o $@
+
+$(addprefix $(BUILD)/,$(ALIASES)): $(BUILD)/wayback
+	ln -sf wayback $@
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(patsubst %.o,%.d,$(CORE_OBJECTS) $(HOOK_OBJECTS) $(CLI_OBJECTS))

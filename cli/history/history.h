@@ -1,0 +1,148 @@
+/*
+ * Reads the past: what a path held at a moment, and the versions that it went through.
+ *
+ * A `struct history` loads logs as they are needed and sees each only once, so open a new one after
+ * changing anything. Nodes and strings live until it is closed. Paths are absolute, and free of
+ * symbolic links in all but their last part: path_resolve gives such a one. Nothing here prints.
+ */
+#ifndef WAYBACK_HISTORY_H
+#define WAYBACK_HISTORY_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "format.h"
+
+#define TIME_NOW INT64_MAX /* the live state, whatever the clock says */
+
+struct history;
+struct event;
+struct folder_past;
+
+struct history *history_open(void);
+void history_close(struct history *history);
+
+enum presence {
+    NODE_ABSENT,
+    NODE_PRESENT,
+    NODE_UNKNOWN, /* it can't be told what was there; `why` says why, and the exit status is 3 */
+};
+
+/* What one name held at one moment. */
+struct node {
+    enum presence presence;
+    struct file_state state; /* where present */
+    const char *why;
+    int64_t time;
+    struct event *event;        /* the first sighting of the name after `time` */
+    struct folder_past *folder; /* of a directory */
+};
+
+struct child {
+    const char *name;
+    struct node node;
+};
+
+/* What stood at exactly this path. */
+struct node history_at(struct history *history, const char *path, int64_t time);
+/* The same; but if nothing did, what now has this name, under the name that it had then. */
+struct node history_follow(struct history *history, const char *path, int64_t time);
+
+/* Loads a whole tree's logs, which finds writes through hard links anywhere in it. */
+void history_load_tree(struct history *history, const char *path);
+
+struct listing {
+    struct child *children; /* present or unknown, sorted by name; the caller frees the array */
+    size_t count;
+    const char *incomplete; /* why names may be missing, or NULL */
+};
+
+struct listing node_list(struct history *history, const struct node *directory);
+struct node node_child(struct history *history, const struct node *directory, const char *name);
+
+/* These return NULL, or the reason why the node can't be rebuilt. */
+
+/* Rebuilds a regular file into `fd`, which is empty, seekable and open to read and write. */
+const char *node_rebuild(struct history *history, const struct node *node, int fd);
+/* The same into an unnamed file, which the caller reads from its start and closes. */
+const char *node_open(struct history *history, const struct node *node, int *fd);
+const char *node_link_target(struct history *history, const struct node *node, const char **target);
+
+/* True only if it is certain, without reading them, that two files hold the same bytes. */
+bool node_same_content(struct history *history, const struct node *older, const struct node *newer);
+
+/* A line of a path's log: a version, or something else that happened to it. */
+struct moment {
+    uint64_t version; /* 0 for an absence, a rename, a change of attributes, or a single write */
+    int64_t time;     /* when it came to be */
+    uint64_t size;
+    uint32_t mode;       /* 0 for an absence */
+    const char *op;      /* "create", "write", "replace", "delete", "outside", "initial", ... */
+    const char *program; /* "" where not known */
+    const char *detail;  /* the other name of a rename or link, or "" */
+    uint64_t run;
+    uint64_t offset; /* with `length`: of a single write */
+    uint64_t length;
+    bool is_current;
+    struct node node; /* of a version; NODE_UNKNOWN if it is known to be lost */
+};
+
+enum log_grain {
+    GRAIN_VERSIONS,
+    GRAIN_CHANGES, /* each call; `size` is then the size before it */
+};
+
+/* Visits a path's past, newest first, while `visit` returns true. False if it has no history. */
+bool history_walk(struct history *history, const char *path, enum log_grain grain,
+                  bool (*visit)(void *context, const struct moment *moment), void *context);
+
+/*
+ * Visits the versions of a regular file, newest first, undoing each change only once. `fd` holds
+ * the content during the visit, or is -1 where moment->node.why says why not. A file without
+ * history has one version.
+ */
+void history_walk_contents(struct history *history, const char *path,
+                           bool (*visit)(void *context, const struct moment *moment, int fd),
+                           void *context);
+
+enum when_kind {
+    WHEN_TIME,
+    WHEN_VERSIONS_BACK,
+    WHEN_VERSION,
+    WHEN_CHANGES_BACK,
+};
+
+struct when {
+    enum when_kind kind;
+    int64_t value; /* nanoseconds since the epoch, or a count */
+};
+
+enum selection {
+    SELECTED,        /* the node is set, though it may be absent or unknown */
+    NO_HISTORY,      /* nothing was ever recorded about the path */
+    NO_SUCH_VERSION, /* `available` says how many of that kind there are */
+};
+
+/*
+ * Resolves a WHEN. The versions and changes of a directory are those of everything in it: -1 is
+ * the tree before the last run that changed it, which for a deleted one is as it last was whole.
+ */
+enum selection history_select(struct history *history, const char *path, struct when when,
+                              struct node *node, uint64_t *available);
+
+/* A name that a directory has or once had. */
+struct known_name {
+    const char *name;
+    bool was_file; /* or anything else but a directory */
+    bool was_directory;
+    bool exists;
+    int64_t gone_at;        /* of one that no longer exists; 0 if it went without the shim */
+    struct file_state last; /* as it was last seen */
+    const char *program;    /* that removed it, or "" */
+};
+
+/* Sorted by name, over every directory that has had this path. The caller frees the array. */
+struct known_name *history_names(struct history *history, const char *directory, size_t *count);
+
+#endif

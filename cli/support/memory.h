@@ -1,0 +1,32 @@
+/* Allocation that ends the program, with a message, when memory runs out. */
+#ifndef WAYBACK_MEMORY_H
+#define WAYBACK_MEMORY_H
+
+#include <stddef.h>
+
+void *memory_zeroed(size_t size) __attribute__((returns_nonnull));
+void *memory_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));
+char *memory_string(const char *string) __attribute__((returns_nonnull));
+char *memory_format(const char *format, ...) __attribute__((format(printf, 1, 2), returns_nonnull));
+
+/* Makes room for element number `count` in an array that only ever grew through this. */
+void *memory_grow(void *array, size_t count, size_t size) __attribute__((returns_nonnull));
+
+#define ARRAY_PUSH(array, count, value)                                                            \
+    do {                                                                                           \
+        (array) = memory_grow((array), (count), sizeof(__typeof__(*(array))));                     \
+        (array)[(count)++] = (value);                                                              \
+    } while (0)
+
+/* Many small blocks that are freed together. Starts zeroed. */
+struct arena {
+    struct arena_block *newest;
+};
+
+void *arena_zeroed(struct arena *arena, size_t size) __attribute__((returns_nonnull));
+char *arena_string(struct arena *arena, const char *string) __attribute__((returns_nonnull));
+char *arena_format(struct arena *arena, const char *format, ...)
+    __attribute__((format(printf, 2, 3), returns_nonnull));
+void arena_release(struct arena *arena);
+
+#endif

@@ -1,0 +1,139 @@
+/*
+ * The capture layer: saves what a call is about to destroy. Hooks, the supervisor and the CLI's
+ * own reverts all come through here.
+ *
+ *     struct change change;
+ *     int refused = capture_remove(&change, dirfd, path, flags);
+ *     if (refused)
+ *         return refused;                  a negative errno; stderr has been told why
+ *     long result = <the real call>;
+ *     capture_finish(&change, result);     the call's result, or a negative errno
+ *
+ * Between the two, this thread may hold locks, with signals and cancellation held off, so the real
+ * call must not wait for another thread. Where it might, call capture_detach first. Calls that
+ * concern nothing versioned, or that are bound to fail, hold nothing.
+ *
+ * Every function is async-signal-safe, keeps errno, needs little stack, takes bad pointers for
+ * paths and buffers, and does nothing when this thread is already inside a change.
+ */
+#ifndef WAYBACK_CAPTURE_H
+#define WAYBACK_CAPTURE_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <sys/uio.h>
+
+#include "format.h"
+#include "run.h"
+
+struct capture_setup {
+    char *const *environment; /* read on first use, so it must stay valid: pass the initial one */
+    const struct run *run;    /* read at each change; the caller may alter it between changes */
+    const char *program;
+    bool has_no_signal_handlers; /* until capture_note_signal_handler; saves two calls a change */
+    /* Called inside a change, when a log in `directory` is worth compacting. May be NULL. */
+    void (*request_compaction)(const char *directory);
+};
+
+/* Only stores its argument. Nothing is captured before it. */
+void capture_start(const struct capture_setup *setup);
+void capture_set_program(const char *program);
+
+struct pending;
+struct change {
+    struct pending *pending;
+    bool detached;
+    bool opens;
+};
+
+/* For capture_finish, when the caller can't learn the result: the file system is asked instead. */
+#define CAPTURE_UNKNOWN LONG_MIN
+
+void capture_detach(struct change *change);
+void capture_finish(struct change *change, long result);
+
+/* Names. `flags` are those of openat, unlinkat, renameat2 and linkat. */
+
+/* Every open goes through this, also a read-only one. Its result is the new descriptor. */
+int capture_open(struct change *change, int dirfd, const char *path, int flags);
+/* mkdir, mknod, symlink, bind: `type` is an S_IF* value. */
+int capture_create(struct change *change, int dirfd, const char *path, mode_t type);
+int capture_remove(struct change *change, int dirfd, const char *path, int flags);
+int capture_rename(struct change *change, int from_dirfd, const char *from, int to_dirfd,
+                   const char *to, unsigned flags);
+int capture_link(struct change *change, int from_dirfd, const char *from, int to_dirfd,
+                 const char *to, int flags);
+
+/*
+ * Attributes. `kind` is RECORD_CHMOD, _CHOWN, _UTIME or _XATTR. `flags` may hold
+ * AT_SYMLINK_NOFOLLOW and AT_EMPTY_PATH; for a descriptor pass "" and the latter.
+ */
+int capture_attribute(struct change *change, enum record_kind kind, int dirfd, const char *path,
+                      int flags);
+
+/* Content. */
+
+#define WRITE_AT_CURSOR INT64_C(-1)
+
+struct write_request {
+    int64_t offset;             /* or WRITE_AT_CURSOR */
+    uint64_t length;            /* ignored when `vector` is set */
+    const void *bytes;          /* the new bytes, if known: only those that differ are saved */
+    const struct iovec *vector; /* in place of `bytes` and `length` */
+    int vector_count;
+    int flags; /* RWF_* */
+};
+
+/* The result for capture_finish is the count written. */
+int capture_write(struct change *change, int fd, const struct write_request *request);
+int capture_truncate(struct change *change, int fd, int64_t length);
+int capture_truncate_path(struct change *change, int dirfd, const char *path, int64_t length);
+int capture_allocate(struct change *change, int fd, int mode, int64_t offset, int64_t length);
+/* FICLONE and FICLONERANGE, into `fd`. A length of 0 reaches to the end of `source`. */
+int capture_clone(struct change *change, int fd, int64_t offset, int source, uint64_t length);
+
+/* Whether changes through `fd` are saved. Cheap; for hooks that must prepare before they write. */
+bool capture_watches(int fd);
+
+/*
+ * A range of `fd` (open for writing, or O_PATH) is about to become writable in ways that we can't
+ * see, until process `owner` ends or capture_unmapped says so. Needs no capture_finish.
+ */
+int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner);
+void capture_map_inherited(uint64_t device, uint64_t inode, pid_t owner);
+/* The last such range of the file is gone. `path` is its name now. */
+void capture_unmapped(const char *path, pid_t owner);
+
+/* What the host does to its descriptors and to itself. */
+
+/* Before close, closefrom, or a dup2 onto them: ends their saves, and moves ours out of the way. */
+void capture_closing(unsigned first, unsigned last);
+/* After a descriptor came to be other than by capture_open, or its flags changed. */
+void capture_descriptor_changed(int fd);
+bool capture_owns_descriptor(int fd);
+/* Before the host takes a POSIX record lock. */
+void capture_note_lock(int fd);
+void capture_note_signal_handler(void);
+/* In the parent, just before vfork, or a clone that shares memory but not descriptors. */
+void capture_note_vfork(void);
+bool capture_in_vfork_child(void);
+/* Before fork, spawn or umount, or after EMFILE: closes all our descriptors. True if we had any. */
+bool capture_release(void);
+/*
+ * Ends all saves and forgets what was learnt about the process. Call it before exit, exec, chroot,
+ * a change of user or of run, and after a change of resource limits. Capture goes on afterwards.
+ */
+void capture_reset(void);
+
+/* Journals. */
+
+/* Adds an entry to the current run's journal, which it creates if need be. */
+int capture_journal(enum journal_kind kind, uint64_t value, const char *text);
+/* The same for any run, but only if it has a journal: -ENOENT otherwise. */
+int capture_journal_existing(uint64_t run, enum journal_kind kind, uint64_t value,
+                             const char *text);
+
+#endif

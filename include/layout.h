@@ -1,0 +1,57 @@
+/*
+ * Whether a path is versioned and where its history goes, as the capture layer decides it, for the
+ * CLI's use after capture_start. Paths are absolute and free of symbolic links. Failure is a
+ * negative errno.
+ */
+#ifndef WAYBACK_LAYOUT_H
+#define WAYBACK_LAYOUT_H
+
+#include <stdbool.h>
+
+#include "format.h"
+
+#define IGNORE_FILE_NAME ".waybackignore"
+/* In the config directory: rules for the whole file system, which outrank all others. */
+#define USER_RULES_NAME "ignore"
+
+enum coverage {
+    COVERAGE_VERSIONED,
+    COVERAGE_SYSTEM,    /* a system tree */
+    COVERAGE_CACHE,     /* ~/.cache */
+    COVERAGE_TEMPORARY, /* a file directly in a temporary directory */
+    COVERAGE_HISTORY,   /* Wayback's own files */
+    COVERAGE_EXCLUDED,  /* by one of the user's rules */
+};
+
+enum placement {
+    PLACEMENT_SIDECAR,
+    PLACEMENT_STORE,
+    PLACEMENT_USER_STORE,
+};
+
+struct layout_answer {
+    enum coverage coverage;
+    enum placement placement;
+    char store[PATH_CAPACITY];     /* the store's own path; it may not exist yet */
+    char rule_file[PATH_CAPACITY]; /* of the user's rule that decided, either way, or "" */
+    unsigned rule_line;
+    char rule[NAME_CAPACITY];
+};
+
+/* The path need not exist. Creates nothing. */
+int layout_explain(const char *path, bool is_directory, struct layout_answer *answer);
+bool layout_is_excluded(const char *path, bool is_directory);
+
+/* Makes a store in `directory` unless it has one, and gathers the sidecars beneath it. */
+int layout_make_store(const char *directory);
+
+/* Tells every running shim that rules or stores have changed. */
+void layout_announce_change(void);
+
+/* Holds store/ (the user's own), runs/, cache/ and snapshots. NULL if there can be none. */
+const char *layout_state_directory(bool create);
+/* Where the state goes when the usual place is not this user's to write. */
+const char *layout_spare_state_directory(void);
+const char *layout_config_directory(void); /* "" without a home */
+
+#endif

@@ -1,0 +1,56 @@
+/*
+ * A run is one command with all its descendants. Its identity passes from process to process in
+ * the variable RUN_VARIABLE, and its journal says where it wrote.
+ */
+#ifndef WAYBACK_RUN_H
+#define WAYBACK_RUN_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#define RUN_VARIABLE "WAYBACK_RUN"
+
+enum {
+    RUN_COMMAND_CAPACITY = 1024,
+    RUN_TEXT_CAPACITY = PATH_MAX + RUN_COMMAND_CAPACITY + 96,
+    RUN_INDEX_ENTRY_SIZE = 16,
+    JOURNAL_ENTRY_HEADER_SIZE = 28,
+};
+
+enum run_flag {
+    RUN_UNLISTED = 1 << 0,   /* has no journal: what a wrapped shell does between commands */
+    RUN_EVERYWHERE = 1 << 1, /* system trees are versioned too: the CLI's own changes */
+    RUN_SHELL_LINE = 1 << 2, /* the leader is a shell that outlives the run */
+    RUN_SUPERVISED = 1 << 3, /* a supervisor records this process, so the shim must not */
+};
+
+struct run {
+    uint64_t id;      /* the time at which it began */
+    uint64_t session; /* the wrapped shell that it belongs to, or 0 */
+    pid_t leader;
+    uint32_t flags;
+    char command[RUN_COMMAND_CAPACITY];
+    char directory[PATH_MAX];
+};
+
+/* Begins a run that this process leads, here and now. Quotes `argv` as a shell would need it. */
+void run_begin(struct run *run, char *const argv[]);
+void run_format(const struct run *run, char out[RUN_TEXT_CAPACITY]);
+bool run_parse(const char *text, struct run *run);
+
+enum journal_kind {
+    JOURNAL_BEGIN = 1,      /* value: leader; text: as run_format gives it */
+    JOURNAL_NUMBER = 2,     /* value: the run's place in the index, from 1 */
+    JOURNAL_PROCESS = 3,    /* value: a process that made changes; text: its program */
+    JOURNAL_LOG = 4,        /* text: a directory, then / and a name, or / alone for its catalog */
+    JOURNAL_END = 5,        /* the leader has finished with the run */
+    JOURNAL_INCOMPLETE = 6, /* text: a program whose changes could not be seen, and why */
+    JOURNAL_UNDOES = 7,     /* value: the run that this one takes back */
+    JOURNAL_UNDONE = 8,     /* value: the run that took this one back in full */
+    JOURNAL_REDONE = 9,     /* value: the run that did it again */
+    JOURNAL_COUNTS = 10,    /* text: created, modified, deleted, renamed; caches the net effect */
+};
+
+#endif

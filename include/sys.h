@@ -1,0 +1,94 @@
+/*
+ * The seam to the kernel for code that runs inside someone else's process.
+ *
+ * Every call here is async-signal-safe, is no cancellation point, bypasses other interposers and
+ * leaves errno alone. Failure is a negative errno.
+ */
+#ifndef WAYBACK_SYS_H
+#define WAYBACK_SYS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/syscall.h>
+#include <sys/types.h>
+#include <time.h>
+
+#include "format.h"
+
+static inline long sys_call6(long number, long a, long b, long c, long d, long e, long f)
+{
+#if defined(__x86_64__)
+    register long r10 __asm__("r10") = d;
+    register long r8 __asm__("r8") = e;
+    register long r9 __asm__("r9") = f;
+    __asm__ volatile("syscall"
+                     : "+a"(number)
+                     : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                     : "rcx", "r11", "memory");
+    return number;
+#else
+#error "Wayback supports x86-64 only"
+#endif
+}
+
+#define SYS_PAD_(n, a, b, c, d, e, f, ...)                                                         \
+    sys_call6(n, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+/* SYS(openat, dirfd, path, flags) */
+#define SYS(name, ...) SYS_PAD_(SYS_##name, ##__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
+
+struct file_info {
+    struct file_state state;
+    uint64_t device;
+    uint64_t inode;
+    uint64_t mount; /* 0 where the kernel does not say */
+    uint64_t allocated;
+    bool frozen; /* immutable or append-only */
+};
+
+/* `flags` are AT_* flags. Both clear `info` on failure. */
+int sys_stat(int dirfd, const char *path, int flags, struct file_info *info);
+int sys_stat_fd(int fd, struct file_info *info);
+
+/* Adds O_CLOEXEC, and takes paths beyond PATH_MAX. */
+int sys_open(int dirfd, const char *path, int flags, mode_t mode);
+void sys_close(int fd); /* ignores a negative one */
+
+ssize_t sys_read_at(int fd, void *buffer, size_t length, uint64_t offset); /* short only at EOF */
+int sys_write_at(int fd, const void *buffer, size_t length, uint64_t offset);
+
+enum {
+    FD_PATH_CAPACITY = 48
+};
+void sys_fd_path(char out[FD_PATH_CAPACITY], int fd); /* the descriptor's name in /proc */
+
+/* The absolute path of an open directory, of any depth. Returns its length. */
+ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY]);
+
+/* Calls `visit` for each entry but . and .., until it returns non-zero; returns that. */
+int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
+             void *context);
+
+int64_t sys_now(void);
+int64_t sys_clock(clockid_t clock);
+/* Names the clock_gettime to use, for a host that may have interposed its own. */
+void sys_use_clock(int (*reader)(clockid_t, struct timespec *));
+void sys_sleep(int64_t nanoseconds);
+
+char sys_process_state(pid_t pid); /* as in ps; 0 if there is no such process */
+
+/* Builds a string in a fixed buffer. It is always terminated; `overflowed` tells if it was cut. */
+struct text {
+    char *bytes;
+    size_t capacity;
+    size_t length;
+    bool overflowed;
+};
+
+struct text text_start(char *buffer, size_t capacity);
+void text_add(struct text *text, const char *string);
+void text_add_bytes(struct text *text, const char *bytes, size_t length);
+void text_add_decimal(struct text *text, uint64_t value);
+void text_add_hex(struct text *text, uint64_t value); /* 16 digits */
+
+#endif
