@@ -32,6 +32,14 @@ $(BUILD)/wayback: $(CLI_OBJECTS) $(CORE_OBJECTS)
 $(addprefix $(BUILD)/,$(ALIASES)): $(BUILD)/wayback
 	ln -sf wayback $@
 
+# tests/programs/NAME.c becomes $(BUILD)/tests/NAME.
+TEST_PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/tests/%,$(wildcard tests/programs/*.c))
+.PHONY: test-programs
+test-programs: $(TEST_PROGRAMS)
+$(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h)
+	@mkdir -p $(@D)
+	$(CC) -std=gnu11 -D_GNU_SOURCE -Iinclude -I. $(WARNINGS) $(CFLAGS) -pthread $< -o $@
+
 clean:
 	rm -rf $(BUILD)
 
