@@ -21,8 +21,9 @@ $(BUILD)/obj/%.o: %.c Makefile
 	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 # Bound at load: lazy binding needs kilobytes of stack, which a signal handler may not have.
-$(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS)
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,--gc-sections $^ -o $@
+$(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS) shim/hooks/versions.map
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,--gc-sections \
+		-Wl,--version-script=shim/hooks/versions.map $(filter %.o,$^) -o $@
 
 # The shim stands aside in a program that exports wayback_cli_marker.
 $(BUILD)/wayback: $(CLI_OBJECTS) $(CORE_OBJECTS)
