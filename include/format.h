@@ -109,6 +109,9 @@ struct file_state {
     uint32_t nlink;
 };
 
+#define PREVIOUS_BROKEN INT64_C(-1) /* the writer saw that the file had changed without a record   \
+                                     */
+
 /* A record says what a name held just before a call, which is true even if the call never ran. */
 struct record {
     int64_t time;
@@ -169,6 +172,9 @@ size_t record_encode(uint8_t *out, const struct record *record);
 bool record_decode(const uint8_t *meta, size_t length, uint8_t kind, struct record *record);
 bool record_is_valid(const struct record *record); /* kind, time and names make sense */
 
+/* The part of the old content that a record's blob stands for. */
+void record_saved_range(const struct record *record, uint64_t *start, uint64_t *end);
+
 bool record_changes_content(uint8_t kind);
 bool record_changes_name(uint8_t kind);
 bool record_changes_attributes(uint8_t kind);
@@ -201,5 +207,6 @@ bool varint_decode(const uint8_t **cursor, const uint8_t *end, uint64_t *value);
  */
 uint64_t blob_hash_part(uint64_t offset, const void *bytes, size_t length);
 uint64_t content_hash(const void *bytes, size_t length); /* as in a seal */
+bool bytes_are_zero(const void *bytes, size_t length);
 
 #endif

@@ -65,6 +65,9 @@ void sys_fd_path(char out[FD_PATH_CAPACITY], int fd); /* the descriptor's name i
 /* The absolute path of an open directory, of any depth. Returns its length. */
 ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY]);
 
+/* Finds the name under which a directory holds a file. */
+int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACITY]);
+
 /* Calls `visit` for each entry but . and .., until it returns non-zero; returns that. */
 int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
              void *context);

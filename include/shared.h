@@ -1,0 +1,79 @@
+/*
+ * A small table in shared memory, one for each user, through which shims take turns and learn of
+ * each other's changes without a system call.
+ *
+ * It holds no history. Anything in it may be lost at any time, which costs speed and space, and at
+ * worst turns an exact answer about an unsealed file into a refusal.
+ */
+#ifndef WAYBACK_SHARED_H
+#define WAYBACK_SHARED_H
+
+#include <stdatomic.h>
+
+#include "sys.h"
+
+enum {
+    SHARED_NAME_LOCKS = 256,
+    SHARED_SLOTS = 1024,
+    SHARED_MAPPERS = 1024,
+};
+
+/* Advisory: it is taken from a holder that is dead, stopped or very slow. */
+struct turn {
+    _Atomic uint32_t holder;
+    int64_t released; /* CLOCK_MONOTONIC */
+};
+
+/* What the last record about a file left behind. */
+struct trail {
+    uint64_t id;
+    int64_t last;    /* the time of that record */
+    int64_t settled; /* a later ctime means another change; 0 while the call is in flight */
+    uint64_t size;
+    uint64_t run;
+    bool saved_whole;  /* in that run, and since any outside change */
+    bool awaits_write; /* an open began a save, but its descriptor could not be tagged */
+    bool mapped;
+};
+
+struct slot {
+    struct turn turn;
+    struct trail trail;
+};
+
+struct mapper {
+    _Atomic uint32_t pid;
+    uint64_t file;
+};
+
+struct shared {
+    _Atomic int64_t newest_stamp;
+    _Atomic int64_t last_compaction_request;
+    _Atomic uint64_t blob_bytes;
+    _Atomic uint32_t layout_changes; /* directories moved, stores made, rules changed */
+    _Atomic uint32_t arrivals;       /* unversioned files that were given a versioned name */
+    _Atomic uint32_t mappers_used;
+    struct turn names[SHARED_NAME_LOCKS];
+    _Alignas(64) struct slot slots[SHARED_SLOTS];
+    struct mapper mappers[SHARED_MAPPERS];
+};
+
+/* Falls back on a private table. Returns a negative errno only for want of descriptors or memory.
+ */
+int shared_attach(uid_t user, struct shared **shared, bool *is_private);
+void shared_detach(struct shared *shared);
+
+/* The time for a record: later than any before, even if the clock is set back. */
+int64_t shared_stamp(struct shared *shared);
+
+struct slot *shared_slot(struct shared *shared, const struct file_info *file);
+
+void turn_take(struct turn *turn, pid_t self);
+void turn_end(struct turn *turn, pid_t self, int64_t now);
+
+uint64_t mapper_key(uint64_t device, uint64_t inode);
+bool mapper_add(struct shared *shared, uint64_t key, pid_t pid);
+void mapper_remove(struct shared *shared, uint64_t key, pid_t pid);
+bool mapper_exists(struct shared *shared, uint64_t key);
+
+#endif

@@ -1,0 +1,59 @@
+#include "log_swap.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/file.h>
+
+#include "sys.h"
+
+static int lock_and_mark(int fd)
+{
+    long error;
+    do
+        error = SYS(flock, fd, LOCK_EX);
+    while (error == -EINTR);
+    return (int)(error ? error : SYS(fchmod, fd, LOG_FROZEN_MODE));
+}
+
+int64_t log_swap_freeze(int fd)
+{
+    struct file_info info;
+    int error = lock_and_mark(fd);
+    if (!error && !sys_is_unopened(fd, F_WRLCK) && !sys_is_unopened(fd, F_RDLCK))
+        sys_sleep(LOG_GRACE + NANOS_PER_MILLI);
+    if (!error)
+        error = sys_stat_fd(fd, &info);
+    if (!error && info.state.nlink == 0)
+        error = -ESTALE;
+    if (error) {
+        log_swap_thaw(fd);
+        return error;
+    }
+    return (int64_t)info.state.size;
+}
+
+void log_swap_thaw(int fd)
+{
+    SYS(fchmod, fd, LOG_MODE);
+    SYS(flock, fd, LOCK_UN);
+}
+
+int log_swap_replace(int dirfd, const char *name, int old_fd, const char *temporary, int new_fd)
+{
+    struct file_info named;
+    struct file_info old;
+    if (sys_stat(dirfd, name, AT_SYMLINK_NOFOLLOW, &named) || sys_stat_fd(old_fd, &old) ||
+        named.inode != old.inode)
+        return -ESTALE;
+    int error = lock_and_mark(new_fd);
+    if (error)
+        return error;
+    /* Unlike a rename, an exchange fails if the log has just moved into a tombstone. */
+    error = (int)SYS(renameat2, dirfd, temporary, dirfd, name, RENAME_EXCHANGE);
+    if (error == -EINVAL || error == -ENOSYS)
+        return (int)SYS(renameat, dirfd, temporary, dirfd, name);
+    if (!error)
+        SYS(unlinkat, dirfd, temporary, 0);
+    return error == -ENOENT ? -ESTALE : error;
+}

@@ -1,0 +1,174 @@
+#include "shared.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/futex.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+#include "hash.h"
+#include "shim/sys/heap.h"
+
+#define TURN_HAS_WAITERS 0x80000000U
+#define TURN_POLL (2 * NANOS_PER_MILLI)
+#define TURN_PATIENCE (5 * NANOS_PER_SECOND)
+
+static struct shared *map_table(int fd, uid_t user)
+{
+    struct file_info info;
+    if (sys_stat_fd(fd, &info) || !S_ISREG(info.state.mode) || info.state.uid != user ||
+        (info.state.mode & 077) || info.state.nlink != 1)
+        return NULL;
+    /* Allocated in full, or a store into it could raise SIGBUS. */
+    if (info.state.size == 0 &&
+        (SYS(fchmod, fd, 0600) || SYS(fallocate, fd, 0, 0, sizeof(struct shared))))
+        return NULL;
+    if (info.state.size != 0 && info.state.size != sizeof(struct shared))
+        return NULL;
+    long address =
+        SYS(mmap, NULL, sizeof(struct shared), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    return address < 0 ? NULL : (struct shared *)address;
+}
+
+int shared_attach(uid_t user, struct shared **shared, bool *is_private)
+{
+    char path[48];
+    struct text text = text_start(path, sizeof path);
+    text_add(&text, "/dev/shm/wayback-");
+    text_add_decimal(&text, user);
+    int fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_NONBLOCK, 0600);
+    if (fd == -EMFILE)
+        return fd;
+    *shared = fd < 0 ? NULL : map_table(fd, user);
+    sys_close(fd);
+    *is_private = !*shared;
+    if (*is_private)
+        *shared = pages_map(sizeof(struct shared));
+    return *shared ? 0 : -ENOMEM;
+}
+
+void shared_detach(struct shared *shared)
+{
+    if (shared)
+        SYS(munmap, shared, sizeof *shared);
+}
+
+int64_t shared_stamp(struct shared *shared)
+{
+    int64_t now = sys_now();
+    int64_t newest = atomic_load(&shared->newest_stamp);
+    int64_t stamp;
+    /* Two apart, so that the moment just before a record is never another record's. */
+    do
+        stamp = now > newest + 2 ? now : newest + 2;
+    while (!atomic_compare_exchange_weak(&shared->newest_stamp, &newest, stamp));
+    return stamp;
+}
+
+struct slot *shared_slot(struct shared *shared, const struct file_info *file)
+{
+    return &shared->slots[(file->inode + file->device * 31) % SHARED_SLOTS];
+}
+
+static bool is_alive(pid_t pid)
+{
+    char state = sys_process_state(pid);
+    return state && state != 'Z' && state != 'X';
+}
+
+static bool holder_can_go_on(pid_t pid)
+{
+    return is_alive(pid) && sys_process_state(pid) != 'T';
+}
+
+void turn_take(struct turn *turn, pid_t self)
+{
+    uint32_t seen = 0;
+    if (atomic_compare_exchange_strong(&turn->holder, &seen, (uint32_t)self))
+        return;
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + TURN_PATIENCE;
+    for (bool slept = false;;) {
+        seen = atomic_load(&turn->holder);
+        pid_t holder = (pid_t)(seen & ~TURN_HAS_WAITERS);
+        /* Our own pid can only have been left by the program that this one replaced. */
+        bool is_free =
+            !holder || holder == self ||
+            (slept && (!holder_can_go_on(holder) || sys_clock(CLOCK_MONOTONIC) > deadline));
+        uint32_t wanted = (is_free ? (uint32_t)self : seen) | TURN_HAS_WAITERS;
+        if (!atomic_compare_exchange_strong(&turn->holder, &seen, wanted))
+            continue;
+        if (is_free)
+            return;
+        struct timespec pause = {0, TURN_POLL};
+        slept = SYS(futex, &turn->holder, FUTEX_WAIT, wanted, &pause) == -ETIMEDOUT;
+    }
+}
+
+void turn_end(struct turn *turn, pid_t self, int64_t now)
+{
+    turn->released = now;
+    if ((atomic_load(&turn->holder) & ~TURN_HAS_WAITERS) != (uint32_t)self)
+        return;
+    if (atomic_exchange(&turn->holder, 0) & TURN_HAS_WAITERS)
+        SYS(futex, &turn->holder, FUTEX_WAKE, 1);
+}
+
+uint64_t mapper_key(uint64_t device, uint64_t inode)
+{
+    return hash_pair(device, inode);
+}
+
+static uint32_t mappers_used(struct shared *shared)
+{
+    uint32_t used = atomic_load(&shared->mappers_used);
+    return used < SHARED_MAPPERS ? used : SHARED_MAPPERS;
+}
+
+static bool claim_mapper(struct shared *shared, uint64_t key, pid_t pid, bool evict_dead)
+{
+    for (uint32_t i = 0; i < SHARED_MAPPERS; i++) {
+        struct mapper *mapper = &shared->mappers[i];
+        uint32_t seen = atomic_load(&mapper->pid);
+        if ((seen && (!evict_dead || is_alive((pid_t)seen))) ||
+            !atomic_compare_exchange_strong(&mapper->pid, &seen, (uint32_t)pid))
+            continue;
+        mapper->file = key;
+        uint32_t used = atomic_load(&shared->mappers_used);
+        while (used <= i && !atomic_compare_exchange_weak(&shared->mappers_used, &used, i + 1))
+            continue;
+        return true;
+    }
+    return false;
+}
+
+bool mapper_add(struct shared *shared, uint64_t key, pid_t pid)
+{
+    for (uint32_t i = 0, used = mappers_used(shared); i < used; i++)
+        if (shared->mappers[i].file == key && shared->mappers[i].pid == (uint32_t)pid)
+            return true;
+    return claim_mapper(shared, key, pid, false) || claim_mapper(shared, key, pid, true);
+}
+
+void mapper_remove(struct shared *shared, uint64_t key, pid_t pid)
+{
+    for (uint32_t i = 0, used = mappers_used(shared); i < used; i++) {
+        struct mapper *mapper = &shared->mappers[i];
+        if (mapper->file == key && mapper->pid == (uint32_t)pid) {
+            mapper->file = 0;
+            atomic_store(&mapper->pid, 0);
+        }
+    }
+}
+
+bool mapper_exists(struct shared *shared, uint64_t key)
+{
+    for (uint32_t i = 0, used = mappers_used(shared); i < used; i++) {
+        if (shared->mappers[i].file != key)
+            continue;
+        pid_t pid = (pid_t)atomic_load(&shared->mappers[i].pid);
+        if (is_alive(pid))
+            return true;
+        mapper_remove(shared, key, pid);
+    }
+    return false;
+}

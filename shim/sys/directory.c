@@ -1,0 +1,124 @@
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdalign.h>
+#include <string.h>
+
+#include "sys.h"
+
+static int list_open(int fd, int (*visit)(void *, const char *, unsigned char), void *context)
+{
+    alignas(struct dirent64) char buffer[1024];
+    long length;
+    while ((length = SYS(getdents64, fd, buffer, sizeof buffer)) > 0) {
+        for (long at = 0; at < length;) {
+            const struct dirent64 *entry = (const void *)(buffer + at);
+            at += entry->d_reclen; /* NOLINT(clang-analyzer-core.*): the kernel filled it in */
+            if (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0)
+                continue;
+            int result = visit(context, entry->d_name, entry->d_type);
+            if (result)
+                return result;
+        }
+    }
+    return (int)length;
+}
+
+int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
+             void *context)
+{
+    int fd = sys_open(dirfd, ".", O_RDONLY | O_DIRECTORY | O_NOATIME, 0);
+    if (fd == -EPERM)
+        fd = sys_open(dirfd, ".", O_RDONLY | O_DIRECTORY, 0);
+    int result = fd < 0 ? fd : list_open(fd, visit, context);
+    sys_close(fd);
+    return result;
+}
+
+struct name_search {
+    int dirfd;
+    const struct file_info *file;
+    char *name;
+};
+
+static int take_if_same(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    struct name_search *search = context;
+    struct file_info info;
+    if (sys_stat(search->dirfd, name, AT_SYMLINK_NOFOLLOW, &info) ||
+        info.inode != search->file->inode || info.device != search->file->device)
+        return 0;
+    struct text text = text_start(search->name, NAME_CAPACITY);
+    text_add(&text, name);
+    return 1;
+}
+
+int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACITY])
+{
+    struct name_search search = {dirfd, file, out};
+    int found = sys_list(dirfd, take_if_same, &search);
+    return found > 0 ? 0 : found ? found : -ENOENT;
+}
+
+static ssize_t path_from_proc(int fd, char *out)
+{
+    char link[FD_PATH_CAPACITY];
+    sys_fd_path(link, fd);
+    long length = SYS(readlink, link, out, PATH_MAX);
+    if (length < 0)
+        return length;
+    out[length] = '\0';
+    return out[0] == '/' ? length : -ENOENT;
+}
+
+/* Moves `*fd` to its parent and puts its name before `*tail`. Returns 1 at the root. */
+static int climb(int *fd, char *out, size_t *tail)
+{
+    struct file_info self;
+    struct file_info above;
+    char name[NAME_CAPACITY];
+    sys_stat_fd(*fd, &self);
+    int parent = sys_open(*fd, "..", O_PATH | O_DIRECTORY, 0);
+    sys_close(*fd);
+    *fd = parent;
+    int error = parent < 0 ? parent : sys_stat_fd(parent, &above);
+    if (!error && self.inode == above.inode && self.device == above.device)
+        return 1;
+    if (error || (error = sys_find_name(parent, &self, name)))
+        return error;
+    size_t length = strlen(name);
+    if (*tail < PATH_MAX + 2 + length)
+        return -ENAMETOOLONG;
+    *tail -= length + 1;
+    out[*tail] = '/';
+    memcpy(out + *tail + 1, name, length);
+    return 0;
+}
+
+/* For paths that /proc finds too long, and where there is no /proc. */
+static __attribute__((noinline)) ssize_t path_by_climbing(int start, char *out)
+{
+    size_t tail = PATH_CAPACITY - 1;
+    out[tail] = '\0';
+    int fd = sys_open(start, ".", O_PATH | O_DIRECTORY, 0);
+    ssize_t head = -1;
+    int outcome = fd < 0 ? fd : 0;
+    while (!outcome && head < 0 && !(outcome = climb(&fd, out, &tail)))
+        head = path_from_proc(fd, out);
+    sys_close(fd);
+    if (outcome < 0)
+        return outcome;
+    size_t kept = head > 1 ? (size_t)head : 0;
+    if (!kept && !out[tail])
+        out[--tail] = '/';
+    memmove(out + kept, out + tail, PATH_CAPACITY - tail);
+    return (ssize_t)strlen(out);
+}
+
+ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY])
+{
+    ssize_t length = path_from_proc(fd, out);
+    return length >= 0 ? length : path_by_climbing(fd, out);
+}

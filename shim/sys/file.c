@@ -1,0 +1,202 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+#include "hash.h"
+#include "sys.h"
+
+static int64_t nanoseconds(int64_t seconds, int64_t fraction)
+{
+    const int64_t limit = INT64_MAX / NANOS_PER_SECOND - 1;
+    seconds = seconds > limit ? limit : seconds < -limit ? -limit : seconds;
+    return seconds * NANOS_PER_SECOND + fraction;
+}
+
+static int64_t statx_time(struct statx_timestamp time)
+{
+    return nanoseconds(time.tv_sec, time.tv_nsec);
+}
+
+static struct statx_timestamp statx_timestamp(struct timespec time)
+{
+    return (struct statx_timestamp){.tv_sec = time.tv_sec, .tv_nsec = (uint32_t)time.tv_nsec};
+}
+
+/* For old kernels, and sandboxes that forbid statx. */
+static __attribute__((noinline)) int statx_by_stat(int dirfd, const char *path, int flags,
+                                                   struct statx *out)
+{
+    struct stat plain = {0};
+    int error = (int)SYS(newfstatat, dirfd, path, &plain, flags);
+    *out = (struct statx){
+        .stx_nlink = (uint32_t)plain.st_nlink,
+        .stx_uid = plain.st_uid,
+        .stx_gid = plain.st_gid,
+        .stx_mode = (uint16_t)plain.st_mode,
+        .stx_ino = plain.st_ino,
+        .stx_size = (uint64_t)plain.st_size,
+        .stx_blocks = (uint64_t)plain.st_blocks,
+        .stx_atime = statx_timestamp(plain.st_atim),
+        .stx_ctime = statx_timestamp(plain.st_ctim),
+        .stx_mtime = statx_timestamp(plain.st_mtim),
+        .stx_rdev_major = major(plain.st_rdev),
+        .stx_rdev_minor = minor(plain.st_rdev),
+        .stx_dev_major = major(plain.st_dev),
+        .stx_dev_minor = minor(plain.st_dev),
+    };
+    return error;
+}
+
+int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
+{
+    struct statx raw = {0};
+    flags |= AT_NO_AUTOMOUNT;
+    int error =
+        (int)SYS(statx, dirfd, path, flags, STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID, &raw);
+    if (error == -ENOSYS || error == -EPERM)
+        error = statx_by_stat(dirfd, path, flags, &raw);
+    if (error) {
+        *info = (struct file_info){0};
+        return error;
+    }
+    int64_t birth = raw.stx_mask & STATX_BTIME ? statx_time(raw.stx_btime) : 0;
+    bool is_device = S_ISCHR(raw.stx_mode) || S_ISBLK(raw.stx_mode);
+    *info = (struct file_info){
+        .state.id = hash_pair(raw.stx_ino, (uint64_t)birth),
+        .state.size = is_device ? makedev(raw.stx_rdev_major, raw.stx_rdev_minor) : raw.stx_size,
+        .state.mtime = statx_time(raw.stx_mtime),
+        .state.ctime = S_ISDIR(raw.stx_mode) ? birth : statx_time(raw.stx_ctime),
+        .state.atime = statx_time(raw.stx_atime),
+        .state.mode = raw.stx_mode,
+        .state.uid = raw.stx_uid,
+        .state.gid = raw.stx_gid,
+        .state.nlink = raw.stx_nlink,
+        .device = makedev(raw.stx_dev_major, raw.stx_dev_minor),
+        .inode = raw.stx_ino,
+        .mount = raw.stx_mask & STATX_MNT_ID ? raw.stx_mnt_id : 0,
+        .allocated = raw.stx_blocks * 512,
+        .frozen = (raw.stx_attributes & (STATX_ATTR_IMMUTABLE | STATX_ATTR_APPEND)) != 0,
+    };
+    return 0;
+}
+
+int sys_stat_fd(int fd, struct file_info *info)
+{
+    return sys_stat(fd, "", AT_EMPTY_PATH, info);
+}
+
+static __attribute__((noinline)) int open_long(int dirfd, const char *path, int flags, mode_t mode)
+{
+    char part[NAME_CAPACITY + 1];
+    int current = dirfd;
+    while (strlen(path) >= PATH_MAX) {
+        const char *slash = memrchr(path, '/', NAME_CAPACITY);
+        struct text text = text_start(part, sizeof part);
+        text_add_bytes(&text, path, slash ? (size_t)(slash - path) + 1 : 0);
+        int next = slash ? (int)SYS(openat, current, part, O_PATH | O_DIRECTORY | O_CLOEXEC)
+                         : -ENAMETOOLONG;
+        if (current != dirfd)
+            sys_close(current);
+        if (next < 0)
+            return next;
+        current = next;
+        path = slash + strspn(slash, "/");
+    }
+    int fd = (int)SYS(openat, current, path, flags, mode);
+    if (current != dirfd)
+        sys_close(current);
+    return fd;
+}
+
+int sys_open(int dirfd, const char *path, int flags, mode_t mode)
+{
+    int fd;
+    do
+        fd = (int)SYS(openat, dirfd, path, flags | O_CLOEXEC, mode);
+    while (fd == -EINTR);
+    return fd == -ENAMETOOLONG ? open_long(dirfd, path, flags | O_CLOEXEC, mode) : fd;
+}
+
+void sys_close(int fd)
+{
+    if (fd >= 0)
+        SYS(close, fd);
+}
+
+ssize_t sys_read_at(int fd, void *buffer, size_t length, uint64_t offset)
+{
+    size_t done = 0;
+    while (done < length) {
+        long count = SYS(pread64, fd, (char *)buffer + done, length - done, offset + done);
+        if (count == 0)
+            break;
+        if (count < 0 && count != -EINTR)
+            return count;
+        done += count > 0 ? (size_t)count : 0;
+    }
+    return (ssize_t)done;
+}
+
+int sys_write_at(int fd, const void *buffer, size_t length, uint64_t offset)
+{
+    for (size_t done = 0; done < length;) {
+        long count = SYS(pwrite64, fd, (const char *)buffer + done, length - done, offset + done);
+        if (count <= 0 && count != -EINTR)
+            return count ? (int)count : -EIO;
+        done += count > 0 ? (size_t)count : 0;
+    }
+    return 0;
+}
+
+bool sys_is_unopened(int fd, int lease_type)
+{
+    /* Someone may open the file while we hold the lease, and SIGIO would kill us. */
+    if (SYS(fcntl, fd, F_SETSIG, SIGURG) || SYS(fcntl, fd, F_SETLEASE, lease_type))
+        return false;
+    SYS(fcntl, fd, F_SETLEASE, F_UNLCK);
+    return true;
+}
+
+bool sys_next_data(int fd, uint64_t *start, uint64_t *end, uint64_t limit)
+{
+    if (*start >= limit)
+        return false;
+    long data = SYS(lseek, fd, *start, SEEK_DATA);
+    if (data == -ENXIO || (data >= 0 && (uint64_t)data >= limit))
+        return false;
+    long hole = data < 0 ? data : SYS(lseek, fd, data, SEEK_HOLE);
+    if (data >= 0)
+        *start = (uint64_t)data;
+    *end = hole > data && (uint64_t)hole < limit ? (uint64_t)hole : limit;
+    return true;
+}
+
+void sys_fd_path(char out[FD_PATH_CAPACITY], int fd)
+{
+    struct text text = text_start(out, FD_PATH_CAPACITY);
+    text_add(&text, "/proc/thread-self/fd/");
+    text_add_decimal(&text, (unsigned)fd);
+}
+
+char sys_process_state(pid_t pid)
+{
+    if (pid <= 0 || SYS(kill, pid, 0) == -ESRCH)
+        return 0;
+    char line[96];
+    struct text path = text_start(line, sizeof line);
+    text_add(&path, "/proc/");
+    text_add_decimal(&path, (unsigned)pid);
+    text_add(&path, "/stat");
+    int fd = sys_open(AT_FDCWD, line, O_RDONLY, 0);
+    long length = SYS(read, fd, line, sizeof line);
+    sys_close(fd);
+    const char *name_end = length > 2 ? memrchr(line, ')', (size_t)length - 2) : NULL;
+    if (!name_end)
+        return 'R';
+    return name_end[2];
+}
