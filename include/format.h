@@ -37,6 +37,7 @@ enum {
     RECORD_FIXED_SIZE = 120,
     STEP_META_LIMIT = 40,
     PIECE_HEADER_LIMIT = 21,
+    BLOB_BLOCK = 4096,
     SMALL_FILE_LIMIT = 256 * 1024,
     INLINE_PAYLOAD_LIMIT = 512 * 1024, /* no unpacked record's payload is longer */
 };

@@ -13,6 +13,7 @@
 #define IGNORE_FILE_NAME ".waybackignore"
 /* In the config directory: rules for the whole file system, which outrank all others. */
 #define USER_RULES_NAME "ignore"
+#define USER_STORE_NAME "store" /* in the state directory */
 
 enum coverage {
     COVERAGE_VERSIONED,

@@ -60,7 +60,10 @@ int sys_write_at(int fd, const void *buffer, size_t length, uint64_t offset);
 /* True only if no one else has the file open: for writing (F_RDLCK), or at all (F_WRLCK). */
 bool sys_is_unopened(int fd, int lease_type);
 
-/* Finds the next stretch that is not a hole, from `*start` up to `limit`. Moves the cursor. */
+/*
+ * Finds the next stretch that is not a hole, from `*start` up to `limit`, widened to whole
+ * BLOB_BLOCKs where those bounds allow. Moves the cursor.
+ */
 bool sys_next_data(int fd, uint64_t *start, uint64_t *end, uint64_t limit);
 
 enum {

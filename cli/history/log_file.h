@@ -1,11 +1,12 @@
 /*
  * Reads one log. It hands out records with references to their bytes, which are read, and checked,
- * only when they are needed. Failure is a negative errno; -EBADMSG means damage.
+ * only when they are needed. Failure is a negative errno; -EBADMSG means damage, and -ESTALE that
+ * the log was replaced since it was opened.
  */
 #ifndef WAYBACK_LOG_FILE_H
 #define WAYBACK_LOG_FILE_H
 
-#include "format.h"
+#include "sys.h"
 
 struct log_file;
 struct segment;
@@ -36,6 +37,9 @@ static inline int64_t stored_end_time(const struct stored_record *stored)
 {
     return stored->burst.count ? stored->burst.end_time : stored->record.time;
 }
+
+/* Opens a log or a blob for reading, if it is a plain file of this user's: -EPERM otherwise. */
+int history_file_open(const char *path, struct file_info *info);
 
 /* -EPERM: it is another user's, or not a plain file. -EPROTO: a newer format. */
 int log_file_open(const char *path, struct log_file **log);
@@ -69,10 +73,20 @@ typedef int piece_visitor(void *context, const struct piece *piece, const uint8_
 int stored_each_piece(const struct stored_record *stored, int blob_fd, piece_visitor *visit,
                       void *context);
 
+/* Opens the blob that a record names. -EBADMSG if it is missing. */
+int stored_open_blob(const struct stored_record *stored);
+
+/* Visits the pieces of a payload that is in memory. */
+int payload_each_piece(const uint8_t *bytes, size_t length, piece_visitor *visit, void *context);
+
 /*
  * Loads a burst, oldest step first. Each is: the length of its meta, the length of its payload
  * (varints), the meta, the payload. The caller frees `bytes`.
  */
 int burst_load(const struct stored_record *stored, uint8_t **bytes, size_t *length);
+
+/* Takes the next step from what burst_load gave. False at the end, and if it is malformed. */
+bool burst_next(const uint8_t **cursor, const uint8_t *end, struct step *step,
+                const uint8_t **payload, size_t *payload_length);
 
 #endif

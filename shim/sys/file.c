@@ -170,9 +170,12 @@ bool sys_next_data(int fd, uint64_t *start, uint64_t *end, uint64_t limit)
     if (data == -ENXIO || (data >= 0 && (uint64_t)data >= limit))
         return false;
     long hole = data < 0 ? data : SYS(lseek, fd, data, SEEK_HOLE);
-    if (data >= 0)
-        *start = (uint64_t)data;
-    *end = hole > data && (uint64_t)hole < limit ? (uint64_t)hole : limit;
+    const uint64_t mask = BLOB_BLOCK - 1;
+    if (data >= 0 && ((uint64_t)data & ~mask) > *start)
+        *start = (uint64_t)data & ~mask;
+    *end = hole > data ? ((uint64_t)hole + mask) & ~mask : limit;
+    if (*end > limit)
+        *end = limit;
     return true;
 }
 

@@ -6,10 +6,6 @@
 
 #include "format.h"
 
-enum {
-    BLOB_BLOCK = 4096
-};
-
 _Static_assert(sizeof(XXH64_state_t) <= sizeof(struct hash_stream), "the state must fit");
 
 uint64_t hash_bytes(const void *bytes, size_t length, uint64_t seed)
