@@ -1,0 +1,90 @@
+/* Finds the command, parses its arguments and runs it. */
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "cli/commands/commands.h"
+#include "cli/history/path.h"
+#include "cli/manual/manual.h"
+#include "cli/support/own_run.h"
+#include "cli/support/terminal.h"
+
+/* A preloaded shim that finds this stands aside: the CLI calls the capture layer itself. */
+__attribute__((visibility("default"), used)) const char wayback_cli_marker[] = WAYBACK_VERSION;
+
+const struct command *const COMMANDS[] = {
+#define COMMAND(name) &name##_command,
+#include "cli/commands/list.h"
+#undef COMMAND
+    NULL,
+};
+
+/* One letter wrong, missing or extra, or two swapped. */
+static bool is_near(const char *typed, const char *name)
+{
+    for (; *typed && *typed == *name; typed++)
+        name++;
+    if (!*typed || !*name)
+        return strlen(typed) + strlen(name) <= 1;
+    bool swapped = typed[0] == name[1] && typed[1] == name[0] && strcmp(typed + 2, name + 2) == 0;
+    return swapped || strcmp(typed + 1, name + 1) == 0 || strcmp(typed + 1, name) == 0 ||
+           strcmp(typed, name + 1) == 0;
+}
+
+static int refuse_command(const char *typed)
+{
+    message("unknown %s '%s'", typed[0] == '-' ? "option" : "command", typed);
+    for (const struct command *const *command = COMMANDS; *command; command++)
+        if (!((*command)->flags & COMMAND_HIDDEN) && is_near(typed, (*command)->name))
+            hint("did you mean '%s%s'?", command_prefix(*command), (*command)->name);
+    hint("'wayback --help' lists the commands");
+    return STATUS_USAGE;
+}
+
+/* The command's own words start at argv[first]. */
+static int run_command(const struct command *command, int argc, char **argv, int first)
+{
+    /* Before parsing, which reorders argv. */
+    own_run_start(argv, command->flags & COMMAND_CHANGES_FILES);
+    struct arguments arguments;
+    bool wants_help = false;
+    int status = arguments_parse(&arguments, command, argc - first, argv + first, &wants_help);
+    if (wants_help)
+        help_print_command(command);
+    else if (status == STATUS_DONE)
+        status = command->run(&arguments);
+    progress_clear();
+    own_run_end();
+    return status;
+}
+
+static int dispatch(int argc, char **argv)
+{
+    if (argc > 1 && (strcmp(argv[1], "--version") == 0 || strcmp(argv[1], "-V") == 0)) {
+        puts("wayback " WAYBACK_VERSION);
+        return STATUS_DONE;
+    }
+    const struct command *command = argc ? command_find(path_name(argv[0])) : NULL;
+    if (command && command->flags & COMMAND_IS_LINK)
+        return run_command(command, argc, argv, 0);
+    if (argc < 2) {
+        help_print_overview(stderr);
+        return STATUS_USAGE;
+    }
+    bool wants_help = strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0;
+    command = wants_help ? &help_command : command_find(argv[1]);
+    return command ? run_command(command, argc, argv, 1) : refuse_command(argv[1]);
+}
+
+int main(int argc, char **argv)
+{
+    tzset();
+    int status = dispatch(argc, argv);
+    errno = 0;
+    if (fflush(stdout) == 0 && !ferror(stdout))
+        return status;
+    message("can't write the output: %s", strerror(errno ? errno : EIO));
+    return status_worst(status, STATUS_FAILED);
+}

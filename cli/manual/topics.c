@@ -1,0 +1,29 @@
+#include "cli/manual/manual.h"
+
+const struct example WHEN_FORMS[] = {
+    {"-1, -2", "versions back; of a deleted file, -1 is its last content"},
+    {"v1, v2", "versions counted from the oldest, as log numbers them"},
+    {"c1, c2", "before the newest N changes, as log --writes lists them"},
+    {"10m, 2h, 3d, yesterday", "that long ago; also \"10 minutes ago\""},
+    {"14:30, 2026-12-20", "local time; also \"2026-12-20 14:30:05\" and ISO 8601"},
+    {"1766210000.5", "Unix time, of nine digits or more"},
+    {"now", "the present"},
+    {"any other word", "a named snapshot"},
+    {0},
+};
+
+const struct example EXIT_STATUSES[] = {
+    {"0", "done"},
+    {"1", "failed, or nothing was found"},
+    {"2", "wrong usage"},
+    {"3", "a version can't be rebuilt, or a later change is in the way"},
+    {0},
+};
+
+const struct example FIRST_STEPS[] = {
+    {"wayback run -- ./cleanup.sh", "run a command, and keep what it destroys"},
+    {"wayback undo", "take all of it back"},
+    {"wayback log notes.txt", "list the versions of a file"},
+    {"wayback revert notes.txt", "put back the one before this"},
+    {0},
+};
