@@ -13,6 +13,8 @@ struct segment_summary {
     uint64_t frame_size;
     int64_t oldest;
     int64_t newest;
+    uint32_t record_count;
+    uint64_t data_size; /* unpacked */
     /*
      * A segment folds if it has three or more records, all writes, truncations, allocations or
      * seals of one name, with one link and not mapped, of which each plainly follows the one
@@ -36,5 +38,8 @@ int segment_scan(struct segment *segment, const struct log_visitor *visitor);
 
 /* Reads from the segment's unpacked data, in which a `struct payload` is a range. */
 int segment_read(struct segment *segment, uint64_t offset, void *buffer, size_t length);
+
+/* Unpacks everything, and compares it with the hash that was taken before packing. */
+int segment_verify(struct segment *segment);
 
 #endif

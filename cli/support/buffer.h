@@ -1,0 +1,18 @@
+/* Bytes that grow at the end. Starts zeroed, and can be released twice. */
+#ifndef WAYBACK_BUFFER_H
+#define WAYBACK_BUFFER_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+struct buffer {
+    uint8_t *bytes;
+    size_t length;
+    size_t capacity;
+};
+
+void buffer_add(struct buffer *buffer, const void *bytes, size_t length);
+void buffer_add_varint(struct buffer *buffer, uint64_t value);
+void buffer_release(struct buffer *buffer);
+
+#endif
