@@ -10,11 +10,13 @@
 enum {
     STRING_BYTES_LIMIT = 4 * 1024 * 1024, /* keeps the table within BLOCK_SIZE_LIMIT */
     LEAST_FOLDED = 3,
+    HELD_BACK = 64,
 };
 
 struct waiting_record {
     struct stored_record stored;
     size_t arrival;
+    uint64_t weight;
     bool takes_blob;
 };
 
@@ -42,25 +44,18 @@ static const char *keep_string(struct packer *packer, const char *string, const 
     return arena_string(&packer->strings, string);
 }
 
-void pack_add(struct packer *packer, const struct stored_record *stored)
+static void enqueue(struct packer *packer, struct waiting_record waiting)
 {
-    int64_t blob = blob_weight(packer, stored);
-    uint64_t weight = stored->payload.length + stored->burst.steps.length + (uint64_t)MAX(blob, 0);
-    if (packer->waiting_count == SEGMENT_RECORD_LIMIT ||
-        packer->string_bytes > STRING_BYTES_LIMIT ||
-        packer->waiting_bytes + weight > PACK_SIZE_LIMIT)
-        pack_flush(packer);
-
     static const struct record NONE = {.name = "", .program = "", .peer = ""};
     size_t count = packer->waiting_count;
     const struct record *earlier = count ? &packer->waiting[count - 1].stored.record : &NONE;
-    struct waiting_record waiting = {*stored, count, blob >= 0};
     struct record *record = &waiting.stored.record;
     record->name = keep_string(packer, record->name, earlier->name);
     record->program = keep_string(packer, record->program, earlier->program);
     record->peer = keep_string(packer, record->peer, earlier->peer);
+    waiting.arrival = count;
     ARRAY_PUSH(packer->waiting, packer->waiting_count, waiting);
-    packer->waiting_bytes += weight;
+    packer->waiting_bytes += waiting.weight;
 }
 
 static int compare_waiting(const void *left_pointer, const void *right_pointer)
@@ -254,7 +249,6 @@ static int write_frame(struct packer *packer, struct block_writer *writer, struc
 
 static void write_segment(struct packer *packer)
 {
-    qsort(packer->waiting, packer->waiting_count, sizeof *packer->waiting, compare_waiting);
     struct segment_meta meta = summarise(packer->waiting, packer->waiting_count);
     struct buffer head = {0};
     encode_head(&head, &meta, packer->waiting);
@@ -270,13 +264,42 @@ static void write_segment(struct packer *packer)
     buffer_release(&head);
 }
 
-int pack_flush(struct packer *packer)
+/* Writes all but the newest `held` records, which wait for the next segment. */
+static void flush_all_but(struct packer *packer, size_t held)
 {
+    struct waiting_record *waiting = packer->waiting;
+    size_t count = packer->waiting_count;
+    if (count)
+        qsort(waiting, count, sizeof *waiting, compare_waiting);
+    packer->waiting_count -= held;
     if (packer->waiting_count && !packer->error)
         write_segment(packer);
-    free(packer->waiting);
+
+    struct arena strings = packer->strings;
+    packer->strings = (struct arena){0};
     packer->waiting = NULL;
     packer->waiting_count = packer->waiting_bytes = packer->string_bytes = 0;
-    arena_release(&packer->strings);
+    for (size_t i = count - held; i < count; i++)
+        enqueue(packer, waiting[i]);
+    arena_release(&strings);
+    free(waiting);
+}
+
+void pack_add(struct packer *packer, const struct stored_record *stored)
+{
+    int64_t blob = blob_weight(packer, stored);
+    uint64_t weight = stored->payload.length + stored->burst.steps.length + (uint64_t)MAX(blob, 0);
+    /* Records arrive a little out of order, and a segment with a gap in it would not fold. */
+    if (packer->waiting_count == SEGMENT_RECORD_LIMIT)
+        flush_all_but(packer, HELD_BACK);
+    if (packer->string_bytes > STRING_BYTES_LIMIT ||
+        packer->waiting_bytes + weight > PACK_SIZE_LIMIT)
+        flush_all_but(packer, 0);
+    enqueue(packer, (struct waiting_record){*stored, 0, weight, blob >= 0});
+}
+
+int pack_flush(struct packer *packer)
+{
+    flush_all_but(packer, 0);
     return packer->error;
 }

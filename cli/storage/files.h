@@ -1,0 +1,40 @@
+/* Small jobs on Wayback's own files. Failure is a negative errno. */
+#ifndef WAYBACK_STORAGE_FILES_H
+#define WAYBACK_STORAGE_FILES_H
+
+#include "cli/support/buffer.h"
+#include "sys.h"
+
+/* A set of blob, tombstone, run or file numbers. Starts zeroed. */
+struct numbers {
+    struct number_entry *table;
+};
+
+bool numbers_add(struct numbers *numbers, uint64_t number); /* true if it is new */
+bool numbers_have(const struct numbers *numbers, uint64_t number);
+size_t numbers_count(const struct numbers *numbers);
+void numbers_each(const struct numbers *numbers, void (*visit)(void *context, uint64_t number),
+                  void *context);
+void numbers_release(struct numbers *numbers);
+
+/* A directory may be the user's own, so whatever is done in it goes between these two. */
+int64_t directory_mtime(int dirfd);
+void directory_restore_mtime(int dirfd, int64_t mtime);
+
+/* Removes a file or a whole tree, and follows no link. One that is missing counts as removed. */
+int remove_entry(int dirfd, const char *name);
+int remove_path(const char *path);
+
+/* What a file takes: its length, or less where it has holes. */
+uint64_t space_of(const struct file_info *info);
+uint64_t space_of_tree(const char *path);
+
+int copy_range(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t length);
+
+/* Reads a text file of modest size as UTF-8, however it was saved. A NUL follows the text. */
+int text_file_read(const char *path, struct buffer *text);
+int file_read(const char *path, uint64_t size_limit, struct buffer *bytes);
+/* Replaces a file's content at one stroke. */
+int file_replace(const char *path, const struct buffer *bytes);
+
+#endif

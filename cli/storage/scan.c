@@ -1,0 +1,124 @@
+#include "cli/storage/scan.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/history/path.h"
+#include "cli/storage/files.h"
+
+enum {
+    FRAME_OVERHEAD = FRAME_PREFIX_SIZE + RECORD_FIXED_SIZE + FRAME_TRAILER_SIZE + 3,
+    PACKED_RECORD_WEIGHT = 32, /* in bytes of unpacked data */
+};
+
+int scan_segment(struct segment *segment, record_visitor *visit, void *context)
+{
+    int error = segment_scan(segment, &(struct log_visitor){.record = visit, .context = context});
+    if (error != -EBADMSG)
+        return error;
+    const struct segment_summary *summary = segment_summary(segment);
+    struct stored_record damage = {.payload.segment = segment};
+    damage.record = (struct record){.kind = RECORD_DAMAGE,
+                                    .time = summary->newest + 1,
+                                    .previous = summary->oldest - 1,
+                                    .name = "",
+                                    .program = "",
+                                    .peer = ""};
+    visit(context, &damage);
+    return 0;
+}
+
+struct flat_scan {
+    record_visitor *visit;
+    void *context;
+    int error;
+};
+
+static void pass_record(void *context, const struct stored_record *stored)
+{
+    const struct flat_scan *scan = context;
+    scan->visit(scan->context, stored);
+}
+
+static void pass_segment(void *context, struct segment *segment)
+{
+    struct flat_scan *scan = context;
+    if (!scan->error)
+        scan->error = scan_segment(segment, scan->visit, scan->context);
+}
+
+int scan_log(struct log_file *log, record_visitor *visit, void *context)
+{
+    struct flat_scan scan = {visit, context, 0};
+    int error = log_file_scan(
+        log,
+        &(struct log_visitor){.record = pass_record, .segment = pass_segment, .context = &scan});
+    return error ? error : scan.error;
+}
+
+int scan_log_at(const char *path, record_visitor *visit, void *context)
+{
+    struct log_file *log;
+    int error = log_file_open(path, &log);
+    if (!error)
+        error = scan_log(log, visit, context);
+    log_file_close(log);
+    return error;
+}
+
+uint64_t record_space(const struct stored_record *stored)
+{
+    const struct record *record = &stored->record;
+    uint64_t data = stored->payload.length + stored->burst.steps.length;
+    if (!stored->payload.segment)
+        return data + FRAME_OVERHEAD + strlen(record->name) + strlen(record->program) +
+               strlen(record->peer);
+    const struct segment_summary *summary = segment_summary(stored->payload.segment);
+    uint64_t all = summary->data_size + (uint64_t)summary->record_count * PACKED_RECORD_WEIGHT;
+    double share = (double)(data + PACKED_RECORD_WEIGHT) / (double)(all ? all : 1);
+    return (uint64_t)((share < 1 ? share : 1) * (double)summary->frame_size) + 1;
+}
+
+uint64_t record_blob_space(const struct stored_record *stored)
+{
+    if (!(stored->record.flags & FLAG_BLOB))
+        return 0;
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, BLOB_PREFIX, stored->record.number);
+    char *home = path_parent(log_file_path(stored->log));
+    char *path = path_join(home, name);
+    struct file_info info;
+    uint64_t space = path_stat(path, &info) == 0 ? space_of(&info) : 0;
+    free(path);
+    free(home);
+    return space;
+}
+
+struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program)
+{
+    return (struct record){.kind = RECORD_FLOOR,
+                           .time = time,
+                           .versions = versions,
+                           .name = name,
+                           .program = program,
+                           .peer = ""};
+}
+
+const char *log_error_text(int error)
+{
+    switch (-error) {
+    case EPERM:
+        return "it is another user's, or not a plain file";
+    case EPROTO:
+        return "it was written by a newer Wayback";
+    case EBADMSG:
+        return "its header is damaged";
+    case EBUSY:
+        return "it is in use; try again when its writer has finished";
+    case ESTALE:
+        return "it was moved or replaced meanwhile";
+    default:
+        return strerror(-error);
+    }
+}

@@ -1,0 +1,24 @@
+/* Goes through every record of a log, packed or not. Failure is a negative errno. */
+#ifndef WAYBACK_STORAGE_SCAN_H
+#define WAYBACK_STORAGE_SCAN_H
+
+#include "cli/history/segment.h"
+
+typedef void record_visitor(void *context, const struct stored_record *stored);
+
+/* Where the records are unreadable, the visitor gets a RECORD_DAMAGE for the segment's span. */
+int scan_segment(struct segment *segment, record_visitor *visit, void *context);
+int scan_log(struct log_file *log, record_visitor *visit, void *context);
+int scan_log_at(const char *path, record_visitor *visit, void *context);
+
+/* The record's share of its log. */
+uint64_t record_space(const struct stored_record *stored);
+/* Of the blob that it names, if any. */
+uint64_t record_blob_space(const struct stored_record *stored);
+
+struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program);
+
+/* Says in a few words why a log could not be read or rewritten. */
+const char *log_error_text(int error);
+
+#endif
