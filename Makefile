@@ -8,7 +8,7 @@ PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec 
 	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-CORE_OBJECTS := $(call objects,shim/sys/*.c shim/log/*.c shim/capture/*.c)
+CORE_OBJECTS := $(call objects,shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c)
 HOOK_OBJECTS := $(call objects,shim/hooks/*.c shim/hooks/*/*.c)
 CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c)
 ALIASES := vstat vrevert vextract vrm

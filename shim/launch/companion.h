@@ -1,0 +1,30 @@
+/*
+ * The library and the CLI find each other, and the CLI is started so that the host sees no child,
+ * no SIGCHLD and no new descriptor. All async-signal-safe; failure is a negative errno.
+ */
+#ifndef WAYBACK_COMPANION_H
+#define WAYBACK_COMPANION_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+
+#define LIBRARY_NAME "libwayback.so"
+
+/* Both look beside the given file, then where `make install` puts the other. */
+bool companion_find_cli(const char *library, char out[PATH_MAX]);
+bool companion_find_library(const char *cli, char out[PATH_MAX]);
+
+/*
+ * Waits for the program argv[0], and returns its exit status, or 128 plus its signal. Its stdout
+ * goes to `output`, cut to fit and terminated. Its other streams are /dev/null.
+ */
+int companion_call(char *const argv[], char *const environment[], char *output, size_t capacity);
+
+/* Leaves it running in a session of its own. */
+int companion_detach(char *const argv[], char *const environment[]);
+
+/* Closes every descriptor from `first` on. */
+void descriptors_close_from(unsigned first);
+
+#endif
