@@ -1,0 +1,67 @@
+/* Calls after which what the capture layer has learnt about the process no longer holds. */
+#include <grp.h>
+#include <sched.h>
+#include <sys/fsuid.h>
+#include <sys/mount.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "capture.h"
+#include "shim/hooks/hook.h"
+
+/* Saves end while they can still be written, and nothing opened before is used afterwards. */
+#define RESETTING_HOOK(name, parameters, arguments)                                                \
+    EXPORT int name parameters                                                                     \
+    {                                                                                              \
+        if (hooks_active())                                                                        \
+            capture_reset();                                                                       \
+        return NEXT(name) arguments;                                                               \
+    }
+
+// clang-format off
+RESETTING_HOOK(setuid, (uid_t user), (user))
+RESETTING_HOOK(seteuid, (uid_t user), (user))
+RESETTING_HOOK(setfsuid, (uid_t user), (user))
+RESETTING_HOOK(setreuid, (uid_t real, uid_t effective), (real, effective))
+RESETTING_HOOK(setresuid, (uid_t real, uid_t effective, uid_t saved), (real, effective, saved))
+RESETTING_HOOK(setgid, (gid_t group), (group))
+RESETTING_HOOK(setegid, (gid_t group), (group))
+RESETTING_HOOK(setfsgid, (gid_t group), (group))
+RESETTING_HOOK(setregid, (gid_t real, gid_t effective), (real, effective))
+RESETTING_HOOK(setresgid, (gid_t real, gid_t effective, gid_t saved), (real, effective, saved))
+RESETTING_HOOK(setgroups, (size_t count, const gid_t *groups), (count, groups))
+RESETTING_HOOK(initgroups, (const char *user, gid_t group), (user, group))
+RESETTING_HOOK(chroot, (const char *path), (path))
+RESETTING_HOOK(unshare, (int flags), (flags))
+RESETTING_HOOK(setns, (int fd, int type), (fd, type))
+RESETTING_HOOK(umount, (const char *path), (path))
+RESETTING_HOOK(umount2, (const char *path, int flags), (path, flags))
+// clang-format on
+
+static bool bears_on_capture(__rlimit_resource_t resource)
+{
+    return (resource == RLIMIT_NOFILE || resource == RLIMIT_FSIZE) && hooks_active();
+}
+
+EXPORT int setrlimit(__rlimit_resource_t resource, const struct rlimit *limit)
+{
+    if (bears_on_capture(resource))
+        capture_reset();
+    int result = NEXT(setrlimit)(resource, limit);
+    if (bears_on_capture(resource))
+        capture_reset();
+    return result;
+}
+EXPORT_ALIAS(setrlimit64, setrlimit);
+
+EXPORT int prlimit(pid_t process, __rlimit_resource_t resource, const struct rlimit *limit,
+                   struct rlimit *previous)
+{
+    if (limit && bears_on_capture(resource))
+        capture_reset();
+    int result = NEXT(prlimit)(process, resource, limit, previous);
+    if (limit && bears_on_capture(resource))
+        capture_reset();
+    return result;
+}
+EXPORT_ALIAS(prlimit64, prlimit);

@@ -1,0 +1,38 @@
+/* What the other hooks need to know of the process, and of the CLI. */
+#ifndef WAYBACK_PROCESS_H
+#define WAYBACK_PROCESS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdio.h>
+#include <sys/types.h>
+
+#include "shim/launch/launch.h"
+
+/* Valid while hooks are active. `settings.entries` holds the run's HOME and XDG variables. */
+extern struct lineage process_lineage __attribute__((visibility("hidden")));
+
+/*
+ * Runs `wayback WORDS...` (at most eight, ended by NULL) unseen by the host, and waits for it.
+ * Returns its exit status or a negative errno; its stdout goes to `output`, cut to fit and
+ * terminated. Async-signal-safe, and keeps errno.
+ */
+int process_call_cli(const char *const words[], char *output, size_t capacity);
+
+/* Ends this process's saves, before it exits or becomes another program. */
+void process_end(void);
+
+/* For syscall(). True if it made the call: `result` is then its value or a negative errno. */
+bool process_syscall(long number, const long arguments[6], long *result);
+
+/* For fclose, which waits for popen's child as pclose does. Gives 0 for any other stream. */
+pid_t popen_take_child(FILE *stream);
+int popen_wait(pid_t child); /* its wait status, or -1 */
+
+/*
+ * For access, faccessat and euidaccess, before anything else. True if `path` was a wrapped shell's
+ * message to the shim: the call then succeeds without being made.
+ */
+bool shell_takes_message(const char *path);
+
+#endif

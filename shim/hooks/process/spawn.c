@@ -1,0 +1,111 @@
+/* posix_spawn and posix_spawnp. Their old versions also run a script that has no #! line. */
+#include <fcntl.h>
+#include <paths.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "shim/hooks/hook.h"
+#include "shim/hooks/process/family.h"
+#include "shim/hooks/process/process.h"
+#include "shim/hooks/process/spawn_actions.h"
+#include "shim/hooks/shift/shift.h"
+#include "sys.h"
+
+typedef __typeof__(posix_spawn) spawn_function;
+
+struct spawn {
+    spawn_function *next;
+    bool searches;
+    pid_t *child;
+    const char *name;
+    const posix_spawn_file_actions_t *actions;
+    const posix_spawnattr_t *attributes;
+};
+
+static int capture_and_spawn(const struct launch *launch)
+{
+    const struct spawn *spawn = launch->context;
+    size_t count = spawn_actions_count(spawn->actions), captured = 0;
+    struct change changes[count + 1];
+    int error = 0;
+    while (captured < count &&
+           !(error = spawn_action_capture(&changes[captured], spawn->actions, captured)))
+        captured++;
+    long outcome = error ? error : CAPTURE_UNKNOWN;
+    if (!error) {
+        capture_release();
+        error = -spawn->next(spawn->child, launch->redirected ? launch->path : spawn->name,
+                             spawn->actions, spawn->attributes, launch->argv, launch->environment);
+    }
+    for (size_t i = 0; i < captured; i++)
+        capture_finish(&changes[i], outcome);
+    return error;
+}
+
+/* The past is looked up first: a second attempt would repeat the file actions. */
+static int spawn_in_run(struct spawn spawn, char *const argv[], char *const environment[])
+{
+    if (!hooks_active() || !spawn.name)
+        return spawn.next(spawn.child, spawn.name, spawn.actions, spawn.attributes, argv,
+                          environment);
+    char found[PATH_MAX];
+    struct launch launch = {.dirfd = AT_FDCWD,
+                            .path = spawn.name,
+                            .argv = argv,
+                            .environment = environment,
+                            .start = capture_and_spawn,
+                            .context = &spawn};
+    if (spawn.searches && !strchr(spawn.name, '/'))
+        launch.path =
+            program_search(spawn.name, variable_find(environ, "PATH"), found) ? found : "";
+    int directory = spawn_actions_directory(spawn.actions, spawn_actions_count(spawn.actions));
+    long missing = launch.path == spawn.name ? SYS(faccessat, directory, spawn.name, F_OK) : 0;
+    if (missing && missing != -EFAULT &&
+        shift_executable(directory, spawn.name, (int)-missing, found))
+        launch.path = spawn.name = found;
+    launch.kind = program_examine(directory, launch.path, 0);
+    sys_close(directory);
+    return -launch_start(&process_lineage, &launch);
+}
+
+int spawn_shell(pid_t *child, const char *command, const posix_spawn_file_actions_t *actions,
+                const posix_spawnattr_t *attributes)
+{
+    struct spawn spawn = {NEXT(posix_spawn), false, child, _PATH_BSHELL, actions, attributes};
+    char *plain[] = {"sh", "-c", (char *)command, NULL};
+    char *guarded[] = {"sh", "-c", "--", (char *)command, NULL};
+    return spawn_in_run(spawn, command[0] == '-' ? guarded : plain, environ);
+}
+
+#define SPAWN_HOOK(hook, name, searches, version, separator)                                       \
+    EXPORT spawn_function hook;                                                                    \
+    EXPORT int hook(pid_t *child, const char *path, const posix_spawn_file_actions_t *actions,     \
+                    const posix_spawnattr_t *attributes, char *const argv[],                       \
+                    char *const environment[])                                                     \
+    {                                                                                              \
+        struct spawn spawn = {                                                                     \
+            NEXT_VERSION(name, version), searches, child, path, actions, attributes};              \
+        return spawn_in_run(spawn, argv, environment);                                             \
+    }                                                                                              \
+    EXPORT_VERSION(hook, #name separator version)
+
+SPAWN_HOOK(spawn_path, posix_spawn, false, "GLIBC_2.15", "@@");
+SPAWN_HOOK(spawn_searching, posix_spawnp, true, "GLIBC_2.15", "@@");
+SPAWN_HOOK(old_spawn_path, posix_spawn, false, "GLIBC_2.2.5", "@");
+SPAWN_HOOK(old_spawn_searching, posix_spawnp, true, "GLIBC_2.2.5", "@");
+
+/* New in glibc 2.39. They give a descriptor where the others give a pid, and both are ints. */
+#define PIDFD_SPAWN_HOOK(name, searches)                                                           \
+    EXPORT spawn_function name;                                                                    \
+    EXPORT int name(int *child, const char *path, const posix_spawn_file_actions_t *actions,       \
+                    const posix_spawnattr_t *attributes, char *const argv[],                       \
+                    char *const environment[])                                                     \
+    {                                                                                              \
+        struct spawn spawn = {NEXT(name), searches, child, path, actions, attributes};             \
+        return spawn_in_run(spawn, argv, environment);                                             \
+    }
+
+#if __GLIBC_PREREQ(2, 39)
+PIDFD_SPAWN_HOOK(pidfd_spawn, false)
+PIDFD_SPAWN_HOOK(pidfd_spawnp, true)
+#endif

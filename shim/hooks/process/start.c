@@ -1,0 +1,129 @@
+/* The beginning and the end of a process under the shim. */
+#include <link.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "capture.h"
+#include "shim/hooks/hook.h"
+#include "shim/hooks/mappings.h"
+#include "shim/hooks/process/family.h"
+#include "shim/hooks/process/process.h"
+#include "shim/hooks/stdio_patch.h"
+#include "shim/launch/supervision.h"
+
+extern const char wayback_cli_marker[] __attribute__((weak, visibility("default")));
+/* Where the kernel left argc, argv and the environment. Unlike environ, it is set from the start.
+ */
+extern long *initial_stack __asm__("__libc_stack_end");
+
+struct lineage process_lineage;
+
+static char program[PROGRAM_CAPACITY];
+
+static void note_program(const char *argument)
+{
+    const char *slash = strrchr(argument, '/');
+    struct text name = text_start(program, sizeof program);
+    text_add(&name, slash ? slash + 1 : argument + (argument[0] == '-'));
+}
+
+/* Absolute, so that it still holds after cd; but LD_PRELOAD can't spell a space or a colon. */
+static void note_library(void)
+{
+    const struct link_map *own = _r_debug.r_map;
+    while (own && own->l_ld != _DYNAMIC)
+        own = own->l_next;
+    const char *name = own ? own->l_name : "";
+    char *library = process_lineage.library;
+    size_t length = 0;
+    if (name[0] != '/' && SYS(getcwd, library, PATH_MAX - 1) > 0 && !strpbrk(library, ": ")) {
+        length = strlen(library);
+        library[length++] = '/';
+    }
+    struct text text = text_start(library + length, PATH_MAX - length);
+    text_add(&text, name);
+}
+
+static void join_run(char *const argv[], char *const environment[])
+{
+    struct lineage *lineage = &process_lineage;
+    const char *inherited = variable_find(environment, RUN_VARIABLE);
+    if (inherited && run_parse(inherited, &lineage->run))
+        lineage->inherited_run = lineage->run.id;
+    else
+        run_begin(&lineage->run, argv);
+    settings_load(&lineage->settings, environment,
+                  lineage->inherited_run ? variable_find(environment, SETTINGS_VARIABLE) : NULL);
+}
+
+void process_start(void)
+{
+    /* Whatever this calls that is hooked goes straight through. */
+    hooks_state = HOOKS_OFF;
+    char **argv = (char **)(initial_stack + 1);
+    char **environment = argv + initial_stack[0] + 1;
+    if (wayback_cli_marker || launch_is_disabled(environment))
+        return;
+
+    int saved_errno = errno;
+    sys_use_clock((int (*)(clockid_t, struct timespec *))hook_find_in_libc("clock_gettime"));
+    note_program(argv[0] ? argv[0] : "");
+    note_library();
+    join_run(argv, environment);
+    process_lineage.supervised = supervision_is_active();
+    static const struct capture_setup setup = {
+        .environment = process_lineage.settings.entries,
+        .run = &process_lineage.run,
+        .program = program,
+        .has_no_signal_handlers = true,
+        .request_compaction = process_request_compaction,
+    };
+    if (!process_lineage.supervised)
+        capture_start(&setup);
+    stdio_patch_install();
+    hooks_state = HOOKS_ACTIVE;
+    errno = saved_errno;
+}
+
+void process_end(void)
+{
+    mappings_end();
+    capture_reset();
+}
+
+/* In glibc, fcloseall is the very flush that exit does next: those writes belong to their saves. */
+static void end_after_destructors(int status, void *unused)
+{
+    (void)status, (void)unused;
+    int (*flush_streams)(void) = (int (*)(void))hook_find_in_libc("fcloseall");
+    if (flush_streams)
+        flush_streams();
+    process_end();
+}
+
+/* Handlers run newest first, and the one that calls the destructors is registered after this. */
+__attribute__((constructor)) static void construct(void)
+{
+    if (!hooks_active())
+        return;
+    on_exit(end_after_destructors, NULL);
+    at_quick_exit(process_end);
+    fork_watch();
+}
+
+EXPORT void _exit(int status)
+{
+    if (hooks_active())
+        process_end();
+    NEXT(_exit)(status);
+    __builtin_unreachable();
+}
+EXPORT_ALIAS(_Exit, _exit);
+
+/* AddressSanitizer refuses to start unless it is the first library, or is told not to mind. */
+EXPORT const char *sanitizer_options(void) __asm__("__asan_default_options");
+EXPORT const char *sanitizer_options(void)
+{
+    return "verify_asan_link_order=0";
+}
