@@ -1,0 +1,28 @@
+/* Finds out by trial which ways of changing a file are protected on this machine. */
+#ifndef WAYBACK_PROBE_H
+#define WAYBACK_PROBE_H
+
+#include <stdbool.h>
+
+enum probe_route {
+    PROBE_LIBC,
+    PROBE_STDIO,
+    PROBE_SYSCALL,
+    PROBE_ROUTES,
+};
+
+enum {
+    PROBE_REASON_CAPACITY = 256
+};
+
+struct probe_result {
+    const char *route; /* "libc", "stdio" or "raw system call" */
+    const char *key;   /* for JSON: "libc", "stdio" or "syscall" */
+    bool is_protected;
+    char reason[PROBE_REASON_CAPACITY]; /* why not */
+};
+
+/* Overwrites a file by each route in a scratch folder, and reads it back. Leaves nothing behind. */
+void probe_routes(struct probe_result results[PROBE_ROUTES]);
+
+#endif
