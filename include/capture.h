@@ -52,6 +52,7 @@ struct change {
 /* For capture_finish, when the caller can't learn the result: the file system is asked instead. */
 #define CAPTURE_UNKNOWN LONG_MIN
 
+/* Only for opens and changes of content. */
 void capture_detach(struct change *change);
 void capture_finish(struct change *change, long result);
 
@@ -127,6 +128,8 @@ bool capture_release(void);
  * a change of user or of run, and after a change of resource limits. Capture goes on afterwards.
  */
 void capture_reset(void);
+/* The same, at exit. Changes that come later still, such as stdio's last flush, seal themselves. */
+void capture_exiting(void);
 
 /* Journals. */
 

@@ -14,7 +14,8 @@
 
 enum {
     RUN_COMMAND_CAPACITY = 1024,
-    RUN_TEXT_CAPACITY = PATH_MAX + RUN_COMMAND_CAPACITY + 96,
+    RUN_PLACE_CAPACITY = 512,
+    RUN_TEXT_CAPACITY = PATH_MAX + RUN_COMMAND_CAPACITY + 3 * RUN_PLACE_CAPACITY + 128,
     RUN_INDEX_ENTRY_SIZE = 16,
     JOURNAL_ENTRY_HEADER_SIZE = 28,
 };
@@ -26,6 +27,16 @@ enum run_flag {
     RUN_SUPERVISED = 1 << 3, /* a supervisor records this process, so the shim must not */
 };
 
+/* Fixed when a run begins, so that `env -i` within it does not move its history. */
+enum run_place {
+    PLACE_HOME,
+    PLACE_STATE_HOME,
+    PLACE_CONFIG_HOME,
+    RUN_PLACES,
+};
+
+extern const char *const RUN_PLACE_VARIABLES[RUN_PLACES];
+
 struct run {
     uint64_t id;      /* the time at which it began */
     uint64_t session; /* the wrapped shell that it belongs to, or 0 */
@@ -33,6 +44,7 @@ struct run {
     uint32_t flags;
     char command[RUN_COMMAND_CAPACITY];
     char directory[PATH_MAX];
+    char places[RUN_PLACES][RUN_PLACE_CAPACITY]; /* "" where the variable was not set */
 };
 
 /* Begins a run that this process leads, here and now. Quotes `argv` as a shell would need it. */

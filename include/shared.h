@@ -21,7 +21,7 @@ enum {
 /* Advisory: it is taken from a holder that is dead, stopped or very slow. */
 struct turn {
     _Atomic uint32_t holder;
-    int64_t released; /* CLOCK_MONOTONIC */
+    int64_t released;
 };
 
 /* What the last record about a file left behind. */
@@ -31,9 +31,9 @@ struct trail {
     int64_t settled; /* a later ctime means another change; 0 while the call is in flight */
     uint64_t size;
     uint64_t run;
-    bool saved_whole;  /* in that run, and since any outside change */
-    bool awaits_write; /* an open began a save, but its descriptor could not be tagged */
-    bool mapped;
+    bool saved_whole;       /* in that run, and since any outside change */
+    bool awaits_write;      /* an open began a save, but its descriptor could not be tagged */
+    uint8_t catalog_writes; /* so far; past a limit, the file has a log of its own */
 };
 
 struct slot {
@@ -58,7 +58,9 @@ struct shared {
     struct mapper mappers[SHARED_MAPPERS];
 };
 
-/* Falls back on a private table. Returns a negative errno only for want of descriptors or memory.
+/*
+ * Falls back on a private table, and fails only for want of descriptors or memory. A table that
+ * `*shared` already points to is replaced at the same address, as other threads may be reading it.
  */
 int shared_attach(uid_t user, struct shared **shared, bool *is_private);
 void shared_detach(struct shared *shared);

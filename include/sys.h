@@ -89,6 +89,8 @@ void sys_sleep(int64_t nanoseconds);
 
 char sys_process_state(pid_t pid); /* as in ps; 0 if there is no such process */
 
+const char *environment_value(char *const *environment, const char *name); /* as getenv */
+
 /* Builds a string in a fixed buffer. It is always terminated; `overflowed` tells if it was cut. */
 struct text {
     char *bytes;
@@ -100,6 +102,7 @@ struct text {
 struct text text_start(char *buffer, size_t capacity);
 void text_add(struct text *text, const char *string);
 void text_add_bytes(struct text *text, const char *bytes, size_t length);
+void text_copy(char *buffer, size_t capacity, const char *string); /* cuts it short if need be */
 void text_add_decimal(struct text *text, uint64_t value);
 void text_add_hex(struct text *text, uint64_t value); /* 16 digits */
 

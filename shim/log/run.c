@@ -1,8 +1,11 @@
 #include "run.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #include "sys.h"
+
+const char *const RUN_PLACE_VARIABLES[RUN_PLACES] = {"HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME"};
 
 static const char PLAIN_CHARACTERS[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
                                        "0123456789_-+=/.,:@%";
@@ -30,6 +33,11 @@ void run_begin(struct run *run, char *const argv[])
     run->flags = 0;
     if (SYS(getcwd, run->directory, sizeof run->directory) < 0 || run->directory[0] != '/')
         run->directory[0] = '\0';
+    for (size_t i = 0; i < RUN_PLACES; i++) {
+        const char *place = environment_value(environ, RUN_PLACE_VARIABLES[i]);
+        bool fits = place && strlen(place) < RUN_PLACE_CAPACITY;
+        text_copy(run->places[i], RUN_PLACE_CAPACITY, fits ? place : "");
+    }
     struct text command = text_start(run->command, sizeof run->command);
     for (size_t i = 0; argv && argv[i] && !command.overflowed; i++) {
         text_add(&command, i ? " " : "");
@@ -37,17 +45,25 @@ void run_begin(struct run *run, char *const argv[])
     }
 }
 
-/* id:session:leader:flags:length of the directory:directory, then the command. */
+static void add_counted(struct text *text, const char *string)
+{
+    text_add_decimal(text, strlen(string));
+    text_add(text, ":");
+    text_add(text, string);
+}
+
+/* id:session:leader:flags:, the directory and each place as length:text, then the command. */
 void run_format(const struct run *run, char out[RUN_TEXT_CAPACITY])
 {
-    const uint64_t numbers[] = {run->id, run->session, (uint64_t)run->leader, run->flags,
-                                strlen(run->directory)};
+    const uint64_t numbers[] = {run->id, run->session, (uint64_t)run->leader, run->flags};
     struct text text = text_start(out, RUN_TEXT_CAPACITY);
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
         text_add_decimal(&text, numbers[i]);
         text_add(&text, ":");
     }
-    text_add(&text, run->directory);
+    add_counted(&text, run->directory);
+    for (size_t i = 0; i < RUN_PLACES; i++)
+        add_counted(&text, run->places[i]);
     text_add(&text, run->command);
 }
 
@@ -59,22 +75,31 @@ static bool take_number(const char **cursor, uint64_t *number)
     return *cursor != first && *(*cursor)++ == ':';
 }
 
+static bool take_counted(const char **cursor, char *out, size_t capacity)
+{
+    uint64_t length;
+    if (!take_number(cursor, &length) || length >= capacity || strnlen(*cursor, length) < length)
+        return false;
+    text_copy(out, length + 1, *cursor);
+    *cursor += length;
+    return true;
+}
+
 bool run_parse(const char *text, struct run *run)
 {
-    uint64_t numbers[5];
+    uint64_t numbers[4];
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
         if (!take_number(&text, &numbers[i]))
             return false;
-    uint64_t length = numbers[4];
-    if (!numbers[0] || length >= sizeof run->directory || strnlen(text, length) < length)
+    if (!numbers[0] || !take_counted(&text, run->directory, sizeof run->directory))
         return false;
+    for (size_t i = 0; i < RUN_PLACES; i++)
+        if (!take_counted(&text, run->places[i], RUN_PLACE_CAPACITY))
+            return false;
     run->id = numbers[0];
     run->session = numbers[1];
     run->leader = (pid_t)numbers[2];
     run->flags = (uint32_t)numbers[3];
-    struct text directory = text_start(run->directory, sizeof run->directory);
-    text_add_bytes(&directory, text, length);
-    struct text command = text_start(run->command, sizeof run->command);
-    text_add(&command, text + length);
+    text_copy(run->command, sizeof run->command, text);
     return true;
 }

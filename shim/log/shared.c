@@ -7,13 +7,19 @@
 #include <sys/stat.h>
 
 #include "hash.h"
-#include "shim/sys/heap.h"
 
 #define TURN_HAS_WAITERS 0x80000000U
 #define TURN_POLL (2 * NANOS_PER_MILLI)
 #define TURN_PATIENCE (5 * NANOS_PER_SECOND)
 
-static struct shared *map_table(int fd, uid_t user)
+static struct shared *map_at(struct shared *place, int flags, int fd)
+{
+    long address = SYS(mmap, place, sizeof *place, PROT_READ | PROT_WRITE,
+                       flags | (place ? MAP_FIXED : 0), fd, 0);
+    return address < 0 ? NULL : (struct shared *)address;
+}
+
+static struct shared *map_table(struct shared *place, int fd, uid_t user)
 {
     struct file_info info;
     if (sys_stat_fd(fd, &info) || !S_ISREG(info.state.mode) || info.state.uid != user ||
@@ -25,26 +31,26 @@ static struct shared *map_table(int fd, uid_t user)
         return NULL;
     if (info.state.size != 0 && info.state.size != sizeof(struct shared))
         return NULL;
-    long address =
-        SYS(mmap, NULL, sizeof(struct shared), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    return address < 0 ? NULL : (struct shared *)address;
+    return map_at(place, MAP_SHARED, fd);
 }
 
 int shared_attach(uid_t user, struct shared **shared, bool *is_private)
 {
     char path[48];
     struct text text = text_start(path, sizeof path);
-    text_add(&text, "/dev/shm/wayback-");
+    text_add(&text, "/dev/shm/wayback-table1-");
     text_add_decimal(&text, user);
     int fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_NONBLOCK, 0600);
     if (fd == -EMFILE)
         return fd;
-    *shared = fd < 0 ? NULL : map_table(fd, user);
+    struct shared *table = fd < 0 ? NULL : map_table(*shared, fd, user);
     sys_close(fd);
-    *is_private = !*shared;
-    if (*is_private)
-        *shared = pages_map(sizeof(struct shared));
-    return *shared ? 0 : -ENOMEM;
+    *is_private = !table;
+    if (!table)
+        table = map_at(*shared, MAP_PRIVATE | MAP_ANONYMOUS, -1);
+    if (table)
+        *shared = table;
+    return table ? 0 : -ENOMEM;
 }
 
 void shared_detach(struct shared *shared)
