@@ -11,14 +11,14 @@
 #define PRELOAD_SEPARATORS ": "
 
 enum {
-    OUR_VARIABLES = 3,
+    OUR_VARIABLES = 4,
     SUPERVISE_WORDS = 5,
     NUMBERS_CAPACITY = 64,
 };
 
 bool launch_is_disabled(char *const environment[])
 {
-    const char *value = variable_find(environment, "WAYBACK_DISABLE");
+    const char *value = environment_value(environment, "WAYBACK_DISABLE");
     return value && value[0] && strcmp(value, "0") != 0;
 }
 
@@ -114,39 +114,42 @@ static bool names_other_run(const struct lineage *lineage, const char *value)
     return id && *value == ':' && id != lineage->inherited_run && id != lineage->run.id;
 }
 
+static bool was_cleared(char *const environment[], const char *setting, const char *name)
+{
+    return variable_match(setting, name) && !environment_value(environment, name) &&
+           !environment_value(environment, PRELOAD_VARIABLE);
+}
+
 /* `library` is NULL where the program's loader would choke on it. */
 static int start_in_run(const struct lineage *lineage, struct launch *launch, const char *library,
                         bool supervise)
 {
     char *const *given = launch->environment;
-    const char *given_preload = variable_find(given, PRELOAD_VARIABLE);
+    const char *given_preload = environment_value(given, PRELOAD_VARIABLE);
     given_preload = given_preload ? given_preload : "";
     char preload[sizeof PRELOAD_VARIABLE "=:" + strlen(given_preload) + strlen(lineage->library)];
     struct text list = text_start(preload, sizeof preload);
     format_preload(&list, given_preload, library);
 
-    bool keeps_run = names_other_run(lineage, variable_find(given, RUN_VARIABLE));
+    bool keeps_run = names_other_run(lineage, environment_value(given, RUN_VARIABLE));
     char run[sizeof RUN_VARIABLE + RUN_TEXT_CAPACITY];
     memcpy(run, RUN_VARIABLE "=", sizeof RUN_VARIABLE);
     run_format(&lineage->run, run + sizeof RUN_VARIABLE);
-    size_t settings_size = keeps_run ? 0 : settings_size_for(&lineage->settings, given);
-    char settings[settings_size + 1];
-    settings_format(&lineage->settings, settings, sizeof settings);
 
     size_t count = 0;
     char *environment[count_words(given) + OUR_VARIABLES + 1];
-    for (; given && *given; given++) {
-        bool is_run =
-            variable_match(*given, RUN_VARIABLE) || variable_match(*given, SETTINGS_VARIABLE);
-        if (is_run ? keeps_run : !variable_match(*given, PRELOAD_VARIABLE))
-            environment[count++] = *given;
-    }
+    for (char *const *entry = given; entry && *entry; entry++)
+        if (variable_match(*entry, RUN_VARIABLE) ? keeps_run
+                                                 : !variable_match(*entry, PRELOAD_VARIABLE))
+            environment[count++] = *entry;
     if (list.length > strlen(PRELOAD_VARIABLE "="))
         environment[count++] = preload;
     if (!keeps_run)
         environment[count++] = run;
-    if (settings_size)
-        environment[count++] = settings;
+    for (char *const *entry = lineage->settings.entries; *entry; entry++)
+        if (was_cleared(given, *entry, "WAYBACK_SYNC") ||
+            was_cleared(given, *entry, "WAYBACK_ON_ERROR"))
+            environment[count++] = *entry;
     environment[count] = NULL;
     launch->environment = environment;
     return supervise ? start_supervised(lineage, launch) : launch->start(launch);

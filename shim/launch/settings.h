@@ -1,20 +1,15 @@
 /*
- * The variables that say where history goes and how it is saved. A run keeps one journal, so its
- * processes all use the values that it began with, also after `env -i` or a change of HOME.
+ * A copy of the variables that say where history goes and how it is saved. Programs overwrite their
+ * first environment to set their title, and clear it for their children.
  */
 #ifndef WAYBACK_SETTINGS_H
 #define WAYBACK_SETTINGS_H
 
-#include <limits.h>
-#include <stdbool.h>
-#include <sys/types.h>
-
-/* Hands the settings to a child whose own variables would give other ones. */
-#define SETTINGS_VARIABLE "WAYBACK_SETTINGS"
+#include "run.h"
 
 enum {
-    SETTINGS_COUNT = 7,
-    SETTINGS_CAPACITY = 2 * PATH_MAX,
+    SETTINGS_COUNT = RUN_PLACES + 4,
+    SETTINGS_CAPACITY = PATH_MAX,
 };
 
 struct settings {
@@ -24,13 +19,10 @@ struct settings {
 
 /* The value of `name` if `entry` is NAME=VALUE, or NULL. */
 const char *variable_match(const char *entry, const char *name);
-const char *variable_find(char *const environment[], const char *name);
 
-/* `carried` is the value of SETTINGS_VARIABLE, or NULL. It binds only the user who wrote it. */
-void settings_load(struct settings *settings, char *const environment[], const char *carried);
+/* HOME and its kin come from the run, and the rest from `environment`. */
+void settings_load(struct settings *settings, const struct run *run, char *const environment[]);
 
-/* The size that settings_format needs, or 0 if a child with `environment` needs no telling. */
-size_t settings_size_for(const struct settings *settings, char *const environment[]);
-void settings_format(const struct settings *settings, char *out, size_t size);
+void settings_choose_places(struct run *run, char *const environment[]);
 
 #endif

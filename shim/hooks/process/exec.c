@@ -61,7 +61,7 @@ static int exec_searching(const char *name, char *const argv[], char *const envi
         return NEXT(execvpe)(name, argv, environment);
     char found[PATH_MAX];
     bool has_slash = strchr(name, '/');
-    if (!has_slash && !program_search(name, variable_find(environ, "PATH"), found))
+    if (!has_slash && !program_search(name, environment_value(environ, "PATH"), found))
         found[0] = '\0';
     struct launch launch = {.dirfd = AT_FDCWD,
                             .path = has_slash ? name : found,

@@ -10,7 +10,6 @@
  * and the shell takes it up at its next fork.
  */
 #include <string.h>
-#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -70,10 +69,9 @@ static void begin_line(const char *command)
     if (only_leaves(command))
         return;
     struct run *run = &process_lineage.run;
-    uint64_t session = run->session;
-    run_begin(run, NULL);
-    run->session = session;
     run->flags = RUN_SHELL_LINE;
+    if (SYS(getcwd, run->directory, sizeof run->directory) < 0 || run->directory[0] != '/')
+        run->directory[0] = '\0';
     struct text text = text_start(run->command, sizeof run->command);
     /* A leading space is how people keep a secret out of their history. */
     text_add(&text, command[0] == ' ' || !command[0] ? "(not kept in history)" : command);
@@ -82,12 +80,17 @@ static void begin_line(const char *command)
 /* An rc file may have set them since the shell started, and the CLI will go by the new values. */
 static void reload_settings(const char *values)
 {
-    char carried[SETTINGS_CAPACITY];
-    struct text text = text_start(carried, sizeof carried);
-    text_add_decimal(&text, getauxval(AT_EUID));
-    text_add(&text, values);
+    char bytes[SETTINGS_CAPACITY];
+    text_copy(bytes, sizeof bytes, values);
+    char *environment[SETTINGS_COUNT + 1] = {0};
+    char *cursor = bytes;
+    for (size_t count = 0; count < SETTINGS_COUNT && (cursor = strchr(cursor, '\037')); count++) {
+        *cursor++ = '\0';
+        environment[count] = cursor;
+    }
     capture_reset();
-    settings_load(&process_lineage.settings, NULL, carried);
+    settings_choose_places(&process_lineage.run, environment);
+    settings_load(&process_lineage.settings, &process_lineage.run, environment);
 }
 
 static void open_mailbox(void)

@@ -57,7 +57,7 @@ static int spawn_in_run(struct spawn spawn, char *const argv[], char *const envi
                             .context = &spawn};
     if (spawn.searches && !strchr(spawn.name, '/'))
         launch.path =
-            program_search(spawn.name, variable_find(environ, "PATH"), found) ? found : "";
+            program_search(spawn.name, environment_value(environ, "PATH"), found) ? found : "";
     int directory = spawn_actions_directory(spawn.actions, spawn_actions_count(spawn.actions));
     long missing = launch.path == spawn.name ? SYS(faccessat, directory, spawn.name, F_OK) : 0;
     if (missing && missing != -EFAULT &&

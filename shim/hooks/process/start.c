@@ -48,13 +48,15 @@ static void note_library(void)
 static void join_run(char *const argv[], char *const environment[])
 {
     struct lineage *lineage = &process_lineage;
-    const char *inherited = variable_find(environment, RUN_VARIABLE);
-    if (inherited && run_parse(inherited, &lineage->run))
+    const char *inherited = environment_value(environment, RUN_VARIABLE);
+    if (inherited && run_parse(inherited, &lineage->run)) {
         lineage->inherited_run = lineage->run.id;
-    else
+    } else {
         run_begin(&lineage->run, argv);
-    settings_load(&lineage->settings, environment,
-                  lineage->inherited_run ? variable_find(environment, SETTINGS_VARIABLE) : NULL);
+        /* A sanitizer can call a hook before libc has set environ. */
+        settings_choose_places(&lineage->run, environment);
+    }
+    settings_load(&lineage->settings, &lineage->run, environment);
 }
 
 void process_start(void)
@@ -92,14 +94,11 @@ void process_end(void)
     capture_reset();
 }
 
-/* In glibc, fcloseall is the very flush that exit does next: those writes belong to their saves. */
 static void end_after_destructors(int status, void *unused)
 {
     (void)status, (void)unused;
-    int (*flush_streams)(void) = (int (*)(void))hook_find_in_libc("fcloseall");
-    if (flush_streams)
-        flush_streams();
-    process_end();
+    mappings_end();
+    capture_exiting();
 }
 
 /* Handlers run newest first, and the one that calls the destructors is registered after this. */
