@@ -139,3 +139,11 @@ bool count_parse(const char *text, uint64_t *count)
     *count = strtoull(text, &end, 10);
     return isdigit((unsigned char)text[0]) && !*end && !errno;
 }
+
+int option_number(const struct arguments *arguments, const char *name, uint64_t *count)
+{
+    const char *text = option_value(arguments, name);
+    if (!text || (count_parse(text, count) && *count))
+        return STATUS_DONE;
+    return usage_error(arguments->command, "--%s takes a number above 0, not '%s'", name, text);
+}

@@ -73,6 +73,9 @@ int arguments_parse(struct arguments *arguments, const struct command *command, 
 bool option_given(const struct arguments *arguments, const char *name);
 const char *option_value(const struct arguments *arguments, const char *name); /* or NULL */
 
+/* Leaves `count` alone unless the option is given. Returns an exit status. */
+int option_number(const struct arguments *arguments, const char *name, uint64_t *count);
+
 /* Accepts only digits. */
 bool count_parse(const char *text, uint64_t *count);
 

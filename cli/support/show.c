@@ -138,3 +138,14 @@ const char *show_mode(uint32_t mode)
         text[9] = mode & S_IXOTH ? 't' : 'T';
     return keep(text);
 }
+
+const char *show_type(uint32_t mode)
+{
+    if (S_ISREG(mode))
+        return "file";
+    if (S_ISDIR(mode))
+        return "directory";
+    if (S_ISLNK(mode))
+        return "symlink";
+    return mode ? "special" : NULL;
+}

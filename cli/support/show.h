@@ -24,5 +24,6 @@ const char *show_count(uint64_t count, const char *noun); /* "1 file", "2 files"
 const char *show_time(int64_t nanoseconds);               /* local: "2026-12-20 14:30:05" */
 const char *show_unix_time(int64_t nanoseconds);          /* "1766210000.123456789" */
 const char *show_mode(uint32_t mode);                     /* "-rw-r--r--" */
+const char *show_type(uint32_t mode);                     /* "file", "directory", ...; NULL for 0 */
 
 #endif

@@ -1,0 +1,36 @@
+/* The course of every command that restores something: show, ask, do, and report. */
+#ifndef WAYBACK_PLAN_H
+#define WAYBACK_PLAN_H
+
+#include "cli/history/restore.h"
+#include "cli/support/command.h"
+
+// clang-format off
+#define OPTION_VERBOSE {"verbose", 'v', NULL, "list every path, however many there are"}
+// clang-format on
+
+enum {
+    ACTION_KINDS = ACTION_FAILED + 1
+};
+
+struct plan {
+    const char *activity; /* for the progress line */
+    const char *question; /* NULL where nothing is at stake */
+    /* Called twice when there is a question: first as a dry run. */
+    enum restore_outcome (*perform)(void *context, const struct restore_options *options);
+    void *context;
+    bool keep_times;
+    bool force;
+    bool lists_nothing; /* unless --verbose or --dry-run is given */
+
+    /* Results, of the last call of `perform`. */
+    size_t counts[ACTION_KINDS];
+    bool was_carried_out; /* it was neither a dry run nor declined */
+};
+
+/* Obeys --dry-run, --yes and --verbose. Returns an exit status. */
+int plan_carry_out(struct plan *plan, const struct arguments *arguments);
+
+size_t plan_change_count(const struct plan *plan);
+
+#endif

@@ -1,0 +1,95 @@
+#include "cli/support/run_choice.h"
+
+#include <string.h>
+#include <unistd.h>
+
+#include "cli/support/own_run.h"
+#include "sys.h"
+
+/* Loads the newest run of this session whose number is below `*number`. */
+static bool load_previous(struct journal *journal, uint64_t *number)
+{
+    uint64_t session = own_run()->session;
+    while (--*number) {
+        if (!journal_load(journal, *number))
+            continue;
+        if (!session || journal->run.session == session)
+            return true;
+        /* A session is named by the time at which it began. */
+        const struct journal_entry *listed = journal_last(journal, JOURNAL_NUMBER);
+        bool is_before_session = listed && (uint64_t)listed->time < session;
+        journal_release(journal);
+        if (is_before_session)
+            break;
+    }
+    return false;
+}
+
+static bool is_our_output(const struct node *node)
+{
+    struct file_info info;
+    for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++)
+        if (node->presence == NODE_PRESENT && sys_stat_fd(fd, &info) == 0 &&
+            info.state.id == node->state.id)
+            return true;
+    return false;
+}
+
+/* The command line `wayback undo > log` is a run too, but not the one that is meant. */
+static bool only_redirects_us(const struct journal *journal)
+{
+    if (!enclosing_run() || enclosing_run()->id != journal->run.id)
+        return false;
+    struct run_effects effects;
+    run_effects_load(&effects, journal);
+    size_t ours = 0;
+    while (ours < effects.count && is_our_output(&effects.effects[ours].after))
+        ours++;
+    bool is_all = ours == effects.count;
+    run_effects_release(&effects);
+    return is_all;
+}
+
+bool choose_run_to_undo(struct journal *journal, struct run_summary *summary)
+{
+    for (uint64_t number = journal_newest_number() + 1; load_previous(journal, &number);) {
+        if (!journal_last(journal, JOURNAL_UNDOES) && !run_is_undone(journal) &&
+            !only_redirects_us(journal)) {
+            *summary = run_summarize(journal);
+            if (summary->total || summary->unreachable || run_is_incomplete(journal))
+                return true;
+        }
+        journal_release(journal);
+    }
+    return false;
+}
+
+/* On success, `journal` may have become that of the run which it undid. */
+static bool can_reverse(struct journal *journal, enum undo_direction *direction)
+{
+    const struct journal_entry *undoes = journal_last(journal, JOURNAL_UNDOES);
+    struct journal original;
+    if (!undoes || strcmp(undoes->text, REVERSAL_UNDO) != 0 || run_is_undone(journal) ||
+        !journal_load_by_id(&original, undoes->value))
+        return false;
+    const struct journal_entry *redone = journal_last(&original, JOURNAL_REDONE);
+    bool still_stands = !redone || redone->time < undoes->time;
+    *direction = run_is_undone(&original) ? UNDO_FORWARD : UNDO_BACKWARD;
+    if (still_stands && *direction == UNDO_FORWARD && run_summarize(&original).total) {
+        journal_release(journal);
+        *journal = original;
+        return true;
+    }
+    journal_release(&original);
+    return still_stands && run_summarize(journal).total;
+}
+
+bool choose_run_to_redo(struct journal *journal, enum undo_direction *direction)
+{
+    for (uint64_t number = journal_newest_number() + 1; load_previous(journal, &number);) {
+        if (can_reverse(journal, direction))
+            return true;
+        journal_release(journal);
+    }
+    return false;
+}

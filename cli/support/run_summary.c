@@ -1,0 +1,146 @@
+#include "cli/support/run_summary.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "capture.h"
+#include "cli/support/command.h"
+#include "cli/support/show.h"
+#include "sys.h"
+
+enum {
+    SUMMARY_CAPACITY = EFFECT_KINDS * 40
+};
+
+const char *const EFFECT_NAMES[EFFECT_KINDS] = {
+    [EFFECT_CREATED] = "created",
+    [EFFECT_MODIFIED] = "modified",
+    [EFFECT_DELETED] = "deleted",
+    [EFFECT_RENAMED] = "renamed",
+};
+
+static bool comes_after(const struct journal_entry *entry, const struct journal_entry *other)
+{
+    return entry && (!other || entry > other);
+}
+
+static bool read_kept_counts(const struct journal *journal, struct run_summary *summary)
+{
+    const struct journal_entry *kept = journal_last(journal, JOURNAL_COUNTS);
+    if (!comes_after(kept, journal_last(journal, JOURNAL_PROCESS)) ||
+        !comes_after(kept, journal_last(journal, JOURNAL_LOG)))
+        return false;
+    *summary = (struct run_summary){0};
+    const char *at = kept->text;
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        char *end = NULL;
+        summary->counts[kind] = strtoull(at, &end, 10);
+        summary->total += summary->counts[kind];
+        if (end == at)
+            return false;
+        at = end;
+    }
+    return true;
+}
+
+static void keep_counts(const struct journal *journal, const struct run_summary *summary)
+{
+    char bytes[SUMMARY_CAPACITY];
+    struct text text = text_start(bytes, sizeof bytes);
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        text_add(&text, kind ? " " : "");
+        text_add_decimal(&text, summary->counts[kind]);
+    }
+    capture_journal_existing(journal->run.id, JOURNAL_COUNTS, 0, bytes);
+}
+
+struct run_summary run_summary_of(const struct run_effects *effects)
+{
+    struct run_summary summary = {.total = effects->count,
+                                  .unreachable = effects->unreachable_count};
+    memcpy(summary.counts, effects->counts, sizeof summary.counts);
+    return summary;
+}
+
+struct run_summary run_summarize(const struct journal *journal)
+{
+    struct run_summary summary;
+    if (read_kept_counts(journal, &summary))
+        return summary;
+    bool is_final = !journal_is_running(journal);
+    struct run_effects effects;
+    run_effects_load(&effects, journal);
+    summary = run_summary_of(&effects);
+    run_effects_release(&effects);
+    if (is_final && !summary.unreachable)
+        keep_counts(journal, &summary);
+    return summary;
+}
+
+const char *run_summary_text(const struct run_summary *summary)
+{
+    static char bytes[SUMMARY_CAPACITY];
+    struct text text = text_start(bytes, sizeof bytes);
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        if (!summary->counts[kind])
+            continue;
+        text_add(&text, text.length ? ", " : "");
+        text_add_decimal(&text, summary->counts[kind]);
+        text_add(&text, " ");
+        text_add(&text, EFFECT_NAMES[kind]);
+    }
+    if (text.length)
+        return bytes;
+    return summary->unreachable ? "history not found" : "no changes";
+}
+
+bool run_is_undone(const struct journal *journal)
+{
+    return comes_after(journal_last(journal, JOURNAL_UNDONE),
+                       journal_last(journal, JOURNAL_REDONE));
+}
+
+bool run_is_incomplete(const struct journal *journal)
+{
+    return journal->damaged || journal_last(journal, JOURNAL_INCOMPLETE);
+}
+
+void run_warn_if_incomplete(const struct journal *journal)
+{
+    const char *previous = "";
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        if (entry->kind != JOURNAL_INCOMPLETE || strcmp(entry->text, previous) == 0)
+            continue;
+        message("run %" PRIu64 " is incomplete: %s", journal->number, entry->text);
+        previous = entry->text;
+    }
+    if (journal->damaged)
+        message("run %" PRIu64 " is incomplete: its journal is damaged", journal->number);
+}
+
+void run_print_heading(const char *opening, const struct journal *journal,
+                       const struct run_summary *summary)
+{
+    printf("%s %" PRIu64 ": %s\n", opening, journal->number, show_text(journal->run.command));
+    printf("  %s in %s: %s\n", show_time((int64_t)journal->run.id),
+           show_text(journal->run.directory), run_summary_text(summary));
+}
+
+int run_argument(struct journal *journal, const char *text)
+{
+    uint64_t number = 0;
+    int status = STATUS_FAILED;
+    if (!count_parse(text, &number))
+        status = fail(STATUS_USAGE, "'%s' is not the number of a run", text);
+    else if (number && journal_load(journal, number))
+        return STATUS_DONE;
+    else if (number && number <= journal_newest_number())
+        status = fail(STATUS_PARTIAL, "run %s was collected, or its journal is lost", text);
+    else
+        message("there is no run %s", text);
+    hint("'wayback runs' lists them");
+    return status;
+}

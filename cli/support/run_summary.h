@@ -1,0 +1,35 @@
+/* What a run amounts to, and where it stands, for run, runs, undo and redo. */
+#ifndef WAYBACK_RUN_SUMMARY_H
+#define WAYBACK_RUN_SUMMARY_H
+
+#include "cli/history/effect.h"
+
+/* The texts of JOURNAL_UNDOES. */
+#define REVERSAL_UNDO "undo"
+#define REVERSAL_REDO "redo"
+
+extern const char *const EFFECT_NAMES[EFFECT_KINDS];
+
+struct run_summary {
+    size_t counts[EFFECT_KINDS];
+    size_t total;
+    size_t unreachable;
+};
+
+/* Keeps the counts of a finished run in its journal, so that they are worked out only once. */
+struct run_summary run_summarize(const struct journal *journal);
+struct run_summary run_summary_of(const struct run_effects *effects);
+/* "2 created, 1 deleted" or "no changes". It lasts until the next call. */
+const char *run_summary_text(const struct run_summary *summary);
+
+bool run_is_undone(const struct journal *journal);
+bool run_is_incomplete(const struct journal *journal);
+void run_warn_if_incomplete(const struct journal *journal);
+/* Prints "run 12 (rm -rf src), 2026-12-20 14:30:05 in /home/me: 3 deleted" after `opening`. */
+void run_print_heading(const char *opening, const struct journal *journal,
+                       const struct run_summary *summary);
+
+/* Loads the run that the user named. Returns an exit status, and has said what is wrong. */
+int run_argument(struct journal *journal, const char *text);
+
+#endif

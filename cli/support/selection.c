@@ -1,0 +1,152 @@
+/* Finds what a target names, or explains why nothing can be found. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/history/path.h"
+#include "cli/support/memory.h"
+#include "cli/support/message.h"
+#include "cli/support/show.h"
+#include "cli/support/target.h"
+#include "layout.h"
+
+#define CLOCK_SLACK (60 * NANOS_PER_SECOND)
+
+struct beginning {
+    int64_t asked;
+    int64_t time; /* of the first record; 0 unless that came after `asked`, to an older file */
+};
+
+static const char *word_for(const char *path)
+{
+    return show_word(path_shortened(path));
+}
+
+static void explain_coverage(const char *path, bool is_directory)
+{
+    struct layout_answer *answer = memory_zeroed(sizeof *answer);
+    if (layout_explain(path, is_directory, answer) == 0 && answer->coverage != COVERAGE_VERSIONED)
+        hint("it is not versioned; 'wayback status %s' says why", word_for(path));
+    else
+        hint("only changes made under Wayback are recorded: try 'wayback run -- COMMAND' or "
+             "'wayback shell'");
+    free(answer);
+}
+
+int report_no_history(const char *path)
+{
+    struct file_info info;
+    int error = path_stat(path, &info);
+    if (error == -ENOENT || error == -ENOTDIR) {
+        message("%s has no history, and does not exist", show_path(path));
+        hint("'wayback ls --deleted -r' lists what is gone");
+    } else if (error) {
+        message("%s: can't look for its history: %s", show_path(path), strerror(-error));
+    } else if (S_ISLNK(info.state.mode)) {
+        message("%s has no history", show_path(path));
+        hint("it is a symbolic link; for a directory that it leads to, add a / to its name");
+    } else {
+        message("%s has no history", show_path(path));
+        explain_coverage(path, S_ISDIR(info.state.mode));
+    }
+    return STATUS_FAILED;
+}
+
+int report_lost(const char *path, const char *why)
+{
+    return fail(STATUS_PARTIAL, "%s can't be rebuilt: %s", show_path(path), why);
+}
+
+static int report_no_such_version(const struct target *target, const char *path, uint64_t available)
+{
+    bool counts_changes = target->when.kind == WHEN_CHANGES_BACK;
+    const char *noun = target->when.kind == WHEN_VERSION ? "version" : "earlier version";
+    message("%s has no version %s: it has %s", show_path(path), target->when_text,
+            show_count(available, counts_changes ? "recorded change" : noun));
+    hint("'wayback log %s%s' lists its history", counts_changes ? "--writes " : "", word_for(path));
+    return STATUS_FAILED;
+}
+
+static bool note_beginning(void *context, const struct moment *moment)
+{
+    struct beginning *beginning = context;
+    if (strcmp(moment->op, "initial") == 0)
+        return false;
+    bool is_later = moment->time > beginning->asked;
+    beginning->time = is_later && strcmp(moment->op, "create") != 0 ? moment->time : 0;
+    return is_later;
+}
+
+static void explain_time(struct history *history, const char *path, int64_t time,
+                         const struct node *node)
+{
+    if (time != TIME_NOW && time > sys_now() + CLOCK_SLACK)
+        message("%s is in the future; taking the present", show_time(time));
+    if (time == TIME_NOW || node->presence != NODE_PRESENT || S_ISDIR(node->state.mode))
+        return;
+    struct beginning beginning = {.asked = time};
+    history_walk(history, path, GRAIN_VERSIONS, note_beginning, &beginning);
+    if (beginning.time)
+        message("recording of %s began at %s; its own times show that it was already so",
+                show_path(path), show_time(beginning.time));
+}
+
+static int select_anchor(const struct target *target, struct history *history, const char *anchor,
+                         struct node *node)
+{
+    uint64_t available = 0;
+    enum selection selection = history_select(history, anchor, target->when, node, &available);
+    if (selection == NO_SUCH_VERSION)
+        return report_no_such_version(target, anchor, available);
+    if (selection == SELECTED)
+        return STATUS_DONE;
+    if (target->when.kind != WHEN_TIME)
+        return report_no_history(anchor);
+    /* Its own times may show that it has not changed since. */
+    *node = history_follow(history, anchor, target->when.value);
+    if (node->presence == NODE_PRESENT)
+        return STATUS_DONE;
+    report_no_history(anchor);
+    return node->presence == NODE_UNKNOWN ? STATUS_PARTIAL : STATUS_FAILED;
+}
+
+static void descend(struct history *history, struct node *node, char *rest)
+{
+    for (char *name; node->presence == NODE_PRESENT && (name = strsep(&rest, "/"));) {
+        if (name[0] && S_ISDIR(node->state.mode))
+            *node = node_child(history, node, name);
+        else if (name[0])
+            *node = (struct node){.presence = NODE_ABSENT, .time = node->time};
+    }
+}
+
+int target_select(const struct target *target, struct history *history, struct node *node)
+{
+    char *anchor = memory_format("%.*s", (int)target->anchor_length, target->path);
+    char *rest = memory_string(target->path + target->anchor_length);
+    int status = select_anchor(target, history, anchor, node);
+    if (!status)
+        descend(history, node, rest);
+    free(anchor);
+    free(rest);
+    if (status)
+        return status;
+    if (target->when.kind == WHEN_TIME)
+        explain_time(history, target->path, target->when.value, node);
+    if (node->presence != NODE_UNKNOWN)
+        return STATUS_DONE;
+    message("%s can't be rebuilt at %s: %s", show_path(target->path), target->when_text, node->why);
+    hint("'wayback log %s' lists what is known", word_for(target->path));
+    return STATUS_PARTIAL;
+}
+
+int target_select_present(const struct target *target, struct history *history, struct node *node)
+{
+    int status = target_select(target, history, node);
+    if (status || node->presence == NODE_PRESENT)
+        return status;
+    message("%s did not exist at %s", show_path(target->path), target->when_text);
+    hint("'wayback log %s' shows when it did", word_for(target->path));
+    return STATUS_FAILED;
+}

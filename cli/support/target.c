@@ -1,0 +1,181 @@
+/* Parses targets. selection.c finds what they name. */
+#include "cli/support/target.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/history/path.h"
+#include "cli/support/memory.h"
+#include "cli/support/message.h"
+#include "cli/support/snapshots.h"
+
+static bool is_moment(enum when_verdict verdict)
+{
+    return verdict == WHEN_FIXED || verdict == WHEN_RELATIVE;
+}
+
+int when_argument(const char *text, struct when *when)
+{
+    enum when_verdict verdict = when_resolve(text, when);
+    if (is_moment(verdict))
+        return STATUS_DONE;
+    if (verdict == WHEN_IMPOSSIBLE)
+        message("impossible WHEN '%s': there is no such date or time, or it is out of range", text);
+    else if (verdict == WHEN_NAMED)
+        message("unknown WHEN '%s': it is not a time or a version, and no snapshot has that name",
+                text);
+    else
+        message("unknown WHEN '%s'", text);
+    hint("try -1, v3, 10m, 14:30 or 2026-12-20; 'wayback help when' lists every form%s",
+         verdict == WHEN_NAMED ? ", and 'wayback snapshot --list' the names" : "");
+    return STATUS_USAGE;
+}
+
+int target_set_when(struct target *target, const char *text)
+{
+    free(target->when_text);
+    target->when_text = memory_string(text);
+    target->anchor_length = strlen(target->path);
+    return when_argument(text, &target->when);
+}
+
+static bool stop_at_once(void *context, const struct moment *moment)
+{
+    (void)context;
+    (void)moment;
+    return false;
+}
+
+bool path_has_history(struct history *history, const char *path)
+{
+    return history_walk(history, path, GRAIN_VERSIONS, stop_at_once, NULL);
+}
+
+static uint32_t live_mode(const char *path)
+{
+    struct file_info info;
+    return path_stat(path, &info) == 0 ? info.state.mode : 0;
+}
+
+static bool is_real(struct history *history, const char *path)
+{
+    return live_mode(path) || path_has_history(history, path);
+}
+
+/* Takes over `path`, which may be relative to the working directory. */
+static int move_to(struct target *target, char *path, bool follow)
+{
+    char *resolved = path_resolve(path, follow);
+    int status = resolved ? STATUS_DONE : fail(STATUS_FAILED, "%s: %s", path, strerror(errno));
+    free(path);
+    if (!resolved)
+        return status;
+    free(target->path);
+    target->path = resolved;
+    if (target->anchor_length > strlen(resolved))
+        target->anchor_length = strlen(resolved);
+    return status;
+}
+
+/* Returns the @ in the last part of `path` that begins a WHEN, or NULL. */
+static char *find_shift(struct history *history, char *path)
+{
+    char *at = strrchr(path, '@');
+    if (!at || at < path_name(path) || !at[1] || is_real(history, path))
+        return NULL;
+    struct when unused;
+    if (is_moment(when_resolve(at + 1, &unused)))
+        return at;
+    /* After a real name, it is a mistyped WHEN rather than a name that never existed. */
+    *at = '\0';
+    bool follows_real_name = at > path_name(path) && is_real(history, path);
+    *at = '@';
+    return follows_real_name ? at : NULL;
+}
+
+static bool names_version_of_file(struct history *history, const char *file, const char *path)
+{
+    struct when when;
+    return when_parse(path_name(path), 0, &when) == WHEN_FIXED && when.kind == WHEN_VERSION &&
+           !S_ISDIR(live_mode(file)) && !is_real(history, path) && is_real(history, file);
+}
+
+static int enter(struct target *target, struct history *history, const char *part, bool is_last)
+{
+    char *next = path_join(target->path, part);
+    if (is_last && names_version_of_file(history, target->path, next)) {
+        free(next);
+        return target_set_when(target, part);
+    }
+    char *shift = find_shift(history, next);
+    const char *when_text = shift ? strrchr(part, '@') + 1 : NULL;
+    if (shift)
+        *shift = '\0';
+    /* Beneath a shifted directory, today's links say nothing about the path. */
+    if (target->when_text && !shift && strcmp(part, "..") != 0) {
+        free(target->path);
+        target->path = next;
+        return STATUS_DONE;
+    }
+    int status = move_to(target, next, !is_last);
+    return status || !when_text ? status : target_set_when(target, when_text);
+}
+
+/* What was written through a link is in the history of the file that it leads to. */
+static int follow_unchanged_link(struct target *target, struct history *history)
+{
+    bool is_anchor = !target->when_text || !target->path[target->anchor_length];
+    if (!is_anchor || !S_ISLNK(live_mode(target->path)) || path_has_history(history, target->path))
+        return STATUS_DONE;
+    char *end = path_resolve(target->path, true);
+    if (!end || S_ISDIR(live_mode(end)) || !path_has_history(history, end)) {
+        free(end);
+        return STATUS_DONE;
+    }
+    int status = move_to(target, end, false);
+    target->anchor_length = strlen(target->path);
+    return status;
+}
+
+int target_parse(struct target *target, struct history *history, const char *operand)
+{
+    *target = (struct target){0};
+    if (!operand[0])
+        return fail(STATUS_USAGE, "an empty word is not a path");
+    int status = move_to(target, memory_string(operand[0] == '/' ? "/" : "."), true);
+    char *parts = memory_string(operand);
+    char *rest = parts;
+    for (char *part; !status && (part = strsep(&rest, "/"));)
+        if (part[0] && strcmp(part, ".") != 0)
+            status = enter(target, history, part, !rest);
+    free(parts);
+    return status ? status : follow_unchanged_link(target, history);
+}
+
+int target_parse_at(struct target *target, struct history *history, const char *operand,
+                    const char *at)
+{
+    int status = target_parse(target, history, operand);
+    if (!status && target->when_text && at)
+        return fail(STATUS_USAGE, "%s already names a moment, so '%s' can't apply", operand, at);
+    return status || target->when_text ? status : target_set_when(target, at ? at : DEFAULT_WHEN);
+}
+
+void target_release(struct target *target)
+{
+    free(target->path);
+    free(target->when_text);
+    *target = (struct target){0};
+}
+
+char *operand_path(const char *operand)
+{
+    struct history *history = history_open();
+    struct target target;
+    char *path = target_parse(&target, history, operand) ? NULL : memory_string(target.path);
+    target_release(&target);
+    history_close(history);
+    return path;
+}
