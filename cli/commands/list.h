@@ -3,10 +3,22 @@
 /* Whole commands */
 
 /* Taking them back */
+COMMAND(runs)
+COMMAND(undo)
+COMMAND(redo)
 
 /* Files and trees */
+COMMAND(log)
+COMMAND(cat)
+COMMAND(extract)
+COMMAND(revert)
 
 /* Looking at the past */
+COMMAND(snapshot)
+COMMAND(ls)
+COMMAND(diff)
+COMMAND(grep)
+COMMAND(init)
 
 /* Looking after history */
 

@@ -1,0 +1,133 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/commands/commands.h"
+#include "cli/commands/shared.h"
+#include "cli/history/path.h"
+#include "cli/support/plan.h"
+#include "cli/support/show.h"
+#include "cli/support/target.h"
+
+struct extraction {
+    struct history *history;
+    struct target source;
+    struct node node;
+    char *destination;
+};
+
+static enum restore_outcome perform(void *context, const struct restore_options *options)
+{
+    struct extraction *extraction = context;
+    return restore_extract(extraction->history, &extraction->node, extraction->source.path,
+                           extraction->destination, options);
+}
+
+/* As with cp, a file goes into a directory that is named. A tree takes its place. */
+static int choose_destination(struct extraction *extraction, const char *operand)
+{
+    if (!operand[0])
+        return fail(STATUS_USAGE, "an empty word is not a path");
+    struct stat named;
+    bool is_directory = stat(operand, &named) == 0 && S_ISDIR(named.st_mode);
+    char *path = path_resolve(operand, is_directory);
+    if (!path)
+        return fail(STATUS_FAILED, "%s: %s", operand, strerror(errno));
+    extraction->destination = path;
+    bool asks_for_directory = is_directory || operand[strlen(operand) - 1] == '/';
+    if (asks_for_directory && !S_ISDIR(extraction->node.state.mode)) {
+        extraction->destination = path_join(path, path_name(extraction->source.path));
+        free(path);
+    }
+    return STATUS_DONE;
+}
+
+static int stop_at_visible_name(void *context, const char *name, unsigned char type)
+{
+    (void)context;
+    (void)type;
+    return !name_is_history(name);
+}
+
+static bool is_empty_directory(const char *path)
+{
+    int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0);
+    bool is_empty = fd >= 0 && sys_list(fd, stop_at_visible_name, NULL) == 0;
+    sys_close(fd);
+    return is_empty;
+}
+
+static int extract(struct extraction *extraction, const struct arguments *arguments)
+{
+    struct file_info info;
+    bool exists = path_stat(extraction->destination, &info) == 0;
+    bool overwrites = exists && !(S_ISDIR(extraction->node.state.mode) &&
+                                  is_empty_directory(extraction->destination));
+    if (overwrites && !option_given(arguments, "force")) {
+        message("%s already exists", show_path(extraction->destination));
+        hint("choose another name, or overwrite it with --force");
+        return STATUS_FAILED;
+    }
+    struct plan plan = {
+        .activity = "Extracting",
+        .question = overwrites ? "Overwrite?" : NULL,
+        .perform = perform,
+        .context = extraction,
+        .keep_times = true,
+        .force = exists,
+        .lists_nothing = !overwrites,
+    };
+    return plan_carry_out(&plan, arguments);
+}
+
+int extract_operands(const struct arguments *arguments, const char *at)
+{
+    struct extraction extraction = {.history = history_open()};
+    int status =
+        target_parse_at(&extraction.source, extraction.history, arguments->operands[0], at);
+    if (!status)
+        status = target_select_present(&extraction.source, extraction.history, &extraction.node);
+    if (!status)
+        status = choose_destination(&extraction, arguments->operands[1]);
+    if (!status)
+        status = extract(&extraction, arguments);
+    free(extraction.destination);
+    target_release(&extraction.source);
+    history_close(extraction.history);
+    return status;
+}
+
+static int run_extract(const struct arguments *arguments)
+{
+    return extract_operands(arguments, option_value(arguments, "at"));
+}
+
+const struct command extract_command = {
+    .name = "extract",
+    .operands = "PATH DEST",
+    .summary = "copy out an old version of a file or tree",
+    .description = "Copies a file or tree as it was, with its old modes, owners and times, and "
+                   "leaves the original alone. The copy is named DEST; a file goes inside DEST if "
+                   "that is a directory.",
+    .options =
+        (const struct command_option[]){
+            OPTION_AT,
+            {"force", 'f', NULL, "overwrite DEST, after saving it"},
+            OPTION_DRY_RUN,
+            OPTION_YES,
+            OPTION_VERBOSE,
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback extract notes.txt notes.old", "the previous version, under another name"},
+            {"wayback extract src ../src-then --at 2h", "a whole tree as it was two hours ago"},
+            {0},
+        },
+    .min_operands = 2,
+    .max_operands = 2,
+    .flags = COMMAND_CHANGES_FILES,
+    .run = run_extract,
+};

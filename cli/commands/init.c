@@ -1,0 +1,57 @@
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/commands/commands.h"
+#include "cli/history/path.h"
+#include "cli/support/show.h"
+#include "layout.h"
+
+static int make_store(const char *directory, bool dry_run)
+{
+    struct file_info info;
+    int error = path_stat(directory, &info);
+    if (!error && !S_ISDIR(info.state.mode))
+        error = -ENOTDIR;
+    if (!error && strstr(directory, HISTORY_MARK))
+        return fail(STATUS_FAILED, "%s is part of Wayback's own history", show_path(directory));
+    char *store = path_join(directory, STORE_NAME);
+    bool existed = path_stat(store, &info) == 0;
+    if (!error && !dry_run)
+        error = layout_make_store(directory);
+    if (error)
+        message("can't make a store in %s: %s", show_path(directory), strerror(-error));
+    else if (existed)
+        printf("There is already a store at %s\n", show_text(store));
+    else
+        printf("%s a store at %s\n", dry_run ? "Would make" : "Made", show_text(store));
+    free(store);
+    return error ? STATUS_FAILED : STATUS_DONE;
+}
+
+static int run_init(const struct arguments *arguments)
+{
+    const char *operand = arguments->count ? arguments->operands[0] : ".";
+    char *directory = path_resolve(operand, true);
+    if (!directory)
+        return fail(STATUS_FAILED, "'%s': %s", operand, strerror(errno));
+    int status = make_store(directory, option_given(arguments, "dry-run"));
+    free(directory);
+    return status;
+}
+
+const struct command init_command = {
+    .name = "init",
+    .operands = "[DIR]",
+    .summary = "keep a tree's history in one hidden place",
+    .description = "Makes a store in DIR, and gathers into it the logs that lie beside the files "
+                   "beneath. A tree with a store is versioned wherever it is. Wayback works "
+                   "without one.",
+    .options = (const struct command_option[]){OPTION_DRY_RUN, OPTION_YES, {0}},
+    .examples =
+        (const struct example[]){{"wayback init ~/thesis", "no more logs beside its files"}, {0}},
+    .max_operands = 1,
+    .run = run_init,
+};

@@ -1,0 +1,185 @@
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/commands/commands.h"
+#include "cli/commands/shared.h"
+#include "cli/history/journal.h"
+#include "cli/support/json.h"
+#include "cli/support/show.h"
+#include "cli/support/target.h"
+#include "cli/support/terminal.h"
+
+enum {
+    LABEL_CAPACITY = 24
+};
+
+struct printer {
+    const struct log_request *request;
+    int64_t since;
+    uint64_t count;
+    const char *unreadable; /* why the newest line is unknown, while it is the only line */
+    uint64_t run_id;        /* the last run that was looked up */
+    uint64_t run_number;
+};
+
+static uint64_t run_number(struct printer *printer, uint64_t id)
+{
+    if (id == printer->run_id)
+        return printer->run_number;
+    struct journal journal;
+    printer->run_id = id;
+    printer->run_number = 0;
+    if (id && journal_load_by_id(&journal, id)) {
+        printer->run_number = journal.number;
+        journal_release(&journal);
+    }
+    return printer->run_number;
+}
+
+static const char *why_lost(const struct moment *moment)
+{
+    return moment->node.presence == NODE_UNKNOWN ? moment->node.why : NULL;
+}
+
+static void print_json(struct printer *printer, const struct moment *moment)
+{
+    uint64_t run = run_number(printer, moment->run);
+    json_begin();
+    json_number_or_null("version", moment->version, moment->version);
+    json_time("time", moment->time);
+    json_number_or_null("size", moment->size, moment->mode);
+    json_string("op", moment->op);
+    json_string("program", moment->program);
+    json_number_or_null("run", run, run);
+    json_string("other_name", moment->detail[0] ? moment->detail : NULL);
+    if (printer->request->grain == GRAIN_CHANGES) {
+        json_number("change", printer->count);
+        json_number_or_null("offset", moment->offset, moment->length);
+        json_number_or_null("length", moment->length, moment->length);
+    } else {
+        json_bool("current", moment->is_current);
+    }
+    json_string("lost", why_lost(moment));
+    json_end();
+}
+
+static void print_remarks(const struct printer *printer, const struct moment *moment)
+{
+    if (moment->detail[0])
+        printf("  (%s)", show_path(moment->detail));
+    if (printer->request->grain == GRAIN_CHANGES && moment->length)
+        printf("  (%s at offset %" PRIu64 ")", show_size(moment->length), moment->offset);
+    if (strcmp(moment->op, "outside") == 0)
+        fputs("  (changed without Wayback)", stdout);
+    if (why_lost(moment))
+        printf("  %s(lost: %s)%s", colour(COLOUR_RED), show_text(why_lost(moment)),
+               colour(COLOUR_PLAIN));
+    if (moment->is_current)
+        printf("  %s(current)%s", colour(COLOUR_GREEN), colour(COLOUR_PLAIN));
+}
+
+static void print_row(const struct printer *printer, const struct moment *moment)
+{
+    bool lists_changes = printer->request->grain == GRAIN_CHANGES;
+    if (printer->count == 1)
+        printf("%s%-8s %-19s %11s  %-9s %s%s\n", colour(COLOUR_BOLD),
+               lists_changes ? "CHANGE" : "VERSION", "TIME", lists_changes ? "SIZE BEFORE" : "SIZE",
+               "WHAT", "PROGRAM", colour(COLOUR_PLAIN));
+    char label[LABEL_CAPACITY] = "-";
+    if (lists_changes)
+        snprintf(label, sizeof label, "c%" PRIu64, printer->count);
+    else if (moment->version)
+        snprintf(label, sizeof label, "v%" PRIu64, moment->version);
+    bool has_size = moment->mode && !S_ISDIR(moment->mode);
+    printf("%s%-8s%s %s %11s  %-9s %s", colour(COLOUR_YELLOW), label, colour(COLOUR_PLAIN),
+           show_time(moment->time), has_size ? show_size(moment->size) : "-", moment->op,
+           moment->program[0] ? show_text(moment->program) : "-");
+    print_remarks(printer, moment);
+    putchar('\n');
+}
+
+static bool print_moment(void *context, const struct moment *moment)
+{
+    struct printer *printer = context;
+    if (moment->time <= printer->since)
+        return false;
+    printer->unreadable = printer->count++ ? NULL : why_lost(moment);
+    if (printer->request->format == LOG_JSON)
+        print_json(printer, moment);
+    else if (printer->request->format == LOG_TIMES)
+        puts(show_time(moment->time));
+    else
+        print_row(printer, moment);
+    return printer->count < printer->request->limit && !ferror(stdout);
+}
+
+static int find_start(struct target *target, struct history *history, const char *since,
+                      int64_t *time)
+{
+    int status = target_set_when(target, since);
+    struct node node = {.time = target->when.value};
+    if (!status && target->when.kind != WHEN_TIME)
+        status = target_select(target, history, &node);
+    *time = node.time;
+    return status;
+}
+
+int log_print(const char *operand, const struct log_request *request)
+{
+    struct history *history = history_open();
+    struct printer printer = {.request = request, .since = INT64_MIN};
+    struct target target;
+    int status = target_parse(&target, history, operand);
+    if (!status && request->since)
+        status = find_start(&target, history, request->since, &printer.since);
+    if (!status && !history_walk(history, target.path, request->grain, print_moment, &printer))
+        status = report_no_history(target.path);
+    if (!status && printer.unreadable)
+        status = report_lost(target.path, printer.unreadable);
+    if (!status && !printer.count && request->since)
+        status = fail(STATUS_FAILED, "%s has not changed since %s", show_path(target.path),
+                      request->since);
+    target_release(&target);
+    history_close(history);
+    return status;
+}
+
+static int run_log(const struct arguments *arguments)
+{
+    struct log_request request = {
+        .grain = option_given(arguments, "writes") ? GRAIN_CHANGES : GRAIN_VERSIONS,
+        .format = option_given(arguments, "json") ? LOG_JSON : LOG_TABLE,
+        .limit = UINT64_MAX,
+        .since = option_value(arguments, "since"),
+    };
+    int status = option_number(arguments, "limit", &request.limit);
+    return status ? status : log_print(arguments->operands[0], &request);
+}
+
+const struct command log_command = {
+    .name = "log",
+    .operands = "PATH",
+    .summary = "list the versions of a file or tree",
+    .description = "Lists what happened to a path, newest first, also after it was deleted or "
+                   "renamed. A version is the content between two saves. Deletions and changes of "
+                   "attributes are listed too, but have no number.",
+    .options =
+        (const struct command_option[]){
+            {"writes", 0, NULL, "list every single change"},
+            {"limit", 'n', "COUNT", "stop after COUNT lines"},
+            {"since", 0, "WHEN", "list only what came after WHEN"},
+            OPTION_JSON,
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback log notes.txt", "every version, with the program that wrote it"},
+            {"wayback log --writes -n 20 data.db", "the last 20 changes; undo one with --at c1"},
+            {0},
+        },
+    .min_operands = 1,
+    .max_operands = 1,
+    .run = run_log,
+};

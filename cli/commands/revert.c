@@ -1,0 +1,111 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/commands/commands.h"
+#include "cli/commands/shared.h"
+#include "cli/support/memory.h"
+#include "cli/support/plan.h"
+#include "cli/support/target.h"
+
+struct reversion {
+    struct history *history;
+    struct target *operands;
+    struct revert_target *targets;
+    size_t count;
+};
+
+static enum restore_outcome perform(void *context, const struct restore_options *options)
+{
+    struct reversion *reversion = context;
+    return restore_revert(reversion->history, reversion->targets, reversion->count, options);
+}
+
+static int compare_paths(const void *left, const void *right)
+{
+    return strcmp(((const struct target *)left)->path, ((const struct target *)right)->path);
+}
+
+/* Wrong usage stops everything. A path that can't be found is left out, as rm would. */
+static int select_targets(struct reversion *reversion, size_t operand_count)
+{
+    qsort(reversion->operands, operand_count, sizeof *reversion->operands, compare_paths);
+    int worst = STATUS_DONE;
+    for (size_t i = 0; i < operand_count; i++) {
+        const struct target *operand = &reversion->operands[i];
+        if (i && compare_paths(operand - 1, operand) == 0) {
+            if (strcmp(operand[-1].when_text, operand->when_text) == 0)
+                continue;
+            reversion->count = 0;
+            return fail(STATUS_USAGE, "%s is named twice, at different moments", operand->path);
+        }
+        struct revert_target *target = &reversion->targets[reversion->count];
+        target->path = operand->path;
+        int status = target_select(operand, reversion->history, &target->node);
+        reversion->count += status == STATUS_DONE;
+        worst = status_worst(worst, status);
+    }
+    return worst;
+}
+
+int revert_operands(const struct arguments *arguments, const char *at)
+{
+    struct reversion reversion = {
+        .history = history_open(),
+        .operands = memory_zeroed(arguments->count * sizeof *reversion.operands),
+        .targets = memory_zeroed(arguments->count * sizeof *reversion.targets),
+    };
+    int status = STATUS_DONE;
+    for (size_t i = 0; !status && i < arguments->count; i++)
+        status =
+            target_parse_at(&reversion.operands[i], reversion.history, arguments->operands[i], at);
+    if (!status)
+        status = select_targets(&reversion, arguments->count);
+    struct plan plan = {
+        .activity = "Reverting",
+        .question = "Revert?",
+        .perform = perform,
+        .context = &reversion,
+        .keep_times = option_given(arguments, "keep-times"),
+    };
+    if (reversion.count)
+        status = status_worst(status, plan_carry_out(&plan, arguments));
+    for (size_t i = 0; i < arguments->count; i++)
+        target_release(&reversion.operands[i]);
+    free(reversion.operands);
+    free(reversion.targets);
+    history_close(reversion.history);
+    return status;
+}
+
+static int run_revert(const struct arguments *arguments)
+{
+    return revert_operands(arguments, option_value(arguments, "at"));
+}
+
+const struct command revert_command = {
+    .name = "revert",
+    .operands = "PATH...",
+    .summary = "put files or trees back as they were",
+    .description = "Makes each path what it was, deleted ones too. For a directory, -1 is the tree "
+                   "before the last run that changed it.\nA revert is recorded like any other "
+                   "change, so 'wayback undo' or a second revert takes it back.",
+    .options =
+        (const struct command_option[]){
+            OPTION_AT,
+            {"keep-times", 0, NULL, "give rewritten files their old mtime, not a new one"},
+            OPTION_DRY_RUN,
+            OPTION_YES,
+            OPTION_VERBOSE,
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback revert notes.txt src", "bring back an overwritten file and a deleted tree"},
+            {"wayback revert . --at 14:30 --dry-run", "see what going back to 14:30 would do"},
+            {0},
+        },
+    .min_operands = 1,
+    .max_operands = ANY_NUMBER,
+    .flags = COMMAND_CHANGES_FILES,
+    .run = run_revert,
+};

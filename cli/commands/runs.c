@@ -1,0 +1,189 @@
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/commands/commands.h"
+#include "cli/compare/compare.h"
+#include "cli/support/json.h"
+#include "cli/support/run_summary.h"
+#include "cli/support/show.h"
+#include "cli/support/terminal.h"
+
+enum {
+    SCREENFUL = 20,
+    CHANGES_WIDTH = 24,
+};
+
+static const char *run_state(const struct journal *journal)
+{
+    if (run_is_undone(journal))
+        return "undone";
+    return journal_is_running(journal) ? "running" : "finished";
+}
+
+static void print_run_json(const struct journal *journal, const struct run_summary *summary)
+{
+    const struct journal_entry *unseen = journal_last(journal, JOURNAL_INCOMPLETE);
+    json_begin();
+    json_number("id", journal->number);
+    json_time("time", (int64_t)journal->run.id);
+    json_string("directory", journal->run.directory);
+    json_string("command", journal->run.command);
+    for (int kind = 0; kind < EFFECT_KINDS; kind++)
+        json_number(EFFECT_NAMES[kind], summary->counts[kind]);
+    json_string("state", run_state(journal));
+    json_bool("incomplete", run_is_incomplete(journal));
+    json_string("unseen", unseen ? unseen->text : NULL);
+    json_end();
+}
+
+static void print_run_row(const struct journal *journal, const struct run_summary *summary,
+                          bool is_first)
+{
+    if (is_first)
+        printf("%s%-5s %-19s  %-*s  %s%s\n", colour(COLOUR_BOLD), "ID", "TIME", CHANGES_WIDTH,
+               "CHANGES", "DIRECTORY $ COMMAND", colour(COLOUR_PLAIN));
+    printf("%s%-5" PRIu64 "%s %s  %-*s  %s%s $%s %s", colour(COLOUR_YELLOW), journal->number,
+           colour(COLOUR_PLAIN), show_time((int64_t)journal->run.id), CHANGES_WIDTH,
+           run_summary_text(summary), colour(COLOUR_DIM), show_text(journal->run.directory),
+           colour(COLOUR_PLAIN), show_text(journal->run.command));
+    const char *state = run_state(journal);
+    const struct journal_entry *unseen = journal_last(journal, JOURNAL_INCOMPLETE);
+    if (strcmp(state, "finished") != 0)
+        printf("  %s[%s]%s", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
+    if (run_is_incomplete(journal))
+        printf("  %s[incomplete: %s]%s", colour(COLOUR_RED),
+               unseen ? show_text(unseen->text) : "damaged journal", colour(COLOUR_PLAIN));
+    putchar('\n');
+}
+
+static int list_runs(const struct arguments *arguments)
+{
+    bool as_json = option_given(arguments, "json");
+    bool lists_all = option_given(arguments, "all");
+    bool fits_screen = output_is_terminal() && !as_json && !lists_all;
+    uint64_t limit = fits_screen ? SCREENFUL : UINT64_MAX;
+    int status = option_number(arguments, "limit", &limit);
+    if (status)
+        return status;
+    uint64_t listed = 0;
+    uint64_t number = journal_newest_number();
+    for (struct journal journal; number && listed < limit && !ferror(stdout); number--) {
+        if (!journal_load(&journal, number))
+            continue;
+        struct run_summary summary = run_summarize(&journal);
+        bool is_listed =
+            lists_all || summary.total || summary.unreachable || run_is_incomplete(&journal);
+        if (is_listed && as_json)
+            print_run_json(&journal, &summary);
+        else if (is_listed)
+            print_run_row(&journal, &summary, !listed);
+        listed += is_listed;
+        journal_release(&journal);
+    }
+    if (number && fits_screen && !option_given(arguments, "limit"))
+        puts("... --all lists older runs too");
+    if (listed)
+        return STATUS_DONE;
+    message("no run has changed anything yet");
+    hint("start one with 'wayback run -- COMMAND' or 'wayback shell'");
+    return STATUS_FAILED;
+}
+
+static uint32_t effect_mode(const struct effect *effect)
+{
+    return (effect->kind == EFFECT_DELETED ? &effect->before : &effect->after)->state.mode;
+}
+
+static void print_effect_json(const struct effect *effect)
+{
+    json_begin();
+    json_string("op", EFFECT_NAMES[effect->kind]);
+    json_string("path", effect->path);
+    json_string("old_path", effect->kind == EFFECT_RENAMED ? effect->old_path : NULL);
+    json_string("type", show_type(effect_mode(effect)));
+    json_end();
+}
+
+static void print_effect_row(const struct effect *effect)
+{
+    static const enum colour COLOURS[EFFECT_KINDS] = {
+        [EFFECT_CREATED] = COLOUR_GREEN,
+        [EFFECT_MODIFIED] = COLOUR_YELLOW,
+        [EFFECT_DELETED] = COLOUR_RED,
+        [EFFECT_RENAMED] = COLOUR_CYAN,
+    };
+    printf("%s%-9s%s ", colour(COLOURS[effect->kind]), EFFECT_NAMES[effect->kind],
+           colour(COLOUR_PLAIN));
+    if (effect->kind == EFFECT_RENAMED)
+        printf("%s -> ", show_path(effect->old_path));
+    printf("%s%s\n", show_path(effect->path), S_ISDIR(effect_mode(effect)) ? "/" : "");
+}
+
+static int describe_run(const struct arguments *arguments, const struct journal *journal)
+{
+    struct run_effects effects;
+    run_effects_load(&effects, journal);
+    struct run_summary summary = run_summary_of(&effects);
+    bool as_json = option_given(arguments, "json");
+    int status = STATUS_DONE;
+    if (option_given(arguments, "diff")) {
+        status = compare_effects(&effects);
+    } else {
+        if (!as_json && (output_is_terminal() || !effects.count))
+            run_print_heading("Run", journal, &summary);
+        for (size_t i = 0; i < effects.count; i++)
+            (as_json ? print_effect_json : print_effect_row)(&effects.effects[i]);
+    }
+    run_warn_if_incomplete(journal);
+    for (size_t i = 0; i < effects.unreachable_count; i++)
+        status = fail(STATUS_PARTIAL, "the run also changed %s, whose history can't be found now",
+                      show_path(effects.unreachable[i]));
+    run_effects_release(&effects);
+    return status;
+}
+
+static int run_runs(const struct arguments *arguments)
+{
+    if (option_given(arguments, "diff") && !arguments->count)
+        return usage_error(arguments->command, "--diff needs the ID of a run");
+    if (option_given(arguments, "diff") && option_given(arguments, "json"))
+        return usage_error(arguments->command, "--diff and --json don't go together");
+    if (!arguments->count)
+        return list_runs(arguments);
+    struct journal journal;
+    int status = run_argument(&journal, arguments->operands[0]);
+    if (status)
+        return status;
+    status = describe_run(arguments, &journal);
+    journal_release(&journal);
+    return status;
+}
+
+const struct command runs_command = {
+    .name = "runs",
+    .operands = "[ID]",
+    .summary = "list runs, or what one of them changed",
+    .description = "Lists the commands that changed something, newest first. With an ID, lists the "
+                   "net effect of that one: each path that it created, modified, deleted or "
+                   "renamed, without temporary files that came and went.",
+    .options =
+        (const struct command_option[]){
+            {"diff", 0, NULL, "show the run's changes as a patch; exit 1 if there are any"},
+            {"limit", 'n', "COUNT", "list the newest COUNT runs (default on a terminal: 20)"},
+            {"all", 'a', NULL, "list every run, also those without a net effect"},
+            OPTION_JSON,
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback runs", "what ran lately"},
+            {"wayback runs 12", "which files run 12 changed"},
+            {"wayback runs 12 --diff", "how it changed them"},
+            {0},
+        },
+    .max_operands = 1,
+    .run = run_runs,
+};

@@ -1,0 +1,274 @@
+/* undo and redo. Each is a run of its own, marked with JOURNAL_UNDOES so that undo walks past it.
+ */
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "capture.h"
+#include "cli/commands/commands.h"
+#include "cli/history/path.h"
+#include "cli/support/memory.h"
+#include "cli/support/own_run.h"
+#include "cli/support/plan.h"
+#include "cli/support/run_choice.h"
+#include "cli/support/show.h"
+#include "cli/support/target.h"
+
+struct reversal {
+    const struct arguments *arguments;
+    struct journal journal;
+    struct run_summary summary;
+    enum undo_direction direction;
+    char **paths;
+    size_t path_count;
+};
+
+static bool is_redo(const struct reversal *reversal)
+{
+    return reversal->arguments->command == &redo_command;
+}
+
+static enum restore_outcome perform(void *context, const struct restore_options *options)
+{
+    struct reversal *reversal = context;
+    /* First, so that an undo which is killed is not itself taken for the run to undo. */
+    int error = options->dry_run
+                    ? 0
+                    : capture_journal(JOURNAL_UNDOES, reversal->journal.run.id,
+                                      is_redo(reversal) ? REVERSAL_REDO : REVERSAL_UNDO);
+    if (error) {
+        message("can't write to the journal of runs: %s", strerror(-error));
+        return RESTORE_FAILED;
+    }
+    return run_undo(&reversal->journal, reversal->direction, (const char *const *)reversal->paths,
+                    reversal->path_count, options);
+}
+
+static void count_step(void *context, enum restore_action action, const char *path,
+                       const char *detail)
+{
+    (void)path;
+    (void)detail;
+    *(size_t *)context += action != ACTION_EXCLUDED;
+}
+
+static bool has_work_left(const struct reversal *reversal)
+{
+    size_t steps = 0;
+    struct restore_options options = {.dry_run = true, .report = count_step, .context = &steps};
+    return run_undo(&reversal->journal, reversal->direction, NULL, 0, &options) || steps;
+}
+
+static int mark(uint64_t run, enum journal_kind kind)
+{
+    int error = capture_journal_existing(run, kind, own_run()->id, "");
+    return error ? fail(STATUS_FAILED, "can't mark the run in its journal: %s", strerror(-error))
+                 : STATUS_DONE;
+}
+
+static int mark_reversed(const struct reversal *reversal)
+{
+    bool is_backward = reversal->direction == UNDO_BACKWARD;
+    /* Taking back an undo or a redo also turns the run that it was about. */
+    const struct journal_entry *about = journal_last(&reversal->journal, JOURNAL_UNDOES);
+    if (about && !is_redo(reversal))
+        capture_journal_existing(
+            about->value, strcmp(about->text, REVERSAL_UNDO) ? JOURNAL_UNDONE : JOURNAL_REDONE,
+            own_run()->id, "");
+    return mark(reversal->journal.run.id, is_backward ? JOURNAL_UNDONE : JOURNAL_REDONE);
+}
+
+static void suggest_next_step(const struct reversal *reversal, const struct plan *plan)
+{
+    const char *name = reversal->arguments->command->name;
+    if (plan->counts[ACTION_CONFLICT] && !plan->force)
+        hint("'wayback %s --force' overrides conflicts, and saves what it overwrites", name);
+    else if (!plan->force)
+        hint("'wayback %s --force' accepts that, and counts the run as done with", name);
+    if (!plan->force && !is_redo(reversal))
+        hint("to leave it at that and go further back, name an earlier run: 'wayback undo ID'");
+}
+
+static int carry_out(struct reversal *reversal)
+{
+    struct plan plan = {
+        .activity = is_redo(reversal) ? "Redoing" : "Undoing",
+        .question = is_redo(reversal) ? "Redo?" : "Undo?",
+        .perform = perform,
+        .context = reversal,
+        .keep_times = true,
+        .force = option_given(reversal->arguments, "force"),
+    };
+    int status = plan_carry_out(&plan, reversal->arguments);
+    if (status == STATUS_PARTIAL)
+        suggest_next_step(reversal, &plan);
+    /* What even --force can't do must not bar the way further back for ever. */
+    bool is_settled =
+        !status || (status == STATUS_PARTIAL && plan.force && !plan.counts[ACTION_FAILED]);
+    if (!plan.was_carried_out || !is_settled || (reversal->path_count && has_work_left(reversal)))
+        return status;
+    return status_worst(status, mark_reversed(reversal));
+}
+
+static bool effect_concerns(const struct effect *effect, const char *path)
+{
+    return path_is_within(effect->path, path) ||
+           (effect->kind == EFFECT_RENAMED &&
+            (path_is_within(effect->old_path, path) || path_is_within(path, effect->path) ||
+             path_is_within(path, effect->old_path)));
+}
+
+static int check_paths(const struct reversal *reversal)
+{
+    struct run_effects effects;
+    run_effects_load(&effects, &reversal->journal);
+    int status = STATUS_DONE;
+    for (size_t i = 0; i < reversal->path_count && !effects.unreachable_count; i++) {
+        size_t at = 0;
+        while (at < effects.count && !effect_concerns(&effects.effects[at], reversal->paths[i]))
+            at++;
+        if (at == effects.count)
+            status = fail(STATUS_FAILED, "run %" PRIu64 " did not change %s",
+                          reversal->journal.number, show_path(reversal->paths[i]));
+    }
+    if (status)
+        hint("'wayback runs %" PRIu64
+             "' lists what it did, and 'wayback revert' takes any path back",
+             reversal->journal.number);
+    run_effects_release(&effects);
+    return status;
+}
+
+/* A run of which nothing was seen is still a step of the walk: the user may mean that one. */
+static int pass_over_unseen(const struct reversal *reversal)
+{
+    message("run %" PRIu64 " made no recorded change", reversal->journal.number);
+    if (!run_is_incomplete(&reversal->journal) || option_given(reversal->arguments, "dry-run"))
+        return STATUS_FAILED;
+    mark_reversed(reversal);
+    hint("the next 'wayback undo' goes on to the run before it");
+    return STATUS_FAILED;
+}
+
+static int reverse(struct reversal *reversal)
+{
+    const struct journal *journal = &reversal->journal;
+    bool takes_back_undo = is_redo(reversal) && reversal->direction == UNDO_BACKWARD;
+    run_print_heading(is_redo(reversal) && !takes_back_undo ? "Redo run" : "Undo run", journal,
+                      &reversal->summary);
+    run_warn_if_incomplete(journal);
+    if (journal_is_running(journal) && !option_given(reversal->arguments, "force")) {
+        message("run %" PRIu64 " is still running", journal->number);
+        hint("wait for it to end, name another run, or use --force");
+        return STATUS_PARTIAL;
+    }
+    if (!reversal->summary.total && !reversal->summary.unreachable)
+        return pass_over_unseen(reversal);
+    int status = reversal->path_count ? check_paths(reversal) : STATUS_DONE;
+    if (!status)
+        status = carry_out(reversal);
+    return !status && journal->damaged ? STATUS_PARTIAL : status;
+}
+
+static int report_nothing_to_do(const struct reversal *reversal)
+{
+    message("nothing to %s%s", reversal->arguments->command->name,
+            own_run()->session ? " in this shell" : "");
+    hint("'wayback runs' lists all runs, and 'wayback %s ID' picks one",
+         reversal->arguments->command->name);
+    return STATUS_FAILED;
+}
+
+static int load_named_run(struct reversal *reversal, const char *id)
+{
+    int status = run_argument(&reversal->journal, id);
+    if (status)
+        return status;
+    reversal->summary = run_summarize(&reversal->journal);
+    if (run_is_undone(&reversal->journal) == is_redo(reversal) ||
+        option_given(reversal->arguments, "force"))
+        return STATUS_DONE;
+    message("run %s is %s undone", id, is_redo(reversal) ? "not" : "already");
+    hint("--force goes through its paths all the same");
+    journal_release(&reversal->journal);
+    return STATUS_FAILED;
+}
+
+static int choose_run(struct reversal *reversal)
+{
+    if (!is_redo(reversal) && choose_run_to_undo(&reversal->journal, &reversal->summary))
+        return STATUS_DONE;
+    if (!is_redo(reversal) || !choose_run_to_redo(&reversal->journal, &reversal->direction))
+        return report_nothing_to_do(reversal);
+    reversal->summary = run_summarize(&reversal->journal);
+    return STATUS_DONE;
+}
+
+static int run_reversal(const struct arguments *arguments)
+{
+    struct reversal reversal = {.arguments = arguments};
+    reversal.direction = is_redo(&reversal) ? UNDO_FORWARD : UNDO_BACKWARD;
+    char **operand = arguments->operands;
+    bool has_id = *operand && **operand && !(*operand)[strspn(*operand, "0123456789")];
+    const char *id = has_id ? *operand++ : NULL;
+    int status = STATUS_DONE;
+    for (; *operand && !status; operand++) {
+        char *path = operand_path(*operand);
+        ARRAY_PUSH(reversal.paths, reversal.path_count, path);
+        status = path ? STATUS_DONE : STATUS_USAGE;
+    }
+    if (!status)
+        status = id ? load_named_run(&reversal, id) : choose_run(&reversal);
+    if (!status) {
+        status = reverse(&reversal);
+        journal_release(&reversal.journal);
+    }
+    for (size_t i = 0; i < reversal.path_count; i++)
+        free(reversal.paths[i]);
+    free(reversal.paths);
+    return status;
+}
+
+static const struct command_option OPTIONS[] = {
+    {"force", 'f', NULL, "override conflicts, and take a run that is still running"},
+    OPTION_DRY_RUN,
+    OPTION_YES,
+    OPTION_VERBOSE,
+    {0},
+};
+
+const struct command undo_command = {
+    .name = "undo",
+    .operands = "[ID] [PATH...]",
+    .summary = "take back all that a run did",
+    .description =
+        "Takes back the newest run that changed something and is not yet undone; in a wrapped "
+        "shell, that shell's. Repeat it to walk further back. An ID picks a run, and paths narrow "
+        "it.\nIt touches only what the run changed. A path that has changed since is a conflict: "
+        "it is listed and left alone, and the exit status is 3. An undo that was interrupted is "
+        "finished by running it again.",
+    .options = OPTIONS,
+    .examples =
+        (const struct example[]){
+            {"wayback undo", "show what the last command did, ask, and take it back"},
+            {"wayback undo 12 src", "take back only what run 12 did beneath src"},
+            {0},
+        },
+    .max_operands = ANY_NUMBER,
+    .flags = COMMAND_CHANGES_FILES,
+    .run = run_reversal,
+};
+
+const struct command redo_command = {
+    .name = "redo",
+    .operands = "[ID] [PATH...]",
+    .summary = "bring back what an undone run did",
+    .description = "Brings back the files that the last undo took away. Repeat it to walk further "
+                   "forward. It does not run the command again.",
+    .options = OPTIONS,
+    .examples = (const struct example[]){{"wayback redo", "that was one undo too many"}, {0}},
+    .max_operands = ANY_NUMBER,
+    .flags = COMMAND_CHANGES_FILES,
+    .run = run_reversal,
+};

@@ -1,0 +1,25 @@
+/*
+ * Prints the difference between two moments as a patch, in git's dialect, which GNU patch reads
+ * too. Hunks come from the system's diff. Each returns an exit status: 1 means "they differ".
+ */
+#ifndef WAYBACK_COMPARE_H
+#define WAYBACK_COMPARE_H
+
+#include "cli/history/effect.h"
+
+struct side {
+    const char *path;
+    struct node node;
+};
+
+/* Files, links or whole trees. */
+int compare_trees(struct history *history, const struct side *before, const struct side *after);
+int compare_effects(const struct run_effects *effects);
+
+/* Each side is a regular file, a symbolic link or absent; if both are present, of one type. */
+int compare_files(struct history *history, const struct side *before, const struct side *after);
+
+/* Runs diff on two open files, and prints its output under these labels. */
+int print_hunks(const int fds[2], char *const labels[2]);
+
+#endif

@@ -1,0 +1,121 @@
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/compare/compare.h"
+#include "cli/history/path.h"
+#include "cli/support/memory.h"
+#include "cli/support/message.h"
+#include "cli/support/target.h"
+
+static const struct node NOTHING = {.presence = NODE_ABSENT};
+
+static uint32_t type_of(const struct side *side)
+{
+    return side->node.presence == NODE_PRESENT ? side->node.state.mode & S_IFMT : 0;
+}
+
+/* A patch has no words for directories, pipes or devices. */
+static struct side as_file(const struct side *side)
+{
+    bool has_content = S_ISREG(type_of(side)) || S_ISLNK(type_of(side));
+    return (struct side){side->path, has_content ? side->node : NOTHING};
+}
+
+static int compare_entries(struct history *history, const struct side *before,
+                           const struct side *after)
+{
+    if (before->node.presence == NODE_UNKNOWN)
+        return report_lost(before->path, before->node.why);
+    if (after->node.presence == NODE_UNKNOWN)
+        return report_lost(after->path, after->node.why);
+    struct side old = as_file(before);
+    struct side new = as_file(after);
+    if (type_of(&old) && type_of(&old) == type_of(&new))
+        return compare_files(history, &old, &new);
+    int status = STATUS_DONE;
+    if (type_of(&old))
+        status = compare_files(history, &old, &(struct side){old.path, NOTHING});
+    if (type_of(&new))
+        status =
+            status_worst(status, compare_files(history, &(struct side){new.path, NOTHING}, &new));
+    return status;
+}
+
+static struct listing list_side(struct history *history, const struct side *side, int *status)
+{
+    struct listing listing = {0};
+    if (S_ISDIR(type_of(side)))
+        listing = node_list(history, &side->node);
+    if (listing.incomplete)
+        *status = report_lost(side->path, listing.incomplete);
+    return listing;
+}
+
+static int compare_children(struct history *history, const struct side *before,
+                            const struct side *after)
+{
+    int status = STATUS_DONE;
+    struct listing old = list_side(history, before, &status);
+    struct listing new = list_side(history, after, &status);
+    for (size_t i = 0, j = 0; i < old.count || j < new.count;) {
+        int order = i == old.count ? 1 : -1;
+        if (i < old.count && j < new.count)
+            order = strcmp(old.children[i].name, new.children[j].name);
+        const char *name = order <= 0 ? old.children[i].name : new.children[j].name;
+        char *old_path = path_join(before->path, name);
+        char *new_path = path_join(after->path, name);
+        struct side old_child = {old_path, order <= 0 ? old.children[i++].node : NOTHING};
+        struct side new_child = {new_path, order >= 0 ? new.children[j++].node : NOTHING};
+        status = status_worst(status, compare_trees(history, &old_child, &new_child));
+        free(old_path);
+        free(new_path);
+    }
+    free(old.children);
+    free(new.children);
+    return status;
+}
+
+int compare_trees(struct history *history, const struct side *before, const struct side *after)
+{
+    if (before->node.presence == NODE_UNKNOWN || after->node.presence == NODE_UNKNOWN)
+        return compare_entries(history, before, after);
+    /* Where a directory and a file swap, what goes must come first. */
+    int status = S_ISDIR(type_of(before)) ? compare_children(history, before, after)
+                                          : compare_entries(history, before, after);
+    if (S_ISDIR(type_of(before)))
+        return status_worst(status, compare_entries(history, before, after));
+    return status_worst(status, compare_children(history, before, after));
+}
+
+/* Whether the effect lies in a renamed directory, which is compared as a whole. */
+static bool is_in_moved_tree(const struct effect *effect, const struct effect *const *moves,
+                             size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (effect != moves[i] && path_is_within(effect->path, moves[i]->path))
+            return true;
+    return false;
+}
+
+int compare_effects(const struct run_effects *effects)
+{
+    const struct effect **moves = NULL;
+    size_t move_count = 0;
+    int status = STATUS_DONE;
+    for (size_t i = 0; i < effects->count; i++) {
+        const struct effect *effect = &effects->effects[i];
+        bool is_rename = effect->kind == EFFECT_RENAMED;
+        struct side before = {is_rename ? effect->old_path : effect->path, effect->before};
+        struct side after = {effect->path, effect->after};
+        if (is_in_moved_tree(effect, moves, move_count))
+            continue;
+        bool moves_tree = is_rename && S_ISDIR(type_of(&after));
+        if (moves_tree)
+            ARRAY_PUSH(moves, move_count, effect);
+        status = status_worst(status, (moves_tree ? compare_trees : compare_entries)(
+                                          effects->history, &before, &after));
+    }
+    free(moves);
+    return status;
+}

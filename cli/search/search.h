@@ -1,0 +1,55 @@
+/* Finds lines in the versions of a file. */
+#ifndef WAYBACK_SEARCH_H
+#define WAYBACK_SEARCH_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum pattern_syntax {
+    PATTERN_BASIC,
+    PATTERN_EXTENDED,
+    PATTERN_FIXED,
+};
+
+/* Each line of a pattern is an alternative, as in grep. */
+struct pattern {
+    struct alternative *alternatives;
+    size_t count;
+};
+
+/* Returns an exit status, and has said what is wrong. Release the pattern either way. */
+int pattern_compile(struct pattern *pattern, const char *text, enum pattern_syntax syntax,
+                    bool ignores_case);
+void pattern_release(struct pattern *pattern);
+
+struct line {
+    const char *bytes;
+    size_t length;
+    uint64_t number;
+    bool is_binary; /* a NUL was seen in the file; NULs end lines too */
+};
+
+/* Visits the matching lines of `fd` while `visit` returns true. Returns a negative errno. */
+int pattern_scan(const struct pattern *pattern, int fd,
+                 bool (*visit)(void *context, const struct line *line), void *context);
+
+/* A line that stood in each version from `oldest` to `newest`, and its number in the latter. */
+struct match {
+    struct line line;
+    uint64_t oldest;
+    uint64_t newest;
+    size_t next_twin; /* for the folder: 1 + the index of a later match with the same text */
+};
+
+/* Folds the matches of one file, whose versions are added newest first. Starts zeroed. */
+struct matches {
+    struct match *items;
+    size_t count;
+    struct match_text *texts;
+};
+
+void matches_add(struct matches *matches, uint64_t version, const struct line *line);
+void matches_release(struct matches *matches);
+
+#endif
