@@ -44,7 +44,7 @@ static int refuse_command(const char *typed)
 }
 
 /* The command's own words start at argv[first]. */
-static int run_command(const struct command *command, int argc, char **argv, int first)
+static int execute_command(const struct command *command, int argc, char **argv, int first)
 {
     /* Before parsing, which reorders argv. */
     own_run_start(argv, command->flags & COMMAND_CHANGES_FILES);
@@ -68,14 +68,14 @@ static int dispatch(int argc, char **argv)
     }
     const struct command *command = argc ? command_find(path_name(argv[0])) : NULL;
     if (command && command->flags & COMMAND_IS_LINK)
-        return run_command(command, argc, argv, 0);
+        return execute_command(command, argc, argv, 0);
     if (argc < 2) {
         help_print_overview(stderr);
         return STATUS_USAGE;
     }
     bool wants_help = strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0;
     command = wants_help ? &help_command : command_find(argv[1]);
-    return command ? run_command(command, argc, argv, 1) : refuse_command(argv[1]);
+    return command ? execute_command(command, argc, argv, 1) : refuse_command(argv[1]);
 }
 
 int main(int argc, char **argv)

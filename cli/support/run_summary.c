@@ -7,6 +7,7 @@
 
 #include "capture.h"
 #include "cli/support/command.h"
+#include "cli/support/memory.h"
 #include "cli/support/show.h"
 #include "sys.h"
 
@@ -109,14 +110,20 @@ bool run_is_incomplete(const struct journal *journal)
 
 void run_warn_if_incomplete(const struct journal *journal)
 {
-    const char *previous = "";
+    const char **named = NULL;
+    size_t count = 0;
     for (size_t i = 0; i < journal->entry_count; i++) {
         const struct journal_entry *entry = &journal->entries[i];
-        if (entry->kind != JOURNAL_INCOMPLETE || strcmp(entry->text, previous) == 0)
+        bool is_new = entry->kind == JOURNAL_INCOMPLETE;
+        for (size_t j = 0; is_new && j < count; j++)
+            is_new = strcmp(named[j], entry->text) != 0;
+        if (!is_new)
             continue;
-        message("run %" PRIu64 " is incomplete: %s", journal->number, entry->text);
-        previous = entry->text;
+        message("run %" PRIu64 " is incomplete: changes by %s could not be seen", journal->number,
+                entry->text);
+        ARRAY_PUSH(named, count, entry->text);
     }
+    free(named);
     if (journal->damaged)
         message("run %" PRIu64 " is incomplete: its journal is damaged", journal->number);
 }
