@@ -23,10 +23,15 @@ COMMAND(init)
 /* Looking after history */
 
 /* Links to the CLI */
+COMMAND(vstat)
+COMMAND(vrevert)
+COMMAND(vextract)
 
 /* About Wayback */
 COMMAND(help)
 
 /* For the shim and the supervisor */
 
-/* For the build */
+/* For the build, and for completion scripts */
+COMMAND(manual)
+COMMAND(complete)

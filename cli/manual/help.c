@@ -82,7 +82,7 @@ static bool print_option(const struct command_option *option)
                                option->value ? " " : "", option->value ? option->value : "");
     print_term(stdout, term, TERM_WIDTH, option->help);
     free(term);
-    return option->value && strcmp(option->value, "WHEN") == 0;
+    return option_takes_when(option);
 }
 
 void help_print_command(const struct command *command)

@@ -3,6 +3,7 @@
 #define WAYBACK_MANUAL_H
 
 #include <stdio.h>
+#include <string.h>
 
 #include "cli/support/command.h"
 
@@ -10,9 +11,22 @@
 extern const struct example WHEN_FORMS[];
 extern const struct example EXIT_STATUSES[];
 extern const struct example FIRST_STEPS[];
+extern const struct example VARIABLES[];
+extern const struct example FILES[];
 
 void help_print_overview(FILE *out);
 void help_print_command(const struct command *command);
 void help_print_when(void);
+
+void man_page_print(void);
+
+void completion_print_bash(void);
+void completion_print_zsh(void);
+void completion_print_fish(void);
+
+static inline bool option_takes_when(const struct command_option *option)
+{
+    return option->value && strcmp(option->value, "WHEN") == 0;
+}
 
 #endif

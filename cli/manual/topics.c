@@ -27,3 +27,23 @@ const struct example FIRST_STEPS[] = {
     {"wayback revert notes.txt", "put back the one before this"},
     {0},
 };
+
+const struct example VARIABLES[] = {
+    {"LD_PRELOAD", "with libwayback.so in it, a program's changes are recorded as one run"},
+    {"WAYBACK_DISABLE", "1 turns the shim off for a command"},
+    {"WAYBACK_ON_ERROR", "continue lets a change through, with a warning, when it can't be saved"},
+    {"WAYBACK_SYNC", "1 makes each record durable before its change"},
+    {"NO_COLOR", "any value turns colour off"},
+    {"TZ", "the zone in which times are read and shown"},
+    {0},
+};
+
+const struct example FILES[] = {
+    {"NAME.versionfs!version", "the undo log of the file NAME"},
+    {".versionfs!version", "a directory's catalog of names and attributes"},
+    {".versionfs!store/", "the same logs for a whole tree, in one place"},
+    {".waybackignore", "what not to version, in gitignore syntax"},
+    {"$XDG_STATE_HOME/wayback/", "runs, snapshots, caches and the user's own store"},
+    {"$XDG_CONFIG_HOME/wayback/", "the user's rules of retention and exclusion"},
+    {0},
+};
