@@ -1,0 +1,136 @@
+# snapshot, ls, diff and grep.
+
+load common
+load commands
+
+@test "snapshot prints only the time, and manages names" {
+    [[ $(wayback snapshot 2>&1) =~ ^[0-9]{10}\.[0-9]{9}$ ]]
+    time=$(wayback snapshot first)
+    wayback snapshot v1.0
+    assert_contains "$(wayback snapshot --list)" "$time  first"
+    refuses 1 "already a snapshot" wayback snapshot first
+    wayback snapshot first --force
+    assert_equal "$(json .name wayback snapshot --list)" "v1.0 first"
+    wayback snapshot --delete v1.0
+    assert_equal "$(json .name wayback snapshot --list)" first
+    refuses 1 "no snapshot named" wayback snapshot --delete v1.0
+}
+
+@test "a snapshot's name can't be another WHEN, or a path" {
+    for name in v2 10m yesterday 2025-02-30 42 ../up a@b ''; do
+        refuses 2 "can't be the name" wayback snapshot "$name"
+    done
+}
+
+@test "ls lists a directory as it was" {
+    mkdir -p d/sub && touch d/a d/.hidden d/sub/b && ln -s a d/link
+    wayback snapshot before
+    shim_sh 'rm -r d/a d/sub; touch d/new'
+    assert_equal "$(wayback ls d --at before | xargs)" ".hidden a link sub"
+    assert_equal "$(json .name wayback ls -r d@before)" ".hidden a link sub sub/b"
+    [[ $(wayback ls -l d@before/link) == lrwxrwxrwx*"link -> a" ]]
+    refuses 1 "did not exist" wayback ls d/new --at before
+}
+
+@test "ls --deleted tells what is gone, and when it went" {
+    mkdir -p kept gone && touch a back kept/b gone/c
+    shim_sh 'rm a back; touch back'
+    middle=$(moment)
+    shim rm -r kept/b gone
+    assert_equal "$(json .name wayback ls --deleted)" "a gone"
+    assert_equal "$(json .name wayback ls --deleted -r)" "a gone gone/c kept/b"
+    assert_equal "$(json .name wayback ls --deleted --at "$middle")" gone
+    [[ $(wayback ls --deleted kept) =~ ^[0-9-]{10}\ [0-9:]{8}\ .*\ rm\ +b$ ]]
+    mkdir calm
+    refuses 1 "nothing is known to be gone" wayback ls --deleted calm
+}
+
+@test "diff compares two moments, with diff's exit statuses" {
+    save_versions f one two one
+    run -1 wayback diff f
+    assert_contains "$output" $'--- a/f\n+++ b/f\n@@ -1 +1 @@\n-two\n+one'
+    run -1 wayback diff f --at v1 --to v2
+    assert_equal "$(wayback diff f@v1 f@v2)" "$output"
+    assert_contains "$output" $'-one\n+two'
+    run -0 wayback diff f --at v1
+    assert_equal "$output" ""
+    refuses 2 "unknown WHEN" wayback diff f --to lunch
+}
+
+change_a_tree() {
+    mkdir -p gone/deep moved
+    seq 50 | tee edited 'with space' $'odd\n"\xe9' gone/deep/f moved/f moved/g renamed >tool
+    touch emptied-out
+    ln -s edited link
+    cp -a . ../old
+    wayback snapshot before
+    as_run 'sed -i s/7/seven/ edited with* odd* moved/f renamed; printf unended >>edited
+        rm -r gone emptied-out; mkdir new; echo x >new/f; touch new/empty; chmod +x tool
+        mv moved there; mv renamed anew; ln -sf tool link'
+}
+
+@test "patch accepts the diff of a tree" {
+    change_a_tree
+    wayback diff . --at before >../patch || (($? == 1))
+    patch -d ../old -p1 --batch <../patch
+    assert_equal "$(manifest ../old)" "$(manifest .)"
+}
+
+@test "patch accepts the diff of a run" {
+    change_a_tree
+    expected=$(manifest .)
+    save_versions edited "after the run"
+    wayback runs 1 --diff >../patch || (($? == 1))
+    patch -d ../old -p1 --batch <../patch
+    assert_equal "$(manifest ../old)" "$expected"
+}
+
+@test "diff is coloured only on a terminal, and not with NO_COLOR" {
+    save_versions f one $'two\e]0;title\a'
+    assert_contains "$(on_terminal "" "wayback diff f")" $'\e[32m+two\\x1b]0;title'
+    [[ $(on_terminal "" "NO_COLOR=1 wayback diff f") != *$'\e'* ]]
+    [[ $(wayback diff f) != *$'\e['* ]]
+}
+
+@test "grep folds a line that stays, and its rows can be pasted" {
+    save_versions f $'needle one' $'top\nneedle one' $'top\nneedle one\nneedle two' none 'needle one'
+    assert_equal "$(wayback grep needle f)" "f@v5:1:needle one
+f@v3:2:needle one  [v1-v3]
+f@v3:3:needle two"
+    assert_equal "$(wayback cat "$(wayback grep two f | cut -d: -f1)" | tail -n 1)" "needle two"
+    assert_equal "$(wayback grep needle f@v2)" "f@v2:2:needle one"
+}
+
+@test "grep keeps equal lines apart" {
+    save_versions f x $'x\nx' $'x\nx\nx'
+    assert_equal "$(json '"\(.line):\(.oldest_version)-\(.version)"' wayback grep x f)" \
+        "1:1-3 2:2-3 3:3-3"
+}
+
+@test "grep searches a tree, with deleted files and files that never changed" {
+    mkdir d && echo needle >d/deleted && echo needle >untouched && printf 'a\0needle' >binary
+    save_versions changed needle other
+    shim rm -r d
+    assert_equal "$(wayback grep -l needle . | xargs)" \
+        "binary@v1 changed@v1 d/deleted@v1 untouched@v1"
+    assert_equal "$(wayback cat untouched@v1)" needle
+    assert_equal "$(wayback grep needle binary)" "binary@v1: binary file matches"
+}
+
+@test "grep finds a match that spans two writes, or two reads" {
+    shim_sh 'exec >f; head -c 262140 /dev/zero | tr "\0" "\n"; printf nee; printf "dle\n"'
+    shim rm f
+    assert_equal "$(wayback grep needle f)" "f@v1:262141:needle"
+}
+
+@test "grep takes -F, -E and -i, and refuses a bad pattern" {
+    save_versions f $'a.c\nabc\nÉTÉ+'
+    assert_equal "$(json .line wayback grep 'a.c$' f)" "1 2"
+    assert_equal "$(json .line wayback grep -F a.c f)" 1
+    assert_equal "$(json .line wayback grep -Fi A.C f)" 1
+    assert_equal "$(json .line wayback grep -E '^(abc|x)+' f)" 2
+    assert_equal "$(json .line wayback grep -i 'été+' f)" 3
+    run -1 wayback grep absent f
+    refuses 2 "bad pattern" wayback grep -E '(' f
+    refuses 1 "no history" wayback grep x never
+}
