@@ -2,7 +2,7 @@ VERSION := 0.1.0
 BUILD ?= build
 CFLAGS ?= -O2 -g
 
-WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(WERROR)
 PROJECT_CPPFLAGS := -D_GNU_SOURCE -U_FORTIFY_SOURCE -DWAYBACK_VERSION='"$(VERSION)"' -Iinclude -I.
 PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec \
 	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS)
@@ -13,10 +13,15 @@ HOOK_OBJECTS := $(call objects,shim/hooks/*.c shim/hooks/*/*.c)
 CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c)
 ALIASES := vstat vrevert vextract vrm
 
-.PHONY: all clean
+.DELETE_ON_ERROR:
+.PHONY: all clean setup packages demo test lint
 all: $(BUILD)/libwayback.so $(BUILD)/wayback $(addprefix $(BUILD)/,$(ALIASES))
 
-$(BUILD)/obj/%.o: %.c Makefile
+# Names any package that is missing, before the compiler can fail on it.
+packages:
+	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/setup --check build
+
+$(BUILD)/obj/%.o: %.c Makefile | packages
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
@@ -41,7 +46,31 @@ $(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -D_GNU_SOURCE -Iinclude -I. $(WARNINGS) $(CFLAGS) -pthread $< -o $@
 
+# These install what is missing, so the build is a make of its own that starts afterwards.
+SETUP = CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/setup
+IN_PARALLEL = -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
+
+setup:
+	@$(SETUP) build
+
+demo: setup
+	@echo "Building Wayback in $(BUILD)/"
+	@$(MAKE) $(IN_PARALLEL) all
+	@scripts/demo $(BUILD)
+
+# make test SUITES=tests/undo.bats runs only that one.
+test:
+	@$(SETUP) build test deb
+	@$(MAKE) $(IN_PARALLEL) all test-programs
+	@WAYBACK_BUILD="$(abspath $(BUILD))" scripts/test $(SUITES)
+
+lint:
+	@$(SETUP) build lint
+	@scripts/lint
+
 clean:
 	rm -rf $(BUILD)
 
+include packaging/install.mk
+-include tests/fuzz/fuzz.mk
 -include $(patsubst %.o,%.d,$(CORE_OBJECTS) $(HOOK_OBJECTS) $(CLI_OBJECTS))
