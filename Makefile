@@ -25,6 +25,8 @@ $(BUILD)/obj/%.o: %.c Makefile | packages
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
+$(BUILD)/obj/cli/runner/shells.o: $(wildcard scripts/shell/*)
+
 # Bound at load: lazy binding needs kilobytes of stack, which a signal handler may not have.
 $(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS) shim/hooks/versions.map
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,--gc-sections \

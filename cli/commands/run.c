@@ -1,0 +1,36 @@
+#include "cli/commands/commands.h"
+#include "cli/runner/runner.h"
+
+static int run(const struct arguments *arguments)
+{
+    static struct lineage lineage;
+    if (!runner_begin(&lineage, arguments->operands))
+        return STATUS_FAILED;
+    return runner_run(&lineage, arguments->operands, option_given(arguments, "supervise"));
+}
+
+const struct command run_command = {
+    .name = "run",
+    .operands = "[--] COMMAND...",
+    .summary = "run a command so that it can be undone",
+    .description = "Runs COMMAND and all its descendants as one run, which 'wayback undo' takes "
+                   "back. Its exit status, signals, terminal and standard streams pass through. "
+                   "On a terminal, one line at the end counts what changed.\n"
+                   "Static and Go programs are put under a supervisor by themselves.",
+    .options =
+        (const struct command_option[]){
+            {"supervise", 0, NULL, "also see the raw system calls of other programs, such as Bun"},
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback run -- ./cleanup.sh", "run a script that you may regret"},
+            {"wayback run -- sh -c 'sort list > sorted'", "include a redirection in the run"},
+            {"wayback run --supervise -- bun build.ts", "cover a program that goes around libc"},
+            {0},
+        },
+    .min_operands = 1,
+    .max_operands = ANY_NUMBER,
+    .flags = COMMAND_TAKES_PROGRAM,
+    .run = run,
+};

@@ -1,0 +1,94 @@
+#include <pwd.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/commands/commands.h"
+#include "cli/history/journal.h"
+#include "cli/runner/runner.h"
+#include "cli/runner/shells.h"
+#include "cli/support/memory.h"
+#include "cli/support/own_run.h"
+#include "cli/support/show.h"
+
+static const char *usual_shell(void)
+{
+    const char *chosen = getenv("SHELL");
+    if (chosen && chosen[0])
+        return chosen;
+    const struct passwd *user = getpwuid(getuid());
+    return user && user->pw_shell[0] ? user->pw_shell : "/bin/sh";
+}
+
+/* Its output replaces the user's shell, so it is empty unless the new one can start. */
+static int print_init(const struct arguments *arguments, struct lineage *lineage)
+{
+    const char *name = option_value(arguments, "init");
+    const struct shell *shell = shell_find(name);
+    if (!shell)
+        return usage_error(arguments->command, "--init takes bash, zsh or fish, not '%s'", name);
+    if (launch_is_disabled(environ))
+        return STATUS_DONE;
+    if (!runner_begin(lineage, NULL))
+        return STATUS_FAILED;
+    char *command = memory_format("%s shell", show_word(runner_cli_path()));
+    shell->print_init(command);
+    free(command);
+    return STATUS_DONE;
+}
+
+/* Takes the CLI's place. Between command lines, the shell belongs to a run that is not listed. */
+static int exec_wrapped(struct lineage *lineage, const struct shell *shell, char **argv)
+{
+    runner_collect_later(journal_newest_number(), false);
+    lineage->run.session = lineage->run.id;
+    if (!shell->prepare(argv + 1)) {
+        hint("this whole shell will be one run");
+        return runner_run(lineage, argv, false);
+    }
+    lineage->run.flags = RUN_UNLISTED;
+    char *pid = memory_format("%d", getpid());
+    setenv(SHELL_VARIABLE, pid, true);
+    free(pid);
+    return runner_exec(lineage, argv, false);
+}
+
+static int run(const struct arguments *arguments)
+{
+    static struct lineage lineage;
+    if (option_given(arguments, "init"))
+        return print_init(arguments, &lineage);
+    char *argv[4] = {arguments->count ? arguments->operands[0] : (char *)usual_shell()};
+    if (!runner_begin(&lineage, argv))
+        return STATUS_FAILED;
+    const struct shell *shell = shell_find(argv[0]);
+    if (shell && isatty(STDIN_FILENO) && isatty(STDERR_FILENO))
+        return exec_wrapped(&lineage, shell, argv);
+    if (isatty(STDIN_FILENO))
+        message("this whole shell is one run; in bash, zsh and fish each command line is");
+    return runner_run(&lineage, argv, false);
+}
+
+const struct command shell_command = {
+    .name = "shell",
+    .operands = "[SHELL]",
+    .summary = "start a shell in which every command can be undone",
+    .description = "Starts SHELL, or $SHELL, with your own rc files and a marked prompt. In bash, "
+                   "zsh and fish each command line is a run of its own, including builtins and "
+                   "redirections. Any other shell is one run.\n"
+                   "To wrap every terminal, put the line from the examples at the top of "
+                   "~/.bashrc, ~/.zshrc or ~/.config/fish/config.fish.",
+    .options =
+        (const struct command_option[]){
+            {"init", 0, "SHELL", "print the code with which an rc file wraps its own shell"},
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback shell", "wrap your usual shell"},
+            {"eval \"$(wayback shell --init bash)\"", "the line for ~/.bashrc; zsh's is alike"},
+            {"eval (wayback shell --init fish)", "the line for config.fish"},
+            {0},
+        },
+    .max_operands = 1,
+    .run = run,
+};

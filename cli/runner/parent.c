@@ -1,0 +1,164 @@
+/* Stands between a command and its caller, so that each seems to deal with the other. */
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "capture.h"
+#include "cli/history/journal.h"
+#include "cli/history/path.h"
+#include "cli/runner/runner.h"
+#include "cli/support/memory.h"
+#include "cli/support/message.h"
+#include "cli/support/own_run.h"
+#include "cli/support/run_summary.h"
+#include "layout.h"
+#include "shim/launch/companion.h"
+
+enum {
+    STATUS_SIGNALLED = 128,
+    MANY_BLOCKS = 4096, /* of 512 bytes */
+    MANY_ENTRIES = 200,
+    RUNS_BEFORE_FIRST_COLLECTION = 20,
+    SECONDS_PER_DAY = 86400,
+};
+
+/* What a terminal sends goes to the whole process group, so the command has had it already. */
+static bool needs_forwarding(const siginfo_t *signal, pid_t child)
+{
+    if (signal->si_code <= 0)
+        return signal->si_pid != child && signal->si_pid != getpid();
+    if (signal->si_signo == SIGHUP || signal->si_signo == SIGCONT)
+        return getsid(0) == getpid();
+    return signal->si_signo == SIGALRM;
+}
+
+static void take_default_action(int number)
+{
+    sigset_t only, mask;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    signal(number, SIG_DFL);
+    raise(number);
+    sigprocmask(SIG_UNBLOCK, &only, &mask);
+    sigprocmask(SIG_SETMASK, &mask, NULL);
+}
+
+/* Whoever sent SIGSTOP to the command alone will continue it alone; a shell continues both. */
+static void mirror_stop(int number)
+{
+    if (number != SIGSTOP || tcgetpgrp(STDIN_FILENO) >= 0)
+        take_default_action(number);
+}
+
+static int await_child(pid_t child, const sigset_t *signals, struct rusage *usage)
+{
+    for (;;) {
+        siginfo_t signal;
+        int status;
+        if (sigwaitinfo(signals, &signal) < 0)
+            continue;
+        if (needs_forwarding(&signal, child))
+            kill(child, signal.si_signo);
+        if (signal.si_signo != SIGCHLD || wait4(child, &status, WNOHANG | WUNTRACED, usage) <= 0)
+            continue;
+        if (!WIFSTOPPED(status))
+            return status;
+        mirror_stop(WSTOPSIG(status));
+    }
+}
+
+static bool collection_is_due(uint64_t run_number)
+{
+    const char *state = layout_state_directory(false);
+    if (!state)
+        return false;
+    char *path = path_join(state, "places");
+    struct file_info places;
+    bool exists = path_stat(path, &places) == 0;
+    free(path);
+    return exists ? sys_now() - places.state.mtime > SECONDS_PER_DAY * NANOS_PER_SECOND
+                  : run_number >= RUNS_BEFORE_FIRST_COLLECTION;
+}
+
+void runner_collect_later(uint64_t run_number, bool wrote_much)
+{
+    if (!run_number || (!wrote_much && !collection_is_due(run_number)))
+        return;
+    char *number = memory_format("%" PRIu64, run_number);
+    companion_detach((char *[]){(char *)runner_cli_path(), "gc", "--auto", "--run", number, NULL},
+                     environ);
+    free(number);
+}
+
+static void print_summary(const struct journal *journal)
+{
+    struct run_summary summary = run_summarize(journal);
+    if (summary.total)
+        message("run %" PRIu64 ": %s; take it back with 'wayback undo %" PRIu64 "'",
+                journal->number, run_summary_text(&summary), journal->number);
+    else
+        message("run %" PRIu64 ": %s", journal->number, run_summary_text(&summary));
+}
+
+static void end_run(const struct run *run, const struct rusage *usage)
+{
+    own_run_end();
+    own_run()->flags |= RUN_UNLISTED;
+    struct journal journal;
+    bool is_watched = isatty(STDERR_FILENO);
+    if (!journal_load_by_id(&journal, run->id)) {
+        if (is_watched)
+            message("no changes");
+        return;
+    }
+    if (is_watched)
+        print_summary(&journal);
+    run_warn_if_incomplete(&journal);
+    runner_collect_later(journal.number,
+                         usage->ru_oublock >= MANY_BLOCKS || journal.entry_count >= MANY_ENTRIES);
+    journal_release(&journal);
+}
+
+int runner_run(const struct lineage *lineage, char *const argv[], bool supervise)
+{
+    sigset_t signals, mask;
+    sigfillset(&signals);
+    sigprocmask(SIG_BLOCK, &signals, &mask);
+    sighandler_t child_disposition = signal(SIGCHLD, SIG_DFL);
+    pid_t child = fork();
+    if (child < 0)
+        return fail(STATUS_CANNOT_EXECUTE, "can't run '%s': %s", argv[0], strerror(errno));
+    if (child == 0) {
+        /* SIGKILL is the one signal that can't be forwarded. */
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+        signal(SIGCHLD, child_disposition);
+        sigprocmask(SIG_SETMASK, &mask, NULL);
+        _exit(runner_exec(lineage, argv, supervise));
+    }
+
+    /* A pipe must end when the command closes it. Standard input stays if it is the terminal. */
+    descriptors_close_from(STDERR_FILENO + 1);
+    if (!freopen("/dev/null", "w", stdout) ||
+        (!isatty(STDIN_FILENO) && !freopen("/dev/null", "r", stdin)))
+        clearerr(stdout);
+    struct rusage usage = {0};
+    int status = await_child(child, &signals, &usage);
+    sigaddset(&mask, SIGPIPE);
+    sigaddset(&mask, SIGTTOU);
+    for (const struct timespec at_once = {0}; sigtimedwait(&signals, NULL, &at_once) > 0;)
+        continue;
+    sigprocmask(SIG_SETMASK, &mask, NULL);
+    end_run(&lineage->run, &usage);
+    if (WIFEXITED(status))
+        return WEXITSTATUS(status);
+    prctl(PR_SET_DUMPABLE, 0);
+    take_default_action(WTERMSIG(status));
+    return STATUS_SIGNALLED + WTERMSIG(status);
+}
