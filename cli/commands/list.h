@@ -1,6 +1,8 @@
 /* Every command, in the order of --help. Lines are X-macros, so there is no include guard. */
 
 /* Whole commands */
+COMMAND(run)
+COMMAND(shell)
 
 /* Taking them back */
 COMMAND(runs)
@@ -31,6 +33,8 @@ COMMAND(vextract)
 COMMAND(help)
 
 /* For the shim and the supervisor */
+COMMAND(supervise)
+COMMAND(probe)
 
 /* For the build, and for completion scripts */
 COMMAND(manual)

@@ -25,4 +25,7 @@ struct probe_result {
 /* Overwrites a file by each route in a scratch folder, and reads it back. Leaves nothing behind. */
 void probe_routes(struct probe_result results[PROBE_ROUTES]);
 
+/* The trial change itself, to the file named `key` in the working directory. */
+bool probe_overwrite(const char *key);
+
 #endif

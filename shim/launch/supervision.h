@@ -15,6 +15,9 @@ enum {
 /* The hidden command that puts itself under a supervisor, then becomes the program. */
 #define SUPERVISE_COMMAND "supervise"
 
+/* Makes the shim and the supervisor treat the CLI as any other program, for `wayback status`. */
+#define PROBE_VARIABLE "WAYBACK_PROBE"
+
 static inline bool supervision_is_active(void)
 {
     return SYS(access, "", SUPERVISION_PROBE) == -EALREADY;

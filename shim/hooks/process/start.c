@@ -65,7 +65,8 @@ void process_start(void)
     hooks_state = HOOKS_OFF;
     char **argv = (char **)(initial_stack + 1);
     char **environment = argv + initial_stack[0] + 1;
-    if (wayback_cli_marker || launch_is_disabled(environment))
+    if ((wayback_cli_marker && !environment_value(environment, PROBE_VARIABLE)) ||
+        launch_is_disabled(environment))
         return;
 
     int saved_errno = errno;

@@ -1,0 +1,79 @@
+/* Hidden commands: the step between an exec and a supervised program, and the probe's subject. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "capture.h"
+#include "cli/commands/commands.h"
+#include "cli/runner/runner.h"
+#include "cli/supervisor/probe.h"
+#include "cli/supervisor/supervisor.h"
+#include "cli/support/own_run.h"
+#include "shim/launch/supervision.h"
+
+static unsigned take_number(char **cursor)
+{
+    unsigned number = (unsigned)strtoul(*cursor, cursor, 10);
+    *cursor += **cursor == ':';
+    return number;
+}
+
+static int supervise(const struct arguments *arguments)
+{
+    char *numbers = arguments->operands[0];
+    int dirfd = (int)take_number(&numbers);
+    int flags = (int)take_number(&numbers);
+    if (take_number(&numbers))
+        fcntl(dirfd, F_SETFD, FD_CLOEXEC);
+    const char *path = arguments->operands[1];
+    char **argv = arguments->operands + 2;
+    if (enclosing_run())
+        *own_run() = *enclosing_run();
+
+    const char *obstacle = supervision_is_active() ? NULL : supervisor_enter(arguments->operands);
+    if (obstacle)
+        program_report_unseen(path[0] || !argv[0] ? path : argv[0], obstacle);
+    capture_reset();
+    if (dirfd != AT_FDCWD || flags)
+        errno = (int)-SYS(execveat, dirfd, path, argv, environ, flags);
+    else if (strchr(path, '/'))
+        execvp(path, argv); /* for the sake of a script without #!, under --supervise */
+    else
+        execv(path, argv);
+    int error = errno;
+    message("can't run '%s': %s", path, strerror(error));
+    _exit(error == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_EXECUTE);
+}
+
+const struct command supervise_command = {
+    .name = SUPERVISE_COMMAND,
+    .operands = "DIRFD:FLAGS:CLOEXEC PATH [ARGV...]",
+    .summary = "become a program, under a supervisor",
+    .description = "The shim starts this in place of a static or Go program.",
+    .examples = (const struct example[]){{0}},
+    .min_operands = 2,
+    .max_operands = ANY_NUMBER,
+    .flags = COMMAND_HIDDEN | COMMAND_TAKES_PROGRAM,
+    .run = supervise,
+};
+
+static int probe(const struct arguments *arguments)
+{
+    if (!getenv(PROBE_VARIABLE))
+        return fail(STATUS_USAGE, "this command is for 'wayback status' to use");
+    return probe_overwrite(arguments->operands[0]) ? STATUS_DONE : STATUS_FAILED;
+}
+
+const struct command probe_command = {
+    .name = "probe",
+    .operands = "ROUTE",
+    .summary = "make a trial change",
+    .description = "'wayback status' starts this in a scratch folder.",
+    .examples = (const struct example[]){{0}},
+    .min_operands = 1,
+    .max_operands = 1,
+    .flags = COMMAND_HIDDEN,
+    .run = probe,
+};

@@ -1,0 +1,170 @@
+/* Brings a stopped call's buffers, descriptors and paths into the supervisor. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "cli/supervisor/call.h"
+#include "cli/support/memory.h"
+#include "sys.h"
+
+#define PRIVATE_REASON "it keeps its memory from the supervisor"
+
+enum {
+    PAGE = 4096,
+    PREFIXED_CAPACITY = PATH_MAX + PROC_PATH_CAPACITY,
+};
+
+/* Names for the caller itself, and what each is called in its directory in /proc. */
+static const struct {
+    const char *name;
+    const char *meaning;
+} SELF_NAMES[] = {
+    {"/proc/self", ""},      {"/proc/thread-self", ""}, {"/dev/fd", "/fd"},
+    {"/dev/stdin", "/fd/0"}, {"/dev/stdout", "/fd/1"},  {"/dev/stderr", "/fd/2"},
+};
+
+bool call_is_recorded(struct call *call)
+{
+    struct target *target = call->target;
+    if (target->is_exempt)
+        return false;
+    if (target->identity_varies) {
+        char *status = proc_read(call->thread, "status", NULL);
+        target->identity = identity_read(call->thread, status);
+        free(status);
+    }
+    target_activate(target);
+    return true;
+}
+
+bool call_read(struct call *call, long address, void *out, size_t length)
+{
+    ssize_t count = process_vm_readv(call->thread, &(struct iovec){out, length}, 1,
+                                     &(struct iovec){(void *)address, length}, 1, 0);
+    if (count < 0 && errno == EPERM)
+        target_report_unseen(call->target, PRIVATE_REASON);
+    return count == (ssize_t)length;
+}
+
+bool call_write(struct call *call, long address, const void *bytes, size_t length)
+{
+    return process_vm_writev(call->thread, &(struct iovec){(void *)bytes, length}, 1,
+                             &(struct iovec){(void *)address, length}, 1, 0) == (ssize_t)length;
+}
+
+void *call_allocate(struct call *call, size_t size)
+{
+    return call->blocks[call->block_count++] = memory_resize(NULL, size + 1, 1);
+}
+
+void *call_copy(struct call *call, argument_number argument, size_t length)
+{
+    void *copy = call_allocate(call, length);
+    call->local[argument - 1] = (long)copy;
+    return call_read(call, call_argument(call, argument), copy, length) ? copy : NULL;
+}
+
+/* Page by page, since the one after the string's end may not be there. */
+char *call_copy_string(struct call *call, argument_number argument, size_t capacity)
+{
+    char *copy = call_allocate(call, capacity);
+    call->local[argument - 1] = (long)copy;
+    long address = call_argument(call, argument);
+    for (size_t used = 0, step; used < capacity; used += step) {
+        step = PAGE - ((size_t)address + used) % PAGE;
+        step = step < capacity - used ? step : capacity - used;
+        if (!call_read(call, address + (long)used, copy + used, step))
+            return NULL;
+        if (memchr(copy + used, '\0', step))
+            return copy;
+    }
+    return NULL;
+}
+
+static int borrow(struct call *call, int fd)
+{
+    if (fd >= 0)
+        call->borrowed[call->borrowed_count++] = fd;
+    else if (fd == -EPERM || fd == -EACCES)
+        target_report_unseen(call->target, PRIVATE_REASON);
+    else if (fd == -EMFILE || fd == -ENFILE)
+        target_report_unseen(call->target, "the supervisor ran out of descriptors");
+    return fd;
+}
+
+int call_descriptor(struct call *call, argument_number argument)
+{
+    bool is_held;
+    int number = (int)call_argument(call, argument);
+    int fd = target_descriptor(call->target, number, &is_held);
+    call->local[argument - 1] = fd;
+    /* A process's descriptors are reached through its first thread. */
+    if (fd == -ESRCH || (fd == -EBADF && call->thread != call->target->pid &&
+                         sys_process_state(call->target->pid) == 'Z'))
+        target_report_unseen(call->target, "it went on after its main thread had ended");
+    return is_held ? fd : borrow(call, fd);
+}
+
+int call_watched_descriptor(struct call *call)
+{
+    int fd = call_is_recorded(call) ? call_descriptor(call, call->rule->place.fd) : -1;
+    return fd >= 0 && !call->borrowed_count ? fd : -1;
+}
+
+static int open_its_directory(struct call *call, const char *name)
+{
+    char link[PROC_PATH_CAPACITY];
+    int fd = sys_open(AT_FDCWD, proc_path(link, call->thread, name), O_PATH, 0);
+    if (fd >= 0)
+        capture_descriptor_changed(fd);
+    return borrow(call, fd);
+}
+
+static const char *translate_absolute(struct call *call, const char *path)
+{
+    for (size_t i = 0; i < sizeof SELF_NAMES / sizeof *SELF_NAMES; i++) {
+        size_t length = strlen(SELF_NAMES[i].name);
+        if (strncmp(path, SELF_NAMES[i].name, length) != 0 || (path[length] && path[length] != '/'))
+            continue;
+        struct text text = text_start(call_allocate(call, PREFIXED_CAPACITY), PREFIXED_CAPACITY);
+        text_add(&text, "/proc/");
+        text_add_decimal(&text, (uint64_t)call->thread);
+        text_add(&text, SELF_NAMES[i].meaning);
+        text_add(&text, path + length);
+        return text.bytes;
+    }
+    return path;
+}
+
+bool call_add_path(struct call *call, argument_number dirfd, const char *path)
+{
+    struct place place = {AT_FDCWD, path[0] == '/' ? translate_absolute(call, path) : path};
+    if (!call->target->identity.has_our_view)
+        target_report_unseen(call->target, "it has a root directory or mounts of its own");
+    if (path[0] != '/' && dirfd && (int)call_argument(call, dirfd) != AT_FDCWD) {
+        place.dirfd = call_descriptor(call, dirfd);
+    } else if (path[0] != '/') {
+        place.dirfd = open_its_directory(call, "cwd");
+        call->working_directory = dirfd ? -1 : place.dirfd;
+    } else if (!call->target->identity.has_our_view && place.path == path) {
+        place = (struct place){open_its_directory(call, "root"), path + strspn(path, "/")};
+    }
+    if (dirfd)
+        call->local[dirfd - 1] = place.dirfd;
+    call->places[call->place_count++] = place;
+    return place.dirfd >= 0 || place.dirfd == AT_FDCWD;
+}
+
+bool call_add_place(struct call *call, struct place_arguments arguments)
+{
+    if (!call_argument(call, arguments.path))
+        return arguments.fd && (int)call_argument(call, arguments.fd) >= 0 &&
+               call_add_path(call, arguments.fd, "");
+    const char *path = call_copy_string(call, arguments.path, PATH_MAX);
+    if (!path || !call_add_path(call, arguments.fd, path))
+        return false;
+    call->local[arguments.path - 1] = (long)call->places[call->place_count - 1].path;
+    return true;
+}

@@ -1,0 +1,213 @@
+#include "cli/supervisor/call.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/openat2.h>
+#include <linux/seccomp.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/supervisor/supervisor.h"
+#include "cli/support/memory.h"
+#include "sys.h"
+
+/* /proc does not say which call a running thread is in, if any. */
+#define RUNNING_CALL_LIMIT (50 * NANOS_PER_MILLI)
+
+static int listener;
+static int messages;
+static bool answers_can_be_lost;
+static bool has_sandbox;
+static struct call *deferred;
+
+void calls_start(int listener_fd, int message_pipe)
+{
+    listener = listener_fd;
+    messages = message_pipe;
+    answers_can_be_lost = !kernel_is_at_least(6, 18);
+}
+
+void calls_note_sandbox(void)
+{
+    has_sandbox = true;
+}
+
+struct call *call_new(pid_t thread, int number, const long arguments[6])
+{
+    const struct rule *rule = rule_find(number, arguments);
+    if (!rule)
+        return NULL;
+    struct call *call = memory_zeroed(sizeof *call);
+    call->thread = thread;
+    call->target = target_of(thread);
+    call->rule = rule;
+    call->number = number;
+    call->working_directory = -1;
+    memcpy(call->arguments, arguments, sizeof call->arguments);
+    memcpy(call->local, arguments, sizeof call->local);
+    return call;
+}
+
+void call_free(struct call *call)
+{
+    for (size_t i = 0; i < call->borrowed_count; i++)
+        descriptor_close(call->borrowed[i]);
+    for (size_t i = 0; i < call->block_count; i++)
+        free(call->blocks[i]);
+    free(call);
+}
+
+static void respond(struct call *call, long result, unsigned flags)
+{
+    struct seccomp_notif_resp response = {.id = call->id,
+                                          .val = result < 0 ? 0 : result,
+                                          .error = result < 0 ? (int)result : 0,
+                                          .flags = flags};
+    ioctl(listener, SECCOMP_IOCTL_NOTIF_SEND, &response);
+    call->is_answered = true;
+}
+
+void call_answer(struct call *call, long result)
+{
+    respond(call, result, 0);
+}
+
+void call_answer_descriptor(struct call *call, int fd, bool closes_on_exec)
+{
+    struct seccomp_notif_addfd request = {.id = call->id,
+                                          .flags = SECCOMP_ADDFD_FLAG_SEND,
+                                          .srcfd = (unsigned)fd,
+                                          .newfd_flags = closes_on_exec ? O_CLOEXEC : 0};
+    int number = ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &request);
+    if (number < 0) {
+        call_answer(call, -errno);
+        descriptor_close(fd);
+        return;
+    }
+    call->is_answered = true;
+    target_hold(call->target, number, fd);
+}
+
+/*
+ * In older kernels, a thread that a signal woke just before we took its call drops a quick answer
+ * and calls again. A request that it must refuse itself proves that it is past that point.
+ */
+bool call_commit(struct call *call)
+{
+    struct seccomp_notif_addfd impossible = {
+        .id = call->id, .flags = SECCOMP_ADDFD_FLAG_SETFD, .srcfd = 0, .newfd = INT_MAX};
+    return !answers_can_be_lost ||
+           (ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &impossible) < 0 && errno == EBADF);
+}
+
+/* A link to /proc/self would lead us to our own descriptors. */
+static bool means_the_same_here(const struct place *place)
+{
+    if (!place->path[0] || strncmp(place->path, "/proc/", strlen("/proc/")) == 0)
+        return true;
+    struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_NO_MAGICLINKS};
+    int fd = (int)SYS(openat2, place->dirfd, place->path, &how, sizeof how);
+    sys_close(fd);
+    return fd != -ELOOP;
+}
+
+static bool can_stand_in(struct call *call)
+{
+    const struct identity *identity = &call->target->identity;
+    bool can = !call->must_be_its_own && !has_sandbox && identity->has_our_rights;
+    for (size_t i = 0; i < call->place_count; i++)
+        can = can && identity->has_our_view && means_the_same_here(&call->places[i]);
+    return can && call_commit(call);
+}
+
+static long stand_in(const struct call *call)
+{
+    const long *local = call->local;
+    bool moves = call->working_directory >= 0;
+    long result = moves ? SYS(fchdir, call->working_directory) : 0;
+    mode_t own_umask = call->place_count ? umask(call->target->identity.umask) : 0;
+    if (result == 0)
+        result =
+            sys_call6(call->number, local[0], local[1], local[2], local[3], local[4], local[5]);
+    if (call->place_count)
+        umask(own_umask);
+    if (moves)
+        SYS(chdir, "/");
+    return result;
+}
+
+bool call_perform(struct call *call, int refused, long *result)
+{
+    if (refused) {
+        target_relay_messages(messages);
+        call_answer(call, refused);
+    } else if (!call->change.pending) {
+        capture_finish(&call->change, CAPTURE_UNKNOWN);
+    } else if (can_stand_in(call)) {
+        *result = stand_in(call);
+        capture_finish(&call->change, *result);
+        return true;
+    } else {
+        capture_detach(&call->change);
+        call->deferred_since = sys_clock(CLOCK_MONOTONIC);
+    }
+    return false;
+}
+
+void call_conclude(struct call *call, int refused)
+{
+    long result;
+    if (call_perform(call, refused, &result))
+        call_answer(call, result);
+}
+
+void call_serve(struct call *call)
+{
+    if (call->target)
+        call->rule->serve(call);
+    if (call->deferred_since) {
+        respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+        call->next_deferred = deferred;
+        deferred = call;
+        return;
+    }
+    /* The program's own call may be a close, after which we must hold nothing of that file. */
+    while (!call->is_answered && call->borrowed_count)
+        descriptor_close(call->borrowed[--call->borrowed_count]);
+    if (!call->is_answered)
+        respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+    call_free(call);
+}
+
+static bool is_over(const struct call *call)
+{
+    char *state = proc_read(call->thread, "syscall", NULL);
+    bool over = state[0] == 'r' || !state[0]
+                    ? sys_clock(CLOCK_MONOTONIC) - call->deferred_since > RUNNING_CALL_LIMIT
+                    : strtol(state, NULL, 10) != call->rule->number;
+    free(state);
+    return over;
+}
+
+void calls_settle(pid_t thread, const struct target *target)
+{
+    for (struct call **link = &deferred; *link;) {
+        struct call *call = *link;
+        if (call->thread != thread && call->target != target && !is_over(call)) {
+            link = &call->next_deferred;
+            continue;
+        }
+        *link = call->next_deferred;
+        target_activate(call->target);
+        capture_finish(&call->change, CAPTURE_UNKNOWN);
+        call_free(call);
+    }
+}
+
+bool calls_are_deferred(void)
+{
+    return deferred != NULL;
+}

@@ -1,0 +1,89 @@
+/* A shared mapping is saved when it becomes writable, and counts as open until exec or exit. */
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "cli/supervisor/call.h"
+#include "cli/support/memory.h"
+#include "sys.h"
+
+static bool is_remembered(const struct target *target, int fd)
+{
+    struct file_info file, other;
+    sys_stat_fd(fd, &file);
+    for (size_t i = 0; i < target->mapped_count; i++)
+        if (sys_stat_fd(target->mapped[i], &other) == 0 && other.device == file.device &&
+            other.inode == file.inode)
+            return true;
+    return false;
+}
+
+static void save_range(struct call *call, int fd, uint64_t offset, uint64_t length)
+{
+    struct target *target = call->target;
+    int refused = capture_map(fd, offset, length, target->pid);
+    if (refused)
+        call_conclude(call, refused);
+    if (refused || is_remembered(target, fd))
+        return;
+    char link[FD_PATH_CAPACITY];
+    sys_fd_path(link, fd);
+    ARRAY_PUSH(target->mapped, target->mapped_count, sys_open(AT_FDCWD, link, O_PATH, 0));
+}
+
+void serve_map(struct call *call)
+{
+    int fd = call_argument(call, 4) & MAP_ANONYMOUS ? -1 : call_watched_descriptor(call);
+    if (fd < 0 || (fcntl(fd, F_GETFL) & O_ACCMODE) != O_RDWR)
+        return;
+    if (call_argument(call, 3) & PROT_WRITE)
+        save_range(call, fd, (uint64_t)call_argument(call, 6), (uint64_t)call_argument(call, 2));
+    else
+        call->target->has_sleeping_map = true;
+}
+
+/* A line of /proc/PID/maps: "start-end r--s offset device inode path". */
+static void wake_mapping(struct call *call, char *line)
+{
+    uint64_t first = (uint64_t)call_argument(call, 1);
+    uint64_t limit = first + (uint64_t)call_argument(call, 2);
+    const char *path = strchr(line, '/');
+    uint64_t start = strtoull(line, &line, 16);
+    uint64_t end = strtoull(line + 1, &line, 16);
+    if (!path || end <= first || start >= limit || line[2] == 'w' || line[4] != 's')
+        return;
+    uint64_t offset = strtoull(line + strlen(" r--s"), NULL, 16);
+    int fd = sys_open(AT_FDCWD, path, O_PATH, 0);
+    if (fd < 0)
+        return;
+    capture_descriptor_changed(fd);
+    save_range(call, fd, offset, end - start);
+    descriptor_close(fd);
+}
+
+void serve_protect(struct call *call)
+{
+    if (!call->target->has_sleeping_map || !call_is_recorded(call))
+        return;
+    char *maps = proc_read(call->thread, "maps", NULL), *rest = maps;
+    for (char *line; !call->is_answered && (line = strsep(&rest, "\n")) && line[0];)
+        wake_mapping(call, line);
+    free(maps);
+}
+
+void target_end_mappings(struct target *target)
+{
+    for (size_t i = 0; i < target->mapped_count; i++) {
+        char link[FD_PATH_CAPACITY], path[PATH_MAX] = "";
+        sys_fd_path(link, target->mapped[i]);
+        target_activate(target);
+        if (readlink(link, path, sizeof path - 1) > 0)
+            capture_unmapped(path, target->pid);
+        sys_close(target->mapped[i]);
+    }
+    free(target->mapped);
+    target->mapped = NULL;
+    target->mapped_count = 0;
+}

@@ -1,0 +1,85 @@
+/* The system calls that the filter stops, where their arguments are, and who serves each. */
+#ifndef WAYBACK_RULES_H
+#define WAYBACK_RULES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+struct call;
+
+/* Arguments are numbered from 1, so that 0 can mean that a call has no such argument. */
+typedef uint8_t argument_number;
+
+struct place_arguments {
+    argument_number fd;
+    argument_number path;
+};
+
+struct rule {
+    int number;
+    void (*serve)(struct call *call);
+    struct place_arguments place;
+    struct place_arguments second; /* the new name, or the source of a copy */
+    argument_number flags;
+    int implied; /* flags that the call always has, or the type of file that it makes */
+    argument_number data;
+    uint8_t data_size; /* of a fixed structure; 0 for a string or a counted buffer */
+    argument_number offset;
+    /* Unless `argument` is 0, the call is stopped only if that has one of `bits`, or `equals`. */
+    struct {
+        argument_number argument;
+        uint32_t bits;
+        uint32_t equals;
+    } only_if;
+};
+
+extern const struct rule RULES[];
+extern const size_t RULE_COUNT;
+
+const struct rule *rule_find(int number, const long arguments[6]); /* as the filter decides */
+
+/* names.c */
+void serve_open(struct call *call);
+void serve_open_how(struct call *call);
+void serve_create(struct call *call);
+void serve_symlink(struct call *call);
+void serve_bind(struct call *call);
+void serve_remove(struct call *call);
+void serve_rename(struct call *call);
+void serve_link(struct call *call);
+void serve_chmod(struct call *call);
+void serve_chown(struct call *call);
+void serve_utime(struct call *call);
+void serve_xattr(struct call *call);
+
+/* content.c */
+void serve_write(struct call *call);
+void serve_write_vector(struct call *call);
+void serve_copy(struct call *call);
+void serve_truncate(struct call *call);
+void serve_allocate(struct call *call);
+void serve_clone(struct call *call);
+
+/* mappings.c */
+void serve_map(struct call *call);
+void serve_protect(struct call *call);
+
+/* listing.c */
+void serve_listing(struct call *call);
+
+/* life.c */
+void serve_close(struct call *call);
+void serve_exec(struct call *call);
+void serve_exit(struct call *call);
+void serve_umask(struct call *call);
+void serve_identity(struct call *call);
+void serve_sandbox(struct call *call);
+void serve_async_io(struct call *call);
+void serve_new_run(struct call *call);
+
+/* tracer.c */
+void serve_signal_action(struct call *call);
+void serve_trace(struct call *call);
+
+#endif
