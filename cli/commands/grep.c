@@ -49,7 +49,7 @@ static void print_row(const struct searcher *searcher, const struct match *match
     const struct line *line = &match->line;
     const char *name = path_shortened(searcher->path);
     printf("%s%s%s@", colour(COLOUR_MAGENTA), name[0] == '-' ? "./" : "",
-           output_is_terminal() || strcmp(show_text(name), name) ? show_word(name) : name);
+           output_is_terminal() || strcmp(show_text(name), name) != 0 ? show_word(name) : name);
     if (searcher->moment)
         printf("%s%s", searcher->moment, colour(COLOUR_PLAIN));
     else

@@ -68,15 +68,16 @@ static bool is_real(struct history *history, const char *path)
 static int move_to(struct target *target, char *path, bool follow)
 {
     char *resolved = path_resolve(path, follow);
-    int status = resolved ? STATUS_DONE : fail(STATUS_FAILED, "%s: %s", path, strerror(errno));
+    if (!resolved)
+        message("%s: %s", path, strerror(errno));
     free(path);
     if (!resolved)
-        return status;
+        return STATUS_FAILED;
     free(target->path);
     target->path = resolved;
     if (target->anchor_length > strlen(resolved))
         target->anchor_length = strlen(resolved);
-    return status;
+    return STATUS_DONE;
 }
 
 /* Returns the @ in the last part of `path` that begins a WHEN, or NULL. */
