@@ -1,0 +1,26 @@
+/* A run's journal and the index of runs, as docs/format.md gives them. */
+#ifndef WAYBACK_JOURNAL_FORMAT_H
+#define WAYBACK_JOURNAL_FORMAT_H
+
+#include "run.h"
+
+#define RUNS_DIRECTORY "runs"
+#define RUN_INDEX_NAME "index"
+
+struct __attribute__((packed)) journal_entry_header {
+    uint32_t check; /* of all that follows it, text and NUL included, salted with the run's id */
+    uint32_t text_length;
+    uint32_t kind;
+    int64_t time;
+    uint64_t value;
+};
+
+struct run_index_entry {
+    uint64_t id;
+    uint64_t session;
+};
+
+_Static_assert(sizeof(struct journal_entry_header) == JOURNAL_ENTRY_HEADER_SIZE, "it is stored");
+_Static_assert(sizeof(struct run_index_entry) == RUN_INDEX_ENTRY_SIZE, "it is stored");
+
+#endif

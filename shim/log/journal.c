@@ -1,0 +1,151 @@
+#include "shim/log/journal.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "journal_format.h"
+
+enum {
+    MOST_NOTED_LOGS = 2048,
+    APPENDING = O_WRONLY | O_APPEND | O_NOFOLLOW,
+    PRIVATE_MODE = S_IRUSR | S_IWUSR,
+};
+
+struct noted_log {
+    uint64_t key;
+    UT_hash_handle hh;
+};
+
+static int write_entry(struct writer *writer, int fd, uint64_t run, enum journal_kind kind,
+                       uint64_t value, const char *text)
+{
+    struct journal_entry_header header = {.kind = kind, .value = value};
+    char *body = (char *)writer->head + sizeof header;
+    text_copy(body, sizeof writer->head - sizeof header, text ? text : "");
+    header.text_length = (uint32_t)strlen(body);
+    header.time = shared_stamp(writer->shared);
+    size_t size = sizeof header + header.text_length + 1;
+    memcpy(writer->head, &header, sizeof header);
+    header.check =
+        format_check(writer->head + sizeof header.check, size - sizeof header.check, run);
+    memcpy(writer->head, &header, sizeof header);
+    long count = SYS(write, fd, writer->head, size);
+    if (count == (long)size && writer->syncs)
+        SYS(fdatasync, fd);
+    return count < 0 ? (int)count : count == (long)size ? 0 : -ENOSPC;
+}
+
+static int enter_in_index(struct writer *writer, int runs, int journal)
+{
+    const struct run *run = writer->run;
+    struct run_index_entry entry = {run->id, run->session};
+    int index = sys_open(runs, RUN_INDEX_NAME, APPENDING | O_CREAT, PRIVATE_MODE);
+    if (index < 0)
+        return index;
+    run_format(run, writer->path);
+    int error =
+        write_entry(writer, journal, run->id, JOURNAL_BEGIN, (uint64_t)run->leader, writer->path);
+    long count = error ? error : SYS(write, index, &entry, sizeof entry);
+    long end = count < 0 ? count : SYS(lseek, index, 0, SEEK_CUR);
+    if (end == sizeof entry)
+        SYS(fchmod, index, PRIVATE_MODE); /* whatever the umask */
+    sys_close(index);
+    return end < 0 ? (int)end
+                   : write_entry(writer, journal, run->id, JOURNAL_NUMBER,
+                                 (uint64_t)end / sizeof entry, "");
+}
+
+static int open_journal(struct writer *writer, uint64_t run, bool create)
+{
+    char name[24];
+    struct text text = text_start(name, sizeof name);
+    text_add_hex(&text, run);
+    int runs = places_open(writer, RUNS_DIRECTORY);
+    if (runs < 0)
+        return runs;
+    int fd = create ? sys_open(runs, name, APPENDING | O_CREAT | O_EXCL, PRIVATE_MODE) : -EEXIST;
+    int error = fd < 0 ? 0 : (int)SYS(fchmod, fd, PRIVATE_MODE);
+    if (fd >= 0 && (error || (error = enter_in_index(writer, runs, fd)))) {
+        sys_close(fd);
+        SYS(unlinkat, runs, name, 0);
+        fd = error;
+    }
+    if (fd == -EEXIST)
+        fd = sys_open(runs, name, APPENDING, 0);
+    sys_close(runs);
+    return fd;
+}
+
+static void forget_noted(struct writer *writer)
+{
+    struct heap *heap = &writer->heap;
+    struct noted_log *noted = writer->noted_logs;
+    HASH_CLEAR(hh, writer->noted_logs);
+    for (struct noted_log *next; noted; noted = next) {
+        next = noted->hh.next;
+        heap_give(heap, noted);
+    }
+}
+
+static int make_ready(struct writer *writer)
+{
+    uint64_t run = writer->run->id;
+    if (writer->journal && writer->journal_run == run)
+        return 0;
+    if (writer->journal)
+        writer_close(writer, writer->journal - 1);
+    int fd = writer_keep(writer, open_journal(writer, run, true));
+    writer->journal = fd < 0 ? 0 : fd + 1;
+    if (fd < 0 || writer->journal_run == run)
+        return fd < 0 ? fd : 0;
+    forget_noted(writer);
+    writer->journal_run = run;
+    return write_entry(writer, fd, run, JOURNAL_PROCESS, (uint64_t)writer->pid, writer->program);
+}
+
+int journal_add(struct writer *writer, enum journal_kind kind, uint64_t value, const char *text)
+{
+    if (writer->run->flags & RUN_UNLISTED)
+        return 0;
+    int error = make_ready(writer);
+    return error ? error
+                 : write_entry(writer, writer->journal - 1, writer->run->id, kind, value, text);
+}
+
+int journal_add_existing(struct writer *writer, uint64_t run, enum journal_kind kind,
+                         uint64_t value, const char *text)
+{
+    int fd = open_journal(writer, run, false);
+    int error = fd < 0 ? fd : write_entry(writer, fd, run, kind, value, text);
+    sys_close(fd);
+    return error;
+}
+
+int journal_note_log(struct writer *writer, const char *directory, const char *name)
+{
+    struct heap *heap = &writer->heap;
+    /* A path that has been renamed away and made again is another directory. */
+    uint64_t salt = writer->run->id + writer->shared->layout_changes;
+    uint64_t key = hash_string(name, hash_string(directory, salt));
+    struct noted_log *noted;
+    HASH_FIND(hh, writer->noted_logs, &key, sizeof key, noted);
+    if (noted || (writer->run->flags & RUN_UNLISTED))
+        return 0;
+    int error = make_ready(writer);
+    if (!error) {
+        struct text text = text_start(writer->path, sizeof writer->path);
+        text_add(&text, directory);
+        text_add(&text, "/");
+        text_add(&text, name);
+        error = journal_add(writer, JOURNAL_LOG, 0, writer->path);
+    }
+    if (HASH_COUNT(writer->noted_logs) >= MOST_NOTED_LOGS)
+        forget_noted(writer);
+    if (!error && (noted = heap_take(heap, sizeof *noted))) {
+        noted->key = key;
+        HASH_ADD(hh, writer->noted_logs, key, sizeof key, noted);
+    }
+    return error == -EMFILE ? error : 0;
+}

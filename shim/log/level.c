@@ -1,0 +1,302 @@
+#include "shim/log/level.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+enum {
+    RULES_SIZE_LIMIT = 256 * 1024
+};
+
+static const char *const SYSTEM_TREES[] = {
+    "/proc", "/sys", "/dev",   "/run",   "/usr",    "/etc",  "/var",  "/bin",
+    "/sbin", "/lib", "/lib32", "/lib64", "/libx32", "/boot", "/snap", "/nix",
+};
+static const char *const USER_TREES_IN_SYSTEM[] = {"/var/tmp", "/var/home", "/var/roothome",
+                                                   "/run/media"};
+static const char *const TEMPORARY_DIRECTORIES[] = {"/tmp", "/var/tmp"};
+static const char *const WORK_TREE_MARKS[] = {".git", ".hg", ".svn", ".jj"};
+
+static bool is_among(const char *string, const char *const *list, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (strcmp(string, list[i]) == 0)
+            return true;
+    return false;
+}
+
+bool name_steers_layout(const char *name)
+{
+    return name[0] == '.' && (is_among(name, WORK_TREE_MARKS, COUNT(WORK_TREE_MARKS)) ||
+                              strcmp(name, IGNORE_FILE_NAME) == 0);
+}
+
+bool directory_is_private(const struct writer *writer, const struct file_state *state)
+{
+    /* Many systems give each user a group of their own, and a umask of 002. */
+    bool group_is_own = state->gid == writer->group && !(state->mode & S_ISGID);
+    return state->uid == writer->user && !(state->mode & S_IWOTH) &&
+           (!(state->mode & S_IWGRP) || group_is_own);
+}
+
+bool coverage_is_saved(const struct writer *writer, enum coverage coverage)
+{
+    return coverage == COVERAGE_VERSIONED ||
+           ((writer->run->flags & RUN_EVERYWHERE) && coverage != COVERAGE_HISTORY &&
+            coverage != COVERAGE_EXCLUDED);
+}
+
+static const char *entry_path(struct writer *writer, const struct level *level, const char *name)
+{
+    struct text text = text_start(writer->path, sizeof writer->path);
+    text_add_bytes(&text, level->path, level->length);
+    text_add(&text, "/");
+    text_add(&text, name);
+    return writer->path;
+}
+
+static bool stat_entry(struct writer *writer, const struct level *level, const char *name,
+                       struct file_info *info)
+{
+    const char *path = entry_path(writer, level, name);
+    int error = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, info);
+    if (error == -ENAMETOOLONG) {
+        int fd = sys_open(AT_FDCWD, path, O_PATH | O_NOFOLLOW, 0);
+        error = sys_stat_fd(fd, info);
+        sys_close(fd);
+    }
+    return !error;
+}
+
+/* For places that the user names, perhaps through a symbolic link. */
+static bool level_is(struct writer *writer, const struct level *level, const char *path)
+{
+    struct file_info named;
+    struct file_info own;
+    return path[0] && stat_entry(writer, level, ".", &own) &&
+           sys_stat(AT_FDCWD, path, 0, &named) == 0 && named.inode == own.inode &&
+           named.device == own.device;
+}
+
+/* Rules that a third user has planted don't count: they could switch history off. */
+static int rules_load(struct writer *writer, struct rules *rules, const char *path, uid_t owner)
+{
+    struct file_info info;
+    int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
+    if (fd < 0)
+        return fd == -EMFILE ? fd : 0;
+    sys_stat_fd(fd, &info);
+    uid_t uid = info.state.uid;
+    size_t size = info.state.size;
+    if (S_ISREG(info.state.mode) && size && size <= RULES_SIZE_LIMIT &&
+        (uid == writer->user || uid == owner || uid == 0)) {
+        char *raw = heap_take(&writer->cache, size);
+        char *text = heap_take(&writer->cache, 2 * size);
+        const char *file = heap_string(&writer->cache, path, "");
+        ssize_t length = raw && text && file ? sys_read_at(fd, raw, size, 0) : -1;
+        if (length > 0)
+            *rules = (struct rules){file, text, ignore_decode(raw, (size_t)length, text)};
+        heap_give(&writer->cache, raw);
+    }
+    sys_close(fd);
+    return 0;
+}
+
+static bool apply_rules(const struct level *level, const char *path, bool is_directory,
+                        struct verdict *verdict)
+{
+    const struct rules *rules = &level->rules;
+    struct ignore_rule rule;
+    enum ignore_verdict said = IGNORE_SILENT;
+    if (rules->text)
+        said =
+            ignore_match(rules->text, rules->length, path + level->length + 1, is_directory, &rule);
+    if (said == IGNORE_SILENT)
+        return false;
+    if (said == IGNORE_EXCLUDES)
+        *verdict = (struct verdict){COVERAGE_EXCLUDED, rules, rule};
+    else if (!level->parent || verdict->coverage == COVERAGE_VERSIONED)
+        *verdict = (struct verdict){COVERAGE_VERSIONED, rules, rule};
+    return true;
+}
+
+/* The user's own rules come first, then the nearest file's. As in git, none digs into an exclusion.
+ */
+static void judge_by_rules(struct writer *writer, const struct level *level, const char *name,
+                           bool is_directory, struct verdict *verdict)
+{
+    if (!level->has_any_rules || verdict->coverage == COVERAGE_HISTORY)
+        return;
+    const char *path = entry_path(writer, level, name);
+    const struct level *root = level;
+    while (root->parent)
+        root = root->parent;
+    if (apply_rules(root, path, is_directory, verdict) || verdict->coverage == COVERAGE_EXCLUDED)
+        return;
+    for (; level->parent; level = level->parent)
+        if (apply_rules(level, path, is_directory, verdict))
+            return;
+}
+
+struct verdict level_judge(struct writer *writer, const struct level *level, const char *name,
+                           bool is_directory)
+{
+    struct verdict verdict = level->verdict;
+    if (name_is_history(name))
+        return (struct verdict){.coverage = COVERAGE_HISTORY};
+    if (level->is_temporary && !is_directory && verdict.coverage == COVERAGE_VERSIONED)
+        verdict = (struct verdict){.coverage = COVERAGE_TEMPORARY};
+    judge_by_rules(writer, level, name, is_directory, &verdict);
+    return verdict;
+}
+
+static bool is_state_directory(struct writer *writer, const struct level *level, const char *name)
+{
+    return strcmp(level->path, writer->places.spare_state) == 0 ||
+           (strcmp(name, "wayback") == 0 && level_is(writer, level, writer->places.state));
+}
+
+static enum coverage built_in_coverage(struct writer *writer, struct level *level, const char *name,
+                                       bool sees_store)
+{
+    enum coverage inherited = level->parent->verdict.coverage;
+    if (inherited == COVERAGE_HISTORY || name_is_history(name) ||
+        is_state_directory(writer, level, name))
+        return COVERAGE_HISTORY;
+    if (inherited == COVERAGE_EXCLUDED)
+        return inherited;
+    if (sees_store || strcmp(level->path, writer->run->directory) == 0)
+        return COVERAGE_VERSIONED;
+    const char *temporary = writer->places.temporary;
+    level->is_temporary =
+        is_among(level->path, TEMPORARY_DIRECTORIES, COUNT(TEMPORARY_DIRECTORIES)) ||
+        (strstr(temporary, name) && level_is(writer, level, temporary));
+    if (is_among(level->path, USER_TREES_IN_SYSTEM, COUNT(USER_TREES_IN_SYSTEM)))
+        return COVERAGE_VERSIONED;
+    if (is_among(level->path, SYSTEM_TREES, COUNT(SYSTEM_TREES)))
+        return COVERAGE_SYSTEM;
+    if (strcmp(name, ".cache") == 0 && level_is(writer, level->parent, writer->places.home))
+        return COVERAGE_CACHE;
+    return inherited;
+}
+
+static bool is_delicate(struct writer *writer, const struct level *level, const char *name)
+{
+    size_t length = strlen(name);
+    if (name[0] == '.' || (length > 4 && strcmp(name + length - 4, ".git") == 0))
+        return true;
+    struct file_info info;
+    for (size_t i = 0; i < COUNT(WORK_TREE_MARKS); i++)
+        if (stat_entry(writer, level, WORK_TREE_MARKS[i], &info))
+            return true;
+    return false;
+}
+
+static int survey(struct writer *writer, struct level *level)
+{
+    struct level *parent = level->parent;
+    const char *name = level->path + parent->length + 1;
+    struct file_info info;
+    bool sees_store = stat_entry(writer, level, STORE_NAME, &info) && S_ISDIR(info.state.mode);
+    level->has_store = sees_store && info.state.uid == writer->user;
+
+    enum coverage coverage = built_in_coverage(writer, level, name, sees_store);
+    level->verdict = coverage == parent->verdict.coverage ? parent->verdict
+                                                          : (struct verdict){.coverage = coverage};
+    judge_by_rules(writer, parent, name, true, &level->verdict);
+
+    bool is_saved = coverage_is_saved(writer, level->verdict.coverage);
+    level->store = level->has_store ? level : parent->store;
+    level->is_delicate = parent->is_delicate || sees_store ||
+                         ((is_saved || name[0] == '.') && is_delicate(writer, level, name));
+    /* A store would make a system tree versioned for good, and /tmp is everyone's. */
+    if (!level->store && level->is_delicate && level->verdict.coverage == COVERAGE_VERSIONED &&
+        !level->is_temporary)
+        level->store = level;
+
+    int error = 0;
+    if (is_saved && stat_entry(writer, level, IGNORE_FILE_NAME, &info) &&
+        stat_entry(writer, level, ".", &info))
+        error = rules_load(writer, &level->rules, entry_path(writer, level, IGNORE_FILE_NAME),
+                           info.state.uid);
+    level->has_any_rules = parent->has_any_rules || level->rules.text;
+    return error;
+}
+
+static int survey_root(struct writer *writer, struct level *root)
+{
+    struct file_info info;
+    writer->cache_time = sys_now();
+    writer->layout_seen = writer->shared->layout_changes;
+    root->has_store = stat_entry(writer, root, STORE_NAME, &info) && S_ISDIR(info.state.mode) &&
+                      info.state.uid == writer->user;
+    root->store = root->has_store ? root : NULL;
+    const char *file = heap_string(&writer->cache, writer->places.config, "/" USER_RULES_NAME);
+    int error = !file                      ? -ENOMEM
+                : writer->places.config[0] ? rules_load(writer, &root->rules, file, writer->user)
+                                           : 0;
+    root->has_any_rules = root->rules.text != NULL;
+    return error;
+}
+
+static struct level *find_or_add(struct writer *writer, struct level *parent, const char *path,
+                                 size_t length, int *error)
+{
+    struct heap *heap = &writer->cache;
+    struct level *level;
+    HASH_FIND(hh, writer->levels, path, length, level);
+    if (level)
+        return level;
+    level = heap_zeroed(heap, sizeof *level + length + 1);
+    if (level) {
+        level->path = memcpy(level + 1, path, length);
+        level->length = length;
+        level->parent = parent;
+        *error = parent ? survey(writer, level) : survey_root(writer, level);
+        if (*error)
+            return NULL;
+        HASH_ADD_KEYPTR(hh, writer->levels, level->path, length, level);
+    }
+    if (level && TABLE_HOLDS(level->hh))
+        return level;
+    *error = -ENOMEM;
+    return NULL;
+}
+
+struct level *level_find(struct writer *writer, const char *path, size_t length, int *error)
+{
+    struct level *level;
+    length = length == 1 ? 0 : length;
+    HASH_FIND(hh, writer->levels, path, length, level);
+    if (level)
+        return level;
+    /* Surveying uses the scratch buffer, in which the caller may hold the path. */
+    char *copy = heap_take(&writer->cache, length + 1);
+    *error = copy ? 0 : -ENOMEM;
+    if (copy)
+        level = find_or_add(writer, NULL, memcpy(copy, path, length), 0, error);
+    while (level && level->length < length) {
+        const char *slash = memchr(copy + level->length + 1, '/', length - level->length - 1);
+        level = find_or_add(writer, level, copy, slash ? (size_t)(slash - copy) : length, error);
+    }
+    heap_give(&writer->cache, copy);
+    return level;
+}
+
+struct level *level_child(struct writer *writer, struct level *parent, const char *name, int *error)
+{
+    const char *path = entry_path(writer, parent, name);
+    return find_or_add(writer, parent, path, strlen(path), error);
+}
+
+void level_forget(struct writer *writer, struct level *parent, const char *name)
+{
+    struct heap *heap = &writer->cache;
+    struct level *level;
+    const char *path = entry_path(writer, parent, name);
+    HASH_FIND(hh, writer->levels, path, strlen(path), level);
+    if (level)
+        HASH_DELETE(hh, writer->levels, level);
+}

@@ -1,0 +1,324 @@
+#include "shim/log/log.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/uio.h>
+#include <unistd.h>
+#include <utlist.h>
+
+#include "log_swap.h"
+#include "shim/log/journal.h"
+#include "shim/log/window.h"
+
+#define THAW_PATIENCE (5 * NANOS_PER_SECOND)
+
+enum {
+    OVERGROWN_LOG = 4 << 20,
+    OVERGROWN_BLOBS = 32 << 20,
+    MOST_ATTEMPTS = 8,
+};
+
+struct log *log_cached(const struct folder *folder, const char *name)
+{
+    struct log *log = folder->logs;
+    while (log && strcmp(log->name, name) != 0)
+        log = log->next;
+    return log;
+}
+
+static void note_growth(struct writer *writer, const struct folder *folder, uint64_t before,
+                        uint64_t after, uint64_t threshold)
+{
+    if (before / threshold == after / threshold || writer->overgrown)
+        return;
+    writer->overgrown =
+        heap_string(&writer->heap, folder->level->length ? folder->level->path : "/", "");
+    writer->overgrown_since = sys_now();
+}
+
+void log_note_blob(struct writer *writer, const struct folder *folder, uint64_t size)
+{
+    uint64_t before = atomic_fetch_add(&writer->shared->blob_bytes, size);
+    note_growth(writer, folder, before, before + size, OVERGROWN_BLOBS);
+}
+
+/* Not a blocking flock: the one who froze it may have been stopped. */
+static int wait_for_thaw(int fd, struct file_info *info)
+{
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + THAW_PATIENCE;
+    while (SYS(flock, fd, LOCK_SH | LOCK_NB) == -EWOULDBLOCK) {
+        if (sys_clock(CLOCK_MONOTONIC) > deadline)
+            return -ETIMEDOUT;
+        sys_sleep(NANOS_PER_MILLI / 2);
+    }
+    int error = sys_stat_fd(fd, info);
+    if (!error && (info->state.mode & S_ISVTX))
+        SYS(fchmod, fd, LOG_MODE);
+    SYS(flock, fd, LOCK_UN);
+    return error;
+}
+
+/* Every racing creator writes the same bytes. */
+static int write_header(struct log *log, const struct file_info *info)
+{
+    uint8_t bytes[LOG_HEADER_SIZE];
+    log->header = (struct log_header){FORMAT_VERSION, info->state.id, info->inode, LOG_HEADER_SIZE};
+    log->size = LOG_HEADER_SIZE;
+    log_header_encode(bytes, &log->header);
+    int error = sys_write_at(log->fd, bytes, sizeof bytes, 0);
+    return error ? error : (int)SYS(fchmod, log->fd, LOG_MODE);
+}
+
+static int read_header(struct log *log)
+{
+    uint8_t bytes[LOG_HEADER_SIZE];
+    ssize_t length = sys_read_at(log->fd, bytes, sizeof bytes, 0);
+    if (length < LOG_HEADER_SIZE)
+        return length < 0 ? (int)length : -EBADMSG;
+    enum header_verdict verdict = log_header_decode(bytes, &log->header);
+    return verdict == HEADER_VALID ? 0 : verdict == HEADER_NEWER ? -EPROTO : -EBADMSG;
+}
+
+/* -ESTALE if the file has just been replaced; -EBADMSG if its header is damaged. */
+static int adopt(const struct writer *writer, struct log *log)
+{
+    struct file_info info;
+    log->checked = sys_now();
+    int error = sys_stat_fd(log->fd, &info);
+    /* The second is a file system without modes, on which history would not be private. */
+    if (!error && (!S_ISREG(info.state.mode) || info.state.uid != writer->user ||
+                   info.state.nlink > 1 || (!info.state.size && (info.state.mode & S_IXUSR))))
+        error = -EPERM;
+    if (error)
+        return error;
+    log->id = info.state.id;
+    if ((info.state.mode & S_ISVTX) && info.state.size < LOG_HEADER_SIZE)
+        return write_header(log, &info);
+    if (info.state.mode & S_ISVTX) {
+        error = wait_for_thaw(log->fd, &info);
+        log->checked = sys_now();
+    } else if (info.state.mode & (S_IRWXG | S_IRWXO)) {
+        error = (int)SYS(fchmod, log->fd, LOG_MODE);
+    }
+    log->size = info.state.size;
+    return error ? error : info.state.nlink == 0 ? -ESTALE : read_header(log);
+}
+
+static void sync_directory(int home)
+{
+    int fd = sys_open(home, ".", O_RDONLY | O_DIRECTORY, 0);
+    SYS(fsync, fd);
+    sys_close(fd);
+}
+
+static int open_file(struct writer *writer, struct log *log, const char *file_name)
+{
+    const int flags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_NOATIME | O_NOCTTY;
+    struct folder *folder = log->folder;
+    int fd = sys_open(folder->home, file_name, flags, 0);
+    bool is_new = fd == -ENOENT;
+    if (is_new)
+        fd = folder_create(folder, file_name, LOG_FROZEN_MODE);
+    if (fd < 0)
+        return fd == -EEXIST || fd == -EAGAIN ? -ESTALE : fd;
+    log->fd = writer_keep(writer, fd);
+    int error = adopt(writer, log);
+    if (error) {
+        writer_close(writer, log->fd);
+        log->fd = -1;
+    }
+    if (is_new && error == -EPERM)
+        folder_delete(folder, file_name);
+    if (is_new && !error && writer->syncs)
+        sync_directory(folder->home);
+    return error;
+}
+
+static int append_bytes(struct writer *writer, struct log *log, const struct iovec parts[3])
+{
+    size_t size = parts[0].iov_len + parts[1].iov_len + parts[2].iov_len;
+    long count = -EINTR;
+    /* A short write leaves a torn frame. Only the next attempt tells why. */
+    for (int attempt = 0; attempt < MOST_ATTEMPTS && (count >= 0 || count == -EINTR); attempt++) {
+        count = SYS(pwritev2, log->fd, parts, 3, -1, 0, RWF_APPEND);
+        if (count == -ENOSYS || count == -EOPNOTSUPP) {
+            SYS(fcntl, log->fd, F_SETFL, O_APPEND);
+            count = SYS(writev, log->fd, parts, 3);
+            SYS(fcntl, log->fd, F_SETFL, 0);
+        }
+        if (count == (long)size)
+            return writer->syncs ? (int)SYS(fdatasync, log->fd) : 0;
+    }
+    return count < 0 ? (int)count : -ENOSPC;
+}
+
+/* The meta is in writer->head. */
+static int append_frame(struct writer *writer, struct log *log, uint8_t kind, size_t meta_length,
+                        const uint8_t *payload, size_t length)
+{
+    uint8_t trailer[FRAME_TRAILER_SIZE];
+    struct frame frame = {kind, (uint16_t)meta_length, (uint32_t)length,
+                          format_check(payload, length, log->header.salt)};
+    frame_encode(writer->head, trailer, &frame, log->header.salt);
+    const struct iovec parts[] = {{writer->head, FRAME_PREFIX_SIZE + meta_length},
+                                  {(void *)payload, length},
+                                  {trailer, sizeof trailer}};
+    bool may_map = log->name[0] && !writer->syncs;
+    int error = may_map && window_append(&log->window, log->fd, parts)
+                    ? 0
+                    : append_bytes(writer, log, parts);
+    note_growth(writer, log->folder, log->size, log->size + frame_size(&frame), OVERGROWN_LOG);
+    log->size += frame_size(&frame);
+    log->has_grown = true;
+    return error;
+}
+
+static int append_once(struct writer *writer, struct log *log, struct record *record,
+                       const uint8_t *payload, size_t length)
+{
+    record->run = writer->run->id;
+    record->program = writer->program;
+    size_t meta_length = record_encode(writer->head + FRAME_PREFIX_SIZE, record);
+    return append_frame(writer, log, record->kind, meta_length, payload, length);
+}
+
+/* Once frames follow it, a cut could no longer be told from a torn frame. */
+static int note_loss(struct writer *writer, struct log *log)
+{
+    struct record damage = {.kind = RECORD_DAMAGE, .name = "", .peer = ""};
+    damage.time = shared_stamp(writer->shared);
+    return append_once(writer, log, &damage, NULL, 0);
+}
+
+static int attach(struct writer *writer, struct log *log)
+{
+    char file_name[NAME_CAPACITY];
+    log_name_format(file_name, log->name);
+    int home = log->folder->home;
+    bool lost_records = false;
+    int error = -ESTALE;
+    for (int attempt = 0; attempt < MOST_ATTEMPTS && error == -ESTALE; attempt++) {
+        error = open_file(writer, log, file_name);
+        if (error != -EBADMSG)
+            continue;
+        char spoilt[sizeof SPOILT_PREFIX + 16];
+        struct text text = text_start(spoilt, sizeof spoilt);
+        text_add(&text, SPOILT_PREFIX);
+        text_add_hex(&text, (uint64_t)shared_stamp(writer->shared));
+        error = (int)SYS(renameat, home, file_name, home, spoilt);
+        error = error && error != -ENOENT ? error : -ESTALE;
+        lost_records = true;
+    }
+    if (!error && log->size < log->header.length) {
+        struct file_info later;
+        lost_records |= sys_stat_fd(log->fd, &later) || later.state.size < log->header.length;
+    }
+    return !error && lost_records ? note_loss(writer, log) : error;
+}
+
+static void detach(struct writer *writer, struct log *log)
+{
+    struct file_info info;
+    window_close(&log->window);
+    if (log->fd >= 0 && log->has_grown && sys_stat_fd(log->fd, &info) == 0 &&
+        info.state.id == log->id) {
+        uint8_t bytes[LOG_HEADER_SIZE];
+        log->header.length = info.state.size;
+        log_header_encode(bytes, &log->header);
+        sys_write_at(log->fd, bytes + LOG_LENGTH_OFFSET, LOG_HEADER_SIZE - LOG_LENGTH_OFFSET,
+                     LOG_LENGTH_OFFSET);
+    }
+    writer_close(writer, log->fd);
+    log->fd = -1;
+    log->has_grown = false;
+}
+
+int log_open(struct writer *writer, struct folder *folder, const char *name, struct log **out)
+{
+    if ((*out = log_cached(folder, name)))
+        return 0;
+    int home = folder_home(writer, folder);
+    if (home < 0)
+        return home;
+    size_t name_size = strlen(name) + 1;
+    struct log *log = heap_zeroed(&writer->cache, sizeof *log + name_size);
+    if (!log)
+        return -ENOMEM;
+    memcpy(log->name, name, name_size);
+    log->folder = folder;
+    log->fd = -1;
+    LL_PREPEND(folder->logs, log);
+    int error = journal_note_log(writer, folder->level->path, name);
+    if (!error)
+        error = attach(writer, log);
+    if (error) {
+        log_close(writer, log);
+        return folder_fall_back(writer, folder, error);
+    }
+    *out = log;
+    return 0;
+}
+
+void log_close(struct writer *writer, struct log *log)
+{
+    detach(writer, log);
+    LL_DELETE(log->folder->logs, log);
+    heap_give(&writer->cache, log);
+}
+
+void log_break_streak(struct log *log)
+{
+    window_close(&log->window);
+}
+
+static bool is_recent(int64_t time, int64_t now, int64_t limit)
+{
+    return (uint64_t)(now - time) <= (uint64_t)limit;
+}
+
+/* See log_swap.h. */
+static int make_fresh(struct writer *writer, struct log *log)
+{
+    int64_t now = sys_now();
+    if (log->fd >= 0 && is_recent(log->checked, now, LOG_FRESH))
+        return 0;
+    struct file_info info;
+    bool is_ours = sys_stat_fd(log->fd, &info) == 0 && info.state.id == log->id;
+    if (is_ours && info.state.nlink > 0 && !(info.state.mode & S_ISVTX)) {
+        log->checked = now;
+        return 0;
+    }
+    if (!is_ours)
+        log->fd = -1; /* the host closed it behind our back, and may have reused the number */
+    detach(writer, log);
+    return attach(writer, log);
+}
+
+int log_append_record(struct writer *writer, struct log *log, struct record *record,
+                      const uint8_t *payload, size_t length)
+{
+    for (int attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+        int error = make_fresh(writer, log);
+        if (!error)
+            error = append_once(writer, log, record, payload, length);
+        if (error || is_recent(log->checked, sys_now(), LOG_GRACE))
+            return error;
+        /* It came late. It still counts if no one has frozen the log meanwhile. */
+        uint64_t id = log->id;
+        error = make_fresh(writer, log);
+        if (error || (log->id == id && log->has_grown))
+            return error;
+    }
+    return -ETIMEDOUT;
+}
+
+int log_append_step(struct writer *writer, struct log *log, const struct step *step,
+                    const uint8_t *payload, size_t length)
+{
+    if (log->fd < 0 || !is_recent(log->checked, step->time, LOG_FRESH))
+        return -ETIME;
+    size_t meta_length = step_encode(writer->head + FRAME_PREFIX_SIZE, step);
+    int error = append_frame(writer, log, FRAME_STEP, meta_length, payload, length);
+    return error || is_recent(log->checked, sys_now(), LOG_GRACE) ? error : -ETIME;
+}

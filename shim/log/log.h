@@ -1,0 +1,45 @@
+/* Appends to logs. When an append returns 0, its bytes are with the kernel. */
+#ifndef WAYBACK_LOG_H
+#define WAYBACK_LOG_H
+
+#include "shim/log/folder.h"
+
+/* Room at the end of a log that is mapped, so that a small frame costs no system call. */
+struct window {
+    uint8_t *mapping;
+    size_t mapped;
+    size_t used; /* from the start of the mapping */
+    size_t next_size;
+    uint32_t small_frames; /* in a row, each hard on the heels of the last */
+    bool is_refused;
+};
+
+struct log {
+    struct folder *folder;
+    struct log *next;
+    int fd;
+    uint64_t id;
+    struct log_header header;
+    uint64_t size; /* as far as this process knows */
+    int64_t checked;
+    bool has_grown;
+    struct window window;
+    char name[]; /* of the file that it is about; "" for the catalog */
+};
+
+struct log *log_cached(const struct folder *folder, const char *name);
+int log_open(struct writer *writer, struct folder *folder, const char *name, struct log **log);
+void log_close(struct writer *writer, struct log *log);
+
+/* Fills in the record's run and program. */
+int log_append_record(struct writer *writer, struct log *log, struct record *record,
+                      const uint8_t *payload, size_t length);
+/* -ETIME if it may not have landed in time to count: append a full record instead. */
+int log_append_step(struct writer *writer, struct log *log, const struct step *step,
+                    const uint8_t *payload, size_t length);
+/* Says that the next frame does not follow closely on this process's last one. */
+void log_break_streak(struct log *log);
+
+void log_note_blob(struct writer *writer, const struct folder *folder, uint64_t size);
+
+#endif

@@ -1,0 +1,166 @@
+#include "shim/log/merge.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "shim/log/folder.h"
+
+enum {
+    COPY_STRIDE = 1 << 30
+};
+
+int home_open(int parent, const char *name)
+{
+    return sys_open(parent, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
+}
+
+int home_make(int parent, const char *name)
+{
+    int error = (int)SYS(mkdirat, parent, name, S_IRWXU);
+    if (!error)
+        SYS(fchmodat, parent, name, S_IRWXU); /* whatever the umask */
+    return error && error != -EEXIST ? error : home_open(parent, name);
+}
+
+static int copy_sparse(int from, int to, const struct file_info *info)
+{
+    uint64_t size = info->state.size;
+    for (uint64_t at = 0, end; sys_next_data(from, &at, &end, size);) {
+        SYS(lseek, to, at, SEEK_SET);
+        while (at < end) {
+            long count =
+                SYS(sendfile, to, from, &at, end - at < COPY_STRIDE ? end - at : COPY_STRIDE);
+            if (count <= 0)
+                return count ? (int)count : -EIO;
+        }
+    }
+    struct stat status = {0};
+    SYS(fstat, from, &status);
+    const struct timespec times[] = {status.st_atim, status.st_mtim};
+    int error = (int)SYS(ftruncate, to, size);
+    SYS(fchmod, to, S_IRUSR | S_IWUSR);
+    return error ? error : (int)SYS(utimensat, to, NULL, times, 0);
+}
+
+/* Another user's file is not copied: that would make it look like our own. */
+static int move_across(const struct writer *writer, int from, int to, const char *name)
+{
+    char temporary[sizeof TEMPORARY_PREFIX + 16];
+    struct text text = text_start(temporary, sizeof temporary);
+    text_add(&text, TEMPORARY_PREFIX);
+    text_add_hex(&text, (uint64_t)shared_stamp(writer->shared));
+    struct file_info info;
+    int source = sys_open(from, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK, 0);
+    int error = source < 0 ? source : sys_stat_fd(source, &info);
+    if (!error && (!S_ISREG(info.state.mode) || info.state.uid != writer->user))
+        error = -EPERM;
+    int copy = error ? error : sys_open(to, temporary, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
+    error = copy < 0 ? copy : copy_sparse(source, copy, &info);
+    sys_close(copy);
+    sys_close(source);
+    if (!error)
+        error = (int)SYS(renameat, to, temporary, to, name);
+    if (error) {
+        SYS(unlinkat, to, temporary, 0);
+        return error;
+    }
+    return (int)SYS(unlinkat, from, name, 0);
+}
+
+static int rename_if_free(int from, const char *name, int to, const char *new_name)
+{
+    struct file_info info;
+    int error = (int)SYS(renameat2, from, name, to, new_name, RENAME_NOREPLACE);
+    if (error != -EINVAL && error != -ENOSYS)
+        return error;
+    if (sys_stat(to, new_name, AT_SYMLINK_NOFOLLOW, &info) == 0)
+        return -EEXIST;
+    return (int)SYS(renameat, from, name, to, new_name);
+}
+
+struct merge {
+    struct writer *writer;
+    int from;
+    int to;
+    int files_to; /* a log and its blobs must stay together */
+    enum home_contents contents;
+};
+
+static bool is_directory_at(int parent, const char *name)
+{
+    struct file_info info;
+    return sys_stat(parent, name, AT_SYMLINK_NOFOLLOW, &info) == 0 && S_ISDIR(info.state.mode);
+}
+
+static int find_collision(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    const struct merge *merge = context;
+    struct file_info info;
+    return name_is_history(name) &&
+           sys_stat(merge->files_to, name, AT_SYMLINK_NOFOLLOW, &info) == 0 &&
+           !S_ISDIR(info.state.mode);
+}
+
+static int move_entry(void *context, const char *name, unsigned char type)
+{
+    const struct merge *merge = context;
+    bool is_ours = name_is_history(name);
+    if ((merge->contents != HOME_EVERYTHING && !is_ours) ||
+        (merge->contents == HOME_LOOSE_SIDECARS && strcmp(name, STORE_NAME) == 0))
+        return 0;
+    if (type == DT_DIR || (type == DT_UNKNOWN && is_directory_at(merge->from, name)))
+        return home_move(merge->writer, merge->from, name, merge->to, name);
+    if (!is_ours) {
+        SYS(unlinkat, merge->from, name, 0); /* a store's .gitignore */
+        return 0;
+    }
+    int error = rename_if_free(merge->from, name, merge->files_to, name);
+    if (error == -EXDEV)
+        error = move_across(merge->writer, merge->from, merge->files_to, name);
+    return error == -ENOENT ? 0 : error;
+}
+
+static int find_any(void *context, const char *name, unsigned char type)
+{
+    (void)context;
+    (void)type;
+    return name_is_history(name);
+}
+
+int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents)
+{
+    struct merge merge = {writer, from, to, to, contents};
+    int found;
+    while ((found = sys_list(merge.files_to, find_any, NULL)) > 0 &&
+           (found = sys_list(from, find_collision, &merge)) > 0) {
+        int inner = home_make(merge.files_to, STORE_NAME);
+        if (merge.files_to != to)
+            sys_close(merge.files_to);
+        if ((merge.files_to = inner) < 0)
+            return inner;
+    }
+    int error = found < 0 ? found : sys_list(from, move_entry, &merge);
+    if (merge.files_to != to)
+        sys_close(merge.files_to);
+    return error;
+}
+
+int home_move(struct writer *writer, int parent, const char *name, int new_parent,
+              const char *new_name)
+{
+    int error = rename_if_free(parent, name, new_parent, new_name);
+    if (error != -EEXIST && error != -EXDEV)
+        return error == -ENOENT ? 0 : error;
+    if (!writer->is_isolated)
+        return ERROR_NEEDS_ISOLATION;
+    int from = home_open(parent, name);
+    int to = from < 0 ? from : home_make(new_parent, new_name);
+    error = to < 0 ? to : home_empty_into(writer, from, to, HOME_EVERYTHING);
+    sys_close(from);
+    sys_close(to);
+    return error ? error : (int)SYS(unlinkat, parent, name, AT_REMOVEDIR);
+}

@@ -1,0 +1,23 @@
+/* Moves the files of one home into another. See move.h. */
+#ifndef WAYBACK_MERGE_H
+#define WAYBACK_MERGE_H
+
+#include "shim/log/writer.h"
+
+/* Moves the home `name` to `new_name`, merging it with one that is there. */
+int home_move(struct writer *writer, int parent, const char *name, int new_parent,
+              const char *new_name);
+
+enum home_contents {
+    HOME_SIDECARS,       /* of a live directory: only the names that are Wayback's */
+    HOME_LOOSE_SIDECARS, /* the same, but its store stays */
+    HOME_EVERYTHING,     /* of a mirror or a tombstone */
+};
+
+int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents);
+
+/* Opens a directory of this user's in `parent`, making it if need be. */
+int home_make(int parent, const char *name);
+int home_open(int parent, const char *name);
+
+#endif

@@ -1,0 +1,42 @@
+/*
+ * Moves history about, so that it stays with its directory. Nothing is ever overwritten: where two
+ * homes have a file of one name, the newcomer's files go into a store inside the other.
+ *
+ * These recurse, so where a tree may be deep they ask for isolation and its large stack.
+ */
+#ifndef WAYBACK_MOVE_H
+#define WAYBACK_MOVE_H
+
+#include "shim/log/folder.h"
+
+/* An entry of an open directory. */
+struct entry {
+    struct folder *folder;
+    const char *name;
+};
+
+/* Moves the sidecars at and beneath a live directory into its mirror, as far as it can. */
+void history_gather(struct writer *writer, int directory, int mirror);
+
+/* What a directory that is about to go holds. */
+struct remains {
+    bool is_thorough; /* set by the caller, to look further once `has_files` */
+    bool has_files;   /* of the user's, so it can't be removed */
+    bool has_sidecars;
+    bool has_mirror;
+};
+
+/* `state` is the directory's; its mode is 0 if only mirrors can be left of it. */
+int history_survey(struct writer *writer, struct entry directory, const struct file_state *state,
+                   struct remains *remains);
+/* Moves all of a directory's history into a tombstone in its parent's home. */
+int history_entomb(struct writer *writer, struct entry directory, const struct file_state *state,
+                   const struct remains *remains, uint64_t number);
+/* Takes it out again, for a directory that was not removed after all. */
+int history_exhume(struct writer *writer, struct entry directory, uint64_t number);
+
+/* After a directory was renamed: its mirrors follow it. */
+int history_follow_rename(struct writer *writer, struct entry from, struct entry to);
+int history_follow_exchange(struct writer *writer, struct entry first, struct entry second);
+
+#endif

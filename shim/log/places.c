@@ -1,0 +1,140 @@
+/* The user's home, config and state directories. */
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "shim/log/writer.h"
+
+enum {
+    PASSWD_HOME_FIELD = 5,
+    PASSWD_USER_FIELD = 2,
+};
+
+static const char *absolute_or_empty(const char *path)
+{
+    return path && path[0] == '/' ? path : "";
+}
+
+static const char *place_of(const struct writer *writer, enum run_place place)
+{
+    const struct run *run = writer->run;
+    bool is_fixed = run->places[PLACE_HOME][0] || run->places[PLACE_STATE_HOME][0];
+    return absolute_or_empty(
+        is_fixed ? run->places[place]
+                 : environment_value(writer->environment, RUN_PLACE_VARIABLES[place]));
+}
+
+/* Not getpwuid, which allocates and loads libraries. */
+static const char *home_from_passwd(struct writer *writer, const char *user_number)
+{
+    int fd = sys_open(AT_FDCWD, "/etc/passwd", O_RDONLY, 0);
+    ssize_t length = sys_read_at(fd, writer->path, sizeof writer->path - 1, 0);
+    sys_close(fd);
+    writer->path[length > 0 ? length : 0] = '\0';
+    for (char *lines = writer->path, *line; (line = strsep(&lines, "\n"));) {
+        const char *fields[PASSWD_HOME_FIELD + 1] = {0};
+        for (size_t i = 0; i <= PASSWD_HOME_FIELD; i++)
+            fields[i] = strsep(&line, ":");
+        if (line && strcmp(fields[PASSWD_USER_FIELD], user_number) == 0)
+            return absolute_or_empty(fields[PASSWD_HOME_FIELD]);
+    }
+    return "";
+}
+
+static const char *beneath(struct writer *writer, enum run_place place, const char *in_home)
+{
+    const char *base = place_of(writer, place);
+    if (base[0])
+        return heap_string(&writer->heap, base, "/wayback");
+    return writer->places.home[0] ? heap_string(&writer->heap, writer->places.home, in_home) : "";
+}
+
+int places_load(struct writer *writer)
+{
+    char user[16];
+    struct text text = text_start(user, sizeof user);
+    text_add_decimal(&text, writer->user);
+    const char *home = place_of(writer, PLACE_HOME);
+    struct places *places = &writer->places;
+    *places = (struct places){
+        .home = heap_string(&writer->heap, home[0] ? home : home_from_passwd(writer, user), ""),
+        .temporary = absolute_or_empty(environment_value(writer->environment, "TMPDIR")),
+        .spare_state = heap_string(&writer->heap, "/var/tmp/wayback-", user),
+    };
+    if (!places->home || !places->spare_state)
+        return -ENOMEM;
+    places->config = beneath(writer, PLACE_CONFIG_HOME, "/.config/wayback");
+    places->state = beneath(writer, PLACE_STATE_HOME, "/.local/state/wayback");
+    return places->config && places->state ? 0 : -ENOMEM;
+}
+
+static int open_or_make(int dirfd, const char *name, int flags)
+{
+    int fd = sys_open(dirfd, name, O_PATH | O_DIRECTORY | flags, 0);
+    if (fd != -ENOENT)
+        return fd;
+    int error = (int)SYS(mkdirat, dirfd, name, S_IRWXU);
+    if (!error)
+        SYS(fchmodat, dirfd, name, S_IRWXU); /* whatever the umask */
+    return error && error != -EEXIST ? error
+                                     : sys_open(dirfd, name, O_PATH | O_DIRECTORY | flags, 0);
+}
+
+int directory_make_path(int dirfd, char *path)
+{
+    int fd = sys_open(dirfd, ".", O_PATH | O_DIRECTORY, 0);
+    for (char *part; fd >= 0 && (part = strsep(&path, "/"));) {
+        if (!part[0])
+            continue;
+        int inner = open_or_make(fd, part, O_NOFOLLOW);
+        sys_close(fd);
+        fd = inner;
+    }
+    return fd;
+}
+
+static bool is_mine(const struct writer *writer, int fd)
+{
+    struct file_info info;
+    return sys_stat_fd(fd, &info) == 0 && info.state.uid == writer->user;
+}
+
+/* Nothing is made in another user's home: root would leave there what its owner can't use. */
+static int make_state(struct writer *writer, const char *state, bool is_spare)
+{
+    text_copy(writer->path, sizeof writer->path, state);
+    int fd = sys_open(AT_FDCWD, "/", O_PATH | O_DIRECTORY, 0);
+    for (char *rest = writer->path, *part; fd >= 0 && (part = strsep(&rest, "/"));) {
+        if (!part[0])
+            continue;
+        struct file_info above;
+        sys_stat_fd(fd, &above);
+        bool may_make = above.state.uid == writer->user || (above.state.mode & S_ISVTX);
+        int inner = may_make ? open_or_make(fd, part, is_spare && !rest ? O_NOFOLLOW : 0)
+                             : sys_open(fd, part, O_PATH | O_DIRECTORY, 0);
+        sys_close(fd);
+        fd = inner;
+    }
+    return fd;
+}
+
+static int open_in_state(struct writer *writer, const char *state, const char *name)
+{
+    bool is_spare = state == writer->places.spare_state;
+    int fd = sys_open(AT_FDCWD, state, O_PATH | O_DIRECTORY | (is_spare ? O_NOFOLLOW : 0), 0);
+    if (fd == -ENOENT && state[0])
+        fd = make_state(writer, state, is_spare);
+    int inner = fd < 0 ? fd : is_mine(writer, fd) ? open_or_make(fd, name, O_NOFOLLOW) : -EACCES;
+    sys_close(fd);
+    if (inner >= 0)
+        writer->places.own_state = state;
+    return inner;
+}
+
+int places_open(struct writer *writer, const char *name)
+{
+    int fd = open_in_state(writer, writer->places.state, name);
+    bool is_not_ours =
+        fd == -EACCES || fd == -ENOENT || fd == -EROFS || fd == -ENOTDIR || fd == -EPERM;
+    return is_not_ours ? open_in_state(writer, writer->places.spare_state, name) : fd;
+}
