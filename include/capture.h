@@ -40,12 +40,14 @@ struct capture_setup {
 
 /* Only stores its argument. Nothing is captured before it. */
 void capture_start(const struct capture_setup *setup);
+/* For a supervisor: whose changes these are. */
 void capture_set_program(const char *program);
+void capture_set_process(pid_t process);
 
 struct pending;
 struct change {
     struct pending *pending;
-    bool detached;
+    int detached_fd; /* plus one */
     bool opens;
 };
 

@@ -24,7 +24,6 @@ enum run_flag {
     RUN_UNLISTED = 1 << 0,   /* has no journal: what a wrapped shell does between commands */
     RUN_EVERYWHERE = 1 << 1, /* system trees are versioned too: the CLI's own changes */
     RUN_SHELL_LINE = 1 << 2, /* the leader is a shell that outlives the run */
-    RUN_SUPERVISED = 1 << 3, /* a supervisor records this process, so the shim must not */
 };
 
 /* Fixed when a run begins, so that `env -i` within it does not move its history. */

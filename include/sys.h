@@ -81,6 +81,9 @@ int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACIT
 int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
              void *context);
 
+/* Whether reading the host's memory is safe. It may say no where it can't tell. */
+bool memory_is_readable(const void *start, size_t length);
+
 int64_t sys_now(void);
 int64_t sys_clock(clockid_t clock);
 /* Names the clock_gettime to use, for a host that may have interposed its own. */

@@ -250,3 +250,17 @@ void folder_delete(const struct folder *folder, const char *name)
     if (SYS(unlinkat, folder->home, name, 0) == 0)
         directory_restore_mtime(folder->home, mtime);
 }
+
+void folder_sync(const struct folder *folder)
+{
+    int fd = sys_open(folder->home, ".", O_RDONLY | O_DIRECTORY, 0);
+    SYS(fsync, fd);
+    sys_close(fd);
+}
+
+void folder_reconsider(struct writer *writer, struct folder_key key)
+{
+    struct folder *folder = folder_cached(writer, key);
+    if (folder)
+        folder_close(writer, folder);
+}

@@ -32,6 +32,7 @@ struct folder *folder_cached(struct writer *writer, struct folder_key key);
 int folder_open(struct writer *writer, int dirfd, const char *path, const struct file_info *info,
                 struct folder **folder);
 void folder_close(struct writer *writer, struct folder *folder);
+void folder_reconsider(struct writer *writer, struct folder_key key); /* closes it, if it is open */
 
 /* Where the history of a directory goes. `state` is NULL for one that does not exist. */
 enum placement placement_of(struct writer *writer, const struct level *level,
@@ -48,6 +49,7 @@ int folder_fall_back(struct writer *writer, struct folder *folder, int error);
 /* Creates a file in the home, and leaves the directory's mtime as it was. */
 int folder_create(const struct folder *folder, const char *name, mode_t mode);
 void folder_delete(const struct folder *folder, const char *name);
+void folder_sync(const struct folder *folder); /* makes the names in its home durable */
 
 /* Hidden entries must not show in a directory's mtime: note it before, and put it back after. */
 struct timespec directory_mtime(int fd);

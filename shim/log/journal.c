@@ -92,17 +92,20 @@ static void forget_noted(struct writer *writer)
 static int make_ready(struct writer *writer)
 {
     uint64_t run = writer->run->id;
-    if (writer->journal && writer->journal_run == run)
-        return 0;
-    if (writer->journal)
+    if (!writer->journal || writer->journal_run != run) {
         writer_close(writer, writer->journal - 1);
-    int fd = writer_keep(writer, open_journal(writer, run, true));
-    writer->journal = fd < 0 ? 0 : fd + 1;
-    if (fd < 0 || writer->journal_run == run)
-        return fd < 0 ? fd : 0;
-    forget_noted(writer);
+        int fd = writer_keep(writer, open_journal(writer, run, true));
+        writer->journal = fd < 0 ? 0 : fd + 1;
+        if (fd < 0)
+            return fd;
+    }
+    pid_t actor = writer->actor ? writer->actor : writer->pid;
+    if (writer->journal_run == run && writer->journal_actor == actor)
+        return 0;
     writer->journal_run = run;
-    return write_entry(writer, fd, run, JOURNAL_PROCESS, (uint64_t)writer->pid, writer->program);
+    writer->journal_actor = actor;
+    return write_entry(writer, writer->journal - 1, run, JOURNAL_PROCESS, (uint64_t)actor,
+                       writer->program);
 }
 
 int journal_add(struct writer *writer, enum journal_kind kind, uint64_t value, const char *text)
@@ -127,7 +130,8 @@ int journal_note_log(struct writer *writer, const char *directory, const char *n
 {
     struct heap *heap = &writer->heap;
     /* A path that has been renamed away and made again is another directory. */
-    uint64_t salt = writer->run->id + writer->shared->layout_changes;
+    uint64_t salt =
+        writer->run->id + writer->shared->layout_changes + ((uint64_t)writer->actor << 32);
     uint64_t key = hash_string(name, hash_string(directory, salt));
     struct noted_log *noted;
     HASH_FIND(hh, writer->noted_logs, &key, sizeof key, noted);

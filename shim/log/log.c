@@ -105,13 +105,6 @@ static int adopt(const struct writer *writer, struct log *log)
     return error ? error : info.state.nlink == 0 ? -ESTALE : read_header(log);
 }
 
-static void sync_directory(int home)
-{
-    int fd = sys_open(home, ".", O_RDONLY | O_DIRECTORY, 0);
-    SYS(fsync, fd);
-    sys_close(fd);
-}
-
 static int open_file(struct writer *writer, struct log *log, const char *file_name)
 {
     const int flags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_NOATIME | O_NOCTTY;
@@ -131,7 +124,7 @@ static int open_file(struct writer *writer, struct log *log, const char *file_na
     if (is_new && error == -EPERM)
         folder_delete(folder, file_name);
     if (is_new && !error && writer->syncs)
-        sync_directory(folder->home);
+        folder_sync(folder);
     return error;
 }
 
@@ -264,6 +257,7 @@ void log_close(struct writer *writer, struct log *log)
 {
     detach(writer, log);
     LL_DELETE(log->folder->logs, log);
+    writer->logs_closed++;
     heap_give(&writer->cache, log);
 }
 

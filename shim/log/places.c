@@ -2,6 +2,7 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "shim/log/writer.h"
 
@@ -93,48 +94,49 @@ int directory_make_path(int dirfd, char *path)
     return fd;
 }
 
-static bool is_mine(const struct writer *writer, int fd)
+/* Nothing is made in another user's home: root would leave there what its owner can't use. */
+const char *places_state(struct writer *writer)
 {
-    struct file_info info;
-    return sys_stat_fd(fd, &info) == 0 && info.state.uid == writer->user;
+    char *path = writer->path;
+    text_copy(path, sizeof writer->path, writer->places.state);
+    struct file_info info = {0};
+    for (char *slash;
+         sys_stat(AT_FDCWD, path, 0, &info) == -ENOENT && (slash = strrchr(path, '/'));)
+        *slash = '\0';
+    bool exists = strcmp(path, writer->places.state) == 0;
+    bool is_ours = S_ISDIR(info.state.mode) &&
+                   (info.state.uid == writer->user || (!exists && (info.state.mode & S_ISVTX))) &&
+                   (exists || SYS(faccessat2, AT_FDCWD, path, W_OK, AT_EACCESS) != -EROFS) &&
+                   (info.state.mode & S_IWUSR);
+    return is_ours ? writer->places.state : writer->places.spare_state;
 }
 
-/* Nothing is made in another user's home: root would leave there what its owner can't use. */
-static int make_state(struct writer *writer, const char *state, bool is_spare)
+static int make_state(struct writer *writer, const char *state)
 {
     text_copy(writer->path, sizeof writer->path, state);
     int fd = sys_open(AT_FDCWD, "/", O_PATH | O_DIRECTORY, 0);
     for (char *rest = writer->path, *part; fd >= 0 && (part = strsep(&rest, "/"));) {
-        if (!part[0])
-            continue;
-        struct file_info above;
-        sys_stat_fd(fd, &above);
-        bool may_make = above.state.uid == writer->user || (above.state.mode & S_ISVTX);
-        int inner = may_make ? open_or_make(fd, part, is_spare && !rest ? O_NOFOLLOW : 0)
-                             : sys_open(fd, part, O_PATH | O_DIRECTORY, 0);
+        int inner = open_or_make(fd, part[0] ? part : ".", 0);
         sys_close(fd);
         fd = inner;
     }
     return fd;
 }
 
-static int open_in_state(struct writer *writer, const char *state, const char *name)
-{
-    bool is_spare = state == writer->places.spare_state;
-    int fd = sys_open(AT_FDCWD, state, O_PATH | O_DIRECTORY | (is_spare ? O_NOFOLLOW : 0), 0);
-    if (fd == -ENOENT && state[0])
-        fd = make_state(writer, state, is_spare);
-    int inner = fd < 0 ? fd : is_mine(writer, fd) ? open_or_make(fd, name, O_NOFOLLOW) : -EACCES;
-    sys_close(fd);
-    if (inner >= 0)
-        writer->places.own_state = state;
-    return inner;
-}
-
 int places_open(struct writer *writer, const char *name)
 {
-    int fd = open_in_state(writer, writer->places.state, name);
-    bool is_not_ours =
-        fd == -EACCES || fd == -ENOENT || fd == -EROFS || fd == -ENOTDIR || fd == -EPERM;
-    return is_not_ours ? open_in_state(writer, writer->places.spare_state, name) : fd;
+    const char *state = places_state(writer);
+    /* The spare one lies where anyone could have put something in its place. */
+    int flags = O_PATH | O_DIRECTORY | (state == writer->places.spare_state ? O_NOFOLLOW : 0);
+    int fd = sys_open(AT_FDCWD, state, flags, 0);
+    if (fd == -ENOENT) {
+        fd = make_state(writer, state);
+        sys_close(fd);
+        fd = fd < 0 ? fd : sys_open(AT_FDCWD, state, flags, 0);
+    }
+    struct file_info info;
+    bool is_ours = sys_stat_fd(fd, &info) == 0 && info.state.uid == writer->user;
+    int inner = fd < 0 ? fd : is_ours ? open_or_make(fd, name, O_NOFOLLOW) : -EACCES;
+    sys_close(fd);
+    return inner;
 }

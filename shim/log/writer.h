@@ -28,7 +28,6 @@ struct places {
     const char *config;
     const char *state;
     const char *spare_state;
-    const char *own_state; /* whichever of the two has proved writable, or NULL */
 };
 
 struct writer {
@@ -36,9 +35,11 @@ struct writer {
     char *const *environment;
     const struct run *run;
     const char *program;
+    pid_t actor; /* on whose behalf it writes; 0 for its own */
 
     bool is_started;
     bool is_isolated;
+    bool isolation_failed; /* so the work goes on in the host itself */
     bool syncs;
     pid_t pid;
     uid_t user;
@@ -53,6 +54,7 @@ struct writer {
     struct folder *folders;
     int64_t cache_time;
     uint32_t layout_seen;
+    uint32_t logs_closed; /* a pointer to a log is good while this stands still */
 
     uint64_t descriptor_limit;
     _Atomic int first_kept; /* ours are this and up, by the bits of `kept`; 0 to keep none */
@@ -61,6 +63,7 @@ struct writer {
 
     int journal; /* its descriptor plus one; 0 if it is not open */
     uint64_t journal_run;
+    pid_t journal_actor;
     struct noted_log *noted_logs;
 
     char *overgrown; /* a directory whose history is worth compacting */
@@ -91,6 +94,7 @@ char *heap_string(struct heap *heap, const char *first, const char *second);
 
 /* places.c */
 int places_load(struct writer *writer);
+const char *places_state(struct writer *writer); /* the one that places_open uses */
 /* Opens a directory in this user's state directory, and makes both if need be. */
 int places_open(struct writer *writer, const char *name);
 /* Opens `path`, relative to `dirfd`, making each missing part for this user alone. */

@@ -1,5 +1,6 @@
 #include "shim/sys/heap.h"
 
+#include <errno.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -81,4 +82,19 @@ void heap_release(struct heap *heap)
         SYS(munmap, chunk, chunk->size);
     }
     *heap = (struct heap){0};
+}
+
+bool memory_is_readable(const void *start, size_t length)
+{
+    const uintptr_t page = 4096;
+    uintptr_t first = (uintptr_t)start & ~(page - 1);
+    uintptr_t end = (uintptr_t)start + length;
+    long error = end < first ? -EFAULT : SYS(madvise, first, end - first, MADV_POPULATE_READ);
+    if (error != -EINVAL)
+        return !error;
+    /* Kernels before 5.14. This call reads a signal set before it finds fault with the rest. */
+    for (; first < end; first += page)
+        if (!first || SYS(rt_sigprocmask, -1, first, NULL, sizeof(uint64_t)) != -EINVAL)
+            return false;
+    return true;
 }

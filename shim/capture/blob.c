@@ -1,0 +1,165 @@
+/* Saves what is too large for a log in a file of its own. */
+#include <fcntl.h>
+#include <linux/fs.h>
+#include <sys/stat.h>
+
+#include "log_swap.h"
+#include "shim/capture/save.h"
+
+enum {
+    HASHED_WHEN_PARKED = 4 << 20
+};
+
+/* Reads the data in a range, hashes it, and copies it to `blob` unless that is negative. */
+static int pass_over(struct context *context, int fd, uint64_t start, uint64_t limit, int blob,
+                     uint64_t *hash)
+{
+    uint8_t *buffer = context->old_bytes;
+    *hash = 0;
+    for (uint64_t at = start - start % BLOB_BLOCK, end; sys_next_data(fd, &at, &end, limit);
+         at = end) {
+        for (; at < end; at += SMALL_FILE_LIMIT) {
+            size_t length = end - at < SMALL_FILE_LIMIT ? end - at : SMALL_FILE_LIMIT;
+            ssize_t count = sys_read_at(fd, buffer, length, at);
+            if (count != (ssize_t)length)
+                return count < 0 ? (int)count : -ENODATA;
+            *hash += blob_hash_part(at, buffer, length);
+            int error = blob < 0 || bytes_are_zero(buffer, length)
+                            ? 0
+                            : sys_write_at(blob, buffer, length, at);
+            if (error)
+                return error;
+        }
+    }
+    return 0;
+}
+
+static bool clone_whole(struct subject *subject, int fd, int blob)
+{
+    struct stat status = {0};
+    if (SYS(ioctl, blob, FICLONE, fd) || SYS(fstat, fd, &status))
+        return false;
+    const struct timespec times[] = {status.st_atim, status.st_mtim};
+    SYS(utimensat, blob, NULL, times, 0);
+    subject->record.flags |= FLAG_PARKED;
+    return true;
+}
+
+static int fill(struct context *context, struct subject *subject, int fd, int blob, uint64_t start,
+                uint64_t end)
+{
+    struct record *record = &subject->record;
+    bool is_whole = start == 0 && end == record->before.size;
+    int error = (int)SYS(fchmod, blob, LOG_MODE);
+    if (!error && !(is_whole && !(record->flags & FLAG_HASHED) && clone_whole(subject, fd, blob))) {
+        error = pass_over(context, fd, start, end, blob, &record->hash);
+        record->flags |= FLAG_HASHED;
+        if (!error)
+            error = (int)SYS(ftruncate, blob, end);
+    }
+    return !error && context->writer.syncs ? (int)SYS(fsync, blob) : error;
+}
+
+static void note_blob(struct context *context, struct subject *subject, uint64_t size)
+{
+    subject->record.flags |= FLAG_BLOB;
+    log_note_blob(&context->writer, subject->folder, size);
+    if (context->writer.syncs)
+        folder_sync(subject->folder);
+}
+
+int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t start,
+              uint64_t end)
+{
+    struct log *log;
+    int error = subject_open_log(context, subject, &log);
+    if (error)
+        return error;
+    char name[NAME_CAPACITY];
+    subject->record.number = (uint64_t)shared_stamp(context->writer.shared);
+    numbered_name_format(name, BLOB_PREFIX, subject->record.number);
+    int blob = folder_create(subject->folder, name, LOG_MODE);
+    if (blob < 0)
+        return blob == -EEXIST ? ERROR_TRY_AGAIN
+                               : folder_fall_back(&context->writer, subject->folder, blob);
+    subject->has_blob = true;
+    error = fill(context, subject, fd, blob, start, end);
+    sys_close(blob);
+    if (!error)
+        note_blob(context, subject, end - start);
+    return error;
+}
+
+int blob_share(struct context *context, struct subject *subject, int fd)
+{
+    struct record *record = &subject->record;
+    uint64_t size = record->before.size;
+    struct log *log;
+    int error = subject_open_log(context, subject, &log);
+    if (error || (error = pass_over(context, fd, 0, size, -1, &record->hash)))
+        return error;
+    record->flags |= FLAG_HASHED;
+    uint64_t number = hash_string(subject->name, hash_pair(record->hash, size));
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, BLOB_PREFIX, number);
+    struct file_info known;
+    int home = subject->folder->home;
+    if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &known) || known.state.size != size) {
+        /* It gets its lasting name only when it is whole. */
+        uint64_t hash = record->hash;
+        char first_name[NAME_CAPACITY];
+        error = blob_copy(context, subject, fd, 0, size);
+        numbered_name_format(first_name, BLOB_PREFIX, record->number);
+        if (error && subject->has_blob)
+            folder_delete(subject->folder, first_name);
+        struct timespec mtime = directory_mtime(home);
+        if (error || record->hash != hash || SYS(renameat, home, first_name, home, name))
+            return error;
+        directory_restore_mtime(home, mtime);
+    }
+    record->number = number;
+    record->flags |= FLAG_BLOB;
+    return 0;
+}
+
+bool blob_park(struct context *context, struct subject *subject, int fd, int *error)
+{
+    struct record *record = &subject->record;
+    uid_t user = context->writer.user;
+    struct log *log;
+    if (record->before.nlink != 1 || (record->flags & FLAG_MAPPED) ||
+        (user != 0 && user != record->before.uid) || !sys_is_unopened(fd, F_RDLCK) ||
+        (*error = subject_open_log(context, subject, &log)))
+        return false;
+    bool is_hashed = record->before.size <= HASHED_WHEN_PARKED;
+    if (is_hashed && (*error = pass_over(context, fd, 0, record->before.size, -1, &record->hash)))
+        return false;
+    char name[NAME_CAPACITY];
+    record->number = (uint64_t)shared_stamp(context->writer.shared);
+    numbered_name_format(name, BLOB_PREFIX, record->number);
+    if (SYS(linkat, subject->folder->fd, subject->name, subject->folder->home, name, 0))
+        return false;
+    if (context->writer.syncs)
+        SYS(fsync, fd);
+    subject->has_blob = true;
+    record->flags |= FLAG_PARKED | (is_hashed ? FLAG_HASHED : 0);
+    note_blob(context, subject, subject->info.allocated);
+    return true;
+}
+
+void blob_take_over(struct context *context, struct subject *subject)
+{
+    if (!subject->has_blob || !(subject->record.flags & FLAG_PARKED) ||
+        folder_home(&context->writer, subject->folder) < 0)
+        return;
+    char name[NAME_CAPACITY];
+    struct file_info blob;
+    int home = subject->folder->home;
+    numbered_name_format(name, BLOB_PREFIX, subject->record.number);
+    if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &blob) || blob.state.nlink != 1 ||
+        !S_ISREG(blob.state.mode))
+        return;
+    SYS(fchmodat, home, name, LOG_MODE);
+    if (blob.state.uid != context->writer.user)
+        SYS(fchownat, home, name, context->writer.user, -1, AT_SYMLINK_NOFOLLOW);
+}

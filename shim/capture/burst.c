@@ -1,0 +1,209 @@
+/*
+ * Makes rapid writes cheap. Within a burst, a write is recorded as a short step, and the file is
+ * not looked at again: nothing can have come between that a reader could ask about.
+ */
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "log_swap.h"
+#include "shim/capture/change.h"
+
+#define LONGEST_PAUSE 25000 /* nanoseconds, between two writes of a burst */
+#define LONGEST_BURST NANOS_PER_MILLI
+
+enum {
+    WRITES_BEFORE_BURST = 8,
+    SMALLEST_DIFF = 64, /* below this, checking the buffer costs more than keeping the bytes */
+};
+
+uint64_t write_offset(const struct descriptor *descriptor, const struct write_request *request,
+                      uint64_t size)
+{
+    const int no_append = 0x20; /* RWF_NOAPPEND */
+    if ((request->flags & RWF_APPEND) ||
+        ((descriptor->flags & O_APPEND) && !(request->flags & no_append)))
+        return size;
+    return (uint64_t)(request->offset == WRITE_AT_CURSOR ? SYS(lseek, descriptor->fd, 0, SEEK_CUR)
+                                                         : request->offset);
+}
+
+bool burst_is_under_way(const struct descriptor *descriptor)
+{
+    return (uint64_t)(sys_now() - descriptor->streak.ended) <= LOG_FRESH;
+}
+
+static uint64_t overwritten_end(const struct write_request *request, uint64_t offset, uint64_t size)
+{
+    return offset >= size                    ? offset
+           : request->length < size - offset ? offset + request->length
+                                             : size;
+}
+
+int save_overwritten(struct context *context, struct subject *subject, uint64_t offset,
+                     uint64_t size)
+{
+    struct pending *pending = &context->pending;
+    const struct write_request *request = &pending->call.request;
+    const struct streak *streak = &subject->descriptor->streak;
+    uint64_t end = overwritten_end(request, offset, size);
+    uint64_t length = end - offset;
+    /* The kernel has just read this very buffer. */
+    bool is_proven =
+        pending->is_step && request->bytes == streak->buffer && length <= streak->buffer_length;
+    pending->is_diff = request->bytes && length >= SMALLEST_DIFF && length <= DIFF_LIMIT &&
+                       !(subject->record.flags & FLAG_MAPPED) &&
+                       (is_proven || memory_is_readable(request->bytes, length));
+    return pending->is_diff ? save_difference(context, subject, offset, end, request->bytes)
+                            : save_range(context, subject, offset, end);
+}
+
+/* A second record, just after the first, holds the bytes that were wrongly taken to stay. */
+static void recheck(struct context *context, struct subject *subject, uint64_t written)
+{
+    struct pending *pending = &context->pending;
+    struct record *record = &subject->record;
+    uint64_t start = record->offset;
+    uint64_t end = overwritten_end(&pending->call.request, start, record->before.size);
+    if (!pending->is_diff || difference_still_holds(context, subject, start,
+                                                    written < end - start ? start + written : end,
+                                                    pending->call.request.bytes))
+        return;
+    struct file_info now;
+    sys_stat_fd(subject->fd, &now);
+    subject->payload_length = 0;
+    save_from_memory(subject, start, context->old_bytes, end - start);
+    record->previous = record->time;
+    record->flags = 0;
+    if (subject_record(context, subject, shared_stamp(context->writer.shared)) == 0) {
+        trail_settle(context, &now, record->time);
+        subject->descriptor->last = record->time;
+    }
+    subject->descriptor->streak.log = NULL;
+}
+
+static void note_written(struct context *context, struct subject *subject, int64_t now)
+{
+    const struct pending *pending = &context->pending;
+    const struct write_request *request = &pending->call.request;
+    struct descriptor *descriptor = subject->descriptor;
+    const struct record *record = &subject->record;
+    uint64_t written = pending->result > 0 ? (uint64_t)pending->result : 0;
+    descriptor->is_hashing &= request->bytes && record->offset == record->before.size &&
+                              record->offset + written <= SMALL_FILE_LIMIT;
+    if (descriptor->is_hashing)
+        hash_stream_add(&descriptor->hash, request->bytes, written);
+    descriptor->streak.ended = now;
+    descriptor->streak.buffer = request->bytes;
+    descriptor->streak.buffer_length = written;
+    if (written != request->length)
+        descriptor->streak.log = NULL;
+    recheck(context, subject, written);
+}
+
+void burst_note_write(struct context *context, struct subject *subject)
+{
+    struct writer *writer = &context->writer;
+    struct streak *streak = &subject->descriptor->streak;
+    streak->length = burst_is_under_way(subject->descriptor) ? streak->length + 1 : 1;
+    struct folder *folder = folder_cached(writer, folder_key_of(&subject->parent));
+    if (streak->length >= WRITES_BEFORE_BURST && folder && subject->in_own_log &&
+        !writer->shared_is_private && !(subject->record.flags & FLAG_MAPPED)) {
+        streak->log = log_cached(folder, subject->name);
+        streak->logs_closed = writer->logs_closed;
+        streak->head_time = subject->record.time;
+        subject->descriptor->file.state = subject->record.before;
+    }
+    note_written(context, subject, sys_now());
+}
+
+static bool may_step(const struct context *context, const struct descriptor *descriptor,
+                     int64_t now)
+{
+    const struct streak *streak = &descriptor->streak;
+    return streak->log && streak->logs_closed == context->writer.logs_closed &&
+           (uint64_t)(now - streak->ended) <= LONGEST_PAUSE &&
+           (uint64_t)(now - streak->head_time) <= LONGEST_BURST &&
+           context->writer.layout_seen == context->writer.shared->layout_changes;
+}
+
+/* Enough of a subject to read the file by, and to record it in full should that be needed. */
+static struct subject *subject_for_step(struct context *context, struct descriptor *descriptor)
+{
+    struct subject *subject = &context->pending.subjects[0];
+    const struct log *log = descriptor->streak.log;
+    subject_clear(context, 0);
+    subject->fd = descriptor->fd;
+    subject->descriptor = descriptor;
+    subject->slot = descriptor->slot;
+    subject->parent = descriptor->parent;
+    subject->folder = log->folder;
+    subject->in_own_log = true;
+    subject->info = descriptor->file;
+    text_copy(subject->name, NAME_CAPACITY, log->name);
+    subject->record = (struct record){
+        .kind = RECORD_WRITE, .before = descriptor->file.state, .name = subject->name, .peer = ""};
+    return subject;
+}
+
+static bool record_step(struct context *context, struct descriptor *descriptor,
+                        const struct write_request *request)
+{
+    struct trail *trail = &descriptor->slot->trail;
+    if (trail->id != descriptor->file.state.id || trail->last != descriptor->last ||
+        !trail->settled)
+        return false;
+    struct step step = {.head_time = descriptor->streak.head_time,
+                        .offset = write_offset(descriptor, request, trail->size),
+                        .length = request->length,
+                        .old_size = trail->size};
+    bool has_reader =
+        descriptor->reader >= 0 || (descriptor->flags & (O_ACCMODE | O_DIRECT)) == O_RDWR;
+    if (step.length > DIFF_LIMIT || step.offset > INT64_MAX - DIFF_LIMIT ||
+        (step.offset < step.old_size && !has_reader))
+        return false;
+    struct subject *subject = subject_for_step(context, descriptor);
+    if (save_overwritten(context, subject, step.offset, step.old_size))
+        return false;
+    step.time = shared_stamp(context->writer.shared);
+    if (log_append_step(&context->writer, descriptor->streak.log, &step, subject->room->payload,
+                        subject->payload_length))
+        return false;
+    subject->record.time = trail->last = descriptor->last = step.time;
+    subject->record.offset = step.offset;
+    subject->record.length = step.length;
+    subject->record.before.size = step.old_size;
+    trail->settled = 0;
+    descriptor->needs_seal = true;
+    return true;
+}
+
+bool burst_continue(struct context *context, int fd, const struct write_request *request)
+{
+    struct pending *pending = &context->pending;
+    struct descriptor *descriptor = descriptor_find(context, fd);
+    if (!descriptor || !descriptor->streak.log || !may_step(context, descriptor, sys_now()))
+        return false;
+    turn_take(&descriptor->slot->turn, context->writer.pid);
+    pending->turns[0] = &descriptor->slot->turn;
+    pending->turn_count = 1;
+    pending->is_step = true;
+    if (record_step(context, descriptor, request))
+        return true;
+    descriptor->streak.log = NULL;
+    turns_end(context);
+    return false;
+}
+
+void burst_finish_step(struct context *context)
+{
+    struct pending *pending = &context->pending;
+    struct subject *subject = &pending->subjects[0];
+    struct trail *trail = &subject->slot->trail;
+    int64_t now = sys_now();
+    uint64_t end = subject->record.offset + (pending->result > 0 ? (uint64_t)pending->result : 0);
+    if (pending->result > 0 && end > trail->size)
+        trail->size = end;
+    trail->settled = pending->result == CAPTURE_UNKNOWN ? 0 : now;
+    note_written(context, subject, now);
+}

@@ -1,0 +1,119 @@
+#include "shim/capture/change.h"
+
+#include <sys/stat.h>
+
+static void start_afresh(struct context *context)
+{
+    struct pending *pending = &context->pending;
+    subject_clear(context, 0);
+    subject_clear(context, 1);
+    pending->finish = NULL;
+    pending->result = -1;
+    pending->is_step = false;
+    pending->is_diff = false;
+    pending->progress = 0;
+}
+
+/* Leaves the history as if the attempt had been a call that failed. */
+static int abandon(struct context *context)
+{
+    struct pending *pending = &context->pending;
+    for (size_t i = 0; i < 2; i++)
+        if (pending->subjects[i].is_recorded || pending->subjects[i].has_blob)
+            removal_finish(context, &pending->subjects[i], false);
+    turns_end(context);
+    pending->call.looked_at = 0; /* so that the next attempt looks again */
+    pending->finish = NULL;
+    return 0;
+}
+
+static int attempt(struct context *context)
+{
+    start_afresh(context);
+    int error = context->pending.prepare(context);
+    /* The file changed under us, by a program without the shim. */
+    bool has_moved_on = error == -ENODATA || (error == -ENOENT && context->pending.call.looked_at);
+    return has_moved_on ? ERROR_TRY_AGAIN : error;
+}
+
+int change_attempt(struct context *context, stage *work)
+{
+    context_refresh(context);
+    start_afresh(context);
+    context->pending.prepare = work;
+    return context_run(context, attempt, abandon);
+}
+
+static void leave(struct context *context)
+{
+    turns_end(context);
+    if (context_seals_at_once(context)) {
+        descriptors_seal_all(context);
+        context_close_files(context);
+    }
+    context_leave(context);
+}
+
+int change_prepare(struct change *change, struct context *context, stage *prepare)
+{
+    int error = change_attempt(context, prepare);
+    if (!error && context->pending.finish) {
+        change->pending = &context->pending;
+        return 0;
+    }
+    if (error)
+        error = report_unsaved(context, error);
+    leave(context);
+    return error;
+}
+
+int change_begin(struct change *change, const struct call *call, stage *prepare)
+{
+    struct context *context = context_enter();
+    if (!context)
+        return 0;
+    context->pending.call = *call;
+    return change_prepare(change, context, prepare);
+}
+
+void capture_detach(struct change *change)
+{
+    if (!change->pending)
+        return;
+    struct context *context = context_of(change->pending);
+    struct subject *subject = &change->pending->subjects[0];
+    if (subject->descriptor && !change->opens) {
+        subject->descriptor->streak.log = NULL;
+        subject->descriptor->is_hashing = false;
+        change->detached_fd = subject->fd + 1;
+    }
+    if (change->opens && subject->is_recorded && subject->slot)
+        subject->slot->trail.awaits_write = true;
+    change->pending = NULL;
+    turns_end(context);
+    context_leave(context);
+}
+
+void capture_finish(struct change *change, long result)
+{
+    struct pending *pending = change->pending;
+    change->pending = NULL;
+    if (!pending) {
+        if (change->opens && result >= 0)
+            descriptor_appeared((int)result);
+        if (change->detached_fd && result != CAPTURE_UNKNOWN)
+            content_finish_detached(change->detached_fd - 1);
+        return;
+    }
+    struct context *context = context_of(pending);
+    pending->result = result;
+    if (pending->is_step)
+        burst_finish_step(context);
+    else
+        context_run(context, pending->finish, NULL);
+    if (change->opens && result >= 0) {
+        descriptor_unmark((int)result);
+        make_way_for(context, (int)result);
+    }
+    leave(context);
+}

@@ -1,0 +1,143 @@
+#include "shim/capture/descriptor.h"
+
+#include <fcntl.h>
+#include <signal.h>
+#include <string.h>
+
+struct descriptor *descriptor_find(struct context *context, int fd)
+{
+    struct descriptor *descriptor;
+    HASH_FIND_INT(context->descriptors, &fd, descriptor);
+    return descriptor;
+}
+
+struct descriptor *descriptor_for(struct context *context, int fd, const struct file_info *file)
+{
+    struct heap *heap = &context->writer.heap;
+    struct descriptor *descriptor = descriptor_find(context, fd);
+    if (descriptor && descriptor->file.state.id == file->state.id &&
+        descriptor->file.device == file->device)
+        return descriptor;
+    if (descriptor)
+        descriptor_forget(context, descriptor);
+    if (!(descriptor = heap_take(heap, sizeof *descriptor)))
+        return NULL;
+    *descriptor = (struct descriptor){
+        .fd = fd,
+        .flags = -1,
+        .file = *file,
+        .slot = shared_slot(context->writer.shared, file),
+        .reader = -1,
+    };
+    HASH_ADD_INT(context->descriptors, fd, descriptor);
+    if (!TABLE_HOLDS(descriptor->hh))
+        return NULL;
+    context->tracked[fd % DESCRIPTOR_BUCKETS]++;
+    return descriptor;
+}
+
+void descriptor_close_reader(struct context *context, struct descriptor *descriptor)
+{
+    writer_close(&context->writer, descriptor->reader);
+    descriptor->reader = -1;
+}
+
+void descriptor_forget(struct context *context, struct descriptor *descriptor)
+{
+    struct heap *heap = &context->writer.heap;
+    descriptor_close_reader(context, descriptor);
+    context->tracked[descriptor->fd % DESCRIPTOR_BUCKETS]--;
+    HASH_DELETE(hh, context->descriptors, descriptor);
+    heap_give(heap, descriptor->path);
+    heap_give(heap, descriptor);
+}
+
+void descriptor_remember_place(struct context *context, struct descriptor *descriptor,
+                               const struct subject *subject)
+{
+    const struct level *level = subject->folder->level;
+    size_t name_size = strlen(subject->name) + 1;
+    heap_give(&context->writer.heap, descriptor->path);
+    descriptor->path = heap_take(&context->writer.heap, level->length + 1 + name_size);
+    descriptor->parent = subject->parent;
+    if (!descriptor->path)
+        return;
+    char *slash = mempcpy(descriptor->path, level->path, level->length);
+    *slash = '/';
+    memcpy(slash + 1, subject->name, name_size);
+}
+
+void descriptors_close_files(struct context *context)
+{
+    for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
+        descriptor_close_reader(context, each);
+}
+
+static bool tag(int fd)
+{
+    return SYS(fcntl, fd, F_GETSIG) == 0 && SYS(fcntl, fd, F_SETSIG, SIGIO) == 0;
+}
+
+bool descriptor_begins_save(struct descriptor *descriptor, struct trail *trail)
+{
+    bool is_awaited = trail->awaits_write;
+    trail->awaits_write = false;
+    bool is_owed = descriptor->owes_save;
+    descriptor->owes_save = false;
+    if (descriptor->began_save)
+        return is_owed;
+    descriptor->began_save = true;
+    if (descriptor->is_private)
+        return true;
+    long signal = SYS(fcntl, descriptor->fd, F_GETSIG);
+    if (signal == 0)
+        SYS(fcntl, descriptor->fd, F_SETSIG, SIGIO);
+    return signal != SIGIO && !is_awaited;
+}
+
+void descriptor_tag(struct descriptor *descriptor)
+{
+    struct file_info now;
+    if (descriptor->is_private && descriptor->began_save &&
+        sys_stat_fd(descriptor->fd, &now) == 0 && now.state.id == descriptor->file.state.id)
+        tag(descriptor->fd);
+    descriptor->is_private = false;
+}
+
+void descriptors_share(void)
+{
+    struct context *context = context_peek();
+    if (!context || !context->descriptors || !(context = context_enter()))
+        return;
+    for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
+        descriptor_tag(each);
+    context_leave(context);
+}
+
+static _Atomic uint64_t marks[DESCRIPTOR_BUCKETS];
+
+static uint64_t mark_for(int fd)
+{
+    const struct context *context = context_peek();
+    const struct shared *shared = context ? context->writer.shared : NULL;
+    uint64_t arrivals = shared ? shared->arrivals : 0;
+    return (uint64_t)sys_clock(CLOCK_MONOTONIC_COARSE) ^ (arrivals << 44) ^ (uint64_t)fd << 24;
+}
+
+bool descriptor_is_marked_ignored(int fd)
+{
+    uint64_t mark = atomic_load_explicit(&marks[fd % DESCRIPTOR_BUCKETS], memory_order_relaxed);
+    return mark && mark == mark_for(fd);
+}
+
+void descriptor_mark_ignored(int fd)
+{
+    if (!capture_in_vfork_child())
+        marks[fd % DESCRIPTOR_BUCKETS] = mark_for(fd);
+}
+
+void descriptor_unmark(int fd)
+{
+    if (marks[fd % DESCRIPTOR_BUCKETS])
+        marks[fd % DESCRIPTOR_BUCKETS] = 0;
+}

@@ -1,0 +1,116 @@
+#include "shim/capture/isolate.h"
+
+#include <sched.h>
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+enum {
+    STACK_SIZE = 32 << 20, /* untouched pages cost nothing */
+    DESCRIPTORS_NEEDED = 32,
+};
+
+struct task {
+    const struct context *context;
+    int (*function)(void *);
+    void *argument;
+    int result;
+};
+
+static struct rlimit lift_limit(int resource, rlim_t wanted)
+{
+    struct rlimit limit = {0};
+    SYS(getrlimit, resource, &limit);
+    struct rlimit lifted = {wanted, wanted};
+    if (limit.rlim_max >= wanted || SYS(setrlimit, resource, &lifted)) {
+        lifted = (struct rlimit){limit.rlim_max, limit.rlim_max};
+        SYS(setrlimit, resource, &lifted);
+    }
+    return (struct rlimit){limit.rlim_cur, lifted.rlim_max};
+}
+
+static bool call_uses(const struct pending *pending, int fd)
+{
+    const struct call *call = &pending->call;
+    return fd == call->operands[0].dirfd || fd == call->operands[1].dirfd ||
+           (call->kind == RECORD_TRUNCATE && fd == pending->result);
+}
+
+/* These are the child's copies, so closing them is nothing to the host. */
+static void make_room(const struct pending *pending)
+{
+    struct rlimit files = lift_limit(RLIMIT_NOFILE, 0);
+    if (files.rlim_max >= files.rlim_cur + DESCRIPTORS_NEEDED)
+        return;
+    int top = (int)files.rlim_max;
+    for (int fd = top - 1; fd >= 0 && fd >= top - DESCRIPTORS_NEEDED; fd--)
+        if (!call_uses(pending, fd) && (fd > 2 || top < DESCRIPTORS_NEEDED / 2))
+            SYS(close, fd);
+}
+
+static void run_task(struct task *task)
+{
+    SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
+    make_room(&task->context->pending);
+    if (task->context->limits_file_size)
+        lift_limit(RLIMIT_FSIZE, RLIM_INFINITY);
+    task->result = task->function(task->argument);
+}
+
+/* Not libc's clone, which sanitizers and the hooks themselves intercept. */
+static long clone_and_run(void *stack_top, struct task *task)
+{
+    long result = SYS_clone;
+    register void (*entry)(struct task *) __asm__("r12") = run_task;
+    register struct task *argument __asm__("r13") = task;
+    __asm__ volatile("syscall\n"
+                     "test %%rax, %%rax\n"
+                     "jnz 1f\n"
+                     "xor %%ebp, %%ebp\n"
+                     "mov %%r13, %%rdi\n"
+                     "call *%%r12\n"
+                     "mov %[exit], %%eax\n"
+                     "xor %%edi, %%edi\n"
+                     "syscall\n"
+                     "1:"
+                     : "+a"(result)
+                     : "D"((long)(CLONE_VM | CLONE_VFORK | CLONE_UNTRACED)), "S"(stack_top),
+                       "r"(entry), "r"(argument), [exit] "i"(SYS_exit)
+                     : "rcx", "r11", "memory", "cc");
+    return result;
+}
+
+int isolate_call(struct context *context, int (*function)(void *), void *argument)
+{
+    static const uint64_t ALL_SIGNALS = ~UINT64_C(0);
+    if (!context->isolation_stack) {
+        long address = SYS(mmap, NULL, STACK_SIZE, PROT_READ | PROT_WRITE,
+                           MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0);
+        context->isolation_stack = address < 0 ? NULL : (void *)address;
+    }
+    struct task task = {context, function, argument, -EINTR};
+    uint64_t mask = 0;
+    SYS(rt_sigprocmask, SIG_SETMASK, &ALL_SIGNALS, &mask, sizeof mask);
+    long child = context->isolation_stack
+                     ? clone_and_run((char *)context->isolation_stack + STACK_SIZE, &task)
+                     : -ENOMEM;
+    if (child > 0)
+        SYS(wait4, child, NULL, __WCLONE, NULL);
+    SYS(rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
+    if (child > 0)
+        return task.result;
+    /* No process to be had. The work is still safe here, but for what would harm the host. */
+    context->writer.isolation_failed = true;
+    int result = context->limits_file_size ? (int)child : function(argument);
+    context->writer.isolation_failed = false;
+    return result;
+}
+
+void isolate_release(struct context *context)
+{
+    if (context->isolation_stack)
+        SYS(munmap, context->isolation_stack, STACK_SIZE);
+    context->isolation_stack = NULL;
+}

@@ -1,0 +1,274 @@
+#include <fcntl.h>
+#include <stddef.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "shim/capture/subject.h"
+
+enum {
+    SYMLINK_LIMIT = 40
+};
+
+static const char DELETED[] = " (deleted)";
+
+/* The kernel looks first, so that a bad pointer is its to report. */
+bool operand_look(struct operand *operand, int dirfd, const char *path)
+{
+    operand->dirfd = dirfd;
+    operand->path = path;
+    int error = path ? sys_stat(dirfd, path, AT_SYMLINK_NOFOLLOW, &operand->info) : -EFAULT;
+    return !error || (error == -ENOENT && path[0]);
+}
+
+bool operand_look_or_descriptor(struct operand *operand, int dirfd, const char *path, int flags)
+{
+    if (!path ||
+        sys_stat(dirfd, path, AT_SYMLINK_NOFOLLOW | (flags & AT_EMPTY_PATH), &operand->info))
+        return false;
+    operand->dirfd = dirfd;
+    operand->path = path[0] ? path : dirfd == AT_FDCWD ? "." : NULL;
+    return true;
+}
+
+void subject_clear(struct context *context, size_t index)
+{
+    struct subject *subject = &context->pending.subjects[index];
+    memset(subject, 0, offsetof(struct subject, name) + 1);
+    subject->fd = -1;
+    subject->room = &context->rooms[index];
+}
+
+/* Only these keep us from saving. Any other means that the path leads nowhere. */
+static int if_ours(int error)
+{
+    return error == -EMFILE || error == -ENFILE || error == -ENOMEM || error == -EBADF ? error : 0;
+}
+
+static int stat_directory(int dirfd, const char *path, struct file_info *info)
+{
+    int error = sys_stat(dirfd, path, AT_EMPTY_PATH, info);
+    if (error != -ENAMETOOLONG)
+        return error == -EBADF ? -ENOENT : error;
+    int fd = sys_open(dirfd, path, O_PATH | O_DIRECTORY, 0);
+    error = fd < 0 ? fd : sys_stat_fd(fd, info);
+    sys_close(fd);
+    return error;
+}
+
+int subject_folder(struct context *context, struct subject *subject)
+{
+    return folder_open(&context->writer, subject->parent_dirfd, subject->room->parent,
+                       &subject->parent, &subject->folder);
+}
+
+void subject_judge(struct context *context, struct subject *subject, bool is_directory)
+{
+    struct writer *writer = &context->writer;
+    subject->is_saved =
+        subject->is_located && !subject->folder->is_pseudo &&
+        coverage_is_saved(
+            writer,
+            level_judge(writer, subject->folder->level, subject->name, is_directory).coverage);
+}
+
+int subject_look(struct subject *subject, struct file_info *info)
+{
+    if (subject->fd >= 0)
+        return sys_stat_fd(subject->fd, info);
+    return sys_stat(subject->folder->fd, subject->name, AT_SYMLINK_NOFOLLOW, info);
+}
+
+/* Cuts the last part off the path in room->parent. False if that is no name, such as "..". */
+static bool split(struct subject *subject)
+{
+    char *path = subject->room->parent;
+    size_t length = strlen(path);
+    while (length > 0 && path[length - 1] == '/')
+        length--;
+    char *slash = memrchr(path, '/', length);
+    char *name = slash ? slash + 1 : path;
+    size_t name_length = length - (size_t)(name - path);
+    if (name_length == 0 || name_length >= NAME_CAPACITY ||
+        (name_length <= 2 && name[0] == '.' && name[name_length - 1] == '.'))
+        return false;
+    text_copy(subject->name, name_length + 1, name);
+    *name = '\0';
+    return true;
+}
+
+static int open_parent(struct context *context, struct subject *subject)
+{
+    int error = stat_directory(subject->parent_dirfd, subject->room->parent, &subject->parent);
+    if (!error)
+        error = subject_folder(context, subject);
+    subject->is_located = !error;
+    return error;
+}
+
+static int locate(struct context *context, struct subject *subject, int dirfd, const char *path)
+{
+    subject->is_located = false;
+    subject->parent_dirfd = dirfd;
+    text_copy(subject->room->parent, PATH_CAPACITY, path);
+    return split(subject) ? if_ours(open_parent(context, subject)) : 0;
+}
+
+int subject_of_entry(struct context *context, struct subject *subject,
+                     const struct operand *operand)
+{
+    int error = locate(context, subject, operand->dirfd, operand->path);
+    subject->info = operand->info;
+    /* A slash at the end made the first look follow a link, which these calls don't. */
+    if (subject->is_located && operand->path[strlen(operand->path) - 1] == '/') {
+        subject_look(subject, &subject->info);
+        subject->is_located = !subject->info.state.mode || S_ISDIR(subject->info.state.mode);
+    }
+    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
+    return error;
+}
+
+static bool same_file(const struct file_info *left, const struct file_info *right)
+{
+    return left->inode == right->inode && left->device == right->device;
+}
+
+static bool name_holds_file(const struct subject *subject)
+{
+    struct file_info named;
+    return subject->is_located &&
+           sys_stat(subject->folder->fd, subject->name, AT_SYMLINK_NOFOLLOW, &named) == 0 &&
+           same_file(&named, &subject->info);
+}
+
+/* The file has other names, which we don't know. The nearest catalog takes its records. */
+static int locate_nameless(struct context *context, struct subject *subject)
+{
+    int error = 0;
+    while (!subject->is_located && !error && split(subject))
+        error = if_ours(open_parent(context, subject));
+    subject->name[0] = '\0';
+    return error;
+}
+
+/* Without /proc, or deeper than it can tell. */
+static int locate_in_working_directory(struct context *context, struct subject *subject)
+{
+    int error = sys_find_name(AT_FDCWD, &subject->info, subject->name);
+    subject->parent_dirfd = AT_FDCWD;
+    subject->room->parent[0] = '\0';
+    return if_ours(error ? error : open_parent(context, subject));
+}
+
+static int locate_by_kernel(struct context *context, struct subject *subject, int fd)
+{
+    char *path = subject->room->peer;
+    char link[FD_PATH_CAPACITY];
+    sys_fd_path(link, fd);
+    subject->is_located = false;
+    long length = S_ISDIR(subject->info.state.mode) ? sys_directory_path(fd, path)
+                                                    : SYS(readlink, link, path, PATH_MAX);
+    if (length < 0)
+        return length == -EMFILE ? -EMFILE : locate_in_working_directory(context, subject);
+    path[length] = '\0';
+    int error = path[0] == '/' ? locate(context, subject, AT_FDCWD, path) : 0;
+    if (error || path[0] != '/' || name_holds_file(subject))
+        return error;
+    size_t tail = sizeof DELETED - 1;
+    if ((size_t)length > tail && strcmp(path + (size_t)length - tail, DELETED) == 0) {
+        path[(size_t)length - tail] = '\0';
+        error = locate(context, subject, AT_FDCWD, path);
+        return error || name_holds_file(subject) ? error : locate_nameless(context, subject);
+    }
+    /* It is being renamed just now, or lies where we may not look. */
+    subject->is_located = false;
+    return locate_in_working_directory(context, subject);
+}
+
+/* Renaming or unlinking a file moves its ctime, and renaming a directory closes all folders. */
+static bool place_still_holds(struct context *context, struct subject *subject)
+{
+    const struct descriptor *descriptor = subject->descriptor;
+    const struct trail *trail = &descriptor->slot->trail;
+    const struct file_state *state = &subject->info.state;
+    if (trail->id != state->id || trail->last != descriptor->last || state->ctime > trail->settled)
+        return false;
+    subject->folder = folder_cached(&context->writer, folder_key_of(&descriptor->parent));
+    if (!subject->folder)
+        return false;
+    subject->parent = descriptor->parent;
+    subject->parent_dirfd = AT_FDCWD;
+    text_copy(subject->name, NAME_CAPACITY, strrchr(descriptor->path, '/') + 1);
+    text_copy(subject->room->parent, PATH_CAPACITY,
+              subject->folder->level->length ? subject->folder->level->path : "/");
+    return subject->is_located = true;
+}
+
+static int locate_descriptor(struct context *context, struct subject *subject, int fd)
+{
+    struct descriptor *descriptor = subject->descriptor;
+    if (descriptor && descriptor->path) {
+        if (place_still_holds(context, subject))
+            return 0;
+        int error = locate(context, subject, AT_FDCWD, descriptor->path);
+        if (error || name_holds_file(subject)) {
+            descriptor->parent = subject->parent;
+            return error;
+        }
+    }
+    int error = locate_by_kernel(context, subject, fd);
+    if (descriptor && subject->is_located)
+        descriptor_remember_place(context, descriptor, subject);
+    return error;
+}
+
+int subject_of_descriptor(struct context *context, struct subject *subject, int fd)
+{
+    struct descriptor *known = descriptor_find(context, fd);
+    subject->fd = fd;
+    subject->descriptor = known && same_file(&known->file, &subject->info) ? known : NULL;
+    int error = subject->info.state.nlink ? locate_descriptor(context, subject, fd) : 0;
+    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
+    return error;
+}
+
+static int follow_links(struct context *context, struct subject *subject)
+{
+    char *path = subject->room->peer;
+    int error = 0;
+    for (int i = 0; !error && subject->is_located && S_ISLNK(subject->info.state.mode); i++) {
+        char *target = stpcpy(path, subject->room->parent);
+        long length = target + PATH_MAX < path + PATH_CAPACITY && i < SYMLINK_LIMIT
+                          ? SYS(readlinkat, subject->folder->fd, subject->name, target, PATH_MAX)
+                          : 0;
+        target[length > 0 ? length : 0] = '\0';
+        error = locate(context, subject, subject->parent_dirfd,
+                       length <= 0 || target[0] == '/' ? target : path);
+        if (subject->is_located)
+            subject_look(subject, &subject->info);
+    }
+    return error;
+}
+
+int subject_of_target(struct context *context, struct subject *subject,
+                      const struct operand *operand, bool follow)
+{
+    struct file_info target = operand->info;
+    int error = subject_of_entry(context, subject, operand);
+    if (!error && follow && S_ISLNK(operand->info.state.mode)) {
+        sys_stat(operand->dirfd, operand->path, 0, &target);
+        error = follow_links(context, subject);
+    }
+    /* Not by its text: ".", or a link in /proc. Closing an O_PATH descriptor drops no lock. */
+    if (!error && target.state.mode &&
+        !(subject->is_located && same_file(&target, &subject->info))) {
+        int fd = sys_open(operand->dirfd, operand->path, O_PATH, 0);
+        subject->is_located = false;
+        if (fd >= 0 && sys_stat_fd(fd, &subject->info) == 0 && subject->info.state.nlink)
+            error = locate_by_kernel(context, subject, fd);
+        subject->is_located &= subject->name[0] != '\0';
+        sys_close(fd);
+        error = fd < 0 ? if_ours(fd) : error;
+    }
+    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
+    return error;
+}

@@ -1,0 +1,117 @@
+/* Writable shared mappings: the file is saved whole at the start, and sealed at the end. */
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "shim/capture/change.h"
+
+enum {
+    SAVED_AT_EACH_MAPPING = 64 << 20 /* a larger file is saved once in a run */
+};
+
+static int record_mapping(struct context *context, struct subject *subject)
+{
+    struct record *record = &subject->record;
+    struct trail *trail = &subject->slot->trail;
+    bool is_saved_in_run = trail->saved_whole && trail->run == context->writer.run->id;
+    bool saves = record->before.size <= SAVED_AT_EACH_MAPPING || !is_saved_in_run;
+    subject->in_own_log = subject->name[0] && record->before.size;
+    int error = saves ? save_whole(context, subject, FILE_IS_MAPPED) : 0;
+    if (error)
+        return error;
+    record->flags |= FLAG_MAPPED;
+    if (descriptor_begins_save(subject->descriptor, trail))
+        record->flags |= FLAG_BEGINS_SAVE;
+    if ((error = subject_record(context, subject, shared_stamp(context->writer.shared))))
+        return error;
+    /* A compaction may have taken the shared blob before it could know of this record. */
+    char name[NAME_CAPACITY];
+    struct file_info blob;
+    numbered_name_format(name, BLOB_PREFIX, record->number);
+    if ((record->flags & FLAG_BLOB) && sys_stat(subject->folder->home, name, 0, &blob))
+        return ERROR_TRY_AGAIN;
+    trail_settle(context, &subject->info, record->time);
+    content_settle(context, subject);
+    subject->descriptor->last = record->time;
+    subject->descriptor->is_hashing = false;
+    return 0;
+}
+
+static int prepare_map(struct context *context)
+{
+    const struct call *call = &context->pending.call;
+    struct subject *subject = &context->pending.subjects[0];
+    int error = content_subject(context);
+    if (error || !subject->is_saved)
+        return error;
+    subject_describe(context, subject, RECORD_MAP);
+    subject->record.offset = (uint64_t)call->request.offset;
+    subject->record.length = call->request.length;
+    /* While it is mapped already, no one can tell what it held. */
+    if (!(subject->record.flags & FLAG_MAPPED) && (error = record_mapping(context, subject)))
+        return error;
+    uint64_t key = mapper_key(subject->info.device, subject->info.inode);
+    return mapper_add(context->writer.shared, key, call->owner) ? 0 : -ENOMEM;
+}
+
+int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner)
+{
+    struct change change = {0};
+    struct call call = {.owner = owner};
+    if (offset > INT64_MAX || content_is_plainly_ignored(fd, &call))
+        return 0;
+    call.request.offset = (int64_t)offset;
+    call.request.length = length < INT64_MAX - offset ? length : INT64_MAX - offset;
+    return change_begin(&change, &call, prepare_map);
+}
+
+static int note_inherited(struct context *context)
+{
+    const struct call *call = &context->pending.call;
+    const struct file_info *file = &call->operands[0].info;
+    mapper_add(context->writer.shared, mapper_key(file->device, file->inode), call->owner);
+    return 0;
+}
+
+static void attempt_quietly(const struct call *call, stage *work)
+{
+    struct context *context = context_enter();
+    if (!context)
+        return;
+    context->pending.call = *call;
+    change_attempt(context, work);
+    turns_end(context);
+    if (context_seals_at_once(context))
+        context_close_files(context);
+    context_leave(context);
+}
+
+void capture_map_inherited(uint64_t device, uint64_t inode, pid_t owner)
+{
+    struct call call = {.owner = owner, .operands[0].info = {.device = device, .inode = inode}};
+    attempt_quietly(&call, note_inherited);
+}
+
+static int seal_unmapped(struct context *context)
+{
+    const struct call *call = &context->pending.call;
+    struct subject *subject = &context->pending.subjects[0];
+    int error = subject_of_entry(context, subject, &call->operands[0]);
+    if (error)
+        return error;
+    subjects_take_turns(context);
+    uint64_t key = mapper_key(subject->info.device, subject->info.inode);
+    mapper_remove(context->writer.shared, key, call->owner);
+    if (!subject->is_saved || !subject->slot || mapper_exists(context->writer.shared, key))
+        return 0;
+    subject->in_own_log = log_cached(subject->folder, subject->name) != NULL;
+    subject->slot->trail.saved_whole &= subject->info.state.size > SMALL_FILE_LIMIT;
+    return subject_seal_after(context, subject, PREVIOUS_BROKEN);
+}
+
+void capture_unmapped(const char *path, pid_t owner)
+{
+    struct call call = {.owner = owner, .looked_at = sys_now()};
+    if (operand_look(&call.operands[0], AT_FDCWD, path) &&
+        S_ISREG(call.operands[0].info.state.mode))
+        attempt_quietly(&call, seal_unmapped);
+}
