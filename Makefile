@@ -48,6 +48,8 @@ $(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -D_GNU_SOURCE -Iinclude -I. $(WARNINGS) $(CFLAGS) -pthread $< -o $@
 
+$(BUILD)/tests/static_%: override CFLAGS += -static
+
 # These install what is missing, so the build is a make of its own that starts afterwards.
 SETUP = CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/setup
 IN_PARALLEL = -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
