@@ -116,10 +116,7 @@ int call_watched_descriptor(struct call *call)
 static int open_its_directory(struct call *call, const char *name)
 {
     char link[PROC_PATH_CAPACITY];
-    int fd = sys_open(AT_FDCWD, proc_path(link, call->thread, name), O_PATH, 0);
-    if (fd >= 0)
-        capture_descriptor_changed(fd);
-    return borrow(call, fd);
+    return borrow(call, sys_open(AT_FDCWD, proc_path(link, call->thread, name), O_PATH, 0));
 }
 
 static const char *translate_absolute(struct call *call, const char *path)

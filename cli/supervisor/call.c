@@ -11,17 +11,14 @@
 #include <unistd.h>
 
 #include "cli/supervisor/supervisor.h"
+#include "cli/supervisor/tracer.h"
 #include "cli/support/memory.h"
 #include "sys.h"
-
-/* /proc does not say which call a running thread is in, if any. */
-#define RUNNING_CALL_LIMIT (50 * NANOS_PER_MILLI)
 
 static int listener;
 static int messages;
 static bool answers_can_be_lost;
 static bool has_sandbox;
-static struct call *deferred;
 
 void calls_start(int listener_fd, int message_pipe)
 {
@@ -99,8 +96,8 @@ bool call_commit(struct call *call)
 {
     struct seccomp_notif_addfd impossible = {
         .id = call->id, .flags = SECCOMP_ADDFD_FLAG_SETFD, .srcfd = 0, .newfd = INT_MAX};
-    return !answers_can_be_lost ||
-           (ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &impossible) < 0 && errno == EBADF);
+    return !answers_can_be_lost || ioctl(listener, SECCOMP_IOCTL_NOTIF_ADDFD, &impossible) == 0 ||
+           (errno != ENOENT && errno != ESRCH);
 }
 
 /* A link to /proc/self would lead us to our own descriptors. */
@@ -114,13 +111,13 @@ static bool means_the_same_here(const struct place *place)
     return fd != -ELOOP;
 }
 
-static bool can_stand_in(struct call *call)
+static bool can_stand_in(const struct call *call)
 {
     const struct identity *identity = &call->target->identity;
     bool can = !call->must_be_its_own && !has_sandbox && identity->has_our_rights;
     for (size_t i = 0; i < call->place_count; i++)
         can = can && identity->has_our_view && means_the_same_here(&call->places[i]);
-    return can && call_commit(call);
+    return can;
 }
 
 static long stand_in(const struct call *call)
@@ -139,6 +136,33 @@ static long stand_in(const struct call *call)
     return result;
 }
 
+/* The program makes the call itself, and stops after it for us to read the result. */
+static void watch(struct call *call)
+{
+    struct watch watch;
+    if (call->may_wait || call->target->resists_watching || !watch_begin(&watch, call->thread)) {
+        /* The capture layer then looks at the name, so the call is given a moment. */
+        if (call->place_count && !call->change.opens) {
+            respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+            sys_sleep(2 * NANOS_PER_MILLI);
+        }
+        capture_finish(&call->change, CAPTURE_UNKNOWN);
+        return;
+    }
+    respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+    long result = CAPTURE_UNKNOWN, number = -1;
+    call->target->resists_watching = !watch_result(&watch, &result);
+    if (call->change.opens && result >= 0) {
+        number = result;
+        result = SYS(pidfd_getfd, call->target->pidfd, number, 0);
+        result = result < 0 ? CAPTURE_UNKNOWN : result;
+    }
+    capture_finish(&call->change, result);
+    if (number >= 0 && result >= 0)
+        target_hold(call->target, (int)number, (int)result);
+    watch_end(&watch);
+}
+
 bool call_perform(struct call *call, int refused, long *result)
 {
     if (refused) {
@@ -146,13 +170,15 @@ bool call_perform(struct call *call, int refused, long *result)
         call_answer(call, refused);
     } else if (!call->change.pending) {
         capture_finish(&call->change, CAPTURE_UNKNOWN);
+    } else if (!call_commit(call)) {
+        capture_finish(&call->change, -EAGAIN);
+        call_answer(call, -EAGAIN);
     } else if (can_stand_in(call)) {
         *result = stand_in(call);
         capture_finish(&call->change, *result);
         return true;
     } else {
-        capture_detach(&call->change);
-        call->deferred_since = sys_clock(CLOCK_MONOTONIC);
+        watch(call);
     }
     return false;
 }
@@ -168,46 +194,10 @@ void call_serve(struct call *call)
 {
     if (call->target)
         call->rule->serve(call);
-    if (call->deferred_since) {
-        respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
-        call->next_deferred = deferred;
-        deferred = call;
-        return;
-    }
-    /* The program's own call may be a close, after which we must hold nothing of that file. */
-    while (!call->is_answered && call->borrowed_count)
+    /* Before the program goes on: a pipe must end when the program closes it. */
+    while (call->borrowed_count)
         descriptor_close(call->borrowed[--call->borrowed_count]);
     if (!call->is_answered)
         respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
     call_free(call);
-}
-
-static bool is_over(const struct call *call)
-{
-    char *state = proc_read(call->thread, "syscall", NULL);
-    bool over = state[0] == 'r' || !state[0]
-                    ? sys_clock(CLOCK_MONOTONIC) - call->deferred_since > RUNNING_CALL_LIMIT
-                    : strtol(state, NULL, 10) != call->rule->number;
-    free(state);
-    return over;
-}
-
-void calls_settle(pid_t thread, const struct target *target)
-{
-    for (struct call **link = &deferred; *link;) {
-        struct call *call = *link;
-        if (call->thread != thread && call->target != target && !is_over(call)) {
-            link = &call->next_deferred;
-            continue;
-        }
-        *link = call->next_deferred;
-        target_activate(call->target);
-        capture_finish(&call->change, CAPTURE_UNKNOWN);
-        call_free(call);
-    }
-}
-
-bool calls_are_deferred(void)
-{
-    return deferred != NULL;
 }

@@ -4,7 +4,7 @@
  *
  * A call that changes something versioned is made here, in the program's stead, so that its result
  * is known and nothing comes between the record and the change. That would lend it our rights: so a
- * program with other rights, or in a sandbox, makes the call itself, and we finish afterwards.
+ * program with other rights, or in a sandbox, makes the call itself while we watch.
  */
 #ifndef WAYBACK_CALL_H
 #define WAYBACK_CALL_H
@@ -34,10 +34,9 @@ struct call {
     size_t place_count;
     int working_directory; /* for a call that takes no dirfd, or -1 */
     bool must_be_its_own;
+    bool may_wait; /* for another process, so its result is never learnt */
     bool is_answered;
     struct change change;
-    int64_t deferred_since; /* 0 unless the change waits for the program's own call */
-    struct call *next_deferred;
     int borrowed[CALL_POSSESSIONS];
     size_t borrowed_count;
     void *blocks[CALL_POSSESSIONS];
@@ -60,10 +59,6 @@ void calls_start(int listener, int message_pipe);
 struct call *call_new(pid_t thread, int number, const long arguments[6]); /* NULL if not ours */
 void call_serve(struct call *call);
 void call_free(struct call *call);
-
-/* Finishes the deferred changes whose calls are over: those of `thread` or `target` surely are. */
-void calls_settle(pid_t thread, const struct target *target);
-bool calls_are_deferred(void);
 
 void call_answer(struct call *call, long result);
 /* Answers with a descriptor of ours, which is given up. */

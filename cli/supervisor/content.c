@@ -100,9 +100,10 @@ void serve_copy(struct call *call)
     argument_number length = call->number == SYS_sendfile ? 4 : 5;
     struct write_request request = {.offset = to ? *to : WRITE_AT_CURSOR,
                                     .length = (uint64_t)call_argument(call, length)};
-    /* A pipe or a socket could keep us waiting. */
+    /* A pipe or a socket could keep us waiting, and any copy gives up when it is watched. */
     call->must_be_its_own = !S_ISREG(file.state.mode) || !file.state.size;
     heed_size_limit(call);
+    call->may_wait = call->must_be_its_own;
     if (!call->must_be_its_own) {
         uint64_t start = (uint64_t)(from ? *from : lseek(source, 0, SEEK_CUR));
         uint64_t left = start < file.state.size ? file.state.size - start : 0;

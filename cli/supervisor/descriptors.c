@@ -56,10 +56,10 @@ int target_descriptor(struct target *target, int number, bool *is_held)
         if (target->held[i].number == number && is_current(target, &target->held[i]))
             return target->held[i].fd;
     int fd = (int)SYS(pidfd_getfd, target->pidfd, number, 0);
-    if (fd >= 0)
-        capture_descriptor_changed(fd);
     *is_held = fd >= 0 && capture_watches(fd);
-    if (*is_held)
+    if (*is_held) {
+        capture_descriptor_changed(fd);
         target_hold(target, number, fd);
+    }
     return fd;
 }

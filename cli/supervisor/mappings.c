@@ -58,7 +58,7 @@ static void wake_mapping(struct call *call, char *line)
     int fd = sys_open(AT_FDCWD, path, O_PATH, 0);
     if (fd < 0)
         return;
-    capture_descriptor_changed(fd);
+
     save_range(call, fd, offset, end - start);
     descriptor_close(fd);
 }

@@ -24,16 +24,12 @@ enum source {
     SOURCES,
 };
 
-enum {
-    SETTLE_INTERVAL_MILLIS = 5
-};
-
 static void serve_next(int listener)
 {
     struct seccomp_notif notice = {0};
     if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &notice) != 0)
         return;
-    calls_settle((pid_t)notice.pid, NULL);
+
     long arguments[6];
     memcpy(arguments, notice.data.args, sizeof arguments);
     struct call *call = call_new((pid_t)notice.pid, notice.data.nr, arguments);
@@ -72,10 +68,8 @@ void supervisor_serve(int listener)
     };
     calls_start(listener, sources[SOURCE_MESSAGES].fd);
     while (!(sources[SOURCE_CALLS].revents & POLLHUP)) {
-        if (poll(sources, SOURCES, calls_are_deferred() ? SETTLE_INTERVAL_MILLIS : -1) <= 0) {
-            calls_settle(0, NULL);
+        if (poll(sources, SOURCES, -1) <= 0)
             continue;
-        }
         if (sources[SOURCE_MESSAGES].revents)
             target_relay_messages(sources[SOURCE_MESSAGES].fd);
         if (sources[SOURCE_EXITS].revents)

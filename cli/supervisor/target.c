@@ -10,7 +10,6 @@
 #include "capture.h"
 #include "cli/history/path.h"
 #include "cli/runner/runner.h"
-#include "cli/supervisor/call.h"
 #include "cli/support/memory.h"
 #include "cli/support/own_run.h"
 #include "shim/launch/companion.h"
@@ -128,7 +127,7 @@ struct target *target_of(pid_t thread)
 
 void target_forget(struct target *target)
 {
-    calls_settle(0, target);
+
     target_release(target, 0, ~0U);
     target_end_mappings(target);
     if (active_pid == target->pid)
@@ -152,6 +151,7 @@ void target_activate(const struct target *target)
     active_pid = target->pid;
     memcpy(program, target->program, sizeof program);
     capture_set_program(program);
+    capture_set_process(target->pid);
 }
 
 void target_relay_messages(int pipe)

@@ -33,6 +33,7 @@ struct target {
     uint64_t run_at_exec;
     bool is_exempt; /* the CLI, or a program with WAYBACK_DISABLE */
     bool is_traced;
+    bool resists_watching;
     bool was_reported;
     struct identity identity;
     bool identity_varies; /* it must be read again, for each thread and call */

@@ -25,7 +25,8 @@ enum {
     FOLLOW_ALL =
         PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE | PTRACE_O_TRACEEXEC,
     EVENT_SHIFT = 16,
-    RELEASE_WAIT_MILLIS = 1000,
+    WAIT_INTERVAL_MILLIS = 50,
+    RELEASE_INTERVALS = 20,
 };
 
 static bool traces_everything;
@@ -161,21 +162,55 @@ void tracer_resume_all(void)
         resume(thread, status, false);
 }
 
+bool watch_begin(struct watch *watch, pid_t thread)
+{
+    *watch = (struct watch){thread, .was_traced = SYS(ptrace, PTRACE_INTERRUPT, thread) == 0};
+    return watch->was_traced || (SYS(ptrace, PTRACE_SEIZE, thread, 0, 0) == 0 &&
+                                 SYS(ptrace, PTRACE_INTERRUPT, thread) == 0);
+}
+
+/* No blocking wait: a dead first thread is not reported while the others are unreaped. */
+static void await_stop(struct watch *watch, int patience)
+{
+    sigset_t stops;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGCHLD);
+    const struct timespec interval = {.tv_nsec = WAIT_INTERVAL_MILLIS * NANOS_PER_MILLI};
+    pid_t found;
+    while (!(found = waitpid(watch->thread, &watch->status, __WALL | WNOHANG)))
+        if (sigtimedwait(&stops, NULL, &interval) < 0 &&
+            (--patience == 0 || sys_process_state(watch->thread) == 'Z'))
+            break;
+    watch->has_stopped = found > 0 && WIFSTOPPED(watch->status);
+    raise(SIGCHLD); /* one that we took may have been about another thread */
+}
+
+bool watch_result(struct watch *watch, long *result)
+{
+    struct user_regs_struct registers = {0};
+    await_stop(watch, INT_MAX);
+    if (!watch->has_stopped || SYS(ptrace, PTRACE_GETREGS, watch->thread, 0, &registers) != 0)
+        return false;
+    *result = (long)registers.rax;
+    return *result > RESTART_IF_ASKED;
+}
+
+void watch_end(struct watch *watch)
+{
+    if (watch->has_stopped)
+        resume(watch->thread, watch->status, !watch->was_traced);
+}
+
 /* A thread has one tracer, so we give way to a debugger. */
 void serve_trace(struct call *call)
 {
     bool is_of_itself = call_argument(call, 1) == PTRACE_TRACEME;
-    pid_t thread = is_of_itself ? call->thread : (pid_t)call_argument(call, 2);
-    if (SYS(ptrace, PTRACE_INTERRUPT, thread) != 0)
+    struct watch watch = {.thread = is_of_itself ? call->thread : (pid_t)call_argument(call, 2)};
+    if (SYS(ptrace, PTRACE_INTERRUPT, watch.thread) != 0)
         return;
     /* It can't stop for us while it waits for our answer, so it is told to call again. */
-    if (thread == call->thread)
+    if (watch.thread == call->thread)
         call_answer(call, RESTART_ALWAYS);
-    for (int waited = 0, status = 0; waited < RELEASE_WAIT_MILLIS; waited++) {
-        if (waitpid(thread, &status, __WALL | WNOHANG) != 0) {
-            resume(thread, status, true);
-            return;
-        }
-        sys_sleep(NANOS_PER_MILLI);
-    }
+    await_stop(&watch, RELEASE_INTERVALS);
+    watch_end(&watch);
 }

@@ -1,5 +1,5 @@
 /*
- * ptrace, for the two things that seccomp can't do alone.
+ * ptrace, for the things that seccomp can't do alone.
  *
  * A signal that comes before we have taken a call makes it fail with EINTR, if the handler lacks
  * SA_RESTART. So a process with such a handler is traced, until its next exec, and the call is
@@ -7,6 +7,8 @@
  *
  * Yama lets a process name one other that may read its memory, but its children don't inherit that.
  * A tracer may, so under Yama everything is traced.
+ *
+ * seccomp does not tell the result of a call that was let go. A watch does.
  */
 #ifndef WAYBACK_TRACER_H
 #define WAYBACK_TRACER_H
@@ -19,5 +21,18 @@ bool tracer_begin(pid_t program);
 
 /* Lets every stopped thread go on. Call it after SIGCHLD. */
 void tracer_resume_all(void);
+
+struct watch {
+    pid_t thread;
+    bool was_traced;
+    bool has_stopped;
+    int status;
+};
+
+/* Makes a thread that waits for our answer stop once its call is over. False if it can't be. */
+bool watch_begin(struct watch *watch, pid_t thread);
+/* After the answer. False if the thread has died, or the watch itself cut the call short. */
+bool watch_result(struct watch *watch, long *result);
+void watch_end(struct watch *watch);
 
 #endif

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "capture.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
@@ -25,21 +26,12 @@ struct spawn {
 static int capture_and_spawn(const struct launch *launch)
 {
     const struct spawn *spawn = launch->context;
-    size_t count = spawn_actions_count(spawn->actions), captured = 0;
-    struct change changes[count + 1];
-    int error = 0;
-    while (captured < count &&
-           !(error = spawn_action_capture(&changes[captured], spawn->actions, captured)))
-        captured++;
-    long outcome = error ? error : CAPTURE_UNKNOWN;
-    if (!error) {
-        capture_release();
-        error = -spawn->next(spawn->child, launch->redirected ? launch->path : spawn->name,
-                             spawn->actions, spawn->attributes, launch->argv, launch->environment);
-    }
-    for (size_t i = 0; i < captured; i++)
-        capture_finish(&changes[i], outcome);
-    return error;
+    int refused = spawn_actions_capture(spawn->actions);
+    if (refused)
+        return refused;
+    capture_release();
+    return -spawn->next(spawn->child, launch->redirected ? launch->path : spawn->name,
+                        spawn->actions, spawn->attributes, launch->argv, launch->environment);
 }
 
 /* The past is looked up first: a second attempt would repeat the file actions. */

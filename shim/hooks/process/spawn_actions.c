@@ -1,8 +1,8 @@
 #include "shim/hooks/process/spawn_actions.h"
 
-#include <errno.h>
 #include <fcntl.h>
 
+#include "capture.h"
 #include "sys.h"
 
 /* glibc keeps this layout private, but has only ever added kinds to it. The tests check it. */
@@ -77,17 +77,19 @@ int spawn_actions_directory(const posix_spawn_file_actions_t *actions, size_t co
 }
 // NOLINTEND(misc-no-recursion)
 
-int spawn_action_capture(struct change *change, const posix_spawn_file_actions_t *actions,
-                         size_t index)
+int spawn_actions_capture(const posix_spawn_file_actions_t *actions)
 {
-    *change = (struct change){0};
-    const struct action *action = action_at(actions, index);
-    if (action->kind != ACTION_OPEN || !(action->open.flags & (O_CREAT | O_TRUNC)))
-        return 0;
-    int directory = spawn_actions_directory(actions, index);
-    int refused = capture_open(change, directory, action->open.path, action->open.flags);
-    if (!refused)
-        capture_detach(change);
-    sys_close(directory);
+    int refused = 0;
+    for (size_t i = 0; i < spawn_actions_count(actions) && !refused; i++) {
+        const struct action *action = action_at(actions, i);
+        if (action->kind != ACTION_OPEN || !(action->open.flags & (O_CREAT | O_TRUNC)))
+            continue;
+        struct change change;
+        int directory = spawn_actions_directory(actions, i);
+        refused = capture_open(&change, directory, action->open.path, action->open.flags);
+        if (!refused)
+            capture_finish(&change, CAPTURE_UNKNOWN);
+        sys_close(directory);
+    }
     return refused;
 }

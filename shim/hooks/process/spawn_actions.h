@@ -5,15 +5,12 @@
 #include <spawn.h>
 #include <stddef.h>
 
-#include "capture.h"
-
 size_t spawn_actions_count(const posix_spawn_file_actions_t *actions); /* which may be NULL */
 
 /* Opens the directory in which the child will be after `count` actions, or gives AT_FDCWD. */
 int spawn_actions_directory(const posix_spawn_file_actions_t *actions, size_t count);
 
-/* Saves what one action would destroy. The change is left detached. */
-int spawn_action_capture(struct change *change, const posix_spawn_file_actions_t *actions,
-                         size_t index);
+/* Saves what they would destroy. Returns a negative errno if that is refused. */
+int spawn_actions_capture(const posix_spawn_file_actions_t *actions);
 
 #endif
