@@ -16,7 +16,7 @@
 #include "layout.h"
 
 #define EMBED(name, path)                                                                          \
-    extern const char name[] __attribute__((visibility("hidden")));                                \
+    extern const char(name)[] __attribute__((visibility("hidden")));                               \
     __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection")
 
 EMBED(BASH_SCRIPT, "scripts/shell/wrap.bash");

@@ -27,15 +27,15 @@ static const struct {
 
 bool call_is_recorded(struct call *call)
 {
-    struct target *target = call->target;
-    if (target->is_exempt)
+    struct client *client = call->client;
+    if (client->is_exempt)
         return false;
-    if (target->identity_varies) {
+    if (client->identity_varies) {
         char *status = proc_read(call->thread, "status", NULL);
-        target->identity = identity_read(call->thread, status);
+        client->identity = identity_read(call->thread, status);
         free(status);
     }
-    target_activate(target);
+    client_activate(client);
     return true;
 }
 
@@ -44,7 +44,7 @@ bool call_read(struct call *call, long address, void *out, size_t length)
     ssize_t count = process_vm_readv(call->thread, &(struct iovec){out, length}, 1,
                                      &(struct iovec){(void *)address, length}, 1, 0);
     if (count < 0 && errno == EPERM)
-        target_report_unseen(call->target, PRIVATE_REASON);
+        client_report_unseen(call->client, PRIVATE_REASON);
     return count == (ssize_t)length;
 }
 
@@ -88,9 +88,9 @@ static int borrow(struct call *call, int fd)
     if (fd >= 0)
         call->borrowed[call->borrowed_count++] = fd;
     else if (fd == -EPERM || fd == -EACCES)
-        target_report_unseen(call->target, PRIVATE_REASON);
+        client_report_unseen(call->client, PRIVATE_REASON);
     else if (fd == -EMFILE || fd == -ENFILE)
-        target_report_unseen(call->target, "the supervisor ran out of descriptors");
+        client_report_unseen(call->client, "the supervisor ran out of descriptors");
     return fd;
 }
 
@@ -98,12 +98,12 @@ int call_descriptor(struct call *call, argument_number argument)
 {
     bool is_held;
     int number = (int)call_argument(call, argument);
-    int fd = target_descriptor(call->target, number, &is_held);
+    int fd = client_descriptor(call->client, number, &is_held);
     call->local[argument - 1] = fd;
     /* A process's descriptors are reached through its first thread. */
-    if (fd == -ESRCH || (fd == -EBADF && call->thread != call->target->pid &&
-                         sys_process_state(call->target->pid) == 'Z'))
-        target_report_unseen(call->target, "it went on after its main thread had ended");
+    if (fd == -ESRCH || (fd == -EBADF && call->thread != call->client->pid &&
+                         sys_process_state(call->client->pid) == 'Z'))
+        client_report_unseen(call->client, "it went on after its main thread had ended");
     return is_held ? fd : borrow(call, fd);
 }
 
@@ -138,14 +138,14 @@ static const char *translate_absolute(struct call *call, const char *path)
 bool call_add_path(struct call *call, argument_number dirfd, const char *path)
 {
     struct place place = {AT_FDCWD, path[0] == '/' ? translate_absolute(call, path) : path};
-    if (!call->target->identity.has_our_view)
-        target_report_unseen(call->target, "it has a root directory or mounts of its own");
+    if (!call->client->identity.has_our_view)
+        client_report_unseen(call->client, "it has a root directory or mounts of its own");
     if (path[0] != '/' && dirfd && (int)call_argument(call, dirfd) != AT_FDCWD) {
         place.dirfd = call_descriptor(call, dirfd);
     } else if (path[0] != '/') {
         place.dirfd = open_its_directory(call, "cwd");
         call->working_directory = dirfd ? -1 : place.dirfd;
-    } else if (!call->target->identity.has_our_view && place.path == path) {
+    } else if (!call->client->identity.has_our_view && place.path == path) {
         place = (struct place){open_its_directory(call, "root"), path + strspn(path, "/")};
     }
     if (dirfd)

@@ -39,7 +39,7 @@ struct call *call_new(pid_t thread, int number, const long arguments[6])
         return NULL;
     struct call *call = memory_zeroed(sizeof *call);
     call->thread = thread;
-    call->target = target_of(thread);
+    call->client = client_of(thread);
     call->rule = rule;
     call->number = number;
     call->working_directory = -1;
@@ -85,7 +85,7 @@ void call_answer_descriptor(struct call *call, int fd, bool closes_on_exec)
         return;
     }
     call->is_answered = true;
-    target_hold(call->target, number, fd);
+    client_hold(call->client, number, fd);
 }
 
 /*
@@ -113,7 +113,7 @@ static bool means_the_same_here(const struct place *place)
 
 static bool can_stand_in(const struct call *call)
 {
-    const struct identity *identity = &call->target->identity;
+    const struct identity *identity = &call->client->identity;
     bool can = !call->must_be_its_own && !has_sandbox && identity->has_our_rights;
     for (size_t i = 0; i < call->place_count; i++)
         can = can && identity->has_our_view && means_the_same_here(&call->places[i]);
@@ -125,7 +125,7 @@ static long stand_in(const struct call *call)
     const long *local = call->local;
     bool moves = call->working_directory >= 0;
     long result = moves ? SYS(fchdir, call->working_directory) : 0;
-    mode_t own_umask = call->place_count ? umask(call->target->identity.umask) : 0;
+    mode_t own_umask = call->place_count ? umask(call->client->identity.umask) : 0;
     if (result == 0)
         result =
             sys_call6(call->number, local[0], local[1], local[2], local[3], local[4], local[5]);
@@ -140,7 +140,7 @@ static long stand_in(const struct call *call)
 static void watch(struct call *call)
 {
     struct watch watch;
-    if (call->may_wait || call->target->resists_watching || !watch_begin(&watch, call->thread)) {
+    if (call->may_wait || call->client->resists_watching || !watch_begin(&watch, call->thread)) {
         /* The capture layer then looks at the name, so the call is given a moment. */
         if (call->place_count && !call->change.opens) {
             respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
@@ -151,22 +151,22 @@ static void watch(struct call *call)
     }
     respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
     long result = CAPTURE_UNKNOWN, number = -1;
-    call->target->resists_watching = !watch_result(&watch, &result);
+    call->client->resists_watching = !watch_result(&watch, &result);
     if (call->change.opens && result >= 0) {
         number = result;
-        result = SYS(pidfd_getfd, call->target->pidfd, number, 0);
+        result = SYS(pidfd_getfd, call->client->pidfd, number, 0);
         result = result < 0 ? CAPTURE_UNKNOWN : result;
     }
     capture_finish(&call->change, result);
     if (number >= 0 && result >= 0)
-        target_hold(call->target, (int)number, (int)result);
+        client_hold(call->client, (int)number, (int)result);
     watch_end(&watch);
 }
 
 bool call_perform(struct call *call, int refused, long *result)
 {
     if (refused) {
-        target_relay_messages(messages);
+        client_relay_messages(messages);
         call_answer(call, refused);
     } else if (!call->change.pending) {
         capture_finish(&call->change, CAPTURE_UNKNOWN);
@@ -192,7 +192,7 @@ void call_conclude(struct call *call, int refused)
 
 void call_serve(struct call *call)
 {
-    if (call->target)
+    if (call->client)
         call->rule->serve(call);
     /* Before the program goes on: a pipe must end when the program closes it. */
     while (call->borrowed_count)

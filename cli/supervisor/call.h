@@ -10,8 +10,8 @@
 #define WAYBACK_CALL_H
 
 #include "capture.h"
+#include "cli/supervisor/client.h"
 #include "cli/supervisor/rules.h"
-#include "cli/supervisor/target.h"
 
 enum {
     CALL_POSSESSIONS = 4
@@ -25,7 +25,7 @@ struct place {
 struct call {
     uint64_t id;
     pid_t thread;
-    struct target *target;
+    struct client *client;
     const struct rule *rule;
     long arguments[6];
     long number; /* with `local`: the same call, as we would make it */

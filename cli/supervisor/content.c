@@ -19,7 +19,7 @@ enum {
 static void heed_size_limit(struct call *call)
 {
     struct rlimit limit;
-    if (prlimit(call->target->pid, RLIMIT_FSIZE, NULL, &limit) != 0 ||
+    if (prlimit(call->client->pid, RLIMIT_FSIZE, NULL, &limit) != 0 ||
         limit.rlim_cur != RLIM_INFINITY)
         call->must_be_its_own = true;
 }

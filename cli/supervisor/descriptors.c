@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "capture.h"
-#include "cli/supervisor/target.h"
+#include "cli/supervisor/client.h"
 #include "cli/support/memory.h"
 #include "sys.h"
 
@@ -17,30 +17,30 @@ void descriptor_close(int fd)
     close(fd);
 }
 
-void target_hold(struct target *target, int number, int fd)
+void client_hold(struct client *client, int number, int fd)
 {
-    target_release(target, (unsigned)number, (unsigned)number);
-    ARRAY_PUSH(target->held, target->held_count, ((struct held){number, fd, fcntl(fd, F_GETFL)}));
+    client_release(client, (unsigned)number, (unsigned)number);
+    ARRAY_PUSH(client->held, client->held_count, ((struct held){number, fd, fcntl(fd, F_GETFL)}));
 }
 
-void target_release(struct target *target, unsigned first, unsigned last)
+void client_release(struct client *client, unsigned first, unsigned last)
 {
-    for (size_t i = target->held_count; i-- > 0;) {
-        struct held *held = &target->held[i];
+    for (size_t i = client->held_count; i-- > 0;) {
+        struct held *held = &client->held[i];
         if ((unsigned)held->number < first || (unsigned)held->number > last)
             continue;
-        target_activate(target);
+        client_activate(client);
         descriptor_close(held->fd);
-        *held = target->held[--target->held_count];
+        *held = client->held[--client->held_count];
     }
 }
 
 /* Another thread may have closed and reused the number since we last looked. */
-static bool is_current(const struct target *target, struct held *held)
+static bool is_current(const struct client *client, struct held *held)
 {
     static pid_t self;
     self = self ? self : getpid();
-    if (SYS(kcmp, self, target->pid, KCMP_FILE, held->fd, held->number) != 0)
+    if (SYS(kcmp, self, client->pid, KCMP_FILE, held->fd, held->number) != 0)
         return false;
     int flags = fcntl(held->fd, F_GETFL);
     if (flags != held->flags)
@@ -49,17 +49,17 @@ static bool is_current(const struct target *target, struct held *held)
     return true;
 }
 
-int target_descriptor(struct target *target, int number, bool *is_held)
+int client_descriptor(struct client *client, int number, bool *is_held)
 {
     *is_held = true;
-    for (size_t i = 0; i < target->held_count; i++)
-        if (target->held[i].number == number && is_current(target, &target->held[i]))
-            return target->held[i].fd;
-    int fd = (int)SYS(pidfd_getfd, target->pidfd, number, 0);
+    for (size_t i = 0; i < client->held_count; i++)
+        if (client->held[i].number == number && is_current(client, &client->held[i]))
+            return client->held[i].fd;
+    int fd = (int)SYS(pidfd_getfd, client->pidfd, number, 0);
     *is_held = fd >= 0 && capture_watches(fd);
     if (*is_held) {
         capture_descriptor_changed(fd);
-        target_hold(target, number, fd);
+        client_hold(client, number, fd);
     }
     return fd;
 }

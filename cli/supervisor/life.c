@@ -9,24 +9,24 @@ void serve_close(struct call *call)
 {
     const struct rule *rule = call->rule;
     unsigned first = (unsigned)call_argument(call, rule->place.fd);
-    target_release(call->target, first,
+    client_release(call->client, first,
                    rule->second.fd ? (unsigned)call_argument(call, rule->second.fd) : first);
 }
 
 /* Saves end here and not when the process has gone, since its parent may act on that at once. */
 void serve_exit(struct call *call)
 {
-    target_forget(call->target);
-    call->target = NULL;
+    client_forget(call->client);
+    call->client = NULL;
 }
 
 void serve_exec(struct call *call)
 {
     const struct place *place = call->places;
-    call->target->was_reported = true;
+    call->client->was_reported = true;
     if (call_add_place(call, call->rule->place) &&
         program_examine(place->dirfd, place->path, call_flags(call)) == PROGRAM_OTHER_MACHINE) {
-        target_activate(call->target);
+        client_activate(call->client);
         program_report_unseen(place->path, program_obstacle(PROGRAM_OTHER_MACHINE));
     }
     serve_exit(call);
@@ -34,12 +34,12 @@ void serve_exec(struct call *call)
 
 void serve_umask(struct call *call)
 {
-    call->target->identity.umask = (mode_t)call_argument(call, 1) & ACCESSPERMS;
+    call->client->identity.umask = (mode_t)call_argument(call, 1) & ACCESSPERMS;
 }
 
 void serve_identity(struct call *call)
 {
-    call->target->identity_varies = true;
+    call->client->identity_varies = true;
 }
 
 /* /proc does not tell which processes a Landlock sandbox holds. */
@@ -61,9 +61,9 @@ void serve_async_io(struct call *call)
         if (request.aio_lio_opcode != IOCB_CMD_PWRITE && request.aio_lio_opcode != IOCB_CMD_PWRITEV)
             continue;
         bool is_watched;
-        int fd = target_descriptor(call->target, (int)request.aio_fildes, &is_watched);
+        int fd = client_descriptor(call->client, (int)request.aio_fildes, &is_watched);
         if (is_watched)
-            target_report_unseen(call->target, "it writes with io_submit");
+            client_report_unseen(call->client, "it writes with io_submit");
         else if (fd >= 0)
             descriptor_close(fd);
     }
@@ -75,10 +75,10 @@ void serve_new_run(struct call *call)
     const char *text = call_copy_string(call, 1, RUN_TEXT_CAPACITY);
     if (!text || !run_parse(text, &run))
         return;
-    const struct run *ended = &call->target->run;
-    target_activate(call->target);
+    const struct run *ended = &call->client->run;
+    client_activate(call->client);
     capture_reset();
     if (ended->id != run.id && !(ended->flags & RUN_UNLISTED))
         capture_journal_existing(ended->id, JOURNAL_END, 0, "");
-    call->target->run = run;
+    call->client->run = run;
 }

@@ -9,12 +9,12 @@
 #include "cli/support/memory.h"
 #include "sys.h"
 
-static bool is_remembered(const struct target *target, int fd)
+static bool is_remembered(const struct client *client, int fd)
 {
     struct file_info file, other;
     sys_stat_fd(fd, &file);
-    for (size_t i = 0; i < target->mapped_count; i++)
-        if (sys_stat_fd(target->mapped[i], &other) == 0 && other.device == file.device &&
+    for (size_t i = 0; i < client->mapped_count; i++)
+        if (sys_stat_fd(client->mapped[i], &other) == 0 && other.device == file.device &&
             other.inode == file.inode)
             return true;
     return false;
@@ -22,15 +22,15 @@ static bool is_remembered(const struct target *target, int fd)
 
 static void save_range(struct call *call, int fd, uint64_t offset, uint64_t length)
 {
-    struct target *target = call->target;
-    int refused = capture_map(fd, offset, length, target->pid);
+    struct client *client = call->client;
+    int refused = capture_map(fd, offset, length, client->pid);
     if (refused)
         call_conclude(call, refused);
-    if (refused || is_remembered(target, fd))
+    if (refused || is_remembered(client, fd))
         return;
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, fd);
-    ARRAY_PUSH(target->mapped, target->mapped_count, sys_open(AT_FDCWD, link, O_PATH, 0));
+    ARRAY_PUSH(client->mapped, client->mapped_count, sys_open(AT_FDCWD, link, O_PATH, 0));
 }
 
 void serve_map(struct call *call)
@@ -41,7 +41,7 @@ void serve_map(struct call *call)
     if (call_argument(call, 3) & PROT_WRITE)
         save_range(call, fd, (uint64_t)call_argument(call, 6), (uint64_t)call_argument(call, 2));
     else
-        call->target->has_sleeping_map = true;
+        call->client->has_sleeping_map = true;
 }
 
 /* A line of /proc/PID/maps: "start-end r--s offset device inode path". */
@@ -65,7 +65,7 @@ static void wake_mapping(struct call *call, char *line)
 
 void serve_protect(struct call *call)
 {
-    if (!call->target->has_sleeping_map || !call_is_recorded(call))
+    if (!call->client->has_sleeping_map || !call_is_recorded(call))
         return;
     char *maps = proc_read(call->thread, "maps", NULL), *rest = maps;
     for (char *line; !call->is_answered && (line = strsep(&rest, "\n")) && line[0];)
@@ -73,17 +73,17 @@ void serve_protect(struct call *call)
     free(maps);
 }
 
-void target_end_mappings(struct target *target)
+void client_end_mappings(struct client *client)
 {
-    for (size_t i = 0; i < target->mapped_count; i++) {
+    for (size_t i = 0; i < client->mapped_count; i++) {
         char link[FD_PATH_CAPACITY], path[PATH_MAX] = "";
-        sys_fd_path(link, target->mapped[i]);
-        target_activate(target);
+        sys_fd_path(link, client->mapped[i]);
+        client_activate(client);
         if (readlink(link, path, sizeof path - 1) > 0)
-            capture_unmapped(path, target->pid);
-        sys_close(target->mapped[i]);
+            capture_unmapped(path, client->pid);
+        sys_close(client->mapped[i]);
     }
-    free(target->mapped);
-    target->mapped = NULL;
-    target->mapped_count = 0;
+    free(client->mapped);
+    client->mapped = NULL;
+    client->mapped_count = 0;
 }

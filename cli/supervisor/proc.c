@@ -5,7 +5,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/supervisor/target.h"
+#include "cli/supervisor/client.h"
 #include "cli/support/memory.h"
 #include "sys.h"
 

@@ -16,6 +16,7 @@ struct place_arguments {
     argument_number path;
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order that the table reads
 struct rule {
     int number;
     void (*serve)(struct call *call);

@@ -62,7 +62,7 @@ void supervisor_serve(int listener)
     ioctl(listener, SECCOMP_IOCTL_NOTIF_SET_FLAGS, SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP);
     struct pollfd sources[SOURCES] = {
         [SOURCE_CALLS] = {listener, POLLIN, 0},
-        [SOURCE_EXITS] = {targets_start(), POLLIN, 0},
+        [SOURCE_EXITS] = {clients_start(), POLLIN, 0},
         [SOURCE_STOPS] = {watch_stops(), POLLIN, 0},
         [SOURCE_MESSAGES] = {collect_messages(), POLLIN, 0},
     };
@@ -71,15 +71,15 @@ void supervisor_serve(int listener)
         if (poll(sources, SOURCES, -1) <= 0)
             continue;
         if (sources[SOURCE_MESSAGES].revents)
-            target_relay_messages(sources[SOURCE_MESSAGES].fd);
+            client_relay_messages(sources[SOURCE_MESSAGES].fd);
         if (sources[SOURCE_EXITS].revents)
-            targets_reap();
+            clients_reap();
         struct signalfd_siginfo stop;
         if (sources[SOURCE_STOPS].revents && read(sources[SOURCE_STOPS].fd, &stop, sizeof stop) > 0)
             tracer_resume_all();
         else if (sources[SOURCE_CALLS].revents & POLLIN)
             serve_next(listener);
     }
-    targets_reap();
+    clients_reap();
     capture_reset();
 }

@@ -74,12 +74,12 @@ void serve_signal_action(struct call *call)
         unsigned long handler;
         unsigned long flags;
     } action;
-    if (call->target->is_traced || is_fault(call_argument(call, 1)) ||
+    if (call->client->is_traced || is_fault(call_argument(call, 1)) ||
         !call_read(call, call_argument(call, 2), &action, sizeof action) ||
         action.handler <= (unsigned long)SIG_IGN || action.flags & SA_RESTART)
         return;
-    call->target->is_traced = true;
-    seize_process(call->target->pid);
+    call->client->is_traced = true;
+    seize_process(call->client->pid);
 }
 
 static bool would_wait(struct call *call, argument_number argument, short event)
@@ -110,7 +110,7 @@ static bool was_interrupted_by_us(pid_t thread, const struct user_regs_struct *r
     struct call *call = call_new(thread, (int)registers->orig_rax, arguments);
     if (!call)
         return false;
-    bool by_us = call->target && !call_would_wait(call);
+    bool by_us = call->client && !call_would_wait(call);
     call_free(call);
     return by_us;
 }

@@ -10,6 +10,7 @@
 #include "shim/hooks/hook.h"
 
 /* Saves end while they can still be written, and nothing opened before is used afterwards. */
+// NOLINTBEGIN(bugprone-macro-parentheses): the lists bring their own
 #define RESETTING_HOOK(name, parameters, arguments)                                                \
     EXPORT int name parameters                                                                     \
     {                                                                                              \
@@ -17,6 +18,8 @@
             capture_reset();                                                                       \
         return NEXT(name) arguments;                                                               \
     }
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 // clang-format off
 RESETTING_HOOK(setuid, (uid_t user), (user))

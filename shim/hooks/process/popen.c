@@ -91,7 +91,7 @@ EXPORT FILE *popen(const char *command, const char *mode)
     struct piped_child *child = calloc(1, sizeof *child);
     int error = child ? connect_command(child, command, mode) : ENOMEM;
     if (!error)
-        return child->stream;
+        return child->stream; // NOLINT(clang-analyzer-unix.Malloc): it is in `children`
     free(child);
     errno = error;
     return NULL;

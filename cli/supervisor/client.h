@@ -1,7 +1,7 @@
 /* The processes under the filter. One is learnt at its first call, and forgotten at exec or exit.
  */
-#ifndef WAYBACK_TARGET_H
-#define WAYBACK_TARGET_H
+#ifndef WAYBACK_CLIENT_H
+#define WAYBACK_CLIENT_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -11,9 +11,9 @@
 #include "format.h"
 #include "run.h"
 
-/* Our duplicate of a descriptor through which the target changes a versioned file. */
+/* Our duplicate of a descriptor through which the client changes a versioned file. */
 struct held {
-    int number; /* the target's */
+    int number; /* the client's */
     int fd;
     int flags;
 };
@@ -25,7 +25,7 @@ struct identity {
     bool has_our_view;   /* root directory and mounts */
 };
 
-struct target {
+struct client {
     pid_t pid;
     int pidfd;
     char program[PROGRAM_CAPACITY];
@@ -45,29 +45,29 @@ struct target {
     UT_hash_handle hh;
 };
 
-/* Returns a descriptor that is readable when targets_reap has work. */
-int targets_start(void);
-void targets_reap(void);
+/* Returns a descriptor that is readable when clients_reap has work. */
+int clients_start(void);
+void clients_reap(void);
 
-struct target *target_of(pid_t thread); /* NULL if it has gone */
-void target_forget(struct target *target);
+struct client *client_of(pid_t thread); /* NULL if it has gone */
+void client_forget(struct client *client);
 
-/* Makes the capture layer record under this target's run and name. */
-void target_activate(const struct target *target);
-/* Passes on what the capture layer wrote to our stderr, to that of the last active target. */
-void target_relay_messages(int pipe);
-void target_report_unseen(struct target *target, const char *reason);
+/* Makes the capture layer record under this client's run and name. */
+void client_activate(const struct client *client);
+/* Passes on what the capture layer wrote to our stderr, to that of the last active client. */
+void client_relay_messages(int pipe);
+void client_report_unseen(struct client *client, const char *reason);
 
 /* descriptors.c */
 
 /* Our duplicate of a descriptor, or a negative errno. Unless `*is_held`, the caller closes it. */
-int target_descriptor(struct target *target, int number, bool *is_held);
-void target_hold(struct target *target, int number, int fd);
-void target_release(struct target *target, unsigned first, unsigned last);
+int client_descriptor(struct client *client, int number, bool *is_held);
+void client_hold(struct client *client, int number, int fd);
+void client_release(struct client *client, unsigned first, unsigned last);
 void descriptor_close(int fd);
 
 /* mappings.c */
-void target_end_mappings(struct target *target);
+void client_end_mappings(struct client *client);
 
 /* proc.c */
 
