@@ -9,6 +9,8 @@
 #include <link.h>
 #include <stdint.h>
 
+#include "shim/hooks/page.h"
+
 enum {
     VERSION_HIDDEN = 0x8000
 };
@@ -180,8 +182,7 @@ void *hook_find_next(const char *name, const char *version)
         own = own->l_next;
 
     void *found = own ? find_from(own->l_next, wanted) : NULL;
-    /* Some glibc releases keep __xstat and its kin only for old programs, as non-default versions.
-     */
+    /* Some glibc releases keep __xstat and its kin only as non-default versions. */
     if (!found && own && !version)
         found = find_from(own->l_next, (struct wanted){name, "GLIBC_2.2.5"});
     if (!found && own && !version)
@@ -193,4 +194,17 @@ void *hook_find_in_libc(const char *name)
 {
     const struct link_map *libc = libc_object();
     return libc ? find_in_object(libc, (struct wanted){name, NULL}) : NULL;
+}
+
+bool hook_is_sealed_in_libc(const void *address)
+{
+    const struct link_map *libc = libc_object();
+    const Elf64_Ehdr *header = (const void *)libc->l_addr;
+    const Elf64_Phdr *segments = (const void *)(libc->l_addr + header->e_phoff);
+    Elf64_Addr page = page_floor((Elf64_Addr)address - libc->l_addr);
+    for (const Elf64_Phdr *segment = segments; segment < segments + header->e_phnum; segment++)
+        if (segment->p_type == PT_GNU_RELRO)
+            return page >= page_floor(segment->p_vaddr) &&
+                   page < page_floor(segment->p_vaddr + segment->p_memsz);
+    return false;
 }

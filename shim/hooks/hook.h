@@ -25,6 +25,8 @@
  */
 #define EXPORT_VERSION(function, versioned_name)                                                   \
     __asm__(".symver " #function ", " versioned_name ", remove")
+/* One more versioned name for the same function. It must come before its EXPORT_VERSION. */
+#define EXPORT_ALSO_AS(function, versioned_name) __asm__(".symver " #function ", " versioned_name)
 
 /*
  * The first definition after the shim's, as dlsym(RTLD_NEXT) would give it. A NULL version picks
@@ -33,6 +35,9 @@
 void *hook_find_next(const char *name, const char *version);
 /* libc's own definition, of a function or of data, past all other interposers. May be NULL. */
 void *hook_find_in_libc(const char *name);
+
+/* Whether the loader made this address in libc read-only once it had relocated it. */
+bool hook_is_sealed_in_libc(const void *address);
 
 static inline void *hook_remember_next(void **slot, const char *name, const char *version)
 {
@@ -62,6 +67,9 @@ extern enum hooks_state hooks_state __attribute__((visibility("hidden")));
 
 /* Sets hooks_state. The constructor calls it, unless another library's constructor got in first. */
 void process_start(void);
+
+/* The part of syscall() that concerns processes. If true, `result` is in libc's convention. */
+bool process_syscall(long number, const long arguments[6], long *result);
 
 static inline bool hooks_active(void)
 {

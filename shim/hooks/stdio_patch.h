@@ -1,12 +1,10 @@
-/* Routes the writes that stdio makes inside libc through the capture layer. */
+/* Routes the writes that stdio makes inside libc through the capture layer. Both keep errno. */
 #ifndef WAYBACK_STDIO_PATCH_H
 #define WAYBACK_STDIO_PATCH_H
 
-#include <stdbool.h>
-
-/* Call once at start-up, when hooks are active. Keeps errno. */
+/* Call once at start-up, when hooks are active. */
 void stdio_patch_install(void);
-/* If not, a stream's file must be saved whole when the stream is opened. */
-bool stdio_patch_is_installed(void);
+/* A stream may write to `fd` from now on. Where libc could not be patched, saves its file whole. */
+void stdio_patch_cover(int fd);
 
 #endif
