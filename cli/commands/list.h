@@ -33,6 +33,7 @@ COMMAND(vextract)
 COMMAND(help)
 
 /* For the shim and the supervisor */
+COMMAND(shift)
 COMMAND(supervise)
 COMMAND(probe)
 

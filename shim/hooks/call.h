@@ -61,7 +61,7 @@ static inline long call_forward(const struct call *call)
 
 void call_replace_path(struct call *call, const char *path, const char *replacement);
 
-/* Copies up to a page from an address that the host gave. False where the kernel says EFAULT. */
+/* Copies from an address that the host gave. False where the kernel says EFAULT. */
 bool host_memory_read(void *out, const void *address, size_t size);
 
 #endif

@@ -61,6 +61,8 @@ static bool fit_to_source(const struct transfer *transfer)
 
 static long transfer_saved(struct call *call, const struct transfer *transfer, bool may_wait)
 {
+    if (*transfer->length == 0)
+        return call_forward(call);
     struct write_request request = {.offset = WRITE_AT_CURSOR,
                                     .length = (uint64_t)*transfer->length};
     if (transfer->target_offset &&

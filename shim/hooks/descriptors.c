@@ -6,7 +6,6 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
-#include <sys/mount.h>
 #include <unistd.h>
 
 #include "shim/hooks/families.h"
@@ -133,13 +132,6 @@ int hook_receive_many(struct call *call, struct mmsghdr *messages)
     return (int)to_libc(count);
 }
 
-int hook_unmount(struct call *call)
-{
-    if (hooks_active())
-        capture_release();
-    return (int)to_libc(call_forward(call));
-}
-
 EXPORT int close(int fd)
 {
     return hook_close(CANCELLABLE_CALL(close, fd), fd);
@@ -202,16 +194,6 @@ EXPORT int recvmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags,
                     struct timespec *timeout)
 {
     return hook_receive_many(CALL(recvmmsg, fd, messages, count, flags, timeout), messages);
-}
-
-EXPORT int umount(const char *path)
-{
-    return hook_unmount(CALL(umount, path));
-}
-
-EXPORT int umount2(const char *path, int flags)
-{
-    return hook_unmount(CALL(umount2, path, flags));
 }
 
 EXPORT int pipe(int pair[2])

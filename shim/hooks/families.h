@@ -69,7 +69,6 @@ int hook_new_pair(struct call *call, const int pair[2]);
 long hook_use_descriptor(struct call *call, int fd);
 ssize_t hook_receive(struct call *call, struct msghdr *message);
 int hook_receive_many(struct call *call, struct mmsghdr *messages);
-int hook_unmount(struct call *call);
 
 /* The shim's own descriptors look closed to the host. */
 static inline bool descriptor_is_ours(int fd)

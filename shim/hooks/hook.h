@@ -68,9 +68,6 @@ extern enum hooks_state hooks_state __attribute__((visibility("hidden")));
 /* Sets hooks_state. The constructor calls it, unless another library's constructor got in first. */
 void process_start(void);
 
-/* The part of syscall() that concerns processes. If true, `result` is in libc's convention. */
-bool process_syscall(long number, const long arguments[6], long *result);
-
 static inline bool hooks_active(void)
 {
     if (__builtin_expect(hooks_state == HOOKS_UNSTARTED, 0))

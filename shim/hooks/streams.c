@@ -5,6 +5,7 @@
 #include <sys/single_threaded.h>
 
 #include "shim/hooks/families.h"
+#include "shim/hooks/process/process.h"
 #include "shim/hooks/opening.h"
 #include "shim/hooks/shift/shift.h"
 #include "shim/hooks/stdio_patch.h"
@@ -173,7 +174,10 @@ EXPORT_ALIAS(tmpfile64, tmpfile);
 EXPORT int fclose(FILE *stream)
 {
     long flushed = before_closing(stream);
+    pid_t child = popen_take_child(stream);
     int result = NEXT(fclose)(stream);
+    if (child)
+        return popen_wait(child);
     return flushed ? (int)to_libc(flushed) : result;
 }
 EXPORT_ALIAS(_IO_fclose, fclose);

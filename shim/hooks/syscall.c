@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "shim/hooks/families.h"
+#include "shim/hooks/process/process.h"
 
 /* Newer than the headers that we may be built with. */
 enum {
@@ -132,7 +133,6 @@ static long change_descriptor(struct call *call)
     case SYS_accept4:
     case SYS_memfd_create:
     case SYS_pidfd_getfd: return hook_new_descriptor(call);
-    case SYS_umount2: return hook_unmount(call);
     default: return NOT_HERE;
     }
 }
@@ -177,8 +177,10 @@ EXPORT long syscall(long number, ...)
     long result;
     if ((result = change_content(&call)) != NOT_HERE || (result = change_name(&call)) != NOT_HERE ||
         (result = change_attribute(&call)) != NOT_HERE ||
-        (result = change_descriptor(&call)) != NOT_HERE || (result = look(&call)) != NOT_HERE ||
-        process_syscall(number, call.arguments, &result))
+        (result = change_descriptor(&call)) != NOT_HERE || (result = look(&call)) != NOT_HERE)
         return result;
+    /* A sanitizer waits on futexes while it starts, too early for the shim to start as well. */
+    if (number != SYS_futex && hooks_active() && process_syscall(number, call.arguments, &result))
+        return to_libc(result);
     return to_libc(call_forward(&call));
 }

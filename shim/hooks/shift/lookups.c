@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "shim/hooks/families.h"
+#include "shim/hooks/process/process.h"
 #include "shim/hooks/shift/shift.h"
 
 /* The fortified forms, and what stat was in programs built before glibc 2.33. */
@@ -51,6 +52,8 @@ long hook_look(struct call *call, int dirfd, const char *path, int flags)
 
 int hook_access(struct call *call, int dirfd, const char *path, int mode, int flags)
 {
+    if (shell_takes_message(path))
+        return 0;
     if (!(mode & W_OK))
         return (int)hook_look(call, dirfd, path, flags);
     long result = call_forward(call);

@@ -19,7 +19,7 @@ enum shift_purpose {
     SHIFT_TO_READ,   /* open, chdir, exec */
     SHIFT_TO_CHANGE, /* only asks whether the path is in the past */
     SHIFT_TO_CREATE, /* the same, where the last name is to be made */
-    SHIFT_TO_PIN,    /* asks for the same path with fixed times */
+    SHIFT_TO_PIN,    /* asks for a fixed WHEN that means the same */
 };
 
 static inline bool shift_may_explain(long error)
