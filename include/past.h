@@ -20,6 +20,7 @@
  */
 #define UNBUILT_SUFFIX HISTORY_MARK "unbuilt"
 
+#define PAST_PREFIX HISTORY_MARK "past."
 #define PAST_REPLY_MAGIC UINT64_C(0x3174736170627977)
 
 /* The CLI's standard output. */

@@ -140,7 +140,8 @@ static bool make_version(void *context, const struct moment *moment, int fd)
             continue;
         if (item->version < moment->version)
             return true;
-        item->is_unbuilt = item->version != moment->version || fd < 0 || make_file(building, item, fd);
+        item->is_unbuilt =
+            item->version != moment->version || fd < 0 || make_file(building, item, fd);
     }
     return false;
 }

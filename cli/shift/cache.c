@@ -13,6 +13,7 @@
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "layout.h"
+#include "past.h"
 
 /* In each entry: its size and its inner path. The mtime is that of its last use. */
 #define LABEL_NAME HISTORY_MARK "label"
@@ -189,7 +190,8 @@ static char *occupied_places(void)
         return places;
     for (size_t i = 0; i < links.gl_pathc; i++) {
         char place[PATH_MAX] = "";
-        if (readlink(links.gl_pathv[i], place, sizeof place - 1) > 0 && strstr(place, PAST_PREFIX)) {
+        if (readlink(links.gl_pathv[i], place, sizeof place - 1) > 0 &&
+            strstr(place, PAST_PREFIX)) {
             char *longer = memory_format("%s%s", places, place);
             free(places);
             places = longer;

@@ -116,7 +116,8 @@ static bool is_read_only(const struct sight *sight, int error, bool creates)
 static void pin(struct past_reply *reply, struct sight *sight)
 {
     struct when when;
-    if (sight->kind != SIGHT_PAST || sight->node.presence != NODE_PRESENT || sight->is_version_of_file)
+    if (sight->kind != SIGHT_PAST || sight->node.presence != NODE_PRESENT ||
+        sight->is_version_of_file)
         return;
     enum when_verdict form = when_parse(sight->when_text, sys_now(), &when);
     if (form == WHEN_RELATIVE ||
@@ -153,7 +154,8 @@ static int run_shift(const struct arguments *arguments)
     umask(S_IRWXG | S_IRWXO);
     struct past_reply *reply = memory_zeroed(sizeof *reply);
     reply->magic = PAST_REPLY_MAGIC;
-    reply->error = -answer(reply, arguments->operands[0], path, !option_given(arguments, "no-follow"));
+    reply->error =
+        -answer(reply, arguments->operands[0], path, !option_given(arguments, "no-follow"));
     bool is_sent = fwrite(reply, sizeof *reply, 1, stdout) == 1;
     free(reply);
     return is_sent ? STATUS_DONE : STATUS_FAILED;
@@ -164,10 +166,11 @@ const struct command shift_command = {
     .operands = "look|read|change|create|pin PATH",
     .summary = "serve a time-shifted path to the shim",
     .description = "Rebuilds what PATH names in the cache, and tells the shim where, in binary.",
-    .options = (const struct command_option[]){
-        {"no-follow", 0, NULL, "do not follow a symbolic link at the end of PATH"},
-        {0},
-    },
+    .options =
+        (const struct command_option[]){
+            {"no-follow", 0, NULL, "do not follow a symbolic link at the end of PATH"},
+            {0},
+        },
     .examples = (const struct example[]){{0}},
     .min_operands = 2,
     .max_operands = 2,

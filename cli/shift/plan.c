@@ -52,7 +52,7 @@ static void add_to_key(struct plan *plan, const struct item *item)
                               (uint64_t)state->mtime,
                               has_content ? state->size : 0,
                               has_content ? (uint64_t)state->ctime : 0,
-                              has_content ? (uint64_t)node_next_change(&item->node) : 0};
+                              has_content && item->node.event ? (uint64_t)item->node.time : 0};
     plan->key = hash_bytes(item->path, strlen(item->path), plan->key);
     plan->key = hash_bytes(facts, sizeof facts, plan->key);
 }

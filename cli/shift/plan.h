@@ -15,7 +15,7 @@ struct plan {
     struct item *items; /* a directory comes before all that is in it; the caller frees the array */
     size_t count;
     uint64_t size; /* about what it will take on disk */
-    uint64_t key;  /* the same only for the same bytes and attributes, however they were asked for */
+    uint64_t key; /* the same only for the same bytes and attributes, however they were asked for */
 };
 
 /* For a sight of a present node, or of versions. The plan is empty if there are none. */

@@ -11,6 +11,7 @@
 #include "cli/history/path.h"
 #include "cli/support/snapshots.h"
 #include "cli/support/target.h"
+#include "past.h"
 
 enum {
     LINK_LIMIT = 40
@@ -28,8 +29,8 @@ static const char *joined(struct sight *sight, const char *name)
 {
     if (strcmp(name, ".") == 0)
         return sight->path;
-    return kept(sight, strcmp(name, "..") == 0 ? path_parent(sight->path)
-                                               : path_join(sight->path, name));
+    return kept(sight,
+                strcmp(name, "..") == 0 ? path_parent(sight->path) : path_join(sight->path, name));
 }
 
 static mode_t live_mode(const char *path)
@@ -83,7 +84,8 @@ static int pass_when_through_link(struct sight *sight, const char *target, const
     size_t length = strlen(target);
     while (length > 1 && target[length - 1] == '/')
         length--;
-    return follow_link(sight, arena_format(&sight->arena, "%.*s@%s", (int)length, target, when_text));
+    return follow_link(sight,
+                       arena_format(&sight->arena, "%.*s@%s", (int)length, target, when_text));
 }
 
 static int follow_live_link(struct sight *sight, const char *when_text)
@@ -91,7 +93,8 @@ static int follow_live_link(struct sight *sight, const char *when_text)
     char *target = arena_zeroed(&sight->arena, PATH_MAX);
     if (readlink(sight->path, target, PATH_MAX - 1) < 0)
         return -errno;
-    return when_text ? pass_when_through_link(sight, target, when_text) : follow_link(sight, target);
+    return when_text ? pass_when_through_link(sight, target, when_text)
+                     : follow_link(sight, target);
 }
 
 static int follow_past_link(struct sight *sight)
@@ -124,7 +127,6 @@ static int shift(struct sight *sight, const char *anchor, const char *when_text)
 {
     sight->path = sight->anchor = anchor;
     sight->when_text = when_text;
-    sight->watch = capture_watch_tree(anchor);
     sight->kind = when_text[0] ? SIGHT_PAST : SIGHT_VERSIONS;
     if (sight->kind == SIGHT_VERSIONS)
         return S_ISLNK(live_mode(anchor)) ? follow_live_link(sight, "") : 0;

@@ -5,8 +5,8 @@
 #include <sys/single_threaded.h>
 
 #include "shim/hooks/families.h"
-#include "shim/hooks/process/process.h"
 #include "shim/hooks/opening.h"
+#include "shim/hooks/process/process.h"
 #include "shim/hooks/shift/shift.h"
 #include "shim/hooks/stdio_patch.h"
 #include "sys.h"

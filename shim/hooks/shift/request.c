@@ -37,7 +37,8 @@ void workspace_give(struct workspace *workspace)
         SYS(munmap, workspace, sizeof *workspace);
 }
 
-static void ask(struct workspace *workspace, const char *path, enum shift_purpose purpose, int flags)
+static void ask(struct workspace *workspace, const char *path, enum shift_purpose purpose,
+                int flags)
 {
     static const char PURPOSES[][sizeof "create"] = {
         [SHIFT_TO_LOOK] = "look",     [SHIFT_TO_READ] = "read", [SHIFT_TO_CHANGE] = "change",
@@ -80,8 +81,7 @@ void request_path(struct workspace *workspace)
 
 static bool still_holds(const struct past_reply *reply)
 {
-    return sys_now() < reply->valid_until &&
-           (!reply->watch || capture_tree_is_unchanged(reply->watch)) &&
+    return sys_now() < reply->valid_until && !reply->watch &&
            (!reply->witness[0] || past_fingerprint(reply->witness) == reply->witness_print) &&
            SYS(access, reply->path, F_OK) == 0;
 }

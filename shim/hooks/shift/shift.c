@@ -46,7 +46,7 @@ static void check_directory(void)
 /* Most failed lookups are searches of these, for programs, libraries, headers and locales. */
 static bool is_in_system_tree(const char *path)
 {
-    static const char TREES[][sizeof "/lib64/"] = {"/usr/", "/etc/", "/lib/",  "/lib64/", "/bin/",
+    static const char TREES[][sizeof "/lib64/"] = {"/usr/",  "/etc/", "/lib/",  "/lib64/", "/bin/",
                                                    "/sbin/", "/sys/", "/proc/", "/run/"};
     for (size_t i = 0; path[0] == '/' && i < sizeof TREES / sizeof *TREES; i++)
         if (strncmp(path, TREES[i], strlen(TREES[i])) == 0)
