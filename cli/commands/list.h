@@ -23,6 +23,12 @@ COMMAND(grep)
 COMMAND(init)
 
 /* Looking after history */
+COMMAND(status)
+COMMAND(check)
+COMMAND(gc)
+COMMAND(forget)
+COMMAND(exclude)
+COMMAND(include)
 
 /* Links to the CLI */
 COMMAND(vstat)

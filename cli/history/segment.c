@@ -309,6 +309,8 @@ int segment_read(struct segment *segment, uint64_t offset, void *buffer, size_t 
 {
     if (!length)
         return 0;
+    if (offset == SEGMENT_ERASED_OFFSET)
+        return -EIDRM;
     if (offset > segment->meta.data_size || length > segment->meta.data_size - offset)
         return -EBADMSG;
     int error = load_directory(segment);

@@ -8,6 +8,13 @@
 
 #include "cli/history/log_file.h"
 
+/*
+ * Where a payload points whose bytes are gone: they were damaged before they were packed, or erased
+ * by `wayback forget`. Reading there gives -EBADMSG and -EIDRM.
+ */
+#define SEGMENT_LOST_OFFSET (UINT64_C(1) << 63)
+#define SEGMENT_ERASED_OFFSET (SEGMENT_LOST_OFFSET + 1)
+
 struct segment_summary {
     uint64_t frame_offset;
     uint64_t frame_size;

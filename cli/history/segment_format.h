@@ -7,7 +7,7 @@
 #ifndef WAYBACK_SEGMENT_FORMAT_H
 #define WAYBACK_SEGMENT_FORMAT_H
 
-#include "cli/history/log_file.h"
+#include "cli/history/segment.h"
 #include "cli/support/buffer.h"
 
 enum {
@@ -17,9 +17,6 @@ enum {
     MAP_BLOCK_EXTENTS = 32768,    /* at most */
     BLOCK_SIZE_LIMIT = 16 * 1024 * 1024,
 };
-
-/* Where a payload points that was already damaged when it was packed: no read there succeeds. */
-#define SEGMENT_LOST_OFFSET (UINT64_C(1) << 63)
 
 struct __attribute__((packed)) segment_meta {
     uint8_t version;

@@ -104,7 +104,7 @@ static void next_row(struct coder *coder)
 
 static void pass_range(struct coder *coder, const struct payload *range)
 {
-    if (range->length && range->offset != SEGMENT_LOST_OFFSET)
+    if (range->length && range->offset < SEGMENT_LOST_OFFSET)
         coder->data_end = range->offset + range->length;
 }
 

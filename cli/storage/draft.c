@@ -13,6 +13,7 @@
 #include "cli/support/memory.h"
 #include "hash.h"
 #include "log_swap.h"
+#include "shim/log/folder.h"
 
 enum {
     SHORT_TAIL = 4 * 1024 * 1024,
@@ -31,7 +32,7 @@ static void draft_name_format(char out[NAME_CAPACITY])
 
 static int create_in(int dirfd, const char *name)
 {
-    int64_t mtime = directory_mtime(dirfd);
+    struct timespec mtime = directory_mtime(dirfd);
     int fd = sys_open(dirfd, name, O_RDWR | O_CREAT | O_EXCL, LOG_MODE);
     if (fd >= 0) {
         directory_restore_mtime(dirfd, mtime);
@@ -160,8 +161,6 @@ static bool is_still_named(const struct draft *draft, const char *name)
  */
 static int overwrite_log(struct draft *draft, uint64_t length, uint64_t old_length)
 {
-    if (length > old_length)
-        return -ENOSPC;
     /* A writer may have the end of the log mapped. */
     if (!sys_is_unopened(draft->log_fd, F_RDLCK))
         return -EBUSY;
@@ -175,7 +174,7 @@ static int overwrite_log(struct draft *draft, uint64_t length, uint64_t old_leng
     sigfillset(&all);
     sigprocmask(SIG_BLOCK, &all, &before);
     int error = (int)SYS(fallocate, fd, FALLOC_FL_KEEP_SIZE, 0, length);
-    if (error != -ENOSPC)
+    if (!error || (error == -EOPNOTSUPP && length <= old_length))
         error = copy_range(draft->fd, 0, fd, 0, length);
     if (!error)
         error = (int)SYS(ftruncate, fd, length);
@@ -193,22 +192,24 @@ static int take_place(struct draft *draft, uint64_t length, uint64_t old_length)
         return 0;
     if (draft->is_remote)
         return overwrite_log(draft, length, old_length);
-    int64_t mtime = directory_mtime(draft->home_fd);
+    struct timespec mtime = directory_mtime(draft->home_fd);
     int error =
         log_swap_replace(draft->home_fd, name, draft->log_fd, path_name(draft->path), draft->fd);
     if (!error)
         directory_restore_mtime(draft->home_fd, mtime);
-    log_swap_thaw(draft->fd);
     return error;
 }
 
 int draft_commit(struct draft *draft, uint64_t length, uint64_t copied)
 {
     int error = carry_over(draft, log_swap_freeze(draft->log_fd), &length, &copied);
-    if (!error)
-        error = take_place(draft, length, copied);
+    return error ? error : take_place(draft, length, copied);
+}
+
+void draft_thaw(struct draft *draft)
+{
+    log_swap_thaw(draft->fd);
     log_swap_thaw(draft->log_fd);
-    return error;
 }
 
 void draft_close(struct draft *draft)
@@ -234,7 +235,7 @@ int log_create(const char *path)
         error = write_header(
             fd, &(struct log_header){FORMAT_VERSION, random_number(), info.inode, LOG_HEADER_SIZE});
     if (!error) {
-        int64_t mtime = directory_mtime(dirfd);
+        struct timespec mtime = directory_mtime(dirfd);
         error = (int)SYS(renameat2, dirfd, name, dirfd, path_name(path), RENAME_NOREPLACE);
         directory_restore_mtime(dirfd, mtime);
     }

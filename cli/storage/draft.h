@@ -32,6 +32,8 @@ int draft_set_length(struct draft *draft, uint64_t length);
 int draft_prepare(struct draft *draft, uint64_t *length, uint64_t *copied);
 /* A draft without frames deletes the log. `copied` is how much of the log it stands for. */
 int draft_commit(struct draft *draft, uint64_t length, uint64_t copied);
+/* Writers wait from the commit, even one that failed, until this. */
+void draft_thaw(struct draft *draft);
 
 void draft_close(struct draft *draft);
 

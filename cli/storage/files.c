@@ -8,75 +8,16 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <uthash.h>
 
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "ignore.h"
+#include "shim/log/folder.h"
 
 enum {
     COPY_SIZE = 256 * 1024,
     TEXT_FILE_LIMIT = 1024 * 1024,
 };
-
-struct number_entry {
-    uint64_t number;
-    UT_hash_handle hh;
-};
-
-bool numbers_have(const struct numbers *numbers, uint64_t number)
-{
-    struct number_entry *entry;
-    HASH_FIND(hh, numbers->table, &number, sizeof number, entry);
-    return entry != NULL;
-}
-
-bool numbers_add(struct numbers *numbers, uint64_t number)
-{
-    if (numbers_have(numbers, number))
-        return false;
-    struct number_entry *entry = memory_zeroed(sizeof *entry);
-    entry->number = number;
-    HASH_ADD(hh, numbers->table, number, sizeof number, entry);
-    return true;
-}
-
-size_t numbers_count(const struct numbers *numbers)
-{
-    return HASH_COUNT(numbers->table);
-}
-
-void numbers_each(const struct numbers *numbers, void (*visit)(void *context, uint64_t number),
-                  void *context)
-{
-    for (const struct number_entry *entry = numbers->table; entry; entry = entry->hh.next)
-        visit(context, entry->number);
-}
-
-void numbers_release(struct numbers *numbers)
-{
-    struct number_entry *entry = numbers->table;
-    HASH_CLEAR(hh, numbers->table);
-    for (struct number_entry *next; entry; entry = next) {
-        next = entry->hh.next;
-        free(entry);
-    }
-}
-
-int64_t directory_mtime(int dirfd)
-{
-    struct file_info info;
-    sys_stat_fd(dirfd, &info);
-    return info.state.mtime;
-}
-
-void directory_restore_mtime(int dirfd, int64_t mtime)
-{
-    struct timespec times[] = {{.tv_nsec = UTIME_OMIT},
-                               {mtime / NANOS_PER_SECOND, mtime % NANOS_PER_SECOND}};
-    if (mtime > 0)
-        SYS(utimensat, dirfd, ".", times, 0);
-}
 
 struct listed {
     int dirfd;
@@ -118,7 +59,7 @@ static int remove_tree(int dirfd, const char *name)
 
 int remove_entry(int dirfd, const char *name)
 {
-    int64_t mtime = directory_mtime(dirfd);
+    struct timespec mtime = directory_mtime(dirfd);
     int error = (int)SYS(unlinkat, dirfd, name, 0);
     if (error == -EISDIR) {
         /* Emptying takes long, and a change that the user makes meanwhile must keep its time. */

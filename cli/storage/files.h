@@ -5,23 +5,10 @@
 #include "cli/support/buffer.h"
 #include "sys.h"
 
-/* A set of blob, tombstone, run or file numbers. Starts zeroed. */
-struct numbers {
-    struct number_entry *table;
-};
-
-bool numbers_add(struct numbers *numbers, uint64_t number); /* true if it is new */
-bool numbers_have(const struct numbers *numbers, uint64_t number);
-size_t numbers_count(const struct numbers *numbers);
-void numbers_each(const struct numbers *numbers, void (*visit)(void *context, uint64_t number),
-                  void *context);
-void numbers_release(struct numbers *numbers);
-
-/* A directory may be the user's own, so whatever is done in it goes between these two. */
-int64_t directory_mtime(int dirfd);
-void directory_restore_mtime(int dirfd, int64_t mtime);
-
-/* Removes a file or a whole tree, and follows no link. One that is missing counts as removed. */
+/*
+ * Removes a file or a whole tree, and keeps the mtime of the directory, which may be the user's
+ * own. No link is followed. One that is missing counts as removed.
+ */
 int remove_entry(int dirfd, const char *name);
 int remove_path(const char *path);
 

@@ -209,9 +209,11 @@ static void write_data(struct packer *packer, struct block_writer *writer,
 {
     struct piece_sink sink = {delta_open(writer, packer->waiting_bytes), writer};
     for (size_t i = 0; i < packer->waiting_count && !packer->error; i++) {
-        pack_payload(packer, &sink, &packer->waiting[i]);
-        if (packer->waiting[i].stored.burst.count)
-            pack_burst(packer, sink.delta, &packer->waiting[i].stored);
+        struct stored_record *stored = &packer->waiting[i].stored;
+        if (stored->payload.offset != SEGMENT_ERASED_OFFSET)
+            pack_payload(packer, &sink, &packer->waiting[i]);
+        if (stored->burst.count && stored->burst.steps.offset != SEGMENT_ERASED_OFFSET)
+            pack_burst(packer, sink.delta, stored);
     }
     meta->data_size = delta_size(sink.delta);
     meta->data_hash = delta_close(sink.delta);

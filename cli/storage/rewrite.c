@@ -10,6 +10,7 @@
 #include "cli/history/segment_format.h"
 #include "cli/storage/draft.h"
 #include "cli/storage/files.h"
+#include "cli/storage/numbers.h"
 #include "cli/storage/pack.h"
 #include "cli/storage/readers.h"
 #include "cli/storage/scan.h"
@@ -55,6 +56,7 @@ struct job {
     struct numbers copied_segments; /* by their offset in the draft */
     struct numbers named_blobs;
     struct numbers freed_blobs;
+    struct numbers shared_blobs;
     int error;
 };
 
@@ -80,6 +82,7 @@ static void inspect_record(void *context, const struct stored_record *stored)
         blob = 0;
     /* The shim may name the newest mapping's blob again, so that one stays. */
     if (record->kind == RECORD_MAP && (record->flags & FLAG_BLOB)) {
+        numbers_add(&job->shared_blobs, record->number);
         job->blob_bytes += job->packer.pinned_blob == record->number ? 0 : job->pinned_bytes;
         job->packer.pinned_blob = record->number;
         job->pinned_bytes = blob;
@@ -149,6 +152,21 @@ static void note_named_blob(void *context, const struct stored_record *stored)
         note_blob(context, stored->record.number, true);
 }
 
+static void write_erased(struct job *job, struct stored_record stored)
+{
+    static const struct payload ERASED = {.offset = SEGMENT_ERASED_OFFSET, .length = 1};
+    struct record *record = &stored.record;
+    if (stored.payload.length || (record->flags & FLAG_BLOB))
+        stored.payload = ERASED;
+    if (stored.burst.count)
+        stored.burst.steps = ERASED;
+    if (record->flags & FLAG_BLOB)
+        record->number = 0;
+    record->flags &= (uint16_t) ~(FLAG_BLOB | FLAG_PARKED | FLAG_HASHED);
+    record->hash = 0;
+    pack_add(&job->packer, &stored);
+}
+
 static void write_record(void *context, const struct stored_record *stored)
 {
     struct job *job = context;
@@ -159,13 +177,8 @@ static void write_record(void *context, const struct stored_record *stored)
     }
     if (stored->record.flags & FLAG_BLOB)
         note_blob(job, stored->record.number, false);
-    if (fate == FATE_DROP)
-        return;
-    struct stored_record bare = {.record = stored->record, .log = stored->log};
-    bare.record.flags &= FLAG_BEGINS_SAVE | FLAG_MAPPED | FLAG_TOMB;
-    bare.record.number = bare.record.flags & FLAG_TOMB ? bare.record.number : 0;
-    bare.record.hash = 0;
-    pack_add(&job->packer, &bare);
+    if (fate == FATE_ERASE)
+        write_erased(job, *stored);
 }
 
 static void write_segment(void *context, struct segment *segment)
@@ -280,10 +293,45 @@ static int find_room_and_write(struct job *job)
     return error;
 }
 
+static void delete_shared_blob(void *context, uint64_t number)
+{
+    const struct job *job = context;
+    if (numbers_have(&job->shared_blobs, number))
+        delete_blob(context, number);
+}
+
+static void delete_own_blob(void *context, uint64_t number)
+{
+    const struct job *job = context;
+    if (!numbers_have(&job->shared_blobs, number))
+        delete_blob(context, number);
+}
+
+static int swap_and_delete_blobs(struct job *job, uint64_t length, uint64_t copied)
+{
+    int error = draft_commit(&job->draft, length, copied);
+    job->rewrite->was_rewritten = !error;
+    bool frees_blobs = !error && numbers_count(&job->freed_blobs);
+    /* A mapping's blob may be named again: by what was carried over, or as soon as writers go on.
+     */
+    if (frees_blobs && numbers_count(&job->shared_blobs)) {
+        struct log_visitor tail = {
+            .record = note_named_blob, .segment = skip_segment, .context = job};
+        int scan_error = scan_path(log_file_path(job->draft.log), &tail);
+        frees_blobs = !scan_error || scan_error == -ENOENT;
+        if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
+            numbers_each(&job->freed_blobs, delete_shared_blob, job);
+    }
+    draft_thaw(&job->draft);
+    /* The swap must be on disk before a blob goes. */
+    if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
+        numbers_each(&job->freed_blobs, delete_own_blob, job);
+    return error ? error : job->error;
+}
+
 static int commit(struct job *job)
 {
     static bool readers_linger;
-    const char *path = log_file_path(job->draft.log);
     enum effort effort = job->rewrite->effort;
     uint64_t length = job->packer.offset;
     uint64_t copied = log_file_size(job->draft.log);
@@ -292,22 +340,10 @@ static int commit(struct job *job)
         return error;
     /* Whoever asked for this does not wait for ever on a reader whose output is being paged. */
     readers_linger = !readers_exclude(readers_linger ? 0 : EFFORTS[effort].patience);
-    error = readers_linger && effort == EFFORT_BACKGROUND
-                ? -EBUSY
-                : draft_commit(&job->draft, length, copied);
-    job->rewrite->was_rewritten = !error;
-    job->rewrite->damaged_count = job->packer.damaged_count;
-    if (!error && numbers_count(&job->freed_blobs)) {
-        /* What was carried over may name a blob too. The swap must be on disk before one goes. */
-        struct log_visitor tail = {
-            .record = note_named_blob, .segment = skip_segment, .context = job};
-        int scan_error = scan_path(path, &tail);
-        SYS(fsync, job->draft.fd);
-        if (!scan_error || scan_error == -ENOENT)
-            numbers_each(&job->freed_blobs, delete_blob, job);
-        error = job->error;
-    }
+    bool yields = readers_linger && effort == EFFORT_BACKGROUND;
+    error = yields ? -EBUSY : swap_and_delete_blobs(job, length, copied);
     readers_admit();
+    job->rewrite->damaged_count = job->packer.damaged_count;
     return error;
 }
 
@@ -353,6 +389,7 @@ int log_rewrite(const char *path, struct rewrite *rewrite)
         numbers_release(&job.copied_segments);
         numbers_release(&job.named_blobs);
         numbers_release(&job.freed_blobs);
+        numbers_release(&job.shared_blobs);
     }
     return error;
 }

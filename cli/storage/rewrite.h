@@ -11,7 +11,7 @@
 enum fate {
     FATE_KEEP,
     FATE_DROP,
-    FATE_STRIP, /* the record stays, without the bytes that it saved */
+    FATE_ERASE, /* the record stays, without the bytes that it saved */
 };
 
 enum effort {

@@ -67,6 +67,13 @@ int scan_log_at(const char *path, record_visitor *visit, void *context)
     return error;
 }
 
+void scan_catalog(const char *home, record_visitor *visit, void *context)
+{
+    char *catalog = path_join(home, CATALOG_NAME);
+    scan_log_at(catalog, visit, context);
+    free(catalog);
+}
+
 uint64_t record_space(const struct stored_record *stored)
 {
     const struct record *record = &stored->record;

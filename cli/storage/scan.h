@@ -10,6 +10,7 @@ typedef void record_visitor(void *context, const struct stored_record *stored);
 int scan_segment(struct segment *segment, record_visitor *visit, void *context);
 int scan_log(struct log_file *log, record_visitor *visit, void *context);
 int scan_log_at(const char *path, record_visitor *visit, void *context);
+void scan_catalog(const char *home, record_visitor *visit, void *context); /* if it can be read */
 
 /* The record's share of its log. */
 uint64_t record_space(const struct stored_record *stored);

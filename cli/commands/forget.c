@@ -1,0 +1,67 @@
+#include "cli/storage/forget.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/commands/commands.h"
+#include "cli/history/path.h"
+#include "cli/support/memory.h"
+#include "cli/support/show.h"
+#include "cli/support/terminal.h"
+
+static bool is_confirmed(char *const *paths, size_t count, bool recursive)
+{
+    return confirm("Erase all history of %s%s? That can't be undone.",
+                   count == 1 ? path_shortened(paths[0]) : show_count(count, "path"),
+                   recursive ? ", and of all that is or was beneath" : "");
+}
+
+static int run_forget(const struct arguments *arguments)
+{
+    struct forget_options options = {
+        .recursive = option_given(arguments, "recursive"),
+        .dry_run = option_given(arguments, "dry-run"),
+    };
+    char **paths = memory_zeroed(arguments->count * sizeof *paths);
+    int status = STATUS_DONE;
+    for (size_t i = 0; i < arguments->count; i++)
+        if (!(paths[i] = path_resolve(arguments->operands[i], false)))
+            status = fail(STATUS_FAILED, "'%s': %s", arguments->operands[i], strerror(errno));
+    if (!status && confirmation_is_needed(arguments) &&
+        !is_confirmed(paths, arguments->count, options.recursive))
+        status = STATUS_FAILED;
+    if (!status)
+        status = forget_paths(paths, arguments->count, &options);
+    for (size_t i = 0; i < arguments->count; i++)
+        free(paths[i]);
+    free(paths);
+    return status;
+}
+
+const struct command forget_command = {
+    .name = "forget",
+    .operands = "PATH...",
+    .summary = "erase history for good, and leave the file",
+    .description = "Erases every earlier version of each PATH, live or deleted, also under the "
+                   "names that it had before and through its hard links. The live file stays, and "
+                   "so does the history of other files. The arguments of the commands that changed "
+                   "it are erased too, as they may hold its text.\n"
+                   "A copy made with cp is another file, with a history of its own.",
+    .options =
+        (const struct command_option[]){
+            {"recursive", 'r', NULL, "forget a directory, and all that is or was in it"},
+            OPTION_DRY_RUN,
+            OPTION_YES,
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"wayback forget .env", "erase the old passwords in one file"},
+            {"wayback forget -r build", "erase the history of a whole tree"},
+            {0},
+        },
+    .min_operands = 1,
+    .max_operands = ANY_NUMBER,
+    .run = run_forget,
+};

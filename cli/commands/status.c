@@ -1,0 +1,229 @@
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/commands/commands.h"
+#include "cli/history/path.h"
+#include "cli/storage/collect.h"
+#include "cli/storage/coverage.h"
+#include "cli/storage/known.h"
+#include "cli/storage/tally.h"
+#include "cli/supervisor/probe.h"
+#include "cli/support/json.h"
+#include "cli/support/show.h"
+#include "cli/support/snapshots.h"
+
+enum {
+    LARGEST_COUNT = 5
+};
+
+struct large_history {
+    char *path;
+    uint64_t space;
+};
+
+struct report {
+    const char *path;
+    const struct layout_answer *layout;
+    const struct rules *rules;
+    uint64_t space;
+    uint64_t total; /* of all this user's history; only without an operand */
+    bool has_total;
+    struct large_history largest[LARGEST_COUNT];
+    struct probe_result probes[PROBE_ROUTES];
+};
+
+static void rank(struct large_history largest[LARGEST_COUNT], const struct place *place,
+                 const struct name_tally *name)
+{
+    size_t at = LARGEST_COUNT - 1;
+    if (name->space <= largest[at].space || !name->name[0])
+        return;
+    free(largest[at].path);
+    for (; at > 0 && largest[at - 1].space < name->space; at--)
+        largest[at] = largest[at - 1];
+    largest[at] = (struct large_history){place_path(place, name->name), name->space};
+}
+
+static void measure(struct report *report)
+{
+    struct scope scope = {0};
+    scope_add_path(&scope, report->path);
+    scope_sort(&scope);
+    report->space = scope_space(&scope);
+    if (report->has_total) {
+        scope_add_known(&scope);
+        scope_sort(&scope);
+        report->total = scope_space(&scope);
+    }
+    for (size_t i = 0; i < scope.count; i++) {
+        struct tally tally;
+        tally_load(&tally, &scope.places[i]);
+        for (const struct name_tally *name = tally.names; name; name = name->hh.next)
+            rank(report->largest, &scope.places[i], name);
+        tally_release(&tally);
+    }
+    scope_release(&scope);
+}
+
+static void print_coverage(const struct report *report)
+{
+    const struct layout_answer *layout = report->layout;
+    if (layout->coverage == COVERAGE_VERSIONED)
+        printf("%s is versioned.\n", show_text(report->path));
+    else
+        printf("%s is not versioned: %s.\n", show_text(report->path),
+               coverage_reason(layout->coverage));
+    if (layout->rule_file[0])
+        printf("  rule     %s:%u: %s\n", show_path(layout->rule_file), layout->rule_line,
+               show_text(layout->rule));
+    if (layout->coverage == COVERAGE_SYSTEM || layout->coverage == COVERAGE_CACHE)
+        puts("  except   by a run that starts there, or after 'wayback include'");
+    if (layout->coverage == COVERAGE_VERSIONED && layout->placement == PLACEMENT_SIDECAR)
+        puts("  history  in sidecars, beside each file");
+    else if (layout->coverage == COVERAGE_VERSIONED)
+        printf("  history  in %s store, %s\n",
+               layout->placement == PLACEMENT_STORE ? "the" : "your own", show_text(layout->store));
+    printf("  space    %s", show_size(report->space));
+    if (report->has_total)
+        printf(" here, %s in all", show_size(report->total));
+    putchar('\n');
+}
+
+static void print_rules(const struct rules *rules)
+{
+    puts(rules->is_broken ? "\nRetention (nothing is deleted until the config file is mended)"
+                          : "\nRetention");
+    for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
+        const struct rule *rule = &rules->of[kind];
+        printf("  %-13s %-10s ", rule_name(kind), rule_show(kind, rule));
+        if (rule->origin)
+            printf("%s:%u\n", show_text(rule->origin), rule->line);
+        else
+            puts("default");
+    }
+    struct snapshot *snapshots = NULL;
+    size_t count = 0;
+    snapshots_load(&snapshots, &count);
+    if (count)
+        printf("  All history since %s is kept for the snapshot %s.\n",
+               show_time(snapshots[0].time), show_word(snapshots[0].name));
+    free(snapshots);
+}
+
+static void print_text(const struct report *report)
+{
+    print_coverage(report);
+    if (report->largest[0].path)
+        puts("\nLargest histories");
+    for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++)
+        printf("  %10s  %s\n", show_size(report->largest[i].space),
+               show_path(report->largest[i].path));
+    print_rules(report->rules);
+    puts("\nWays of changing a file, as tried just now");
+    for (const struct probe_result *probe = report->probes; probe < report->probes + PROBE_ROUTES;
+         probe++)
+        printf("  %-16s %s%s\n", probe->route,
+               probe->is_protected ? "protected" : "NOT protected: ",
+               probe->is_protected ? "" : show_text(probe->reason));
+}
+
+static void print_json_path(const struct report *report)
+{
+    static const char *const PLACEMENTS[] = {[PLACEMENT_SIDECAR] = "sidecar",
+                                             [PLACEMENT_STORE] = "store",
+                                             [PLACEMENT_USER_STORE] = "user-store"};
+    const struct layout_answer *layout = report->layout;
+    bool is_versioned = layout->coverage == COVERAGE_VERSIONED;
+    bool has_rule = layout->rule_file[0];
+    json_begin();
+    json_string("type", "path");
+    json_string("path", report->path);
+    json_bool("versioned", is_versioned);
+    json_string("coverage", coverage_key(layout->coverage));
+    json_string("placement", is_versioned ? PLACEMENTS[layout->placement] : NULL);
+    json_string("store",
+                is_versioned && layout->placement != PLACEMENT_SIDECAR ? layout->store : NULL);
+    json_string("rule", has_rule ? layout->rule : NULL);
+    json_string("rule_file", has_rule ? layout->rule_file : NULL);
+    json_number_or_null("rule_line", layout->rule_line, has_rule);
+    json_number("size", report->space);
+    json_number_or_null("total_size", report->total, report->has_total);
+    json_end();
+}
+
+static void print_json(const struct report *report)
+{
+    print_json_path(report);
+    for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++) {
+        json_begin();
+        json_string("type", "largest");
+        json_string("path", report->largest[i].path);
+        json_number("size", report->largest[i].space);
+        json_end();
+    }
+    for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
+        const struct rule *rule = &report->rules->of[kind];
+        json_begin();
+        json_string("type", "retention");
+        json_string("name", rule_name(kind));
+        json_string("value", rule_show(kind, rule));
+        json_string("file", rule->origin);
+        json_number_or_null("line", rule->line, rule->origin != NULL);
+        json_end();
+    }
+    for (size_t i = 0; i < PROBE_ROUTES; i++) {
+        const struct probe_result *probe = &report->probes[i];
+        json_begin();
+        json_string("type", "route");
+        json_string("name", probe->key);
+        json_bool("protected", probe->is_protected);
+        json_string("reason", probe->is_protected ? NULL : probe->reason);
+        json_end();
+    }
+}
+
+static int run_status(const struct arguments *arguments)
+{
+    const char *operand = arguments->count ? arguments->operands[0] : ".";
+    char *path = path_resolve(operand, true);
+    if (!path)
+        return fail(STATUS_FAILED, "'%s': %s", operand, strerror(errno));
+    struct file_info info;
+    bool is_directory = path_stat(path, &info) == 0 ? S_ISDIR(info.state.mode)
+                                                    : operand[strlen(operand) - 1] == '/';
+    struct report report = {.path = path, .has_total = !arguments->count};
+    report.layout = coverage_explain(path, is_directory);
+    if (report.layout) {
+        report.rules =
+            rules_for(report.layout->placement == PLACEMENT_STORE ? report.layout->store : NULL);
+        measure(&report);
+        probe_routes(report.probes);
+        (option_given(arguments, "json") ? print_json : print_text)(&report);
+    }
+    for (size_t i = 0; i < LARGEST_COUNT; i++)
+        free(report.largest[i].path);
+    free(path);
+    return !report.layout || rules_have_faults() ? STATUS_FAILED : STATUS_DONE;
+}
+
+const struct command status_command = {
+    .name = "status",
+    .operands = "[PATH]",
+    .summary = "show what is versioned, where, and the space that it takes",
+    .description = "Says whether PATH, or the working directory, is versioned, by which rule, and "
+                   "where its history goes. It shows the space used, the largest histories and the "
+                   "rules of retention. Then it makes a real change in a scratch folder by each "
+                   "route, and reports which are protected on this machine.",
+    .options = (const struct command_option[]){OPTION_JSON, {0}},
+    .examples =
+        (const struct example[]){
+            {"wayback status", "this directory, and all of your history"},
+            {"wayback status build/app.o", "which rule applies to one path"},
+            {0},
+        },
+    .max_operands = 1,
+    .run = run_status,
+};

@@ -1,0 +1,45 @@
+/*
+ * Compacts the history in a scope, and applies the rules of retention to it.
+ *
+ * Collecting is always a cut in time: a name loses its records up to some moment, and gains a floor
+ * there. Later records never depend on earlier ones, so all that is kept stays exact.
+ */
+#ifndef WAYBACK_COLLECT_H
+#define WAYBACK_COLLECT_H
+
+#include "cli/storage/numbers.h"
+#include "cli/storage/rewrite.h"
+#include "cli/storage/rules.h"
+#include "cli/storage/scope.h"
+
+struct collection {
+    bool is_automatic;
+    bool is_dry_run;
+    bool is_partial;     /* the scope is too small a part of the whole to judge totals by */
+    uint64_t spared_run; /* is spared like the newest run, or 0 */
+    /* In a dry run: told of each path that would lose its history up to `time`. May be NULL. */
+    void (*report)(const char *path, int64_t time, uint64_t space);
+
+    size_t packed_logs;
+    struct numbers trimmed_paths;
+    uint64_t collected_space; /* as it was before compaction */
+    int64_t general_cut;      /* by the user's rules, nothing older is wanted anywhere */
+    bool snapshot_held_back;
+    bool run_held_back;
+    int status; /* an exit status: errors have been printed */
+
+    int64_t now;
+    int64_t snapshot_horizon; /* the latest cuts that spare them */
+    int64_t run_horizon;
+};
+
+void collect(struct collection *collection, const struct scope *scope);
+void collection_release(struct collection *collection);
+
+/* Brings a cut that `rule` calls for back to what may be taken. */
+int64_t collection_limit(struct collection *collection, const struct rule *rule, int64_t cut);
+
+/* By how much the file system of `path` falls short of min-free. */
+uint64_t free_space_shortfall(const char *path, const struct rule *min_free);
+
+#endif

@@ -1,0 +1,250 @@
+#include "cli/storage/cuts.h"
+
+#include <stdlib.h>
+#include <sys/param.h>
+#include <sys/stat.h>
+
+#include "cli/history/history.h"
+#include "cli/history/path.h"
+
+enum {
+    LEAST_RATIO_BASE = 4096, /* a file takes this much, however short it is */
+    SPENT_FLOOR_LIMIT = 1000,
+};
+
+struct decision {
+    struct collection *collection;
+    struct tally *tally;
+    const struct rules *rules;
+    struct arena *arena;
+    struct history *history; /* opened when it is first needed */
+};
+
+static struct name_trim *trim_of(struct decision *decision, struct name_tally *name)
+{
+    if (!name->trim)
+        name->trim = arena_zeroed(decision->arena, sizeof *name->trim);
+    return name->trim;
+}
+
+static void cut_at(struct decision *decision, struct name_tally *name, int64_t cut)
+{
+    if (cut >= name->oldest)
+        trim_of(decision, name)->cut = MAX(trim_of(decision, name)->cut, cut);
+}
+
+/* Finds the newest version that has ended by `time`, after passing over `skip` ended ones. */
+struct version_search {
+    uint64_t skip;
+    int64_t time;
+    uint64_t version;
+    int64_t ended_at;
+};
+
+static bool try_version(void *context, const struct moment *moment)
+{
+    struct version_search *search = context;
+    if (!moment->version || moment->is_current)
+        return true;
+    uint64_t version = moment->version;
+    int64_t ended_at = moment->node.time + 1;
+    if (ended_at > search->time)
+        return true;
+    if (search->skip) {
+        search->skip--;
+        return true;
+    }
+    search->version = version;
+    search->ended_at = ended_at;
+    return false;
+}
+
+static struct version_search find_version(struct decision *decision, const char *name,
+                                          uint64_t skip, int64_t time)
+{
+    struct version_search search = {.skip = skip, .time = time};
+    if (!decision->history)
+        decision->history = history_open();
+    char *path = place_path(decision->tally->place, name);
+    if (name[0])
+        history_walk(decision->history, path, GRAIN_VERSIONS, try_version, &search);
+    free(path);
+    return search;
+}
+
+/* The latest cut that leaves as many earlier versions as the rule says; 0 if there are no more. */
+static int64_t cut_leaving(struct decision *decision, const struct name_tally *name,
+                           const struct rule *rule)
+{
+    return find_version(decision, name->name, (uint64_t)rule->value, INT64_MAX).ended_at;
+}
+
+static int stat_name(const struct place *place, const char *name, struct file_info *info)
+{
+    char *path = path_join(place->directory, name);
+    int error = place->is_entombed ? -1 : path_stat(path, info);
+    free(path);
+    return error;
+}
+
+/* The stricter of the two rules of size, or NULL. */
+static const struct rule *size_rule(const struct decision *decision, const struct name_tally *name,
+                                    double *limit)
+{
+    const struct rule *size = &decision->rules->of[RULE_MAX_LOG_SIZE];
+    const struct rule *ratio = &decision->rules->of[RULE_MAX_RATIO];
+    *limit = size->value;
+    if (!ratio->is_on)
+        return size->is_on ? size : NULL;
+    struct file_info live;
+    bool exists = stat_name(decision->tally->place, name->name, &live) == 0;
+    double allowed =
+        ratio->value * (double)MAX(exists ? live.state.size : name->last_size, LEAST_RATIO_BASE);
+    if (size->is_on && size->value <= allowed)
+        return size;
+    *limit = allowed;
+    return ratio;
+}
+
+static void sample_record(void *context, const struct stored_record *stored, uint64_t space)
+{
+    const struct name_tally *name = tally_find(context, stored->record.name);
+    if (name && name->trim && name->trim->excess && stored->record.kind != RECORD_FLOOR)
+        timeline_add(&name->trim->timeline, stored_end_time(stored), space);
+}
+
+static void cut_by_size(struct decision *decision)
+{
+    struct tally *tally = decision->tally;
+    double limit;
+    bool is_any_over = false;
+    for (struct name_tally *name = tally->names; name; name = name->hh.next) {
+        /* Cutting a directory's name would take the history of all that is beneath it. */
+        if (!name->name[0] || (name->was_directory && !name->last_size) ||
+            !size_rule(decision, name, &limit) || (double)name->space <= limit)
+            continue;
+        trim_of(decision, name)->excess = name->space - (uint64_t)limit;
+        is_any_over = true;
+    }
+    if (is_any_over)
+        place_scan(tally->place, &tally->files, sample_record, tally);
+    for (struct name_tally *name = tally->names; name; name = name->hh.next) {
+        if (!name->trim || !name->trim->excess)
+            continue;
+        int64_t cut = timeline_cut(&name->trim->timeline, name->trim->excess);
+        timeline_release(&name->trim->timeline);
+        cut_at(decision, name,
+               collection_limit(decision->collection, size_rule(decision, name, &limit), cut));
+    }
+}
+
+static void cut_by_versions(struct decision *decision, struct name_tally *name)
+{
+    const struct rule *most = &decision->rules->of[RULE_MAX_VERSIONS];
+    const struct rule *least = &decision->rules->of[RULE_MIN_VERSIONS];
+    if (most->is_on && (double)name->record_count > most->value)
+        cut_at(decision, name,
+               collection_limit(decision->collection, most, cut_leaving(decision, name, most)));
+    if (name->trim && least->is_on && least->value > 0)
+        name->trim->cut =
+            name->was_directory ? 0 : MIN(name->trim->cut, cut_leaving(decision, name, least));
+    if (name->trim && name->trim->cut < name->oldest)
+        name->trim = NULL;
+}
+
+bool trim_drops(const struct name_trim *trim, const struct stored_record *stored)
+{
+    if (!trim)
+        return false;
+    if (stored->record.kind == RECORD_FLOOR)
+        return stored->record.time <= trim->last_dropped;
+    return stored_end_time(stored) <= trim->cut;
+}
+
+static void measure_drop(void *context, const struct stored_record *stored, uint64_t space)
+{
+    const struct name_tally *name = tally_find(context, stored->record.name);
+    if (!name || stored->record.kind == RECORD_FLOOR || !trim_drops(name->trim, stored))
+        return;
+    name->trim->last_dropped = MAX(name->trim->last_dropped, stored_end_time(stored));
+    name->trim->space += space;
+}
+
+static bool is_spent(const struct tally *tally, const struct name_tally *name, int64_t cut)
+{
+    struct file_info live;
+    return name->name[0] && !name->record_count && name->floor <= cut &&
+           stat_name(tally->place, name->name, &live) != 0;
+}
+
+/* Names that came and went would otherwise leave floors without end. */
+static void merge_spent_floors(struct decision *decision, int64_t cut)
+{
+    struct tally *tally = decision->tally;
+    if (tally->place->only_name || decision->rules->of[RULE_MIN_VERSIONS].value > 0)
+        return;
+    size_t count = 0;
+    for (struct name_tally *name = tally->names; name; name = name->hh.next)
+        count += is_spent(tally, name, cut);
+    if (count <= SPENT_FLOOR_LIMIT)
+        return;
+    struct name_trim *all = trim_of(decision, tally_name(tally, ""));
+    for (struct name_tally *name = tally->names; name; name = name->hh.next) {
+        if (!is_spent(tally, name, cut))
+            continue;
+        *trim_of(decision, name) =
+            (struct name_trim){.last_dropped = name->floor, .is_spent = true};
+        all->last_dropped = MAX(all->last_dropped, name->floor);
+    }
+    all->floor_in_catalog = true;
+}
+
+static bool is_due(const struct tally *tally, int64_t overdue)
+{
+    for (const struct name_tally *name = tally->names; name; name = name->hh.next)
+        if (name->oldest <= overdue)
+            return true;
+    return false;
+}
+
+static bool settle_floors(struct decision *decision)
+{
+    bool is_any_cut = false;
+    for (struct name_tally *name = decision->tally->names; name; name = name->hh.next) {
+        if (name->trim && !name->trim->last_dropped)
+            name->trim = NULL;
+        struct name_trim *trim = name->trim;
+        is_any_cut |= trim != NULL;
+        if (!trim || trim->is_spent || decision->collection->is_dry_run)
+            continue;
+        trim->last_dropped = MAX(trim->last_dropped, name->floor);
+        uint64_t versions = find_version(decision, name->name, 0, trim->last_dropped).version;
+        trim->versions = MAX(versions, name->floor_versions);
+    }
+    return is_any_cut;
+}
+
+bool cuts_decide(struct collection *collection, struct tally *tally, struct trim_order order,
+                 struct arena *arena)
+{
+    struct decision decision = {collection, tally, rules_for(tally->place->home), arena, NULL};
+    if (decision.rules->is_broken)
+        return false;
+    int64_t cut = is_due(tally, order.overdue) ? order.cut : 0;
+    if (order.weighs_names)
+        cut_by_size(&decision);
+    bool is_any_cut = false;
+    for (struct name_tally *name = tally->names; name; name = name->hh.next) {
+        /* Records beneath a floor are left by a collection that was killed. */
+        cut_at(&decision, name, MAX(cut, name->floor));
+        cut_by_versions(&decision, name);
+        is_any_cut |= name->trim != NULL;
+    }
+    if (is_any_cut)
+        place_scan(tally->place, &tally->files, measure_drop, tally);
+    merge_spent_floors(&decision, order.cut);
+    is_any_cut = settle_floors(&decision);
+    if (decision.history)
+        history_close(decision.history);
+    return is_any_cut;
+}

@@ -1,0 +1,114 @@
+#include "cli/storage/journals.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/history/path.h"
+#include "cli/storage/files.h"
+#include "cli/storage/known.h"
+#include "cli/storage/numbers.h"
+#include "journal_format.h"
+
+struct sweep {
+    const struct collection *collection;
+    const char *within;
+    struct numbers old;
+    struct numbers kept;
+    size_t count;
+};
+
+static bool wrote_only_within(const struct journal *journal, const char *directory)
+{
+    for (size_t i = 0; directory && i < journal->entry_count; i++)
+        if (journal->entries[i].kind == JOURNAL_LOG &&
+            !path_is_within(journal->entries[i].text, directory))
+            return false;
+    return true;
+}
+
+static void note_old_journal(void *context, uint64_t id, int64_t last)
+{
+    struct sweep *sweep = context;
+    if (last <= sweep->collection->general_cut && (int64_t)id <= sweep->collection->general_cut)
+        numbers_add(&sweep->old, id);
+}
+
+static void note_kept_run(void *context, const struct stored_record *stored, uint64_t space)
+{
+    (void)space;
+    struct sweep *sweep = context;
+    const struct collection *collection = sweep->collection;
+    bool stays = !collection->is_dry_run || stored_end_time(stored) > collection->general_cut;
+    if (stays && stored->record.kind != RECORD_SEAL &&
+        numbers_have(&sweep->old, stored->record.run))
+        numbers_add(&sweep->kept, stored->record.run);
+}
+
+static void collect_journal(void *context, uint64_t id)
+{
+    struct sweep *sweep = context;
+    if (numbers_have(&sweep->kept, id))
+        return;
+    struct journal journal;
+    bool is_spent = !sweep->within;
+    if (journal_load_by_id(&journal, id)) {
+        is_spent = !journal_is_running(&journal) && wrote_only_within(&journal, sweep->within);
+        journal_release(&journal);
+    }
+    char *path = journal_path(id);
+    sweep->count += is_spent && (sweep->collection->is_dry_run || remove_path(path) == 0);
+    free(path);
+}
+
+size_t journals_collect(const struct collection *collection, const struct scope *scope,
+                        const char *within)
+{
+    struct sweep sweep = {.collection = collection, .within = within};
+    journals_each(note_old_journal, &sweep);
+    /* Other rules may have kept what an old run did. */
+    for (size_t i = 0; i < scope->count && numbers_count(&sweep.old); i++) {
+        struct place_files files = place_list(&scope->places[i]);
+        place_scan(&scope->places[i], &files, note_kept_run, &sweep);
+        place_files_release(&files);
+    }
+    numbers_each(&sweep.old, collect_journal, &sweep);
+    numbers_release(&sweep.old);
+    numbers_release(&sweep.kept);
+    return sweep.count;
+}
+
+/* In place and at the same length, because the run may still be appending. */
+static int erase_in_first_entry(int fd, uint64_t id)
+{
+    static struct run run;
+    static char entry[sizeof(struct journal_entry_header) + RUN_TEXT_CAPACITY + 1];
+    struct journal_entry_header header;
+    ssize_t length = sys_read_at(fd, entry, sizeof entry - 1, 0);
+    memcpy(&header, entry, sizeof header);
+    size_t size = sizeof header + (size_t)header.text_length + 1;
+    char *text = entry + sizeof header;
+    if (length < (ssize_t)size || header.kind != JOURNAL_BEGIN ||
+        strlen(text) != header.text_length || !run_parse(text, &run))
+        return 0;
+    char *command = text + header.text_length - strlen(run.command);
+    char *arguments = command + strcspn(command, " =<>");
+    size_t erased = strlen(arguments);
+    memset(arguments, ' ', erased);
+    if (erased > strlen("..."))
+        memset(arguments + 1, '.', strlen("..."));
+    header.check = format_check(entry + sizeof header.check, size - sizeof header.check, id);
+    memcpy(entry, &header, sizeof header);
+    return sys_write_at(fd, entry, size, 0);
+}
+
+int journal_erase_arguments(uint64_t run)
+{
+    char *path = journal_path(run);
+    int fd = sys_open(AT_FDCWD, path, O_RDWR | O_NOFOLLOW, 0);
+    int error = fd < 0 ? fd : erase_in_first_entry(fd, run);
+    sys_close(fd);
+    free(path);
+    return error == -ENOENT ? 0 : error;
+}

@@ -1,0 +1,202 @@
+#include "cli/storage/known.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/history/path.h"
+#include "cli/storage/files.h"
+#include "cli/storage/numbers.h"
+#include "cli/support/message.h"
+#include "hash.h"
+#include "journal_format.h"
+#include "layout.h"
+
+/* The length of the last sweep in nanoseconds, then directories. A NUL ends each. */
+#define PLACES_NAME "places"
+#define LOCK_NAME "gc.lock"
+#define LONGEST_PAUSE (NANOS_PER_SECOND * 24 * 60 * 60)
+
+enum {
+    PLACES_SIZE_LIMIT = 1 << 30,
+    PAUSE_FACTOR = 100,
+};
+
+/* Bytes of the lock file. */
+enum lock_byte {
+    LOCK_WORKING,
+    LOCK_WAITING,
+};
+
+char *state_path(const char *name)
+{
+    const char *state = layout_state_directory(false);
+    return state ? path_join(state, name) : NULL;
+}
+
+char *journal_path(uint64_t id)
+{
+    return memory_format("%s/" RUNS_DIRECTORY "/%016" PRIx64, layout_state_directory(false), id);
+}
+
+struct journal_list {
+    int dirfd;
+    void (*visit)(void *context, uint64_t id, int64_t last);
+    void *context;
+};
+
+static int visit_journal(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    const struct journal_list *list = context;
+    uint64_t id;
+    struct file_info info;
+    if (numbered_name_parse(name, "", &id) && sys_stat(list->dirfd, name, 0, &info) == 0)
+        list->visit(list->context, id, info.state.mtime);
+    return 0;
+}
+
+void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context)
+{
+    char *runs = state_path(RUNS_DIRECTORY);
+    struct journal_list list = {runs ? sys_open(AT_FDCWD, runs, O_PATH | O_DIRECTORY, 0) : -1,
+                                visit, context};
+    if (list.dirfd >= 0)
+        sys_list(list.dirfd, visit_journal, &list);
+    sys_close(list.dirfd);
+    free(runs);
+}
+
+struct gathering {
+    struct scope *scope;
+    void (*add)(struct scope *scope, const char *directory);
+    struct numbers seen;
+};
+
+static void gather(struct gathering *gathering, const char *directory)
+{
+    if (directory[0] == '/' && numbers_add(&gathering->seen, hash_string(directory, 0)))
+        gathering->add(gathering->scope, directory);
+}
+
+static void gather_run(struct gathering *gathering, const struct journal *journal)
+{
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const char *text = journal->entries[i].text;
+        const char *slash = journal->entries[i].kind == JOURNAL_LOG ? strrchr(text, '/') : NULL;
+        if (!slash)
+            continue;
+        char *directory = memory_format("%.*s", slash == text ? 1 : (int)(slash - text), text);
+        gather(gathering, directory);
+        free(directory);
+    }
+}
+
+static void gather_journal(void *context, uint64_t id, int64_t last)
+{
+    (void)last;
+    struct journal journal;
+    if (journal_load_by_id(&journal, id)) {
+        gather_run(context, &journal);
+        journal_release(&journal);
+    }
+}
+
+void scope_add_run(struct scope *scope, const struct journal *journal)
+{
+    struct gathering gathering = {scope, scope_add_directory, {0}};
+    gather_run(&gathering, journal);
+    numbers_release(&gathering.seen);
+}
+
+void scope_add_known(struct scope *scope)
+{
+    struct gathering gathering = {scope, scope_add_surroundings, {0}};
+    struct buffer places = {0};
+    char *path = state_path(PLACES_NAME);
+    if (!path)
+        return;
+    file_read(path, PLACES_SIZE_LIMIT, &places);
+    for (size_t at = 0; at < places.length; at += strlen((char *)places.bytes + at) + 1)
+        gather(&gathering, (char *)places.bytes + at);
+    journals_each(gather_journal, &gathering);
+    char *store = state_path(USER_STORE_NAME);
+    scope_add_home(scope, store, "/");
+    free(store);
+    free(path);
+    buffer_release(&places);
+    numbers_release(&gathering.seen);
+}
+
+int known_save(const struct scope *scope, int64_t duration)
+{
+    char *path = state_path(PLACES_NAME);
+    if (!path)
+        return -ENOENT;
+    struct buffer places = {0};
+    struct numbers seen = {0};
+    char *head = memory_format("%" PRId64, duration);
+    buffer_add(&places, head, strlen(head) + 1);
+    for (const struct place *place = scope->places; place < scope->places + scope->count; place++) {
+        struct place_files files = place_list(place);
+        if (files.log_count && numbers_add(&seen, hash_string(place->directory, 0)))
+            buffer_add(&places, place->directory, strlen(place->directory) + 1);
+        place_files_release(&files);
+    }
+    int error = file_replace(path, &places);
+    numbers_release(&seen);
+    buffer_release(&places);
+    free(head);
+    free(path);
+    return error;
+}
+
+bool known_is_due(void)
+{
+    char *path = state_path(PLACES_NAME);
+    int fd = path ? sys_open(AT_FDCWD, path, O_RDONLY | O_NONBLOCK, 0) : -1;
+    char head[24] = "";
+    struct file_info info;
+    sys_read_at(fd, head, sizeof head - 1, 0);
+    sys_stat_fd(fd, &info);
+    sys_close(fd);
+    free(path);
+    int64_t pause = sys_now() - info.state.mtime;
+    return pause < 0 || pause > LONGEST_PAUSE || pause / PAUSE_FACTOR > strtoll(head, NULL, 10);
+}
+
+static bool lock_byte(int fd, int command, short type, enum lock_byte byte)
+{
+    struct flock lock = {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+    long error;
+    do
+        error = SYS(fcntl, fd, command, &lock);
+    while (error == -EINTR);
+    return error != -EAGAIN && error != -EACCES;
+}
+
+/* Without a lock file, as on a full disk, it goes on: each swap of a log is safe by itself. */
+bool collector_lock(bool may_give_up)
+{
+    static int fd = -1;
+    char *path = fd < 0 ? state_path(LOCK_NAME) : NULL;
+    if (path)
+        fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW, S_IRUSR | S_IWUSR);
+    free(path);
+    if (fd < 0 || lock_byte(fd, F_OFD_SETLK, F_WRLCK, LOCK_WORKING))
+        return true;
+    if (may_give_up && !lock_byte(fd, F_OFD_SETLK, F_WRLCK, LOCK_WAITING))
+        return false;
+    for (int tenths = 1; !may_give_up && !lock_byte(fd, F_OFD_SETLK, F_WRLCK, LOCK_WORKING);
+         tenths++) {
+        if (tenths == 20)
+            message("waiting for another 'wayback gc' to finish");
+        sys_sleep(NANOS_PER_SECOND / 10);
+    }
+    lock_byte(fd, F_OFD_SETLKW, F_WRLCK, LOCK_WORKING);
+    lock_byte(fd, F_OFD_SETLK, F_UNLCK, LOCK_WAITING);
+    return true;
+}

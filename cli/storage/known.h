@@ -1,0 +1,34 @@
+/*
+ * Where this user's history is, without a search of the disk: the directories that journals name,
+ * and those in STATE/places, which outlasts the journals.
+ */
+#ifndef WAYBACK_KNOWN_H
+#define WAYBACK_KNOWN_H
+
+#include "cli/history/journal.h"
+#include "cli/storage/scope.h"
+
+void scope_add_known(struct scope *scope);
+/* The directories that one run wrote in. */
+void scope_add_run(struct scope *scope, const struct journal *journal);
+
+/*
+ * Notes the directories of a scope that holds all known history, and how long its sweep took.
+ * Failure is a negative errno.
+ */
+int known_save(const struct scope *scope, int64_t duration);
+/* Whether so much time has passed that another sweep is a small part of it. */
+bool known_is_due(void);
+
+/* Visits the id and the time of the last entry of each journal. */
+void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context);
+char *journal_path(uint64_t id);    /* the caller frees it */
+char *state_path(const char *name); /* likewise; NULL if there is no state directory */
+
+/*
+ * Only one process at a time rewrites this user's logs. With `may_give_up`, it returns false if
+ * another is waiting already. The lock lasts until the process ends.
+ */
+bool collector_lock(bool may_give_up);
+
+#endif

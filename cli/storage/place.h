@@ -1,0 +1,38 @@
+/* One home of a directory's history, or one name's part of it. */
+#ifndef WAYBACK_PLACE_H
+#define WAYBACK_PLACE_H
+
+#include "cli/history/log_file.h"
+#include "cli/support/memory.h"
+
+struct place {
+    const char *home;
+    const char *directory; /* as in struct home */
+    bool is_entombed;
+    const char *only_name; /* or NULL for all that the home holds */
+};
+
+/* The path that `name` has, or had before its directory was removed. The caller frees it. */
+char *place_path(const struct place *place, const char *name);
+
+/* What a place holds now. Logs come with the catalog first. */
+struct place_files {
+    char **logs; /* paths */
+    size_t log_count;
+    char **others; /* names of blobs, tombstones, and spoilt and temporary files */
+    size_t other_count;
+    struct arena strings;
+};
+
+struct place_files place_list(const struct place *place);
+void place_files_release(struct place_files *files);
+
+/* Visits the records of a place, each with the space that it takes. False if a log is unreadable.
+ */
+typedef void weighed_visitor(void *context, const struct stored_record *stored, uint64_t space);
+bool place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
+                void *context);
+
+uint64_t place_space(const struct place *place);
+
+#endif

@@ -1,0 +1,182 @@
+/*
+ * A floor is on disk before, or together with, the removal of what it stands for. It goes in the
+ * log that loses the records; in the catalog, which is rewritten first, if that log is left empty.
+ */
+#include "cli/storage/trim.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/history/path.h"
+#include "cli/storage/cuts.h"
+#include "cli/storage/draft.h"
+#include "cli/storage/leftovers.h"
+#include "cli/storage/numbers.h"
+#include "cli/storage/scan.h"
+#include "cli/support/message.h"
+#include "cli/support/show.h"
+#include "hash.h"
+
+/* What one log is about to lose. */
+struct loss {
+    const struct tally *tally;
+    struct name_tally **names;
+    size_t name_count;
+    struct numbers seen;
+    struct numbers tombs;
+    bool keeps_any;
+};
+
+static enum fate judge(void *context, const struct stored_record *stored)
+{
+    const struct name_tally *name = tally_find(context, stored->record.name);
+    return name && trim_drops(name->trim, stored) ? FATE_DROP : FATE_KEEP;
+}
+
+static void note_loss(void *context, const struct stored_record *stored)
+{
+    struct loss *loss = context;
+    struct name_tally *name = tally_find(loss->tally, stored->record.name);
+    if (!name || !trim_drops(name->trim, stored)) {
+        loss->keeps_any = true;
+        return;
+    }
+    if (numbers_add(&loss->seen, (uintptr_t)name))
+        ARRAY_PUSH(loss->names, loss->name_count, name);
+    if (stored->record.flags & FLAG_TOMB)
+        numbers_add(&loss->tombs, stored->record.number);
+}
+
+static struct loss loss_of(const struct tally *tally, const char *log)
+{
+    struct loss loss = {.tally = tally};
+    scan_log_at(log, note_loss, &loss);
+    return loss;
+}
+
+static void loss_release(struct loss *loss)
+{
+    free(loss->names);
+    numbers_release(&loss->seen);
+    numbers_release(&loss->tombs);
+}
+
+static void delete_tomb(void *context, uint64_t number)
+{
+    tomb_delete(context, number);
+}
+
+static bool rewrite_and_report(struct collection *collection, const char *log,
+                               struct rewrite *rewrite)
+{
+    int error = log_rewrite(log, rewrite);
+    collection->packed_logs += rewrite->was_rewritten && rewrite->effort != EFFORT_LEAST;
+    if (rewrite->damaged_count)
+        message("%s has damage in %s, which stays marked as lost; see 'wayback check'",
+                path_shortened(log), show_count(rewrite->damaged_count, "record"));
+    /* Not being able to compact a log loses nothing, and the rules may yet make room. */
+    bool is_harmless = !rewrite->judge && (error == -ENOSPC || error == -EDQUOT || error == -EBUSY);
+    if (error && error != -ENOENT && error != -EPERM)
+        collection->status =
+            status_worst(collection->status,
+                         fail(is_harmless ? STATUS_DONE : STATUS_FAILED, "left %s as it is: %s",
+                              path_shortened(log), log_error_text(error)));
+    return !error;
+}
+
+/* Adds floors for those of the loss's names that need one. */
+static bool apply_loss(struct collection *collection, struct tally *tally, const char *log,
+                       const struct loss *loss, enum effort effort)
+{
+    bool is_catalog = strcmp(path_name(log), CATALOG_NAME) == 0;
+    struct record *floors = NULL;
+    size_t count = 0;
+    for (size_t i = 0; i < loss->name_count; i++) {
+        const struct name_tally *name = loss->names[i];
+        const struct name_trim *trim = name->trim;
+        bool is_covered = !is_catalog && !loss->keeps_any && trim->floor_in_catalog;
+        if (!is_covered && !(is_catalog && trim->is_spent))
+            ARRAY_PUSH(floors, count,
+                       floor_record(name->name, trim->last_dropped, trim->versions, "gc"));
+    }
+    struct rewrite rewrite = {.effort = effort, .context = tally, .floors = floors};
+    rewrite.judge = loss->name_count ? judge : NULL;
+    rewrite.floor_count = count;
+    bool is_done = (!count && !rewrite.judge && effort == EFFORT_LEAST) ||
+                   rewrite_and_report(collection, log, &rewrite);
+    if (is_done)
+        numbers_each(&loss->tombs, delete_tomb, (void *)tally->place);
+    free(floors);
+    return is_done;
+}
+
+static void trim_catalog(struct collection *collection, struct tally *tally, enum effort effort)
+{
+    char *catalog = path_join(tally->place->home, CATALOG_NAME);
+    for (size_t i = 0; i < tally->files.log_count; i++) {
+        struct loss loss = loss_of(tally, tally->files.logs[i]);
+        for (size_t j = 0; !loss.keeps_any && j < loss.name_count; j++)
+            loss.names[j]->trim->floor_in_catalog = true;
+        loss_release(&loss);
+    }
+    struct loss loss = loss_of(tally, catalog);
+    for (struct name_tally *name = tally->names; name; name = name->hh.next)
+        if (name->trim && name->trim->floor_in_catalog && numbers_add(&loss.seen, (uintptr_t)name))
+            ARRAY_PUSH(loss.names, loss.name_count, name);
+    bool is_done = (!loss.name_count || log_create(catalog) == 0) &&
+                   apply_loss(collection, tally, catalog, &loss, effort);
+    for (size_t i = 0; i < loss.name_count; i++)
+        loss.names[i]->trim->floor_in_catalog = is_done;
+    loss_release(&loss);
+    free(catalog);
+}
+
+static void trim_logs(struct collection *collection, struct tally *tally, enum effort effort)
+{
+    trim_catalog(collection, tally, effort);
+    for (size_t i = 0; i < tally->files.log_count; i++) {
+        const char *log = tally->files.logs[i];
+        if (strcmp(path_name(log), CATALOG_NAME) == 0)
+            continue;
+        struct loss loss = loss_of(tally, log);
+        apply_loss(collection, tally, log, &loss, effort);
+        loss_release(&loss);
+    }
+}
+
+static void account(struct collection *collection, const struct tally *tally)
+{
+    for (const struct name_tally *name = tally->names; name; name = name->hh.next) {
+        if (!name->trim || !name->trim->space)
+            continue;
+        collection->collected_space += name->trim->space;
+        numbers_add(&collection->trimmed_paths,
+                    hash_string(name->name, hash_string(tally->place->home, 0)));
+        if (collection->is_dry_run && collection->report) {
+            char *path = place_path(tally->place, name->name);
+            collection->report(path, name->trim->last_dropped, name->trim->space);
+            free(path);
+        }
+    }
+}
+
+bool trim_place(struct collection *collection, const struct place *place, struct trim_order order)
+{
+    struct tally tally;
+    struct arena arena = {0};
+    tally_load(&tally, place);
+    if (!collection->is_dry_run)
+        leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
+    bool is_cut = cuts_decide(collection, &tally, order, &arena);
+    account(collection, &tally);
+    if (!collection->is_dry_run && is_cut)
+        trim_logs(collection, &tally, order.effort);
+    bool only_compacts = !collection->is_dry_run && !is_cut && order.effort != EFFORT_LEAST;
+    for (size_t i = 0; only_compacts && i < tally.files.log_count; i++)
+        rewrite_and_report(collection, tally.files.logs[i],
+                           &(struct rewrite){.effort = order.effort});
+    arena_release(&arena);
+    tally_release(&tally);
+    return is_cut;
+}

@@ -1,0 +1,18 @@
+/* Applies retention to one place. */
+#ifndef WAYBACK_TRIM_H
+#define WAYBACK_TRIM_H
+
+#include "cli/storage/collect.h"
+#include "cli/storage/tally.h"
+
+struct trim_order {
+    enum effort effort;
+    int64_t cut;       /* for every name, or 0 */
+    int64_t overdue;   /* that cut is not worth making unless a record is this old */
+    bool weighs_names; /* max-log-size and max-ratio apply */
+};
+
+/* Returns whether any record was collected, or in a dry run would be. */
+bool trim_place(struct collection *collection, const struct place *place, struct trim_order order);
+
+#endif
