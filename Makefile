@@ -76,5 +76,6 @@ clean:
 	rm -rf $(BUILD)
 
 include packaging/install.mk
+include scripts/bench/bench.mk
 -include tests/fuzz/fuzz.mk
 -include $(patsubst %.o,%.d,$(CORE_OBJECTS) $(HOOK_OBJECTS) $(CLI_OBJECTS))

@@ -1,0 +1,124 @@
+# Timing, comparing and reporting. Times are in microseconds.
+
+MISSED=0
+FUSE_PID=
+FUSE_EXAMPLES=/usr/share/doc/libfuse3-dev/examples
+
+scaled() { echo $((($1 * SCALE + 99) / 100)); }
+shim() { LD_PRELOAD=$SHIM "$@"; }
+native() { "$@"; }
+in_run() { wayback run -- "$@"; }
+
+# Prints how long a command takes.
+elapsed() {
+    local start=${EPOCHREALTIME/./}
+    "$@" >/dev/null
+    echo $((${EPOCHREALTIME/./} - start))
+}
+
+median() { printf '%s\n' "$@" | sort -g | sed -n "$((($# + 1) / 2))p"; }
+ratio() { awk -v a="$1" -v b="$2" 'BEGIN { printf "%.3f", a / b }'; }
+milliseconds() { awk -v time="$1" 'BEGIN { printf "%.1f", time / 1000 }'; }
+
+median_elapsed() {
+    local round times=()
+    for ((round = 0; round < PAIRS; round++)); do times+=("$(elapsed "$@")"); done
+    median "${times[@]}"
+}
+
+# report LABEL VALUE UNIT LIMIT [NOTE]; LIMIT may be "-".
+report() {
+    local verdict=
+    if [[ $4 != - ]] && ((SCALE == 100)); then
+        verdict=ok
+        awk -v value="$2" -v limit="$4" 'BEGIN { exit value > limit }' ||
+            { verdict=MISSED && MISSED=$((MISSED + 1)); }
+    fi
+    printf '%-50s %9s %-5s limit %-7s %-6s %s\n' "$1" "$2" "$3" "$4" "$verdict" "${5-}"
+}
+
+# has LABEL PROGRAM...: says so if the measurement has to be left out.
+has() {
+    local program
+    for program in "${@:2}"; do
+        type -P "$program" >/dev/null || { printf '%-50s skipped: needs %s\n' "$1" "$program" && return 1; }
+    done
+}
+
+# Waits for any compaction in the background, which would disturb the next measurement.
+settle() { wayback gc "$SCRATCH/idle" >/dev/null </dev/null; }
+
+# Goes to an empty directory, with no history anywhere.
+start_afresh() {
+    cd "$SCRATCH" || return
+    rm -rf "$1" 2>/dev/null || true
+    settle
+    rm -rf "$1" "$HOME/.local"
+    mkdir "$1"
+    cd "$1" || return
+}
+
+fuse_mount() {
+    local flags try
+    if flags=$(pkg-config --cflags --libs fuse3 2>/dev/null) && read -ra flags <<<"$flags" &&
+        cc -O2 -w -DHAVE_UTIMENSAT -DHAVE_POSIX_FALLOCATE -I"$FUSE_EXAMPLES" \
+            "$FUSE_EXAMPLES/passthrough_fh.c" "${flags[@]}" -o "$SCRATCH/passthrough" 2>/dev/null; then
+        "$SCRATCH/passthrough" -f -o "modules=subdir,subdir=$SCRATCH/backing" "$SCRATCH/mount" 2>/dev/null &
+        FUSE_PID=$!
+        for ((try = 0; try < 20; try++)); do
+            ! mountpoint -q "$SCRATCH/mount" || return 0
+            sleep 0.05
+        done
+        fuse_unmount
+    fi
+    echo "No FUSE figures: they need fuse3, libfuse3-dev with its examples, and /dev/fuse."
+}
+
+fuse_unmount() {
+    [[ $FUSE_PID ]] || return 0
+    kill "$FUSE_PID" 2>/dev/null || true
+    wait "$FUSE_PID" || true
+    FUSE_PID=
+}
+
+# trial DIRECTORY PREPARE WRAPPER COMMAND...: times the command on freshly prepared files.
+trial() {
+    start_afresh "$1"
+    "$2"
+    sync -f "$SCRATCH"
+    elapsed "${@:3}"
+}
+
+# compare LABEL LIMIT PREPARE COMMAND...: natively and under Wayback, in alternating order.
+# ROUNDS and WRAPPER may be set for the call.
+compare() {
+    local label=$1 limit=$2 prepare=$3 round plain wrapped note ratios=() plains=() fused=()
+    shift 3
+    for ((round = 0; round < ${ROUNDS:-$PAIRS}; round++)); do
+        ((round % 2)) || plain=$(trial "$SCRATCH/work" "$prepare" native "$@")
+        wrapped=$(trial "$SCRATCH/work" "$prepare" "${WRAPPER:-shim}" "$@")
+        ((round % 2 == 0)) || plain=$(trial "$SCRATCH/work" "$prepare" native "$@")
+        ratios+=("$(ratio "$wrapped" "$plain")")
+        plains+=("$plain")
+    done
+    plain=$(median "${plains[@]}")
+    note="native $(milliseconds "$plain") ms"
+    if [[ $FUSE_PID ]]; then
+        for ((round = 0; round < (${ROUNDS:-$PAIRS} + 2) / 3; round++)); do
+            fused+=("$(trial "$SCRATCH/mount/work" "$prepare" native "$@")")
+        done
+        note+=", FUSE $(ratio "$(median "${fused[@]}")" "$plain") x"
+    fi
+    report "$label" "$(median "${ratios[@]}")" x "$limit" "$note"
+}
+
+# Prints the bytes in all history files here.
+history_bytes() {
+    find . -path '*.versionfs!*' -type f -printf '%s\n' | awk '{ sum += $1 } END { print sum + 0 }'
+}
+
+# Prints the most memory that a command took, in MiB.
+peak_mebibytes() {
+    /usr/bin/time -f %M -o "$SCRATCH/peak" "$@" >/dev/null
+    echo $((($(tail -1 "$SCRATCH/peak") + 1023) / 1024))
+}

@@ -1,0 +1,108 @@
+# What Wayback adds to a program's time.
+
+FILE_MIB=$(scaled 128)
+OVERWRITES=$(scaled 16384)
+HEADER_COUNT=$(scaled 1500)
+SOURCES=$HERE/../..
+
+make_file() { workload write file "$FILE_MIB"; }
+
+gather_headers() {
+    [[ ! -d $SCRATCH/inputs/headers ]] || return 0
+    mkdir "$SCRATCH/inputs/headers"
+    (cd /usr/include && find . -type f -name '*.h' | sort | sed -n "1,${HEADER_COUNT}p" |
+        xargs -d '\n' cp --parents -t "$SCRATCH/inputs/headers")
+}
+
+copy_headers() { cp -r "$SCRATCH/inputs/headers" tree; }
+copy_sources() { cp -r "$SOURCES/include" "$SOURCES/shim" .; }
+
+bench_write() { compare "write $FILE_MIB MiB, 8 KiB a call" 1.5 true workload write file "$FILE_MIB"; }
+bench_rewrite() { compare "read, change and write each 8 KiB" 2.0 make_file workload rewrite file; }
+bench_scatter() { compare "$OVERWRITES random 4 KiB overwrites" 4.9 make_file workload scatter file "$OVERWRITES"; }
+
+# One pass is over too soon to resolve two percent.
+bench_read() { compare "read it, 8 times" 1.02 make_file workload read file 8; }
+
+bench_copy() {
+    gather_headers
+    compare "cp -r of $HEADER_COUNT headers" 1.45 true cp -r "$SCRATCH/inputs/headers" tree
+}
+
+bench_scan() {
+    gather_headers
+    compare "ls -lR and grep -r over them" 1.1 copy_headers sh -c 'ls -lR tree && grep -rc define tree'
+}
+
+bench_remove() {
+    gather_headers
+    compare "rm -rf of them" 2.0 copy_headers rm -rf tree
+}
+
+COMPILE='cc -O2 -w -D_GNU_SOURCE -Iinclude -I. -c shim/sys/*.c shim/log/codec.c'
+
+bench_compile() { compare "compile C" 1.03 copy_sources sh -ec "$COMPILE"; }
+bench_start() { FUSE_PID='' compare "start /bin/true" 1.1 true workload start /bin/true "$(scaled 500)"; }
+
+bench_andrew() {
+    gather_headers
+    # shellcheck disable=SC2016 # the inner shell expands them
+    ROUNDS=$(((PAIRS + 1) / 2)) compare "Andrew: mkdir, copy, stat, read, compile" - true sh -ec '
+        (cd "$1" && find . -type d -printf "headers/%p\0") | xargs -0 mkdir -p
+        cp -r "$1/." headers && cp -r "$2/include" "$2/shim" .
+        ls -lR .
+        grep -rc define . && find . -type f -exec wc {} +
+        eval "$3" && ar rc library.a ./*.o' - "$SCRATCH/inputs/headers" "$SOURCES" "$COMPILE"
+}
+
+bench_bonnie() {
+    has bonnie++ bonnie++ || return 0
+    local size=$((FILE_MIB < 2 ? 4 : 2 * FILE_MIB)) user=()
+    ((EUID != 0)) || user=(-u 0:0)
+    # shellcheck disable=SC2016 # the inner shell expands it
+    ROUNDS=$(((PAIRS + 1) / 3 + 1)) compare "bonnie++, $size MiB, block I/O and small files" - true \
+        sh -c 'exec "$@" 2>&1' - bonnie++ -q -f -d . -s "$size" -r 0 -n "$(scaled 4)" "${user[@]}"
+}
+
+copy_go_sources() {
+    cp -r "$SCRATCH/inputs/go" tree
+}
+
+bench_gofmt() {
+    has "gofmt -w" go gofmt || return 0
+    local root
+    root=$(go env GOROOT)/src
+    mkdir -p "$SCRATCH/inputs/go"
+    # Test data is left out because some of it does not parse, on purpose.
+    (cd "$root/" && find -L . -name testdata -prune -o -type f -name '*.go' -print | sort |
+        awk -v scale="$SCALE" 'NR % 100 < scale' | xargs -d '\n' cp --parents -t "$SCRATCH/inputs/go")
+    FUSE_PID='' WRAPPER=in_run ROUNDS=$(((PAIRS + 1) / 3 + 1)) \
+        compare "gofmt -w over Go's source tree" 1.3 copy_go_sources gofmt -w tree
+}
+
+# count_calls LABEL PREPARE COMMAND...
+count_calls() {
+    local preload counts=()
+    for preload in '' "$SHIM"; do
+        start_afresh "$SCRATCH/work"
+        "$2"
+        strace -c -U calls,name -o "$SCRATCH/calls" -E "LD_PRELOAD=$preload" "${@:3}" >/dev/null
+        counts+=("$(awk '$2 == "total" { print $1 }' "$SCRATCH/calls")")
+    done
+    report "system calls: $1" "${counts[1]}" calls - "native ${counts[0]}"
+}
+
+bench_calls() {
+    has "system calls" strace || return 0
+    gather_headers
+    # Tracing is slow, so calls that are made every so often count for more than they should.
+    local FILE_MIB=$(((FILE_MIB + 7) / 8))
+    count_calls "write $FILE_MIB MiB" true workload write file "$FILE_MIB"
+    count_calls "rewrite it" make_file workload rewrite file
+    count_calls "$((OVERWRITES / 8)) overwrites" make_file workload scatter file $((OVERWRITES / 8))
+    count_calls "read it" make_file workload read file
+    count_calls "cp -r" true cp -r "$SCRATCH/inputs/headers" tree
+    count_calls "ls -lR" copy_headers ls -lR tree
+    count_calls "rm -rf" copy_headers rm -rf tree
+    count_calls "/bin/true" true /bin/true
+}
