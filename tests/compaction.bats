@@ -1,0 +1,233 @@
+# gc packs history without changing what it says.
+
+load common
+load commands
+load storage
+
+random_step() {
+    local names=(a b c dir/d dir/e) source=$SCRATCH/source
+    local name=${names[RANDOM % 5]} other=${names[RANDOM % 5]} size=$((RANDOM % 3 ? RANDOM : RANDOM * 20))
+    local copy="dd if=$source iflag=skip_bytes,count_bytes skip=$((RANDOM % 2000)) status=none"
+    case $((RANDOM % 12)) in
+    0 | 1 | 2) echo "$copy count=$size bs=1M of=$name" ;;
+    3 | 4) echo "$copy count=$((size / 8)) bs=$((RANDOM % 900 + 100)) of=$name oflag=seek_bytes seek=$RANDOM conv=notrunc" ;;
+    5) echo "echo $RANDOM >>$name" ;;
+    6) echo "truncate -s $((size * 3)) $name" ;;
+    7) echo "$copy count=$size of=new && mv new $name" ;;
+    8) echo "mv $name $other" ;;
+    9) echo "chmod $((RANDOM % 2 ? 600 : 755)) $name" ;;
+    10) echo "rm $name" ;;
+    11) echo "rm -r dir; mkdir dir" ;;
+    esac
+}
+
+all_logs() {
+    local name
+    for name in a b c dir/d dir/e; do
+        wayback log "$name" --json 2>&1 || true
+        wayback log "$name" --writes --json 2>&1 || true
+    done
+}
+
+check_random_history() {
+    local step times=() trees=() logs
+    RANDOM=$1
+    noise "$1" 700000 >"$SCRATCH/source"
+    shim mkdir dir
+    for ((step = 0; step < 30; step++)); do
+        random_step >"$SCRATCH/step"
+        shim bash "$SCRATCH/step" 2>/dev/null || true
+        times+=("$(moment)")
+        trees+=("$(manifest . --times)")
+        ((step % 10 == 9)) || continue
+        logs=$(all_logs)
+        wayback gc .
+        assert_equal "$(all_logs)" "$logs"
+    done
+    for step in "${!times[@]}"; do assert_tree_at "${times[step]}" "${trees[step]}"; done
+    wayback check
+}
+
+@test "a random history rebuilds the same before and after gc" {
+    check_random_history 1
+}
+
+@test "so does one in a store" {
+    wayback init
+    check_random_history 2
+}
+
+@test "100 edits fit their limits, and the first and the last version come back" {
+    [[ -r /usr/share/dict/words ]] || skip "needs wamerican"
+    for kind in edit-in-place=110000 edit-whole=2600000 edit-text=160000; do
+        mkdir "$SCRATCH/tree/$kind" && cd "$SCRATCH/tree/$kind"
+        shim workload "${kind%=*}" file 100
+        wayback gc
+        echo "$kind: $(history_bytes)"
+        (($(history_bytes) <= ${kind#*=}))
+        for edits in 0 99; do
+            workload "${kind%=*}" "$SCRATCH/expected" "$edits"
+            wayback cat file --at "v$((edits + 1))" | cmp - "$SCRATCH/expected"
+        done
+    done
+}
+
+@test "every single write can be undone afterwards, across segments" {
+    shim workload saves file 20000
+    wayback gc .
+    for back in 1 3000 19990; do
+        rm -f "$SCRATCH/expected"
+        workload saves "$SCRATCH/expected" $((20000 - back))
+        wayback cat file --at "c$back" | cmp - "$SCRATCH/expected"
+    done
+}
+
+@test "packed versions don't depend on the live file" {
+    save_noise file 4 300000
+    wayback gc .
+    echo changed without the shim >file
+    assert_noise file 1 2 3
+}
+
+@test "parked files become deltas against each other" {
+    noise base 1000000 >"$SCRATCH/base"
+    for n in 1 2 3 4; do
+        { echo "a first line of length $((10 ** n))" && cat "$SCRATCH/base"; } >"$SCRATCH/file.$n"
+        shim_sh "cp $SCRATCH/file.$n new && mv new file"
+    done
+    wayback gc .
+    assert_equal "$(history_files -name '*!data.*')" ""
+    (($(history_bytes) < 1020000))
+    assert_noise file 1 2 3
+}
+
+@test "holes stay holes" {
+    truncate -s 1G sparse
+    echo middle | dd of=sparse bs=1M seek=500 conv=notrunc status=none
+    shim rm sparse
+    wayback gc .
+    (($(history_bytes) < 2000))
+    wayback revert sparse
+    assert_equal "$(stat -c %s sparse)" $((1 << 30))
+    (($(stat -c %b sparse) < 100))
+    assert_equal "$(dd if=sparse bs=1 skip=$((500 << 20)) count=6 status=none)" middle
+}
+
+@test "gc leaves a directory's mtime, keeps logs private, and has nothing to do a second time" {
+    save_noise file 3 20000
+    before=$(stat -c %y .)
+    umask 000
+    wayback gc .
+    assert_equal "$(stat -c %y .)" "$before"
+    assert_equal "$(history_files ! -perm 600)" ""
+    inodes=$(history_files -printf '%p %i\n')
+    wayback gc .
+    assert_equal "$(history_files -printf '%p %i\n')" "$inodes"
+}
+
+@test "a copied tree keeps its history through gc" {
+    mkdir original
+    noise file 300000 >original/file
+    cp original/file "$SCRATCH/first"
+    shim workload scatter original/file 20
+    cp -a original copy
+    wayback gc copy
+    wayback cat copy/file --at v1 | cmp - "$SCRATCH/first"
+}
+
+@test "gc runs beside writers and readers" {
+    workload saves "$SCRATCH/expected" 500
+    shim workload saves file 500
+    shim workload saves file 60000 &
+    first=$!
+    shim workload changes other 200000 &
+    second=$!
+    while kill -0 "$first" 2>/dev/null; do
+        wayback gc . >/dev/null &
+        wayback cat file --at v500 | cmp - "$SCRATCH/expected" || [[ ${PIPESTATUS[0]} == 3 ]]
+        wait $!
+    done
+    wait "$first" "$second"
+    wayback check
+    wayback cat file --at v500 | cmp - "$SCRATCH/expected"
+    assert_equal "$(wayback log file --json | head -1 | jq .version)" 60500
+    workload changes "$SCRATCH/other" 100
+    wayback cat other --at c199900 | cmp - "$SCRATCH/other"
+}
+
+# kill_at_each_call CHECK GC_OPTION...: starts from the same history each time.
+kill_at_each_call() {
+    local call nth kills=0
+    save_noise file 3 300000
+    for call in pwrite64 fchmod fdatasync renameat2 unlinkat; do
+        for ((nth = 1; ; nth += nth < 6 ? 1 : 3)); do
+            mkdir "$SCRATCH/tree/$call$nth" && cd "$SCRATCH/tree/$call$nth" || return
+            shim_sh "for n in 1 2 3; do cat $SCRATCH/file.\$n >file; done; rm file"
+            ! strace -o /dev/null -e "trace=$call" -e "inject=$call:signal=KILL:when=$nth" \
+                wayback gc . "${@:2}" >/dev/null || break
+            kills=$((kills + 1))
+            "$1"
+            wayback gc . "${@:2}" >/dev/null
+            assert_equal "$(history_files -name '*!temp.*')" ""
+            "$1"
+        done
+    done
+    ((kills >= 15))
+}
+
+all_versions_remain() {
+    assert_noise file 1 2 3 && wayback check >/dev/null
+}
+
+newest_versions_remain() {
+    assert_noise file 2 3 && wayback check >/dev/null || return
+    wayback cat file --at v1 2>/dev/null | cmp -s - "$SCRATCH/file.1" || assert_collected file v1
+}
+
+@test "gc killed at any point loses nothing" {
+    needs strace
+    kill_at_each_call all_versions_remain
+}
+
+@test "nor, when it collects, anything that it was to keep" {
+    needs strace
+    kill_at_each_call newest_versions_remain --max-versions 2
+}
+
+@test "damage stays visible, and spares the other versions" {
+    save_noise file 4 20000
+    flip_byte 'file.versionfs!version' 30000
+    run wayback gc .
+    assert_contains "$output" damage
+    run -3 wayback check
+    assert_contains "$output" "(history of file)"
+    run -3 wayback cat file --at v2
+    assert_noise file 1 3
+}
+
+@test "a flipped byte anywhere in a segment is named by check, and never gives wrong bytes" {
+    shim_sh 'for n in 1 2 3 4 5 6; do seq $((n * 200)) >file; done'
+    wayback gc .
+    log='file.versionfs!version'
+    size=$(stat -c %s "$log")
+    ((size < 4096))
+    for ((offset = 48; offset < size; offset += offset < 130 || offset > size - 130 ? 5 : 97)); do
+        flip_byte "$log" "$offset"
+        run -3 wayback check
+        run --separate-stderr wayback cat file --at v3
+        [[ $status == 3 || $output == "$(seq 600)" ]]
+        flip_byte "$log" "$offset"
+    done
+    wayback check
+}
+
+@test "a log that grows is compacted by itself" {
+    shim workload edit-whole file 40
+    for _ in {1..100}; do
+        (($(history_bytes) < 12000000)) && break
+        sleep 0.1
+    done
+    (($(history_bytes) < 12000000))
+    workload edit-whole "$SCRATCH/expected" 0
+    wayback cat file --at v1 | cmp - "$SCRATCH/expected"
+}

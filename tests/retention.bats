@@ -1,0 +1,243 @@
+# The oldest history goes by the rules, and what is kept stays exact.
+
+load common
+load commands
+load storage
+
+@test "the defaults take nothing recent" {
+    save_noise file 5 5000
+    another_run
+    wayback gc
+    assert_noise file 1 2 3 4 5
+}
+
+@test "--max-versions keeps that many earlier versions, under their old numbers" {
+    save_noise file 8 5000
+    wayback gc --max-versions 3
+    assert_noise file 5 6 7 8
+    assert_collected file v4
+    assert_collected file -4
+    save_versions file next
+    wayback gc --max-versions 1
+    assert_noise file 8
+    assert_collected file v7
+    assert_equal "$(wayback cat file --at v9)" next
+}
+
+@test "--max-versions counts an editor's saves by rename" {
+    shim_sh 'for n in 1 2 3 4 5; do echo $n >new; mv new file; done'
+    wayback gc --max-versions 2
+    assert_equal "$(wayback cat file --at v3)$(wayback cat file --at -1)" 34
+    assert_collected file v2
+}
+
+@test "--max-age takes what is older, with its tombstones and journals" {
+    mkdir dir
+    noise big 400000 >dir/big
+    save_versions file one two
+    early=$(moment)
+    as_run 'rm -r dir'
+    sleep 1.2
+    late=$(moment)
+    tree=$(manifest . --times)
+    save_versions file three
+    wayback gc --max-age 1s
+    assert_equal "$(find . -name '*!gone.*' -o -name '*!data.*')" ""
+    assert_tree_at "$late" "$tree"
+    assert_equal "$(wayback cat file --at v2)" two
+    assert_collected file v1
+    assert_collected dir/big "$early"
+    assert_equal "$(wayback runs --json | wc -l)" 1
+}
+
+@test "a tree from before the cut is refused, and not told without its deleted files" {
+    save_versions gone text
+    before=$(moment)
+    shim rm gone
+    wayback gc --max-age 0
+    run -3 wayback extract . "$SCRATCH/out" --at "$before"
+    assert_collected gone -1
+}
+
+@test "--min-versions outranks the other rules" {
+    save_noise file 6 5000
+    wayback gc --max-age 0 --max-total 1K --min-versions 2
+    assert_noise file 4 5 6
+    assert_collected file v3
+}
+
+@test "--max-log-size and --max-ratio bound each file's history by itself" {
+    save_noise large 10 100000
+    save_noise small 10 5000
+    wayback gc --max-log-size 350K
+    assert_noise large 7 8 9
+    assert_collected large v6
+    assert_noise small 1
+    wayback gc --max-ratio 2.5
+    assert_noise large 8 9
+    assert_collected large v7
+    assert_noise small 8 9
+    assert_collected small v7
+}
+
+@test "sizes are judged after compaction" {
+    shim_sh 'for n in {1..20}; do seq $n 20000 >file; done'
+    wayback gc --max-total 200K
+    assert_equal "$(wayback cat file --at v1 | cksum)" "$(seq 20000 | cksum)"
+}
+
+@test "--max-total takes the oldest first, wherever it is" {
+    mkdir ../far
+    save_noise ../far/old 4 100000
+    save_noise new 4 100000
+    wayback gc --max-total 450K
+    assert_collected ../far/old v2
+    assert_noise ../far/old 3
+    assert_noise new 1 2 3
+}
+
+@test "history is still found once its journals are gone, and after its directory is renamed" {
+    mkdir -p ../far/inner
+    save_noise ../far/inner/file 4 5000
+    shim mv ../far ../further
+    wayback gc
+    rm "$HOME"/.local/state/wayback/runs/*
+    wayback gc --max-versions 1
+    assert_collected ../further/inner/file v2
+}
+
+@test "gc PATH leaves the rest alone" {
+    save_noise one 3 5000
+    save_noise two 3 5000
+    wayback gc one --max-age 0
+    assert_collected one v1
+    assert_noise two 1 2
+    refuses 1 "no history" wayback gc missing
+}
+
+@test "--dry-run names what would go, and changes nothing" {
+    save_noise file 5 5000
+    before=$(history_files -exec cksum {} +)
+    run -0 wayback gc --dry-run --max-versions 1
+    assert_contains "${lines[0]}" "would collect"
+    assert_contains "${lines[0]}" file
+    assert_equal "$(history_files -exec cksum {} +)" "$before"
+}
+
+@test "on a terminal it asks before it deletes" {
+    save_noise file 3 5000
+    run -1 on_terminal n 'wayback gc --max-age 0'
+    assert_noise file 1
+    on_terminal y 'wayback gc --max-age 0'
+    assert_collected file v1
+}
+
+@test "automatic collection is quiet, and spares the newest run" {
+    configure 'max-total = 1K\n'
+    save_noise old 3 5000
+    tree=$(manifest .)
+    as_run 'echo oops >old; echo new >created'
+    run -0 wayback gc --auto
+    assert_equal "$output" ""
+    assert_collected old v1
+    wayback undo
+    assert_equal "$(manifest .)" "$tree"
+}
+
+@test "what a named snapshot needs is kept until it is deleted" {
+    save_versions file one two
+    wayback snapshot kept
+    save_versions file three four
+    another_run
+    run -0 wayback gc --max-age 0
+    assert_contains "$output" snapshot
+    assert_collected file v1
+    assert_equal "$(wayback cat file --at kept)" two
+    wayback snapshot --delete kept
+    wayback gc --max-age 0
+    assert_collected file v2
+}
+
+@test "a store's config outranks the user's, and a flag outranks both" {
+    mkdir store
+    wayback init store
+    configure 'max-versions = 1\n'
+    echo 'max-versions = 3' >'store/.versionfs!store/wayback.conf'
+    save_noise outside 6 100
+    save_noise store/inside 6 100
+    wayback gc
+    assert_collected outside v4
+    assert_noise store/inside 3
+    assert_collected store/inside v2
+    wayback gc --max-versions 2
+    assert_collected store/inside v3
+}
+
+@test "config files work as people save them" {
+    text='# mine\r\n\r\nmax-age: 90d\r\n  MAX_TOTAL = "1.5 GiB"  # plenty\r\nmin-free 500M\r\nmax-ratio=off'
+    expected='90 days,off,off,off,off,1.5 GiB,500 MiB'
+    for encoding in UTF-8 UTF-16LE UTF-16BE; do
+        configure ''
+        printf '%b' "\xef\xbb\xbf$text" | iconv -f UTF-8 -t "$encoding" >"$HOME/.config/wayback/config"
+        actual=$(wayback status --json | jq -r 'select(.type == "retention").value' | paste -sd ,)
+        assert_equal "${actual/500.0/500}" "$expected"
+    done
+}
+
+@test "a fault in a config file is named with its line, and nothing is deleted" {
+    save_noise file 4 5000
+    another_run
+    for line in 'max-agee = 1d' 'max-age = 30' 'max-age = 6M' 'max-total = 1,5G' 'max-total = -1' \
+        'max-total = 0' 'max-total = 0x10' 'min-versions = many' 'min-versions = 1.5' 'min-free ='; do
+        configure "max-versions = 1\n\n$line\n"
+        run -1 wayback gc --max-age 0
+        assert_contains "$output" "config:3: "
+        run -1 wayback gc --auto
+    done
+    assert_noise file 1 2 3
+}
+
+@test "a bad flag is a usage error" {
+    refuses 2 "such as 30d" wayback gc --max-age soon
+    refuses 2 "such as 500M" wayback gc --max-total 5X
+}
+
+@test "floors of names that came and went don't pile up" {
+    shim_sh 'touch temporary{1..1100}; rm temporary*'
+    wayback gc --max-age 0
+    wayback gc --max-age 0
+    (($(history_bytes) < 400))
+}
+
+# Runs a function of this file in a small file system of its own.
+on_small_disk() {
+    unshare -rm true 2>/dev/null || skip "needs user namespaces"
+    mkdir disk
+    SCRATCH=$SCRATCH SHIM=$SHIM unshare -rm bash -ec "$(declare -f "$1" shim shim_sh noise save_noise \
+        assert_noise assert_collected refuses assert_contains assert_equal history_bytes)
+        mount -t tmpfs -o size=4m none disk && cd disk && $1"
+}
+
+compacts_when_full() {
+    shim_sh 'for n in {1..20}; do seq $n 20000 >file; done'
+    ! cat /dev/zero >filler 2>/dev/null || return
+    wayback gc . --min-free off
+    (($(history_bytes) < 200000))
+    assert_equal "$(wayback cat file --at v1 | cksum)" "$(seq 20000 | cksum)"
+}
+
+collects_when_full() {
+    save_noise file 6 400000
+    ! cat /dev/zero >filler 2>/dev/null || return
+    wayback gc . --min-free 700K
+    assert_collected file v2
+    assert_noise file 3 4 5
+}
+
+@test "gc compacts on a full disk" {
+    on_small_disk compacts_when_full
+}
+
+@test "--min-free makes room on a full disk, and takes no more than that" {
+    on_small_disk collects_when_full
+}
