@@ -142,6 +142,8 @@ static void find_budgets(struct budgets *budgets)
 
 static bool measure_excess(struct budgets *budgets)
 {
+    if (!budgets->count)
+        return false;
     for (size_t i = 0; i < budgets->count; i++)
         budgets->all[i].used = 0;
     for (size_t i = 0; i < budgets->scope->count; i++) {

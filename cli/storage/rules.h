@@ -20,10 +20,10 @@ enum rule_kind {
 };
 
 struct rule {
-    bool is_on;
     double value;
     const char *origin; /* a file's path, or RULE_FROM_FLAG; NULL for a default */
     unsigned line;
+    bool is_on;
 };
 
 extern const char RULE_FROM_FLAG[];
