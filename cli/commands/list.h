@@ -34,6 +34,7 @@ COMMAND(include)
 COMMAND(vstat)
 COMMAND(vrevert)
 COMMAND(vextract)
+COMMAND(vrm)
 
 /* About Wayback */
 COMMAND(help)

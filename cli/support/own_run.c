@@ -79,7 +79,7 @@ void own_run_start(char *const argv[], bool changes_files)
         .has_no_signal_handlers = true,
     };
     capture_start(&setup);
-    if (enclosing.id && !(enclosing.flags & RUN_SUPERVISED)) {
+    if (enclosing.id) {
         stdout = recorded(stdout, _IOFBF);
         stderr = recorded(stderr, _IOLBF);
     }
