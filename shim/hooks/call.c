@@ -21,3 +21,11 @@ bool host_memory_read(void *out, const void *address, size_t size)
     memcpy(out, address, size);
     return true;
 }
+
+/* The kernel copies the path before it finds that the descriptor is none. */
+bool host_path_is_readable(const char *path)
+{
+    char unused;
+    long result = SYS(readlinkat, -1, path, &unused, sizeof unused);
+    return result != -EFAULT && result != -ENAMETOOLONG;
+}

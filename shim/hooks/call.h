@@ -63,5 +63,6 @@ void call_replace_path(struct call *call, const char *path, const char *replacem
 
 /* Copies from an address that the host gave. False where the kernel says EFAULT. */
 bool host_memory_read(void *out, const void *address, size_t size);
+bool host_path_is_readable(const char *path);
 
 #endif

@@ -1,5 +1,6 @@
 /* Calls that make, remove and move names. */
 #include <stdio.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -22,14 +23,24 @@ int hook_make_node(struct call *call, int dirfd, const char *path, mode_t mode)
     return hook_create(call, dirfd, path, mode & S_IFMT ? mode & S_IFMT : S_IFREG);
 }
 
+/* The call may have failed on its first path without reading this one. */
+static int refuse_second(long result, int dirfd, const char *path, enum shift_purpose purpose)
+{
+    if (shift_may_explain(-result) && host_path_is_readable(path))
+        result = shift_refuse(result, dirfd, path, AT_SYMLINK_NOFOLLOW, purpose);
+    return (int)to_libc(result);
+}
+
 int hook_symlink(struct call *call, const char *target, int dirfd, const char *path)
 {
-    const char *pinned = shift_pin(target, dirfd, path);
+    bool may_shift = host_path_is_readable(target) && strchr(target, '@');
+    const char *pinned =
+        may_shift && host_path_is_readable(path) ? shift_pin(target, dirfd, path) : NULL;
     if (pinned)
         call_replace_path(call, target, pinned);
-    int result = hook_create(call, dirfd, path, S_IFLNK);
+    long result = CAPTURED(call, capture_create, dirfd, path, S_IFLNK);
     shift_release(pinned);
-    return result;
+    return refuse_second(result, dirfd, path, SHIFT_TO_CREATE);
 }
 
 int hook_bind(struct call *call, const struct sockaddr *address, socklen_t length)
@@ -55,8 +66,8 @@ int hook_rename(struct call *call, int from_dirfd, const char *from, int to_dirf
 {
     long result = CAPTURED(call, capture_rename, from_dirfd, from, to_dirfd, to, flags);
     result = shift_refuse(result, from_dirfd, from, AT_SYMLINK_NOFOLLOW, SHIFT_TO_CHANGE);
-    return (int)to_libc(shift_refuse(result, to_dirfd, to, AT_SYMLINK_NOFOLLOW,
-                                     flags & RENAME_EXCHANGE ? SHIFT_TO_CHANGE : SHIFT_TO_CREATE));
+    return refuse_second(result, to_dirfd, to,
+                         flags & RENAME_EXCHANGE ? SHIFT_TO_CHANGE : SHIFT_TO_CREATE);
 }
 
 int hook_link(struct call *call, int from_dirfd, const char *from, int to_dirfd, const char *to,
@@ -65,7 +76,7 @@ int hook_link(struct call *call, int from_dirfd, const char *from, int to_dirfd,
     long result = CAPTURED(call, capture_link, from_dirfd, from, to_dirfd, to, flags);
     result = shift_refuse(result, from_dirfd, from,
                           flags & AT_SYMLINK_FOLLOW ? 0 : AT_SYMLINK_NOFOLLOW, SHIFT_TO_CHANGE);
-    return (int)to_libc(shift_refuse(result, to_dirfd, to, AT_SYMLINK_NOFOLLOW, SHIFT_TO_CREATE));
+    return refuse_second(result, to_dirfd, to, SHIFT_TO_CREATE);
 }
 
 EXPORT int mkdir(const char *path, mode_t mode)

@@ -191,6 +191,7 @@ SCENARIO(bad_pointers)
 
 SCENARIO(descriptor_numbers)
 {
+    closefrom(STDERR_FILENO + 1);
     limit_descriptors(MOST_DESCRIPTORS);
     int fd = changed_file();
     for (int expected = fd + 1; expected < MOST_DESCRIPTORS - 100; expected++) {
@@ -228,6 +229,7 @@ SCENARIO(descriptors_swept_away)
 
 SCENARIO(few_descriptors)
 {
+    closefrom(STDERR_FILENO + 1);
     limit_descriptors(16);
     int fd = changed_file();
     while (open("other", O_WRONLY) >= 0)

@@ -275,12 +275,7 @@ bool shift_executable(int dirfd, const char *path, int error, char out[PATH_MAX]
 /* The CLI answers with a fixed WHEN, to take the place of the last one in `target`. */
 const char *shift_pin(const char *target, int dirfd, const char *path)
 {
-    struct file_info unused;
-    /* The two lookups also show that the strings can be read. */
-    if (!hooks_active() || SYS(readlinkat, dirfd, target, &unused, 1) == -EFAULT ||
-        !strchr(target, '@') || sys_stat(dirfd, path, AT_SYMLINK_NOFOLLOW, &unused) != -ENOENT)
-        return NULL;
-    struct workspace *workspace = workspace_take();
+    struct workspace *workspace = hooks_active() ? workspace_take() : NULL;
     if (!workspace)
         return NULL;
     workspace->dirfd = dirfd;

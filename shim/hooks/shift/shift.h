@@ -56,7 +56,7 @@ long shift_refuse(long result, int dirfd, const char *path, int flags, enum shif
  */
 bool shift_executable(int dirfd, const char *path, int error, char out[PATH_MAX]);
 
-/* The target for a new link at `path`, with relative times fixed; or NULL. Keeps errno. */
+/* A new link's `target`, which has an @, with a relative WHEN made fixed; or NULL. Keeps errno. */
 const char *shift_pin(const char *target, int dirfd, const char *path);
 
 /* True, once, if the host believes that `path` exists only because we just showed it the past. */
