@@ -14,10 +14,16 @@
 
 #define EXPORT __attribute__((visibility("default")))
 
+#if __has_attribute(copy)
+#define ATTRIBUTES_OF(function) copy(function)
+#else
+#define ATTRIBUTES_OF(function)
+#endif
+
 /* Exports `function`, defined in this file, as one more name: where only the spelling differs. */
 #define EXPORT_ALIAS(name, function)                                                               \
     EXPORT extern __typeof__(function) alias_##name __asm__(#name)                                 \
-        __attribute__((alias(#function), copy(function)))
+        __attribute__((alias(#function), ATTRIBUTES_OF(function)))
 
 /*
  * Exports an EXPORT function as "name@VERSION" or "name@@VERSION", instead of under its own name.

@@ -167,7 +167,7 @@ SCENARIO(failing_calls)
 SCENARIO(bad_pointers)
 {
     int fd = changed_file();
-    void *volatile bad[] = {NULL, (void *)PAGE};
+    static void *volatile bad[] = {NULL, (void *)PAGE};
     for (size_t i = 0; i < 2; i++) {
         SHOW(open(bad[i], O_WRONLY | O_TRUNC));
         SHOW(fopen(bad[i], "w") != NULL);
@@ -318,7 +318,7 @@ SCENARIO(cancellation)
 SCENARIO(signal_during_writes)
 {
     shared_fd = changed_file();
-    signal(SIGALRM, write_from_handler);
+    MUST(sigaction(SIGALRM, &(struct sigaction){.sa_handler = write_from_handler}, NULL));
     ualarm(200, 200);
     for (int i = 0; i < ROUNDS / 10; i++)
         write_own_page(NULL);
