@@ -124,12 +124,8 @@ int popen_wait(pid_t child)
     return result < 0 ? (int)to_libc(result) : status;
 }
 
+/* As in glibc, they are the same call. */
 EXPORT int pclose(FILE *stream)
 {
-    pid_t child = popen_take_child(stream);
-    if (!child)
-        return NEXT(pclose)(stream);
-    int closed = NEXT(fclose)(stream);
-    int status = popen_wait(child);
-    return status ? status : closed;
+    return fclose(stream);
 }
