@@ -109,6 +109,12 @@ rc_line_wraps() {
     assert_equal "$(commands_run)" $'echo x >> f\necho x >> f\n(not kept in history)'
 }
 
+@test "sourcing the rc file again keeps the marks and the runs" {
+    types bash '. ~/.bashrc' 'echo one > f' 'echo two > f'
+    assert_contains "$output" "(wayback) <4:0>"
+    assert_equal "$(commands_run)" $'echo one > f\necho two > f'
+}
+
 @test "an rc file may move the state directory, and zsh's own" {
     mkdir ~/zsh
     mv ~/.zshrc ~/zsh

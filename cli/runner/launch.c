@@ -79,7 +79,7 @@ static int replace_process(const struct launch *launch)
     return -errno;
 }
 
-int runner_exec(const struct lineage *lineage, char *const argv[], bool supervise)
+int runner_exec(struct lineage *lineage, char *const argv[], bool supervise)
 {
     char path[PATH_MAX];
     bool found = program_search(argv[0], getenv("PATH"), path);
@@ -94,6 +94,7 @@ int runner_exec(const struct lineage *lineage, char *const argv[], bool supervis
     };
     if (supervise && launch.kind == PROGRAM_ORDINARY)
         launch.kind = PROGRAM_DIRECT;
+    lineage_publish_run(lineage);
     int error = -launch_start(lineage, &launch);
     if (error == ENOENT && !strchr(argv[0], '/') && !found)
         return fail(STATUS_NOT_FOUND, "%s: command not found", argv[0]);

@@ -1,8 +1,9 @@
 /* Stands between a command and its caller, so that each seems to deal with the other. */
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
-#include <stdio.h>
+
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -126,7 +127,17 @@ static void end_run(const struct run *run, const struct rusage *usage)
     journal_release(&journal);
 }
 
-int runner_run(const struct lineage *lineage, char *const argv[], bool supervise)
+/* A pipe must end when the command closes it. Standard input stays if it is the terminal. */
+static void let_go_of_descriptors(void)
+{
+    int nothing = open("/dev/null", O_RDWR);
+    dup2(nothing, STDOUT_FILENO);
+    if (!isatty(STDIN_FILENO))
+        dup2(nothing, STDIN_FILENO);
+    descriptors_close_from(STDERR_FILENO + 1);
+}
+
+int runner_run(struct lineage *lineage, char *const argv[], bool supervise)
 {
     sigset_t signals, mask;
     sigfillset(&signals);
@@ -143,11 +154,7 @@ int runner_run(const struct lineage *lineage, char *const argv[], bool supervise
         _exit(runner_exec(lineage, argv, supervise));
     }
 
-    /* A pipe must end when the command closes it. Standard input stays if it is the terminal. */
-    descriptors_close_from(STDERR_FILENO + 1);
-    if (!freopen("/dev/null", "w", stdout) ||
-        (!isatty(STDIN_FILENO) && !freopen("/dev/null", "r", stdin)))
-        clearerr(stdout);
+    let_go_of_descriptors();
     struct rusage usage = {0};
     int status = await_child(child, &signals, &usage);
     sigaddset(&mask, SIGPIPE);

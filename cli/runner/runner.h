@@ -18,10 +18,10 @@ const char *runner_cli_path(void);
 bool runner_begin(struct lineage *lineage, char *const argv[]);
 
 /* Becomes the command. Returns an exit status, after saying why, only if that fails. */
-int runner_exec(const struct lineage *lineage, char *const argv[], bool supervise);
+int runner_exec(struct lineage *lineage, char *const argv[], bool supervise);
 
 /* Runs it as a child, and ends the run. Gives its exit status, or dies of the same signal. */
-int runner_run(const struct lineage *lineage, char *const argv[], bool supervise);
+int runner_run(struct lineage *lineage, char *const argv[], bool supervise);
 
 /* Starts a collection in the background, if the run wrote much or none was made for a day. */
 void runner_collect_later(uint64_t run_number, bool wrote_much);

@@ -4,7 +4,7 @@
 
 #include <stdbool.h>
 
-/* Holds the shell's pid until its rc files have run, so that their Wayback line does nothing. */
+/* Holds the shell's pid, so that the Wayback line in its rc file does nothing. */
 #define SHELL_VARIABLE "WAYBACK_SHELL"
 
 struct shell {

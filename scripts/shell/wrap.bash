@@ -3,7 +3,7 @@
 
 # shellcheck source=/dev/null
 [[ ! -r ~/.bashrc ]] || . ~/.bashrc
-unset WAYBACK_SHELL
+export -n WAYBACK_SHELL
 
 __wayback_end() {
     local status=$?
@@ -33,17 +33,23 @@ __wayback_prompt() {
     __wayback_history=${HISTCMD-0}
     [[ ${PS0-} == *"$begin"* ]] || PS0=${PS0-}$begin
     [[ ${PS1-} == *"$mark"* ]] || PS1=$mark${PS1-}
+    # The user may have set it anew, by sourcing ~/.bashrc.
+    if [[ $PROMPT_COMMAND != *__wayback_end* ]]; then
+        __wayback_end
+        PROMPT_COMMAND=$'__wayback_end\n'$PROMPT_COMMAND
+    fi
     # A shell that inherited these could not expand them.
     export -n PS0 PROMPT_COMMAND
     return "$status"
 }
 
 shopt -s promptvars
-if [[ $(declare -p PROMPT_COMMAND 2>/dev/null) == 'declare -a'* ]]; then
-    PROMPT_COMMAND=(__wayback_end "${PROMPT_COMMAND[@]}" __wayback_prompt)
+PROMPT_COMMAND=$'__wayback_end\n'${PROMPT_COMMAND-}
+if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 501)); then
+    PROMPT_COMMAND+=(__wayback_prompt)
 else
-    # shellcheck disable=SC2178,SC2128 # Not an array here.
-    PROMPT_COMMAND=$'__wayback_end\n'${PROMPT_COMMAND-}$'\n__wayback_prompt'
+    # shellcheck disable=SC2179 # Older ones run only the first element.
+    PROMPT_COMMAND+=$'\n__wayback_prompt'
 fi
 # The history file, which is written next, is no part of the last line.
 [[ -n $(trap -p EXIT) ]] || trap __wayback_end EXIT

@@ -1,7 +1,7 @@
 # Run after the user's configuration, in a fish started by `wayback shell`. The paths under
 # /dev/null are messages to the shim in this process: see shim/hooks/process/shell.c.
 
-set -e WAYBACK_SHELL
+set --global --unexport WAYBACK_SHELL $WAYBACK_SHELL
 
 function __wayback_begin --on-event fish_preexec
     set -l values ''

@@ -38,7 +38,7 @@ __wayback_hook() {
 }
 
 __wayback_install() {
-    unset WAYBACK_SHELL
+    typeset -g +x WAYBACK_SHELL
     __wayback_hook
 }
 

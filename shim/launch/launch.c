@@ -22,6 +22,12 @@ bool launch_is_disabled(char *const environment[])
     return value && value[0] && strcmp(value, "0") != 0;
 }
 
+void lineage_publish_run(struct lineage *lineage)
+{
+    memcpy(lineage->run_variable, RUN_VARIABLE "=", sizeof RUN_VARIABLE);
+    run_format(&lineage->run, lineage->run_variable + sizeof RUN_VARIABLE);
+}
+
 static size_t count_words(char *const words[])
 {
     size_t count = 0;
@@ -132,9 +138,6 @@ static int start_in_run(const struct lineage *lineage, struct launch *launch, co
     format_preload(&list, given_preload, library);
 
     bool keeps_run = names_other_run(lineage, environment_value(given, RUN_VARIABLE));
-    char run[sizeof RUN_VARIABLE + RUN_TEXT_CAPACITY];
-    memcpy(run, RUN_VARIABLE "=", sizeof RUN_VARIABLE);
-    run_format(&lineage->run, run + sizeof RUN_VARIABLE);
 
     size_t count = 0;
     char *environment[count_words(given) + OUR_VARIABLES + 1];
@@ -145,7 +148,7 @@ static int start_in_run(const struct lineage *lineage, struct launch *launch, co
     if (list.length > strlen(PRELOAD_VARIABLE "="))
         environment[count++] = preload;
     if (!keeps_run)
-        environment[count++] = run;
+        environment[count++] = (char *)lineage->run_variable;
     for (char *const *entry = lineage->settings.entries; *entry; entry++)
         if (was_cleared(given, *entry, "WAYBACK_SYNC") ||
             was_cleared(given, *entry, "WAYBACK_ON_ERROR"))

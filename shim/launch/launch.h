@@ -18,7 +18,11 @@ struct lineage {
     bool supervised;
     char library[PATH_MAX];
     struct settings settings;
+    char run_variable[sizeof RUN_VARIABLE + RUN_TEXT_CAPACITY]; /* too large for a small stack */
 };
+
+/* Call it whenever `run` has changed. */
+void lineage_publish_run(struct lineage *lineage);
 
 struct launch {
     int dirfd; /* these three as for execveat */

@@ -45,11 +45,9 @@ static void end_line(void)
 
 static void announce_run(void)
 {
-    if (!process_lineage.supervised)
-        return;
-    char text[RUN_TEXT_CAPACITY];
-    run_format(&process_lineage.run, text);
-    SYS(access, text, SUPERVISION_NEW_RUN);
+    lineage_publish_run(&process_lineage);
+    if (process_lineage.supervised)
+        SYS(access, process_lineage.run_variable + sizeof RUN_VARIABLE, SUPERVISION_NEW_RUN);
 }
 
 /* Such a line writes only the shell's history file, which no one means to undo. */

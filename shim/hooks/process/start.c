@@ -57,6 +57,7 @@ static void join_run(char *const argv[], char *const environment[])
         settings_choose_places(&lineage->run, environment);
     }
     settings_load(&lineage->settings, &lineage->run, environment);
+    lineage_publish_run(lineage);
 }
 
 void process_start(void)
