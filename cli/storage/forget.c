@@ -16,9 +16,9 @@
 #include "cli/shift/cache.h"
 #include "cli/storage/files.h"
 #include "cli/storage/journals.h"
+#include "cli/storage/kin.h"
 #include "cli/storage/known.h"
 #include "cli/storage/leftovers.h"
-#include "cli/storage/lineage.h"
 #include "cli/storage/numbers.h"
 #include "cli/storage/scan.h"
 #include "cli/support/message.h"
@@ -29,7 +29,7 @@ struct forgetting {
     const struct forget_options *options;
     struct scope targets;
     struct scope everywhere;
-    struct lineage lineage;
+    struct kin kin;
     struct numbers runs;
     struct numbers doomed; /* hashes of the paths of homes and logs that go whole */
     int status;
@@ -91,7 +91,7 @@ static void study_record(void *context, const struct stored_record *stored, uint
         forgetting->last_time = record->time;
         forgetting->saw_directory = is_about_directory(record);
     }
-    lineage_add_record(&forgetting->lineage, record);
+    kin_add_record(&forgetting->kin, record);
     add_peer_directory(forgetting, record);
     if (record->kind != RECORD_SEAL && !is_about_directory(record))
         numbers_add(&forgetting->runs, record->run);
@@ -139,8 +139,8 @@ static bool study_path(struct forgetting *forgetting, const char *path)
     if (is_wanted && !options->quiet && options->dry_run)
         printf("would forget %s (%s)\n", show_path(path), show_size(trial.space));
     if (is_wanted && exists)
-        lineage_add_live(&forgetting->lineage, live.state.id);
-    lineage_release(&trial.lineage);
+        kin_add_live(&forgetting->kin, live.state.id);
+    kin_release(&trial.kin);
     numbers_release(&trial.runs);
     scope_release(&trial.everywhere);
     scope_release(&scope);
@@ -157,7 +157,7 @@ static bool has_bytes(const struct stored_record *stored)
 static enum fate judge_relative(void *context, const struct stored_record *stored)
 {
     struct forgetting *forgetting = context;
-    if (!lineage_holds(&forgetting->lineage, forgetting->place, &stored->record))
+    if (!kin_holds(&forgetting->kin, forgetting->place, &stored->record))
         return FATE_KEEP;
     if (stored->record.kind != RECORD_SEAL)
         numbers_add(&forgetting->runs, stored->record.run);
@@ -305,7 +305,7 @@ static void erase_all(struct forgetting *forgetting)
     for (size_t i = 0; i < targets->count; i++)
         mark_doomed(forgetting, &targets->places[i]);
     scope_add_known(everywhere);
-    lineage_trace(&forgetting->lineage, everywhere);
+    kin_trace(&forgetting->kin, everywhere);
     for (size_t i = 0; i < everywhere->count; i++)
         if (!numbers_have(&forgetting->doomed, hash_string(everywhere->places[i].home, 0)))
             erase_relatives(forgetting, &everywhere->places[i]);
@@ -336,12 +336,12 @@ int forget_paths(char *const *paths, size_t count, const struct forget_options *
     for (size_t i = 0; i < count && !options->dry_run && !options->quiet && !forgetting.status; i++)
         if (is_wanted[i])
             printf("forgot %s\n", show_path(paths[i]));
-    size_t departures = options->quiet ? 0 : lineage_departures(&forgetting.lineage);
+    size_t departures = options->quiet ? 0 : kin_departures(&forgetting.kin);
     if (departures && !options->recursive)
         message("%s had been renamed away: forget the new name too, to erase what came after",
                 show_count(departures, "file"));
     free(is_wanted);
-    lineage_release(&forgetting.lineage);
+    kin_release(&forgetting.kin);
     numbers_release(&forgetting.runs);
     numbers_release(&forgetting.doomed);
     scope_release(&forgetting.targets);

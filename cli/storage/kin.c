@@ -1,4 +1,4 @@
-#include "cli/storage/lineage.h"
+#include "cli/storage/kin.h"
 
 #include <string.h>
 #include <sys/stat.h>
@@ -29,7 +29,7 @@ struct earlier_name {
 };
 
 struct trace {
-    struct lineage *lineage;
+    struct kin *kin;
     const struct place *place;
     bool has_grown;
 };
@@ -40,29 +40,29 @@ static uint64_t directory_key(const struct place *place)
     return hash_string(place->is_entombed ? place->home : place->directory, 0);
 }
 
-static struct earlier_name *find_name(const struct lineage *lineage, const struct place *place,
+static struct earlier_name *find_name(const struct kin *kin, const struct place *place,
                                       const char *name)
 {
     uint64_t key = hash_string(name, directory_key(place));
     struct earlier_name *found;
-    HASH_FIND(hh, lineage->names, &key, sizeof key, found);
+    HASH_FIND(hh, kin->names, &key, sizeof key, found);
     return found;
 }
 
-static struct relative *find_file(const struct lineage *lineage, uint64_t id)
+static struct relative *find_file(const struct kin *kin, uint64_t id)
 {
     struct relative *file;
-    HASH_FIND(hh, lineage->files, &id, sizeof id, file);
+    HASH_FIND(hh, kin->files, &id, sizeof id, file);
     return file;
 }
 
-static void see_file(struct lineage *lineage, uint64_t id, int64_t time, bool departs)
+static void see_file(struct kin *kin, uint64_t id, int64_t time, bool departs)
 {
-    struct relative *file = find_file(lineage, id);
+    struct relative *file = find_file(kin, id);
     if (!file) {
-        file = arena_zeroed(&lineage->arena, sizeof *file);
+        file = arena_zeroed(&kin->arena, sizeof *file);
         file->id = id;
-        HASH_ADD(hh, lineage->files, id, sizeof id, file);
+        HASH_ADD(hh, kin->files, id, sizeof id, file);
     }
     if (time > file->last_seen || (time == file->last_seen && !departs)) {
         file->last_seen = time;
@@ -84,41 +84,41 @@ static bool is_departure(const struct record *record)
            (!strstr(peer, record->name) || strcmp(peer, record->name) == 0);
 }
 
-void lineage_add_record(struct lineage *lineage, const struct record *record)
+void kin_add_record(struct kin *kin, const struct record *record)
 {
     if (is_file(record))
-        see_file(lineage, record->before.id, record->time, is_departure(record));
+        see_file(kin, record->before.id, record->time, is_departure(record));
     if (record->kind == RECORD_RENAME_TO || record->kind == RECORD_LINK_TO)
-        numbers_add(&lineage->arrivals, (uint64_t)record->time);
+        numbers_add(&kin->arrivals, (uint64_t)record->time);
 }
 
-void lineage_add_live(struct lineage *lineage, uint64_t id)
+void kin_add_live(struct kin *kin, uint64_t id)
 {
-    see_file(lineage, id, INT64_MAX, false);
+    see_file(kin, id, INT64_MAX, false);
 }
 
 static void find_origin(void *context, const struct stored_record *stored)
 {
     struct trace *trace = context;
-    struct lineage *lineage = trace->lineage;
+    struct kin *kin = trace->kin;
     const struct record *record = &stored->record;
     if ((record->kind != RECORD_RENAME_FROM && record->kind != RECORD_LINK_FROM) ||
-        !is_file(record) || !numbers_have(&lineage->arrivals, (uint64_t)record->time) ||
-        !numbers_add(&lineage->traced, (uint64_t)record->time))
+        !is_file(record) || !numbers_have(&kin->arrivals, (uint64_t)record->time) ||
+        !numbers_add(&kin->traced, (uint64_t)record->time))
         return;
-    see_file(lineage, record->before.id, record->time, false);
+    see_file(kin, record->before.id, record->time, false);
     if (record->kind == RECORD_LINK_FROM)
         return;
-    struct earlier_name *name = find_name(lineage, trace->place, record->name);
+    struct earlier_name *name = find_name(kin, trace->place, record->name);
     if (!name) {
-        name = arena_zeroed(&lineage->arena, sizeof *name);
+        name = arena_zeroed(&kin->arena, sizeof *name);
         name->key = hash_string(record->name, directory_key(trace->place));
-        HASH_ADD(hh, lineage->names, key, sizeof name->key, name);
+        HASH_ADD(hh, kin->names, key, sizeof name->key, name);
     }
-    struct span *span = arena_zeroed(&lineage->arena, sizeof *span);
+    struct span *span = arena_zeroed(&kin->arena, sizeof *span);
     *span = (struct span){0, record->time, name->spans};
     name->spans = span;
-    numbers_add(&lineage->directories, directory_key(trace->place));
+    numbers_add(&kin->directories, directory_key(trace->place));
     trace->has_grown = true;
 }
 
@@ -128,16 +128,16 @@ static void bound_spans(void *context, const struct stored_record *stored)
     const struct trace *trace = context;
     const struct record *record = &stored->record;
     const struct earlier_name *name =
-        is_departure(record) ? find_name(trace->lineage, trace->place, record->name) : NULL;
+        is_departure(record) ? find_name(trace->kin, trace->place, record->name) : NULL;
     for (struct span *span = name ? name->spans : NULL; span; span = span->next)
         if (record->time > span->after && record->time < span->until)
             span->after = record->time;
 }
 
-static bool is_in_span(const struct lineage *lineage, const struct place *place,
+static bool is_in_span(const struct kin *kin, const struct place *place,
                        const struct record *record)
 {
-    const struct earlier_name *name = find_name(lineage, place, record->name);
+    const struct earlier_name *name = find_name(kin, place, record->name);
     for (const struct span *span = name ? name->spans : NULL; span; span = span->next)
         if (record->time > span->after && record->time <= span->until)
             return true;
@@ -147,8 +147,8 @@ static bool is_in_span(const struct lineage *lineage, const struct place *place,
 static void harvest_span(void *context, const struct stored_record *stored)
 {
     const struct trace *trace = context;
-    if (is_in_span(trace->lineage, trace->place, &stored->record))
-        lineage_add_record(trace->lineage, &stored->record);
+    if (is_in_span(trace->kin, trace->place, &stored->record))
+        kin_add_record(trace->kin, &stored->record);
 }
 
 /* Every change of a name is in a catalog. */
@@ -156,14 +156,14 @@ static void scan_catalogs(struct trace *trace, const struct scope *scope, record
 {
     for (trace->place = scope->places; trace->place < scope->places + scope->count; trace->place++)
         if (visit == find_origin ||
-            numbers_have(&trace->lineage->directories, directory_key(trace->place)))
+            numbers_have(&trace->kin->directories, directory_key(trace->place)))
             scan_catalog(trace->place->home, visit, trace);
 }
 
-void lineage_trace(struct lineage *lineage, const struct scope *everywhere)
+void kin_trace(struct kin *kin, const struct scope *everywhere)
 {
-    struct trace trace = {.lineage = lineage, .has_grown = true};
-    while (trace.has_grown && numbers_count(&lineage->traced) < numbers_count(&lineage->arrivals)) {
+    struct trace trace = {.kin = kin, .has_grown = true};
+    while (trace.has_grown && numbers_count(&kin->traced) < numbers_count(&kin->arrivals)) {
         trace.has_grown = false;
         scan_catalogs(&trace, everywhere, find_origin);
         scan_catalogs(&trace, everywhere, bound_spans);
@@ -171,30 +171,29 @@ void lineage_trace(struct lineage *lineage, const struct scope *everywhere)
     }
 }
 
-bool lineage_holds(const struct lineage *lineage, const struct place *place,
-                   const struct record *record)
+bool kin_holds(const struct kin *kin, const struct place *place, const struct record *record)
 {
     if (!is_file(record))
         return false;
-    const struct relative *file = find_file(lineage, record->before.id);
+    const struct relative *file = find_file(kin, record->before.id);
     return (file && (!file->has_departed || record->time <= file->last_seen)) ||
-           is_in_span(lineage, place, record);
+           is_in_span(kin, place, record);
 }
 
-size_t lineage_departures(const struct lineage *lineage)
+size_t kin_departures(const struct kin *kin)
 {
     size_t count = 0;
-    for (const struct relative *file = lineage->files; file; file = file->hh.next)
+    for (const struct relative *file = kin->files; file; file = file->hh.next)
         count += file->has_departed;
     return count;
 }
 
-void lineage_release(struct lineage *lineage)
+void kin_release(struct kin *kin)
 {
-    HASH_CLEAR(hh, lineage->files);
-    HASH_CLEAR(hh, lineage->names);
-    numbers_release(&lineage->arrivals);
-    numbers_release(&lineage->traced);
-    numbers_release(&lineage->directories);
-    arena_release(&lineage->arena);
+    HASH_CLEAR(hh, kin->files);
+    HASH_CLEAR(hh, kin->names);
+    numbers_release(&kin->arrivals);
+    numbers_release(&kin->traced);
+    numbers_release(&kin->directories);
+    arena_release(&kin->arena);
 }

@@ -2,14 +2,14 @@
  * Finds the records under other names that hold the bytes of some files: the names that they had
  * before, their hard links, and the backups that editors make of them by renaming.
  */
-#ifndef WAYBACK_LINEAGE_H
-#define WAYBACK_LINEAGE_H
+#ifndef WAYBACK_KIN_H
+#define WAYBACK_KIN_H
 
 #include "cli/storage/numbers.h"
 #include "cli/storage/scope.h"
 
 /* Starts zeroed. */
-struct lineage {
+struct kin {
     struct relative *files;
     struct earlier_name *names;
     struct numbers arrivals;    /* the times of renames that brought one of the files to a name */
@@ -19,18 +19,17 @@ struct lineage {
 };
 
 /* Notes a record of one of the names in question, and the file that such a name holds now. */
-void lineage_add_record(struct lineage *lineage, const struct record *record);
-void lineage_add_live(struct lineage *lineage, uint64_t id);
+void kin_add_record(struct kin *kin, const struct record *record);
+void kin_add_live(struct kin *kin, uint64_t id);
 
 /* Follows renames back through `everywhere`. */
-void lineage_trace(struct lineage *lineage, const struct scope *everywhere);
+void kin_trace(struct kin *kin, const struct scope *everywhere);
 
-bool lineage_holds(const struct lineage *lineage, const struct place *place,
-                   const struct record *record);
+bool kin_holds(const struct kin *kin, const struct place *place, const struct record *record);
 
 /* How many of the files were renamed away, and have a history of their own under that name. */
-size_t lineage_departures(const struct lineage *lineage);
+size_t kin_departures(const struct kin *kin);
 
-void lineage_release(struct lineage *lineage);
+void kin_release(struct kin *kin);
 
 #endif
