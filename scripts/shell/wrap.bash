@@ -5,6 +5,7 @@
 [[ ! -r ~/.bashrc ]] || . ~/.bashrc
 export -n WAYBACK_SHELL
 
+# shellcheck disable=SC2319 # The status is that of the user's command.
 __wayback_end() {
     local status=$?
     [[ -r /dev/null/wayback/end ]]
