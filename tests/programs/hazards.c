@@ -169,6 +169,7 @@ SCENARIO(bad_pointers)
     int fd = changed_file();
     static void *volatile bad[] = {NULL, (void *)PAGE};
     for (size_t i = 0; i < 2; i++) {
+        /* NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): that is the test */
         SHOW(open(bad[i], O_WRONLY | O_TRUNC));
         SHOW(fopen(bad[i], "w") != NULL);
         SHOW(stat(bad[i], &(struct stat){0}));
