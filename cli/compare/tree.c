@@ -88,34 +88,41 @@ int compare_trees(struct history *history, const struct side *before, const stru
     return status_worst(status, compare_children(history, before, after));
 }
 
-/* Whether the effect lies in a renamed directory, which is compared as a whole. */
-static bool is_in_moved_tree(const struct effect *effect, const struct effect *const *moves,
-                             size_t count)
+static bool moves_tree(const struct effect *effect)
 {
-    for (size_t i = 0; i < count; i++)
-        if (effect != moves[i] && path_is_within(effect->path, moves[i]->path))
-            return true;
-    return false;
+    return effect->kind == EFFECT_RENAMED && S_ISDIR(effect->after.state.mode);
+}
+
+/* A renamed directory is compared as a whole, so what lies in it must not come twice. */
+static int compare_effect(struct history *history, const struct effect *effect,
+                          const struct effect *moves, size_t move_count)
+{
+    struct side before = {effect->kind == EFFECT_RENAMED ? effect->old_path : effect->path,
+                          effect->before};
+    struct side after = {effect->path, effect->after};
+    for (const struct effect *move = moves; move < moves + move_count; move++) {
+        if (move->path == effect->path)
+            continue;
+        if (path_is_within(after.path, move->path))
+            after.node = NOTHING;
+        if (path_is_within(before.path,
+                           effect->kind == EFFECT_MODIFIED ? move->path : move->old_path))
+            before.node = NOTHING;
+    }
+    return (moves_tree(effect) ? compare_trees : compare_entries)(history, &before, &after);
 }
 
 int compare_effects(const struct run_effects *effects)
 {
-    const struct effect **moves = NULL;
+    struct effect *moves = NULL;
     size_t move_count = 0;
+    for (size_t i = 0; i < effects->count; i++)
+        if (moves_tree(&effects->effects[i]))
+            ARRAY_PUSH(moves, move_count, effects->effects[i]);
     int status = STATUS_DONE;
-    for (size_t i = 0; i < effects->count; i++) {
-        const struct effect *effect = &effects->effects[i];
-        bool is_rename = effect->kind == EFFECT_RENAMED;
-        struct side before = {is_rename ? effect->old_path : effect->path, effect->before};
-        struct side after = {effect->path, effect->after};
-        if (is_in_moved_tree(effect, moves, move_count))
-            continue;
-        bool moves_tree = is_rename && S_ISDIR(type_of(&after));
-        if (moves_tree)
-            ARRAY_PUSH(moves, move_count, effect);
-        status = status_worst(status, (moves_tree ? compare_trees : compare_entries)(
-                                          effects->history, &before, &after));
-    }
+    for (size_t i = 0; i < effects->count; i++)
+        status = status_worst(
+            status, compare_effect(effects->history, &effects->effects[i], moves, move_count));
     free(moves);
     return status;
 }
