@@ -29,7 +29,7 @@ renamed   moved -> there"
 @test "undo walks back and redo forward" {
     echo 0 >f
     for n in 1 2 3; do as_run "echo $n >f"; done
-    as_run 'cat f'
+    as_run 'cat f' >/dev/null
     for step in undo:2 undo:1 redo:2 undo:1 undo:0 redo:1 redo:2 redo:3; do
         wayback "${step%:*}"
         assert_equal "$step $(<f)" "$step ${step#*:}"

@@ -5,8 +5,8 @@
 
 #include "cli/commands/commands.h"
 #include "cli/commands/shared.h"
-#include "cli/history/journal.h"
 #include "cli/support/json.h"
+#include "cli/support/run_summary.h"
 #include "cli/support/show.h"
 #include "cli/support/target.h"
 #include "cli/support/terminal.h"
@@ -20,32 +20,16 @@ struct printer {
     int64_t since;
     uint64_t count;
     const char *unreadable; /* why the newest line is unknown, while it is the only line */
-    uint64_t run_id;        /* the last run that was looked up */
-    uint64_t run_number;
 };
-
-static uint64_t run_number(struct printer *printer, uint64_t id)
-{
-    if (id == printer->run_id)
-        return printer->run_number;
-    struct journal journal;
-    printer->run_id = id;
-    printer->run_number = 0;
-    if (id && journal_load_by_id(&journal, id)) {
-        printer->run_number = journal.number;
-        journal_release(&journal);
-    }
-    return printer->run_number;
-}
 
 static const char *why_lost(const struct moment *moment)
 {
     return moment->node.presence == NODE_UNKNOWN ? moment->node.why : NULL;
 }
 
-static void print_json(struct printer *printer, const struct moment *moment)
+static void print_json(const struct printer *printer, const struct moment *moment)
 {
-    uint64_t run = run_number(printer, moment->run);
+    uint64_t run = run_number_of(moment->run);
     json_begin();
     json_number_or_null("version", moment->version, moment->version);
     json_time("time", moment->time);
@@ -76,7 +60,7 @@ static void print_remarks(const struct printer *printer, const struct moment *mo
     if (why_lost(moment))
         printf("  %s(lost: %s)%s", colour(COLOUR_RED), show_text(why_lost(moment)),
                colour(COLOUR_PLAIN));
-    if (moment->is_current)
+    if (moment->is_current && moment->mode)
         printf("  %s(current)%s", colour(COLOUR_GREEN), colour(COLOUR_PLAIN));
 }
 

@@ -23,6 +23,13 @@ static const char *run_state(const struct journal *journal)
     return journal_is_running(journal) ? "running" : "finished";
 }
 
+/* The run that an undo or redo was about, or 0. */
+static uint64_t reversed_run(const struct journal *journal)
+{
+    const struct journal_entry *undoes = journal_last(journal, JOURNAL_UNDOES);
+    return undoes ? run_number_of(undoes->value) : 0;
+}
+
 static void print_run_json(const struct journal *journal, const struct run_summary *summary)
 {
     const struct journal_entry *unseen = journal_last(journal, JOURNAL_INCOMPLETE);
@@ -34,6 +41,8 @@ static void print_run_json(const struct journal *journal, const struct run_summa
     for (int kind = 0; kind < EFFECT_KINDS; kind++)
         json_number(EFFECT_NAMES[kind], summary->counts[kind]);
     json_string("state", run_state(journal));
+    uint64_t reversed = reversed_run(journal);
+    json_number_or_null("about", reversed, reversed);
     json_bool("incomplete", run_is_incomplete(journal));
     json_string("unseen", unseen ? unseen->text : NULL);
     json_end();
@@ -51,6 +60,9 @@ static void print_run_row(const struct journal *journal, const struct run_summar
            colour(COLOUR_PLAIN), show_text(journal->run.command));
     const char *state = run_state(journal);
     const struct journal_entry *unseen = journal_last(journal, JOURNAL_INCOMPLETE);
+    uint64_t reversed = reversed_run(journal);
+    if (reversed)
+        printf("  (of run %" PRIu64 ")", reversed);
     if (strcmp(state, "finished") != 0)
         printf("  %s[%s]%s", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
     if (run_is_incomplete(journal))

@@ -97,6 +97,23 @@ const char *run_summary_text(const struct run_summary *summary)
     return summary->unreachable ? "history not found" : "no changes";
 }
 
+uint64_t run_number_of(uint64_t id)
+{
+    /* A log asks about the same run line after line. */
+    static uint64_t last_id;
+    static uint64_t number;
+    if (id == last_id)
+        return number;
+    struct journal journal;
+    last_id = id;
+    number = 0;
+    if (id && journal_load_by_id(&journal, id)) {
+        number = journal.number;
+        journal_release(&journal);
+    }
+    return number;
+}
+
 bool run_is_undone(const struct journal *journal)
 {
     return comes_after(journal_last(journal, JOURNAL_UNDONE),

@@ -22,6 +22,7 @@ struct run_summary run_summary_of(const struct run_effects *effects);
 /* "2 created, 1 deleted" or "no changes". It lasts until the next call. */
 const char *run_summary_text(const struct run_summary *summary);
 
+uint64_t run_number_of(uint64_t id); /* 0 if it has no journal */
 bool run_is_undone(const struct journal *journal);
 bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);

@@ -101,10 +101,11 @@ static int select_anchor(const struct target *target, struct history *history, c
         return report_no_such_version(target, anchor, available);
     if (selection == SELECTED)
         return STATUS_DONE;
-    if (target->when.kind != WHEN_TIME)
+    /* Without history, what is there now is v1; and its own times may show how long it has been. */
+    bool is_first = target->when.kind == WHEN_VERSION && target->when.value == 1;
+    if (target->when.kind != WHEN_TIME && !is_first)
         return report_no_history(anchor);
-    /* Its own times may show that it has not changed since. */
-    *node = history_follow(history, anchor, target->when.value);
+    *node = history_follow(history, anchor, is_first ? TIME_NOW : target->when.value);
     if (node->presence == NODE_PRESENT)
         return STATUS_DONE;
     report_no_history(anchor);
