@@ -134,3 +134,16 @@ f@v3:3:needle two"
     refuses 2 "bad pattern" wayback grep -E '(' f
     refuses 1 "no history" wayback grep x never
 }
+
+@test "an editor's temporary file is not listed as deleted, or searched twice" {
+    echo needle >f && echo needle >renamed
+    shim_sh 'sed -i s/needle/needles/ f; mv renamed anew'
+    assert_equal "$(json .name wayback ls --deleted)" renamed
+    assert_equal "$(wayback grep -l needles .)" f@v2
+}
+
+@test "ls and grep look inside a link to a directory" {
+    mkdir d && ln -s d link
+    save_versions d/f needle other
+    assert_equal "$(wayback ls link --at now && wayback grep -l needle link)" $'f\nd/f@v1'
+}

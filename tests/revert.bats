@@ -92,7 +92,7 @@ make_tree() {
     refuses 1 "already exists" wayback extract f .
     refuses 1 "already exists" wayback extract f dangling
     assert_equal "$(cat f g)" $'two\nprecious'
-    wayback extract f g --force
+    assert_contains "$(wayback extract f g --force)" "rewrite  g"
     assert_equal "$(cat g && wayback cat g)" $'one\nprecious'
 }
 
@@ -151,4 +151,14 @@ make_tree() {
     run -1 grep -r secret- .
     refuses 1 "no history" wayback log f
     assert_equal "$(wayback cat kept)" one
+}
+
+@test "revert never goes through a link beneath a shifted directory" {
+    mkdir real turned && ln -s real link
+    echo one | tee real/f >turned/f
+    wayback snapshot before
+    shim_sh 'echo two >real/f; rm -r turned; ln -s real turned'
+    refuses 1 "symbolic link" wayback revert .@before/link/f
+    refuses 1 "symbolic link" wayback revert .@before/turned/f
+    assert_equal "$(<real/f)" two
 }

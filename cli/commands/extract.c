@@ -78,6 +78,8 @@ static int extract(struct extraction *extraction, const struct arguments *argume
         .keep_times = true,
         .force = exists,
         .lists_nothing = !overwrites,
+        .source = extraction->source.path,
+        .destination = extraction->destination,
     };
     return plan_carry_out(&plan, arguments);
 }

@@ -122,7 +122,9 @@ static void search_history(struct searcher *searcher, const char *path, bool as_
     struct known_name *names = as_directory ? history_names(searcher->history, path, &count) : NULL;
     for (size_t i = 0; i < count && !ferror(stdout); i++) {
         char *child = path_join(path, names[i].name);
-        search_history(searcher, child, names[i].was_file, names[i].was_directory);
+        bool is_worth_it = names[i].was_file &&
+                           (names[i].exists || !path_was_stepping_stone(searcher->history, child));
+        search_history(searcher, child, is_worth_it, names[i].was_directory);
         free(child);
     }
     free(names);
@@ -182,8 +184,10 @@ static void search_operand(struct searcher *searcher, const char *operand)
 {
     struct target target;
     int status = target_parse(&target, searcher->history, operand);
-    if (!status)
+    if (!status) {
+        target_enter_link(&target);
         status = search_target(searcher, &target);
+    }
     searcher->status = status_worst(searcher->status, status);
     target_release(&target);
 }

@@ -122,7 +122,8 @@ static void list_deleted_in(struct lister *lister, const char *directory)
     struct known_name *names = history_names(lister->history, directory, &count);
     for (const struct known_name *name = names; name < names + count; name++) {
         char *path = path_join(directory, name->name);
-        if (!name->exists && (!name->gone_at || name->gone_at > lister->since)) {
+        if (!name->exists && (!name->gone_at || name->gone_at > lister->since) &&
+            (name->was_directory || !path_was_stepping_stone(lister->history, path))) {
             print_deleted(lister, path, name);
             lister->count++;
         }
@@ -167,6 +168,7 @@ static int run_ls(const struct arguments *arguments)
     int status = wants_deleted && !at ? target_parse(&target, lister.history, operand)
                                       : target_parse_at(&target, lister.history, operand, at);
     if (!status) {
+        target_enter_link(&target);
         lister.prefix_length = strlen(target.path) + (strcmp(target.path, "/") != 0);
         status = wants_deleted ? list_deleted(&lister, &target) : list_past(&lister, &target);
     }

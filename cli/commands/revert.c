@@ -3,8 +3,10 @@
 
 #include "cli/commands/commands.h"
 #include "cli/commands/shared.h"
+#include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "cli/support/plan.h"
+#include "cli/support/show.h"
 #include "cli/support/target.h"
 
 struct reversion {
@@ -25,6 +27,18 @@ static int compare_paths(const void *left, const void *right)
     return strcmp(((const struct target *)left)->path, ((const struct target *)right)->path);
 }
 
+/* Beneath a shifted directory, a part of the path may have become a link since. */
+static int check_still_direct(const char *path)
+{
+    char *resolved = path_resolve(path, false);
+    bool is_direct = resolved && strcmp(resolved, path) == 0;
+    free(resolved);
+    return is_direct
+               ? STATUS_DONE
+               : fail(STATUS_FAILED, "%s now leads through a symbolic link; revert that first",
+                      show_path(path));
+}
+
 /* Wrong usage stops everything. A path that can't be found is left out, as rm would. */
 static int select_targets(struct reversion *reversion, size_t operand_count)
 {
@@ -41,6 +55,8 @@ static int select_targets(struct reversion *reversion, size_t operand_count)
         struct revert_target *target = &reversion->targets[reversion->count];
         target->path = operand->path;
         int status = target_select(operand, reversion->history, &target->node);
+        if (!status)
+            status = check_still_direct(operand->path);
         reversion->count += status == STATUS_DONE;
         worst = status_worst(worst, status);
     }

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cli/history/path.h"
 #include "cli/support/show.h"
 #include "cli/support/target.h"
 #include "cli/support/terminal.h"
@@ -36,13 +37,17 @@ size_t plan_change_count(const struct plan *plan)
     return count;
 }
 
-static void list_change(enum restore_action action, const char *path, const char *detail)
+static void list_change(const struct plan *plan, enum restore_action action, const char *path,
+                        const char *detail)
 {
     progress_clear();
     printf("%s%-8s%s ", colour(CHANGES[action].colour), CHANGES[action].verb, colour(COLOUR_PLAIN));
     if (action == ACTION_MOVE)
         printf("%s -> ", show_path(detail));
-    puts(show_path(path));
+    if (plan->source && path_is_within(path, plan->source))
+        printf("%s%s\n", show_path(plan->destination), show_text(path + strlen(plan->source)));
+    else
+        puts(show_path(path));
 }
 
 static void report(void *context, enum restore_action action, const char *path, const char *detail)
@@ -58,7 +63,7 @@ static void report(void *context, enum restore_action action, const char *path, 
     else if (action == ACTION_FAILED)
         message("%s: %s", show_path(path), detail);
     else if (plan_change_count(pass->plan) <= pass->list_length)
-        list_change(action, path, detail);
+        list_change(pass->plan, action, path, detail);
 }
 
 static void show_progress(void *context, size_t done, size_t total)
@@ -103,7 +108,9 @@ static void print_totals(const struct plan *plan)
         plan->counts[ACTION_LOST] + plan->counts[ACTION_CONFLICT] + plan->counts[ACTION_FAILED];
     if (missed)
         printf("; %zu left alone", missed);
-    puts(".");
+    if (plan->destination)
+        printf(", at %s", show_path(plan->destination));
+    puts(plan->destination ? "" : ".");
 }
 
 int plan_carry_out(struct plan *plan, const struct arguments *arguments)

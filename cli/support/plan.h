@@ -22,6 +22,8 @@ struct plan {
     bool keep_times;
     bool force;
     bool lists_nothing; /* unless --verbose or --dry-run is given */
+    const char *source; /* of a copy: changes are listed as they fall beneath `destination` */
+    const char *destination;
 
     /* Results, of the last call of `perform`. */
     size_t counts[ACTION_KINDS];

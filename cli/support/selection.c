@@ -112,14 +112,21 @@ static int select_anchor(const struct target *target, struct history *history, c
     return node->presence == NODE_UNKNOWN ? STATUS_PARTIAL : STATUS_FAILED;
 }
 
-static void descend(struct history *history, struct node *node, char *rest)
+static int descend(const struct target *target, struct history *history, struct node *node,
+                   char *rest)
 {
     for (char *name; node->presence == NODE_PRESENT && (name = strsep(&rest, "/"));) {
-        if (name[0] && S_ISDIR(node->state.mode))
+        if (!name[0])
+            continue;
+        if (S_ISLNK(node->state.mode))
+            return fail(STATUS_FAILED, "%s led through a symbolic link at %s; name its real path",
+                        show_path(target->path), target->when_text);
+        if (S_ISDIR(node->state.mode))
             *node = node_child(history, node, name);
-        else if (name[0])
+        else
             *node = (struct node){.presence = NODE_ABSENT, .time = node->time};
     }
+    return STATUS_DONE;
 }
 
 int target_select(const struct target *target, struct history *history, struct node *node)
@@ -128,7 +135,7 @@ int target_select(const struct target *target, struct history *history, struct n
     char *rest = memory_string(target->path + target->anchor_length);
     int status = select_anchor(target, history, anchor, node);
     if (!status)
-        descend(history, node, rest);
+        status = descend(target, history, node, rest);
     free(anchor);
     free(rest);
     if (status)
@@ -150,4 +157,33 @@ int target_select_present(const struct target *target, struct history *history, 
     message("%s did not exist at %s", show_path(target->path), target->when_text);
     hint("'wayback log %s' shows when it did", word_for(target->path));
     return STATUS_FAILED;
+}
+
+struct short_life {
+    const char *path;
+    uint64_t run; /* that moved it away */
+    uint64_t versions;
+    bool fits;
+};
+
+static bool check_short_life(void *context, const struct moment *moment)
+{
+    struct short_life *life = context;
+    if (!life->run) {
+        size_t prefix_length = (size_t)(path_name(life->path) - life->path);
+        life->run = moment->run;
+        life->fits = strcmp(moment->op, "move") == 0 &&
+                     strncmp(moment->detail, life->path, prefix_length) == 0 &&
+                     !strchr(moment->detail + prefix_length, '/');
+    }
+    life->versions += moment->version != 0;
+    life->fits = life->fits && moment->run == life->run && life->versions <= 1;
+    return life->fits;
+}
+
+bool path_was_stepping_stone(struct history *history, const char *path)
+{
+    struct short_life life = {.path = path};
+    history_walk(history, path, GRAIN_VERSIONS, check_short_life, &life);
+    return life.fits;
 }

@@ -124,20 +124,39 @@ static int enter(struct target *target, struct history *history, const char *par
     return status || !when_text ? status : target_set_when(target, when_text);
 }
 
-/* What was written through a link is in the history of the file that it leads to. */
-static int follow_unchanged_link(struct target *target, struct history *history)
+/* Where the target leads if it is a link today, and not beneath a shifted directory; or NULL. */
+static char *link_end(const struct target *target)
 {
     bool is_anchor = !target->when_text || !target->path[target->anchor_length];
-    if (!is_anchor || !S_ISLNK(live_mode(target->path)) || path_has_history(history, target->path))
-        return STATUS_DONE;
-    char *end = path_resolve(target->path, true);
-    if (!end || S_ISDIR(live_mode(end)) || !path_has_history(history, end)) {
+    return is_anchor && S_ISLNK(live_mode(target->path)) ? path_resolve(target->path, true) : NULL;
+}
+
+/* Takes over `path`. */
+static void replace_path(struct target *target, char *path)
+{
+    free(target->path);
+    target->path = path;
+    target->anchor_length = strlen(path);
+}
+
+/* What was written through a link is in the history of the file that it leads to. */
+static void follow_unchanged_link(struct target *target, struct history *history)
+{
+    char *end = link_end(target);
+    if (end && !S_ISDIR(live_mode(end)) && !path_has_history(history, target->path) &&
+        path_has_history(history, end))
+        replace_path(target, end);
+    else
         free(end);
-        return STATUS_DONE;
-    }
-    int status = move_to(target, end, false);
-    target->anchor_length = strlen(target->path);
-    return status;
+}
+
+void target_enter_link(struct target *target)
+{
+    char *end = link_end(target);
+    if (end && S_ISDIR(live_mode(end)))
+        replace_path(target, end);
+    else
+        free(end);
 }
 
 int target_parse(struct target *target, struct history *history, const char *operand)
@@ -152,7 +171,9 @@ int target_parse(struct target *target, struct history *history, const char *ope
         if (part[0] && strcmp(part, ".") != 0)
             status = enter(target, history, part, !rest);
     free(parts);
-    return status ? status : follow_unchanged_link(target, history);
+    if (!status)
+        follow_unchanged_link(target, history);
+    return status;
 }
 
 int target_parse_at(struct target *target, struct history *history, const char *operand,

@@ -30,6 +30,8 @@ int target_parse(struct target *target, struct history *history, const char *ope
 int target_parse_at(struct target *target, struct history *history, const char *operand,
                     const char *at);
 int target_set_when(struct target *target, const char *text);
+/* For commands that look inside directories: a link to one stands for it. */
+void target_enter_link(struct target *target);
 void target_release(struct target *target);
 
 /* For commands about all of a path's past: the absolute path, or NULL after a message. */
@@ -41,6 +43,8 @@ int target_select(const struct target *target, struct history *history, struct n
 int target_select_present(const struct target *target, struct history *history, struct node *node);
 
 bool path_has_history(struct history *history, const char *path);
+/* Whether it was only written and then renamed within its directory, as editors save. */
+bool path_was_stepping_stone(struct history *history, const char *path);
 int report_no_history(const char *path);
 int report_lost(const char *path, const char *why);
 
