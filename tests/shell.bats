@@ -19,6 +19,7 @@ EOF
     cat >~/.zshrc <<'EOF'
 precmd() { PS1="<$((++prompts)):%?> " }
 HISTFILE=~/.history SAVEHIST=100
+setopt inc_append_history_time
 greet() { echo "hello from rc" }
 EOF
     cat >~/.config/fish/config.fish <<'EOF'
@@ -44,11 +45,11 @@ commands_run() {
 }
 
 lines_are_runs() {
-    local lines=('echo one > f' 'echo two >> f; touch g' "$2")
-    types "$1" greet false "${lines[@]}" 'wayback undo --yes' 'cat f > /dev/null'
+    local typed=('echo one > f' 'echo two >> f; touch g' "$2")
+    types "$1" greet false "${typed[@]}" 'wayback undo --yes' 'cat f > /dev/null'
     assert_contains "$output" "hello from rc"
     assert_contains "$output" "(wayback) <3:1>"
-    assert_equal "$(commands_run | grep -v '^wayback')" "$(printf '%s\n' "${lines[@]}")"
+    assert_equal "$(commands_run | grep -v '^wayback')" "$(printf '%s\n' "${typed[@]}")"
     assert_equal "$(cat f)" $'one\ntwo'
     wayback undo --yes
     assert_equal "$(cat f; shim ls)" $'one\nf'
@@ -62,6 +63,7 @@ lines_are_runs() {
 
 @test "zsh: each line is a run, with its builtins and redirections" {
     lines_are_runs zsh 'for i in 1 2; do echo $i; done > f'
+    assert_equal "$(grep -c 'echo one' ~/.history)" 1
 }
 
 @test "fish: each line is a run, with its builtins and redirections" {

@@ -148,11 +148,11 @@ is_incomplete() {
     local name=$1
     shift
     run -0 "$@"
-    assert_contains "$output" "incomplete: $name ("
+    assert_contains "$output" "incomplete: changes by $name ("
     run -0 wayback runs
     assert_contains "$output" incomplete
     run wayback undo --yes
-    assert_contains "$output" "incomplete: $name ("
+    assert_contains "$output" "incomplete: changes by $name ("
 }
 
 @test "where filters are forbidden, the program runs and the run is incomplete" {

@@ -25,15 +25,15 @@ EMBED(FISH_SCRIPT, "scripts/shell/wrap.fish");
 
 static void print_bash_init(const char *command)
 {
-    printf("if [[ $- == *i* && -t 0 && -z ${BASH_EXECUTION_STRING+set} && "
+    printf("if [[ $- == *i* && -t 0 && -z ${BASH_EXECUTION_STRING+set} && $0 == *bash && "
            "${" SHELL_VARIABLE "-} != \"$$\" ]]; then exec %s \"$BASH\"; fi\n",
            command);
 }
 
 static void print_zsh_init(const char *command)
 {
-    printf("if [[ -o interactive && -o shinstdin && -t 0 && ${" SHELL_VARIABLE "-} != $$ ]]; "
-           "then exec %s zsh; fi\n",
+    printf("if [[ -o interactive && -t 0 && -z ${ZSH_EXECUTION_STRING+set}${ZSH_SCRIPT+set} && "
+           "${" SHELL_VARIABLE "-} != $$ ]]; then exec %s zsh; fi\n",
            command);
 }
 

@@ -4,6 +4,8 @@
 set --global --unexport WAYBACK_SHELL $WAYBACK_SHELL
 
 function __wayback_begin --on-event fish_preexec
+    # Otherwise another thread writes the history file while the line runs.
+    builtin history save
     set -l values ''
     for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR}
         set -qx $name; and set values "$values"\x1f"$name=$$name"

@@ -13,6 +13,12 @@ __wayback_start() {
 
 __wayback_end() {
     [[ -r /dev/null/wayback/end ]]
+    # zsh itself would write the history file before this hook, as part of the line.
+    if [[ -o inc_append_history_time ]]; then
+        unsetopt inc_append_history_time
+        typeset -g __wayback_appends_history=1
+    fi
+    (( ! ${+__wayback_appends_history} )) || fc -AI
 }
 
 __wayback_begin() {
