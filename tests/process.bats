@@ -19,7 +19,8 @@ each_way_keeps_the_run() {
         run -7 env LD_PRELOAD=../build/libwayback.so starter "$way" "$1" 'echo new >old; exit 7'
         assert_equal "$output" ""
         assert_equal "$(wayback cat sub/old)" "$way"
-        assert_contains "$(wayback runs --json | jq -r "select(.id == $((++runs))).command")" "starter $way "
+        ((++runs))
+        assert_contains "$(wayback runs --json | jq -r "select(.id == $runs).command")" "starter $way "
     done
     ((runs > 10))
 }

@@ -51,6 +51,23 @@ await_file() {
         $'wayback: run 1: 1 created, 1 modified, 1 deleted; take it back with \'wayback undo 1\'\r'
 }
 
+@test "Ctrl-C and Ctrl-Z reach the command once, and fg continues it" {
+    cat >../job.py <<'EOF'
+import signal
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGCONT])
+print("<2:", flush=True)
+signal.sigwait([signal.SIGINT])
+print("again:", signal.sigtimedwait([signal.SIGINT], 0.1), "<3:", flush=True)
+signal.sigwait([signal.SIGCONT])
+print("continued")
+EOF
+    echo 'PS1="<\$((n = n ? n == 1 ? 4 : n + 1 : 1)):\$?> "' >~/.bashrc
+    run -0 typist bash <<<$'wayback run python3 ../job.py\n\003\n\032\nfg\nexit'
+    assert_contains "$output" "again: None"
+    assert_contains "$output" "<4:148>"
+    assert_contains "$output" continued
+}
+
 @test "a run within a run is one of its own" {
     as_run 'touch outer; wayback run -- touch inner'
     wayback undo --yes

@@ -143,6 +143,20 @@ scene_comes_back() {
     assert_equal "$(cat a; wayback cat a)" $'late\nalpha'
 }
 
+@test "a change that can't be saved is refused, with a line on the program's stderr" {
+    needs busybox
+    run -1 wayback run -- bash -c 'ulimit -f 1; exec busybox truncate -s 5000 big'
+    assert_contains "$output" "wayback: "
+    assert_equal "$(wc -l <big)" 100000
+}
+
+@test "a program with another loader is supervised, and is not given the shim" {
+    cp "$(realpath /lib64/ld-linux-x86-64.so.2)" ../ld-other.so
+    echo 'int main(void) { return getenv("LD_PRELOAD") || unlink("a"); }' |
+        cc -include stdlib.h -include unistd.h -xc - -Wl,--dynamic-linker="$SCRATCH/ld-other.so" -o ../other
+    comes_back wayback run -- ../other
+}
+
 # is_incomplete NAME COMMAND...: it still runs, and run, runs and undo all name the program.
 is_incomplete() {
     local name=$1
