@@ -96,7 +96,7 @@ int runner_exec(struct lineage *lineage, char *const argv[], bool supervise)
         launch.kind = PROGRAM_DIRECT;
     lineage_publish_run(lineage);
     int error = -launch_start(lineage, &launch);
-    if (error == ENOENT && !strchr(argv[0], '/') && !found)
+    if (!strchr(argv[0], '/') && !found)
         return fail(STATUS_NOT_FOUND, "%s: command not found", argv[0]);
     return fail(error == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_EXECUTE, "can't run '%s': %s",
                 argv[0], strerror(error));
