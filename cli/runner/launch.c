@@ -49,12 +49,14 @@ static bool make_preloadable(char library[PATH_MAX])
 
 bool runner_begin(struct lineage *lineage, char *const argv[])
 {
-    if (!companion_find_library(runner_cli_path(), lineage->library)) {
+    static char library[PATH_MAX];
+    lineage->library = library;
+    if (!companion_find_library(runner_cli_path(), library)) {
         message("can't find " LIBRARY_NAME " beside '%s', or in ../lib", runner_cli_path());
         hint("build it with 'make', or install Wayback again");
         return false;
     }
-    if (!make_preloadable(lineage->library)) {
+    if (!make_preloadable(library)) {
         message("can't preload '%s': its path has a space or a colon", lineage->library);
         hint("install Wayback under another PREFIX");
         return false;

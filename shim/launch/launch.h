@@ -11,13 +11,16 @@
 #include "shim/launch/program.h"
 #include "shim/launch/settings.h"
 
-/* What passes from a process to the programs that it starts. */
+/*
+ * What passes from a process to the programs that it starts. In this order, the parts of its
+ * buffers that are usually filled lie in two pages, and each page costs every process a fault.
+ */
 struct lineage {
-    struct run run;
     uint64_t inherited_run; /* any other run in a child's environment was put there on purpose */
     bool supervised;
-    char library[PATH_MAX];
+    const char *library;
     struct settings settings;
+    struct run run;
     char run_variable[sizeof RUN_VARIABLE + RUN_TEXT_CAPACITY]; /* too large for a small stack */
 };
 

@@ -9,7 +9,7 @@
 
 enum {
     SETTINGS_COUNT = RUN_PLACES + 4,
-    SETTINGS_CAPACITY = PATH_MAX,
+    SETTINGS_CAPACITY = 2560,
 };
 
 struct settings {

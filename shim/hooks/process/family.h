@@ -8,8 +8,6 @@
 
 void process_request_compaction(const char *directory);
 
-void fork_watch(void);
-void fork_prepare(void);
 void fork_in_child(void);
 /* Before a raw clone with these flags. True if the child is to call fork_in_child. */
 bool fork_prepare_clone(unsigned long flags);

@@ -1,5 +1,5 @@
 /* A new process must hold none of our descriptors, and a vfork child must not touch our state. */
-#include <pthread.h>
+#include <pty.h>
 #include <sched.h>
 #include <stdarg.h>
 #include <unistd.h>
@@ -9,8 +9,10 @@
 #include "shim/hooks/mappings.h"
 #include "shim/hooks/process/family.h"
 
-void fork_prepare(void)
+static void fork_prepare(void)
 {
+    if (!hooks_active())
+        return;
     shell_collect_message();
     capture_release();
 }
@@ -20,10 +22,11 @@ void fork_in_child(void)
     mappings_after_fork();
 }
 
-/* Handlers also see the forks inside libc: daemon and forkpty. */
-void fork_watch(void)
+static pid_t fork_finish(pid_t result)
 {
-    pthread_atfork(fork_prepare, NULL, fork_in_child);
+    if (result == 0 && hooks_active())
+        fork_in_child();
+    return result;
 }
 
 bool fork_prepare_clone(unsigned long flags)
@@ -36,15 +39,23 @@ bool fork_prepare_clone(unsigned long flags)
     return !(flags & CLONE_VM);
 }
 
+EXPORT pid_t fork(void)
+{
+    fork_prepare();
+    return fork_finish(NEXT(fork)());
+}
+EXPORT_ALIAS(__fork, fork);
+
 EXPORT pid_t _Fork(void)
 {
-    if (!hooks_active())
-        return NEXT(_Fork)();
     fork_prepare();
-    pid_t child = NEXT(_Fork)();
-    if (child == 0)
-        fork_in_child();
-    return child;
+    return fork_finish(NEXT(_Fork)());
+}
+
+EXPORT int forkpty(int *master, char *name, const struct termios *modes, const struct winsize *size)
+{
+    fork_prepare();
+    return fork_finish(NEXT(forkpty)(master, name, modes, size));
 }
 
 /* Its parent leaves by an _exit inside libc. */
@@ -52,7 +63,7 @@ EXPORT int daemon(int keeps_directory, int keeps_streams)
 {
     if (hooks_active())
         capture_reset();
-    return NEXT(daemon)(keeps_directory, keeps_streams);
+    return fork_finish(NEXT(daemon)(keeps_directory, keeps_streams));
 }
 
 static __attribute__((used)) void *prepare_vfork(void)

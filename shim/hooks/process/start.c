@@ -17,7 +17,7 @@ extern const char wayback_cli_marker[] __attribute__((weak, visibility("default"
  */
 extern long *initial_stack __asm__("__libc_stack_end");
 
-struct lineage process_lineage;
+_Alignas(4096) struct lineage process_lineage;
 
 static char program[PROGRAM_CAPACITY];
 
@@ -35,14 +35,20 @@ static void note_library(void)
     while (own && own->l_ld != _DYNAMIC)
         own = own->l_next;
     const char *name = own ? own->l_name : "";
-    char *library = process_lineage.library;
-    size_t length = 0;
-    if (name[0] != '/' && SYS(getcwd, library, PATH_MAX - 1) > 0 && !strpbrk(library, ": ")) {
-        length = strlen(library);
-        library[length++] = '/';
-    }
-    struct text text = text_start(library + length, PATH_MAX - length);
+    static char absolute[PATH_MAX];
+    process_lineage.library = name;
+    if (name[0] == '/' || SYS(getcwd, absolute, sizeof absolute) < 0 || strpbrk(absolute, ": "))
+        return;
+    struct text text = {absolute, sizeof absolute, strlen(absolute), false};
+    text_add(&text, "/");
     text_add(&text, name);
+    process_lineage.library = absolute;
+}
+
+/* One call costs less than the page faults of the vDSO's first use. */
+static int ask_kernel_for_time(clockid_t clock, struct timespec *now)
+{
+    return (int)SYS(clock_gettime, clock, now);
 }
 
 static void join_run(char *const argv[], char *const environment[])
@@ -71,10 +77,11 @@ void process_start(void)
         return;
 
     int saved_errno = errno;
-    sys_use_clock((int (*)(clockid_t, struct timespec *))hook_find_in_libc("clock_gettime"));
+    sys_use_clock(ask_kernel_for_time);
     note_program(argv[0] ? argv[0] : "");
     note_library();
     join_run(argv, environment);
+    sys_use_clock((int (*)(clockid_t, struct timespec *))hook_find_in_libc("clock_gettime"));
     process_lineage.supervised = supervision_is_active();
     static const struct capture_setup setup = {
         .environment = process_lineage.settings.entries,
@@ -110,7 +117,6 @@ __attribute__((constructor)) static void construct(void)
         return;
     on_exit(end_after_destructors, NULL);
     at_quick_exit(process_end);
-    fork_watch();
 }
 
 EXPORT void _exit(int status)
