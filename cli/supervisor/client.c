@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "capture.h"
-#include "cli/history/path.h"
+
 #include "cli/runner/runner.h"
 #include "cli/support/memory.h"
 #include "cli/support/own_run.h"
@@ -43,6 +43,7 @@ int clients_start(void)
     };
     capture_start(&setup);
     first_run = *own_run();
+    runner_cli_path(); /* remembered now, before an upgrade can replace the file */
     exits = epoll_create1(EPOLL_CLOEXEC);
     return exits;
 }
@@ -65,7 +66,7 @@ static bool is_cli(pid_t pid)
 {
     char link[PROC_PATH_CAPACITY], path[PATH_MAX] = "";
     return readlink(proc_path(link, pid, "exe"), path, sizeof path - 1) > 0 &&
-           (strcmp(path, runner_cli_path()) == 0 || strcmp(path_name(path), "wayback") == 0);
+           strcmp(path, runner_cli_path()) == 0;
 }
 
 /* A fork still shows its parent's first environment, though that may have begun a new run since. */

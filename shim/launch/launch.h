@@ -7,18 +7,20 @@
 #ifndef WAYBACK_LAUNCH_H
 #define WAYBACK_LAUNCH_H
 
+#include "format.h"
 #include "run.h"
 #include "shim/launch/program.h"
 #include "shim/launch/settings.h"
 
 /*
  * What passes from a process to the programs that it starts. In this order, the parts of its
- * buffers that are usually filled lie in two pages, and each page costs every process a fault.
+ * buffers that are usually filled share pages, each of which costs every process a fault.
  */
 struct lineage {
     uint64_t inherited_run; /* any other run in a child's environment was put there on purpose */
     bool supervised;
     const char *library;
+    char program[PROGRAM_CAPACITY];
     struct settings settings;
     struct run run;
     char run_variable[sizeof RUN_VARIABLE + RUN_TEXT_CAPACITY]; /* too large for a small stack */

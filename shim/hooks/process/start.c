@@ -19,12 +19,10 @@ extern long *initial_stack __asm__("__libc_stack_end");
 
 _Alignas(4096) struct lineage process_lineage;
 
-static char program[PROGRAM_CAPACITY];
-
 static void note_program(const char *argument)
 {
     const char *slash = strrchr(argument, '/');
-    struct text name = text_start(program, sizeof program);
+    struct text name = text_start(process_lineage.program, sizeof process_lineage.program);
     text_add(&name, slash ? slash + 1 : argument + (argument[0] == '-'));
 }
 
@@ -86,7 +84,7 @@ void process_start(void)
     static const struct capture_setup setup = {
         .environment = process_lineage.settings.entries,
         .run = &process_lineage.run,
-        .program = program,
+        .program = process_lineage.program,
         .has_no_signal_handlers = true,
         .request_compaction = process_request_compaction,
     };
