@@ -34,6 +34,18 @@ await_file() {
     assert_equal "$output" -10
 }
 
+@test "a signal sent to the whole process group arrives once" {
+    setsid wayback run -- python3 -c '
+import os, signal
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGRTMIN])
+print(os.getpgrp(), flush=True)
+signal.sigwait([signal.SIGRTMIN])
+exit(signal.sigtimedwait([signal.SIGRTMIN], 0.2) is not None)' >../group &
+    await_file ../group
+    kill -RTMIN -- "-$(<../group)"
+    wait $!
+}
+
 @test "the command inherits the same masks, dispositions and descriptors" {
     local look='grep -E "^Sig(Blk|Ign)" /proc/self/status; ls /proc/self/fd'
     local start=(env --ignore-signal=CHLD --ignore-signal=HUP --block-signal=USR2)

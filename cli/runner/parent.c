@@ -15,6 +15,7 @@
 #include "cli/history/journal.h"
 #include "cli/history/path.h"
 #include "cli/runner/runner.h"
+#include "cli/runner/witness.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
 #include "cli/support/own_run.h"
@@ -30,14 +31,15 @@ enum {
     SECONDS_PER_DAY = 86400,
 };
 
-/* What a terminal sends goes to the whole process group, so the command has had it already. */
-static bool needs_forwarding(const siginfo_t *signal, pid_t child)
+/* What was sent to the whole process group, as by a terminal, the command has had already. */
+static bool needs_forwarding(const siginfo_t *signal, pid_t child, struct witness *witness)
 {
-    if (signal->si_code <= 0)
-        return signal->si_pid != child && signal->si_pid != getpid();
-    if (signal->si_signo == SIGHUP || signal->si_signo == SIGCONT)
-        return getsid(0) == getpid();
-    return signal->si_signo == SIGALRM;
+    bool is_from_process = signal->si_code <= 0;
+    if (signal->si_signo == SIGCHLD && !is_from_process)
+        return false;
+    if (witness_saw(witness, signal->si_signo) && (!is_from_process || getpgid(child) == getpgrp()))
+        return false;
+    return !is_from_process || signal->si_pid != child;
 }
 
 static void take_default_action(int number)
@@ -60,19 +62,22 @@ static void mirror_stop(int number)
 
 static int await_child(pid_t child, const sigset_t *signals, struct rusage *usage)
 {
+    struct witness witness = witness_start();
+    int status = 0;
     for (;;) {
         siginfo_t signal;
-        int status;
         if (sigwaitinfo(signals, &signal) < 0)
             continue;
-        if (needs_forwarding(&signal, child))
+        if (needs_forwarding(&signal, child, &witness))
             kill(child, signal.si_signo);
         if (signal.si_signo != SIGCHLD || wait4(child, &status, WNOHANG | WUNTRACED, usage) <= 0)
             continue;
         if (!WIFSTOPPED(status))
-            return status;
+            break;
         mirror_stop(WSTOPSIG(status));
     }
+    witness_dismiss(&witness);
+    return status;
 }
 
 static bool collection_is_due(uint64_t run_number)
