@@ -241,3 +241,18 @@ collects_when_full() {
 @test "--min-free makes room on a full disk, and takes no more than that" {
     on_small_disk collects_when_full
 }
+
+@test "version numbers survive a cut across directories, in a save, and at an outside change" {
+    mkdir inner
+    save_versions first 1 2 3
+    shim mv first inner/moved
+    save_versions outside 1 2
+    echo 3 >outside
+    shim_sh 'echo 1 >open; exec 3>open; echo half >&3; sleep 1.2; echo rest >&3'
+    shim_sh 'echo new >inner/moved; echo new >outside; echo new >open'
+    wayback gc --max-age 0.9s
+    assert_equal "$(wayback cat inner/moved --at v3)$(wayback cat outside --at v3)" 33
+    assert_equal "$(wayback cat open --at v2)" $'half\nrest'
+    assert_collected inner/moved v2
+    assert_collected open v1
+}

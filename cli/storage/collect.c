@@ -210,6 +210,12 @@ static int64_t budget_cut(const struct budgets *budgets, size_t place)
     return cut;
 }
 
+static struct trim_order order_by_budget(const struct budgets *budgets, size_t place)
+{
+    int64_t cut = budget_cut(budgets, place);
+    return (struct trim_order){.cut = cut, .overdue = cut};
+}
+
 /* Sizes are judged after compaction, so that no more goes than has to. */
 static void compact_and_trim(struct collection *collection, const struct place *place)
 {
@@ -239,15 +245,18 @@ static void rehearse(struct collection *collection, struct budgets *budgets)
 static void perform(struct collection *collection, struct budgets *budgets)
 {
     const struct scope *scope = budgets->scope;
+    const struct place *places = scope->places;
     for (size_t i = 0; i < scope->count; i++)
-        compact_and_trim(collection, &scope->places[i]);
+        trim_prepare(collection, &places[i], order_by_age(collection, rules_for(places[i].home)));
+    for (size_t i = 0; i < scope->count; i++)
+        compact_and_trim(collection, &places[i]);
     for (int round = 0; round < ROUND_LIMIT && advance_cuts(budgets); round++) {
-        for (size_t i = 0; i < scope->count; i++) {
-            int64_t cut = budget_cut(budgets, i);
-            if (cut)
-                trim_place(collection, &scope->places[i],
-                           (struct trim_order){.cut = cut, .overdue = cut});
-        }
+        for (size_t i = 0; i < scope->count; i++)
+            if (budget_cut(budgets, i))
+                trim_prepare(collection, &places[i], order_by_budget(budgets, i));
+        for (size_t i = 0; i < scope->count; i++)
+            if (budget_cut(budgets, i))
+                trim_place(collection, &places[i], order_by_budget(budgets, i));
     }
 }
 

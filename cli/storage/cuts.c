@@ -4,8 +4,8 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
-#include "cli/history/history.h"
 #include "cli/history/path.h"
+#include "cli/storage/numbering.h"
 
 enum {
     LEAST_RATIO_BASE = 4096, /* a file takes this much, however short it is */
@@ -33,50 +33,18 @@ static void cut_at(struct decision *decision, struct name_tally *name, int64_t c
         trim_of(decision, name)->cut = MAX(trim_of(decision, name)->cut, cut);
 }
 
-/* Finds the newest version that has ended by `time`, after passing over `skip` ended ones. */
-struct version_search {
-    uint64_t skip;
-    int64_t time;
-    uint64_t version;
-    int64_t ended_at;
-};
-
-static bool try_version(void *context, const struct moment *moment)
+static struct history *history_of(struct decision *decision)
 {
-    struct version_search *search = context;
-    if (!moment->version || moment->is_current)
-        return true;
-    uint64_t version = moment->version;
-    int64_t ended_at = moment->node.time + 1;
-    if (ended_at > search->time)
-        return true;
-    if (search->skip) {
-        search->skip--;
-        return true;
-    }
-    search->version = version;
-    search->ended_at = ended_at;
-    return false;
-}
-
-static struct version_search find_version(struct decision *decision, const char *name,
-                                          uint64_t skip, int64_t time)
-{
-    struct version_search search = {.skip = skip, .time = time};
     if (!decision->history)
         decision->history = history_open();
-    char *path = place_path(decision->tally->place, name);
-    if (name[0])
-        history_walk(decision->history, path, GRAIN_VERSIONS, try_version, &search);
-    free(path);
-    return search;
+    return decision->history;
 }
 
-/* The latest cut that leaves as many earlier versions as the rule says; 0 if there are no more. */
 static int64_t cut_leaving(struct decision *decision, const struct name_tally *name,
                            const struct rule *rule)
 {
-    return find_version(decision, name->name, (uint64_t)rule->value, INT64_MAX).ended_at;
+    return cut_leaving_versions(history_of(decision), decision->tally->place, name->name,
+                                (uint64_t)rule->value);
 }
 
 static int stat_name(const struct place *place, const char *name, struct file_info *info)
@@ -161,6 +129,20 @@ bool trim_drops(const struct name_trim *trim, const struct stored_record *stored
     return stored_end_time(stored) <= trim->cut;
 }
 
+/* A file that got its first name by a rename loses its earlier past too, and needs a floor. */
+static void follow_departure(void *context, const struct stored_record *stored, uint64_t space)
+{
+    (void)space;
+    struct decision *decision = context;
+    const struct record *record = &stored->record;
+    if (record->kind != RECORD_RENAME_FROM)
+        return;
+    const struct name_tally *name = tally_find(decision->tally, record->name);
+    struct name_tally *heir = tally_find(decision->tally, record->peer);
+    if (name && trim_drops(name->trim, stored) && heir && heir->oldest == record->time)
+        cut_at(decision, heir, record->time);
+}
+
 static void measure_drop(void *context, const struct stored_record *stored, uint64_t space)
 {
     const struct name_tally *name = tally_find(context, stored->record.name);
@@ -218,10 +200,17 @@ static bool settle_floors(struct decision *decision)
         if (!trim || trim->is_spent || decision->collection->is_dry_run)
             continue;
         trim->last_dropped = MAX(trim->last_dropped, name->floor);
-        uint64_t versions = find_version(decision, name->name, 0, trim->last_dropped).version;
+        uint64_t versions = versions_ended_by(history_of(decision), decision->tally->place,
+                                              name->name, trim->last_dropped);
         trim->versions = MAX(versions, name->floor_versions);
     }
     return is_any_cut;
+}
+
+static bool rules_cut_names_apart(const struct rules *rules)
+{
+    return rules->of[RULE_MAX_LOG_SIZE].is_on || rules->of[RULE_MAX_RATIO].is_on ||
+           rules->of[RULE_MAX_VERSIONS].is_on || rules->of[RULE_MIN_VERSIONS].is_on;
 }
 
 bool cuts_decide(struct collection *collection, struct tally *tally, struct trim_order order,
@@ -240,6 +229,8 @@ bool cuts_decide(struct collection *collection, struct tally *tally, struct trim
         cut_by_versions(&decision, name);
         is_any_cut |= name->trim != NULL;
     }
+    if (is_any_cut && rules_cut_names_apart(decision.rules))
+        place_scan(tally->place, &tally->files, follow_departure, &decision);
     if (is_any_cut)
         place_scan(tally->place, &tally->files, measure_drop, tally);
     merge_spent_floors(&decision, order.cut);

@@ -161,6 +161,16 @@ static void account(struct collection *collection, const struct tally *tally)
     }
 }
 
+void trim_prepare(struct collection *collection, const struct place *place, struct trim_order order)
+{
+    struct tally tally;
+    struct arena arena = {0};
+    tally_load(&tally, place);
+    cuts_decide(collection, &tally, order, &arena);
+    arena_release(&arena);
+    tally_release(&tally);
+}
+
 bool trim_place(struct collection *collection, const struct place *place, struct trim_order order)
 {
     struct tally tally;

@@ -1,0 +1,16 @@
+/* Asks the reader about a name's versions, so that collecting counts them just as it does. */
+#ifndef WAYBACK_NUMBERING_H
+#define WAYBACK_NUMBERING_H
+
+#include "cli/history/history.h"
+#include "cli/storage/place.h"
+
+/* The first answer for a name and a time is remembered, as the records behind it may be gone. */
+uint64_t versions_ended_by(struct history *history, const struct place *place, const char *name,
+                           int64_t time);
+
+/* The cut that leaves `count` earlier versions; 0 if there are no more than that. */
+int64_t cut_leaving_versions(struct history *history, const struct place *place, const char *name,
+                             uint64_t count);
+
+#endif
