@@ -16,7 +16,8 @@ struct trim_order {
  * A file's versions are counted through its earlier names and directories, which may lie in other
  * places. So call this for each place before any is trimmed.
  */
-void trim_prepare(struct collection *collection, const struct place *place, struct trim_order order);
+void trim_prepare(struct collection *collection, const struct place *place,
+                  struct trim_order order);
 
 /* Returns whether any record was collected, or in a dry run would be. */
 bool trim_place(struct collection *collection, const struct place *place, struct trim_order order);
