@@ -119,8 +119,8 @@ static void inspect_record(void *context, const struct stored_record *stored)
 static void inspect_segment(void *context, struct segment *segment)
 {
     struct inspection *inspection = context;
-    struct log_visitor visitor = {inspection->place->only_name, inspect_record, NULL, NULL,
-                                  context};
+    struct log_visitor visitor = {
+        .only_name = inspection->place->only_name, .record = inspect_record, .context = context};
     inspection->segment_has_flaw = false;
     int error = segment_scan(segment, &visitor);
     if (!error && !inspection->segment_has_flaw && !inspection->place->only_name)
@@ -175,8 +175,11 @@ static void report_missing_blobs(struct inspection *inspection)
 
 static void inspect_log(struct inspection *inspection, const char *path)
 {
-    struct log_visitor visitor = {inspection->place->only_name, inspect_record, inspect_segment,
-                                  inspect_flaw, inspection};
+    struct log_visitor visitor = {.only_name = inspection->place->only_name,
+                                  .record = inspect_record,
+                                  .segment = inspect_segment,
+                                  .flaw = inspect_flaw,
+                                  .context = inspection};
     inspection->has_damaged_bytes = false;
     int error = log_file_open(path, &inspection->log);
     if (!error)
