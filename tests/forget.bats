@@ -90,7 +90,7 @@ forget_and_search() {
     save_versions file clean
     assert_equal "$(shim cat file@v1)" "$SECRET"
     forget_and_search file
-    assert_equal "$(wayback runs --json | wc -l)" 2
+    assert_contains "$(wayback runs 1 2>&1)" "bash ..."
 }
 
 @test "a directory needs -r, which leaves no history file in it" {

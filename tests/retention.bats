@@ -215,7 +215,7 @@ on_small_disk() {
     mkdir disk
     SCRATCH=$SCRATCH SHIM=$SHIM unshare -rm bash -ec "$(declare -f "$1" shim shim_sh noise save_noise \
         assert_noise assert_collected refuses assert_contains assert_equal history_bytes)
-        mount -t tmpfs -o size=4m none disk && cd disk && $1"
+        mount -t tmpfs -o size=4m,mode=755 none disk && cd disk && $1"
 }
 
 compacts_when_full() {
