@@ -1,5 +1,4 @@
 /* Seeded workloads for the benchmark and the tests of compaction: workload NAME PATH [COUNT]. */
-#include <dirent.h>
 #include <err.h>
 #include <fcntl.h>
 #include <spawn.h>
@@ -10,6 +9,8 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
+
+#include "sys.h"
 
 #define WORDS_PATH "/usr/share/dict/words"
 
@@ -254,15 +255,15 @@ static void show_footprint(const char *directory, size_t count)
     save_tree(directory, count);
     save_tree(directory, count);
     size_t descriptors = 0;
-    DIR *open_files = opendir("/proc/self/fd");
-    while (open_files && readdir(open_files))
-        descriptors++;
+    /* By raw calls, as the shim hides its own. */
+    for (long fd = 0, limit = sysconf(_SC_OPEN_MAX); fd < limit && fd < MIB; fd++)
+        descriptors += SYS(fcntl, fd, F_GETFD) >= 0;
     FILE *status = fopen("/proc/self/status", "r");
     char line[LINE_CAPACITY];
     while (status && fgets(line, sizeof line, status))
         if (strncmp(line, "RssAnon:", strlen("RssAnon:")) == 0)
             printf("%lu %zu\n", strtoul(line + strlen("RssAnon:"), NULL, 10), descriptors);
-    if (!status || !open_files || fclose(status) != 0 || closedir(open_files) != 0)
+    if (!status || fclose(status) != 0)
         err(1, "/proc/self");
 }
 
