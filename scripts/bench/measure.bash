@@ -46,7 +46,7 @@ has() {
 }
 
 # Waits for any compaction in the background, which would disturb the next measurement.
-settle() { wayback gc "$SCRATCH/idle" >/dev/null </dev/null; }
+settle() { wayback gc "$SCRATCH/idle" &>/dev/null </dev/null; }
 
 # Goes to an empty directory, with no history anywhere.
 start_afresh() {
