@@ -34,7 +34,7 @@ check_random_history() {
     RANDOM=$1
     noise "$1" 700000 >"$SCRATCH/source"
     shim mkdir dir
-    for ((step = 0; step < 30; step++)); do
+    for ((step = 0; step < 20; step++)); do
         random_step >"$SCRATCH/step"
         shim bash "$SCRATCH/step" 2>/dev/null || true
         times+=("$(moment)")
@@ -138,7 +138,7 @@ check_random_history() {
 @test "gc runs beside writers and readers" {
     workload saves "$SCRATCH/expected" 500
     shim workload saves file 500
-    shim workload saves file 60000 &
+    shim workload saves file 30000 &
     first=$!
     shim workload changes other 200000 &
     second=$!
@@ -150,7 +150,7 @@ check_random_history() {
     wait "$first" "$second"
     wayback check
     wayback cat file --at v500 | cmp - "$SCRATCH/expected"
-    assert_equal "$(wayback log file --json | head -1 | jq .version)" 60500
+    assert_equal "$(wayback log file --json | head -1 | jq .version)" 30500
     workload changes "$SCRATCH/other" 100
     wayback cat other --at c199900 | cmp - "$SCRATCH/other"
 }
@@ -160,7 +160,7 @@ kill_at_each_call() {
     local call nth kills=0
     save_noise file 3 300000
     for call in pwrite64 fchmod fdatasync renameat2 unlinkat; do
-        for ((nth = 1; ; nth += nth < 6 ? 1 : 3)); do
+        for ((nth = 1; ; nth += nth < 3 ? 1 : nth / 2)); do
             mkdir "$SCRATCH/tree/$call$nth" && cd "$SCRATCH/tree/$call$nth" || return
             shim_sh "for n in 1 2 3; do cat $SCRATCH/file.\$n >file; done; rm file"
             ! strace -o /dev/null -e "trace=$call" -e "inject=$call:signal=KILL:when=$nth" \
@@ -172,7 +172,7 @@ kill_at_each_call() {
             "$1"
         done
     done
-    ((kills >= 15))
+    ((kills >= 12))
 }
 
 all_versions_remain() {

@@ -139,3 +139,10 @@ forget_and_search() {
     refuses 1 "no history" wayback forget other
     assert_equal "$(wayback cat file)" one
 }
+
+@test "a read-only directory is no obstacle" {
+    mkdir dir
+    shim_sh 'cat ../secret >dir/file; echo clean >dir/file'
+    chmod 555 dir
+    forget_and_search dir/file
+}

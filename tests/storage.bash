@@ -10,8 +10,7 @@ history_files() {
 
 # noise SEED SIZE: bytes that don't compress, the same each time.
 noise() {
-    python3 -c 'import random, sys
-sys.stdout.buffer.write(random.Random(sys.argv[1]).randbytes(int(sys.argv[2])))' "$1" "$2"
+    workload noise "$1" "$2"
 }
 
 # save_noise FILE COUNT SIZE: that many versions, in one run. Version N is also $SCRATCH/FILE.N.

@@ -127,7 +127,8 @@ static bool is_worthwhile(const struct job *job, size_t merged)
 {
     const struct log_file *log = job->draft.log;
     enum effort effort = job->rewrite->effort;
-    if (job->loses_records || job->rewrite->floor_count)
+    bool is_empty = !job->loose_count && !job->segment_count;
+    if (job->loses_records || job->rewrite->floor_count || (is_empty && job->rewrite->judge))
         return true;
     /* Packing a log that fits in one disk block frees nothing; but there are few catalogs. */
     if (effort == EFFORT_THOROUGH && strcmp(path_name(log_file_path(log)), CATALOG_NAME) == 0)
@@ -284,7 +285,8 @@ static int find_room_and_write(struct job *job)
         job->packer.blob_limit = 0;
         error = write_draft(job, NULL);
     }
-    if (!lacks_room(error) && error != -EACCES)
+    /* In a read-only directory, mere compaction is not worth the risk of writing in place. */
+    if (!lacks_room(error) && (error != -EACCES || !job->rewrite->judge))
         return error;
     job->packer.blob_limit = 0;
     for (size_t i = 0; i < sizeof ELSEWHERE / sizeof *ELSEWHERE; i++)

@@ -76,7 +76,8 @@ static bool rewrite_and_report(struct collection *collection, const char *log,
         message("%s has damage in %s, which stays marked as lost; see 'wayback check'",
                 path_shortened(log), show_count(rewrite->damaged_count, "record"));
     /* Not being able to compact a log loses nothing, and the rules may yet make room. */
-    bool is_harmless = !rewrite->judge && (error == -ENOSPC || error == -EDQUOT || error == -EBUSY);
+    bool is_harmless = !rewrite->judge && (error == -ENOSPC || error == -EDQUOT ||
+                                           error == -EBUSY || error == -EACCES || error == -EROFS);
     if (error && error != -ENOENT && error != -EPERM)
         collection->status =
             status_worst(collection->status,

@@ -24,12 +24,12 @@ enum {
     MOST_WORDS = 500000,
 };
 
+static uint64_t state = 88172645463325252U;
 static uint64_t content[MIB / sizeof(uint64_t)];
 static char lines[TEXT_LINES][LINE_CAPACITY];
 
 static uint64_t next_random(void)
 {
-    static uint64_t state = 88172645463325252U;
     state ^= state << 13;
     state ^= state >> 7;
     return state ^= state << 17;
@@ -267,6 +267,17 @@ static void show_footprint(const char *directory, size_t count)
         err(1, "/proc/self");
 }
 
+static void print_noise(const char *seed, size_t size)
+{
+    for (; *seed; seed++)
+        state = next_random() * 31 + (uint8_t)*seed;
+    for (size_t part; size > 0; size -= part) {
+        part = size < MIB ? size : MIB;
+        randomise(0, part);
+        put(STDOUT_FILENO, content, part);
+    }
+}
+
 static void start_program(const char *path, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
@@ -297,6 +308,7 @@ int main(int argc, char **argv)
         {"tree", save_tree},
         {"footprint", show_footprint},
         {"start", start_program},
+        {"noise", print_noise},
     };
     for (size_t i = 0; argc >= 3 && i < sizeof WORKLOADS / sizeof *WORKLOADS; i++) {
         if (strcmp(argv[1], WORKLOADS[i].name) == 0) {
