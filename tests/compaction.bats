@@ -4,23 +4,6 @@ load common
 load commands
 load storage
 
-random_step() {
-    local names=(a b c dir/d dir/e) source=$SCRATCH/source
-    local name=${names[RANDOM % 5]} other=${names[RANDOM % 5]} size=$((RANDOM % 3 ? RANDOM : RANDOM * 20))
-    local copy="dd if=$source iflag=skip_bytes,count_bytes skip=$((RANDOM % 2000)) status=none"
-    case $((RANDOM % 12)) in
-    0 | 1 | 2) echo "$copy count=$size bs=1M of=$name" ;;
-    3 | 4) echo "$copy count=$((size / 8)) bs=$((RANDOM % 900 + 100)) of=$name oflag=seek_bytes seek=$RANDOM conv=notrunc" ;;
-    5) echo "echo $RANDOM >>$name" ;;
-    6) echo "truncate -s $((size * 3)) $name" ;;
-    7) echo "$copy count=$size of=new && mv new $name" ;;
-    8) echo "mv $name $other" ;;
-    9) echo "chmod $((RANDOM % 2 ? 600 : 755)) $name" ;;
-    10) echo "rm $name" ;;
-    11) echo "rm -r dir; mkdir dir" ;;
-    esac
-}
-
 all_logs() {
     local name
     for name in a b c dir/d dir/e; do
@@ -152,7 +135,7 @@ check_random_history() {
     wayback cat file --at v500 | cmp - "$SCRATCH/expected"
     assert_equal "$(wayback log file --json | head -1 | jq .version)" 30500
     workload changes "$SCRATCH/other" 100
-    wayback cat other --at c199900 | cmp - "$SCRATCH/other"
+    wayback cat other --at v1 | cmp - "$SCRATCH/other"
 }
 
 # kill_at_each_call CHECK GC_OPTION...: starts from the same history each time.

@@ -256,3 +256,37 @@ collects_when_full() {
     assert_collected inner/moved v2
     assert_collected open v1
 }
+
+# Prints a line for each version that can be read: its name, its number and its checksum.
+readable_versions() {
+    local name version
+    for name in a b c; do
+        for version in $(wayback log "$name" --json 2>/dev/null | jq '.version // empty'); do
+            ! wayback cat "$name" --at "v$version" >"$SCRATCH/version" 2>/dev/null ||
+                echo "$name v$version $(cksum <"$SCRATCH/version")"
+        done
+    done
+}
+
+@test "under any rule, a random history is exact or refused, and never renumbered" {
+    RANDOM=${SEED:-3}
+    noise source 700000 >"$SCRATCH/source"
+    shim mkdir dir
+    times=() trees=()
+    for _ in {1..30}; do
+        random_step >"$SCRATCH/step"
+        shim bash "$SCRATCH/step" 2>/dev/null || true
+        times+=("$(moment)")
+        trees+=("$(manifest . --times)")
+    done
+    readable_versions >"$SCRATCH/before"
+    for rule in --max-versions=3 --max-log-size=100K --max-total=60K --max-versions=1; do
+        wayback gc "$rule"
+        assert_equal "$(readable_versions | grep -vxFf "$SCRATCH/before")" ""
+        for step in 9 19 25 28; do
+            assert_tree_at "${times[step]}" "${trees[step]}" 2>"$SCRATCH/stderr" || (($? == 3))
+        done
+    done
+    assert_tree_at "${times[29]}" "${trees[29]}"
+    wayback check
+}

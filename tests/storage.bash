@@ -51,3 +51,21 @@ flip_byte() {
     byte=$(od -An -tu1 -j "$2" -N 1 "$1")
     printf '%b' "\\0$(printf %o $((byte ^ 255)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
 }
+
+# Prints a random change to one of five files, with bytes from $SCRATCH/source.
+random_step() {
+    local names=(a b c dir/d dir/e) source=$SCRATCH/source
+    local name=${names[RANDOM % 5]} other=${names[RANDOM % 5]} size=$((RANDOM % 3 ? RANDOM : RANDOM * 20))
+    local copy="dd if=$source iflag=skip_bytes,count_bytes skip=$((RANDOM % 2000)) status=none"
+    case $((RANDOM % 12)) in
+    0 | 1 | 2) echo "$copy count=$size bs=1M of=$name" ;;
+    3 | 4) echo "$copy count=$((size / 8)) bs=$((RANDOM % 900 + 100)) of=$name oflag=seek_bytes seek=$RANDOM conv=notrunc" ;;
+    5) echo "echo $RANDOM >>$name" ;;
+    6) echo "truncate -s $((size * 3)) $name" ;;
+    7) echo "$copy count=$size of=new && mv new $name" ;;
+    8) echo "mv $name $other" ;;
+    9) echo "chmod $((RANDOM % 2 ? 600 : 755)) $name" ;;
+    10) echo "rm $name" ;;
+    11) echo "rm -r dir; mkdir dir" ;;
+    esac
+}
