@@ -290,3 +290,19 @@ readable_versions() {
     assert_tree_at "${times[29]}" "${trees[29]}"
     wayback check
 }
+
+@test "a file keeps its numbers when the name that it came from is collected" {
+    mkdir archive
+    save_versions log 1 2 3
+    shim mv log archive/log
+    save_versions archive/log 4
+    save_versions log a b c d e
+    wayback gc --max-versions 3
+    assert_equal "$(wayback cat archive/log --at v3)$(wayback cat archive/log --at v4)" 34
+}
+
+@test "--max-versions leaves the files of removed directories their versions" {
+    shim_sh 'for n in 1 2 3; do mkdir dir; echo $n >dir/file$n; rm -r dir; done'
+    wayback gc --max-versions 1
+    assert_equal "$(wayback cat dir/file1)" 1
+}

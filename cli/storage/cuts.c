@@ -1,6 +1,7 @@
 #include "cli/storage/cuts.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 
@@ -88,8 +89,8 @@ static void cut_by_size(struct decision *decision)
     bool is_any_over = false;
     for (struct name_tally *name = tally->names; name; name = name->hh.next) {
         /* Cutting a directory's name would take the history of all that is beneath it. */
-        if (!name->name[0] || (name->was_directory && !name->last_size) ||
-            !size_rule(decision, name, &limit) || (double)name->space <= limit)
+        if (!name->name[0] || name->was_directory || !size_rule(decision, name, &limit) ||
+            (double)name->space <= limit)
             continue;
         trim_of(decision, name)->excess = name->space - (uint64_t)limit;
         is_any_over = true;
@@ -110,7 +111,7 @@ static void cut_by_versions(struct decision *decision, struct name_tally *name)
 {
     const struct rule *most = &decision->rules->of[RULE_MAX_VERSIONS];
     const struct rule *least = &decision->rules->of[RULE_MIN_VERSIONS];
-    if (most->is_on && (double)name->record_count > most->value)
+    if (most->is_on && !name->was_directory && (double)name->record_count > most->value)
         cut_at(decision, name,
                collection_limit(decision->collection, most, cut_leaving(decision, name, most)));
     if (name->trim && least->is_on && least->value > 0)
@@ -137,10 +138,19 @@ static void follow_departure(void *context, const struct stored_record *stored, 
     const struct record *record = &stored->record;
     if (record->kind != RECORD_RENAME_FROM)
         return;
-    const struct name_tally *name = tally_find(decision->tally, record->name);
-    struct name_tally *heir = tally_find(decision->tally, record->peer);
-    if (name && trim_drops(name->trim, stored) && heir && heir->oldest == record->time)
-        cut_at(decision, heir, record->time);
+    struct tally *tally = decision->tally;
+    const struct name_tally *name = tally_find(tally, record->name);
+    if (!name || !trim_drops(name->trim, stored) || S_ISDIR(record->before.mode))
+        return;
+    struct name_tally *neighbour = tally_find(tally, record->peer);
+    if (neighbour && neighbour->oldest == record->time)
+        cut_at(decision, neighbour, record->time);
+    if (strchr(record->peer, '/')) {
+        struct heir *heir = arena_zeroed(decision->arena, sizeof *heir);
+        *heir =
+            (struct heir){arena_string(decision->arena, record->peer), record->time, tally->heirs};
+        tally->heirs = heir;
+    }
 }
 
 static void measure_drop(void *context, const struct stored_record *stored, uint64_t space)

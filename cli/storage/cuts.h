@@ -17,7 +17,14 @@ struct name_trim {
     struct timeline timeline;
 };
 
-/* Sets the names' `trim`, in `arena`. Returns whether any has one. */
+/* A name in another directory, to which a rename that is about to be collected led. */
+struct heir {
+    const char *peer;
+    int64_t time;
+    struct heir *next;
+};
+
+/* Sets the tally's `heirs` and the names' `trim`, in `arena`. Returns whether any has one. */
 bool cuts_decide(struct collection *collection, struct tally *tally, struct trim_order order,
                  struct arena *arena);
 

@@ -26,6 +26,7 @@ struct tally {
     const struct place *place;
     struct place_files files;
     struct name_tally *names;
+    struct heir *heirs;   /* for the caller's use */
     struct numbers blobs; /* that the records name */
     struct numbers tombs; /* likewise */
     bool is_partial;      /* a log is unreadable, or damaged */

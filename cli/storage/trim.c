@@ -162,6 +162,30 @@ static void account(struct collection *collection, const struct tally *tally)
     }
 }
 
+static void trim_heir(struct collection *collection, const struct place *origin,
+                      const struct heir *heir)
+{
+    char *written = place_path(origin, heir->peer);
+    char *path = path_resolve(written, false);
+    struct scope scope = {0};
+    if (path)
+        scope_add_path(&scope, path);
+    for (const struct place *place = scope.places; place < scope.places + scope.count; place++) {
+        if (!place->only_name)
+            continue;
+        struct tally tally;
+        tally_load(&tally, place);
+        bool began_then = tally.names && tally.names->oldest == heir->time;
+        tally_release(&tally);
+        if (began_then)
+            trim_place(collection, place,
+                       (struct trim_order){.cut = heir->time, .overdue = heir->time});
+    }
+    scope_release(&scope);
+    free(path);
+    free(written);
+}
+
 void trim_prepare(struct collection *collection, const struct place *place, struct trim_order order)
 {
     struct tally tally;
@@ -181,6 +205,8 @@ bool trim_place(struct collection *collection, const struct place *place, struct
         leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
     bool is_cut = cuts_decide(collection, &tally, order, &arena);
     account(collection, &tally);
+    for (const struct heir *heir = tally.heirs; heir && !collection->is_dry_run; heir = heir->next)
+        trim_heir(collection, place, heir);
     if (!collection->is_dry_run && is_cut)
         trim_logs(collection, &tally, order.effort);
     bool only_compacts = !collection->is_dry_run && !is_cut && order.effort != EFFORT_LEAST;
