@@ -5,9 +5,12 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "cli/history/path.h"
+#include "cli/history/transfer.h"
+#include "cli/history/xattrs.h"
 #include "cli/shift/cache.h"
 #include "cli/shift/plan.h"
 #include "past.h"
@@ -33,12 +36,24 @@ static struct timespec timespec_of(int64_t time)
     return (struct timespec){(time - fraction) / NANOS_PER_SECOND, fraction};
 }
 
+static void set_xattrs(struct history *history, const struct node *node, const char *place)
+{
+    struct xattrs xattrs = {0};
+    node_xattrs(history, node, &xattrs);
+    for (size_t i = 0; i < xattrs.count; i++)
+        lsetxattr(place, xattrs.list[i].name, xattrs.list[i].value, xattrs.list[i].size, 0);
+    xattrs_release(&xattrs);
+}
+
 /* Only root can give files away. A set-id bit would lend our identity, not the old owner's. */
 static void set_attributes(const struct building *building, const struct item *item)
 {
     const char *place = place_of(building, item);
     const struct file_state *state = &item->node.state;
     bool has_owner = lchown(place, state->uid, state->gid) == 0;
+    bool lists_versions = building->sight->kind == SIGHT_VERSIONS && !item->version;
+    if (!lists_versions)
+        set_xattrs(building->sight->history, &item->node, place);
     if (!S_ISLNK(state->mode))
         chmod(place, state->mode & (has_owner ? ALLPERMS : PERMISSIONS));
     const struct timespec times[] = {timespec_of(state->atime), timespec_of(state->mtime)};
@@ -50,21 +65,6 @@ static int create_file(const char *place)
     return sys_open(AT_FDCWD, place, O_RDWR | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
 }
 
-static int copy_sparse(int source, int target, uint64_t size)
-{
-    uint64_t end = 0;
-    for (uint64_t start = 0; sys_next_data(source, &start, &end, size);) {
-        for (char block[1 << 16]; start < end;) {
-            size_t length = end - start < sizeof block ? end - start : sizeof block;
-            if (sys_read_at(source, block, length, start) != (ssize_t)length ||
-                sys_write_at(target, block, length, start))
-                return -EIO;
-            start += length;
-        }
-    }
-    return (int)SYS(ftruncate, target, size);
-}
-
 /* `content` holds the bytes already, or is -1. */
 static int make_file(const struct building *building, const struct item *item, int content)
 {
@@ -72,7 +72,7 @@ static int make_file(const struct building *building, const struct item *item, i
     int fd = create_file(place);
     if (fd < 0)
         return fd;
-    int error = content >= 0 ? copy_sparse(content, fd, item->node.state.size)
+    int error = content >= 0 ? transfer_sparse(content, fd, item->node.state.size)
                 : node_rebuild(building->sight->history, &item->node, fd) ? -EIO
                                                                           : 0;
     sys_close(fd);

@@ -39,7 +39,7 @@ static bool fits_budget(const struct plan *plan, const struct item *item)
            !(S_ISREG(item->node.state.mode) && item->node.state.size > FILE_BUDGET);
 }
 
-static void add_to_key(struct plan *plan, const struct item *item)
+static void add_to_key(struct plan *plan, struct history *history, const struct item *item)
 {
     const struct file_state *state = &item->node.state;
     /* Two versions may have the same size and times, but not the same next change. */
@@ -52,7 +52,7 @@ static void add_to_key(struct plan *plan, const struct item *item)
                               (uint64_t)state->mtime,
                               has_content ? state->size : 0,
                               has_content ? (uint64_t)state->ctime : 0,
-                              has_content && item->node.event ? (uint64_t)item->node.time : 0};
+                              has_content ? (uint64_t)node_next_change(history, &item->node) : 0};
     plan->key = hash_bytes(item->path, strlen(item->path), plan->key);
     plan->key = hash_bytes(facts, sizeof facts, plan->key);
 }
@@ -63,7 +63,7 @@ static bool add(struct planning *planning, struct item item)
     struct plan *plan = &planning->plan;
     const struct file_state *state = &item.node.state;
     item.is_unbuilt |= item.node.presence != NODE_PRESENT || !fits_budget(plan, &item);
-    add_to_key(plan, &item);
+    add_to_key(plan, planning->sight->history, &item);
     ARRAY_PUSH(plan->items, plan->count, item);
     if (item.is_unbuilt)
         return false;

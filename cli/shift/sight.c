@@ -110,6 +110,7 @@ static int follow_past_link(struct sight *sight)
 static int select_anchor(struct sight *sight)
 {
     uint64_t available;
+    history_load_tree(sight->history, sight->anchor);
     enum selection selection =
         history_select(sight->history, sight->anchor, sight->when, &sight->node, &available);
     if (selection != SELECTED && S_ISLNK(live_mode(sight->anchor)))
