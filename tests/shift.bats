@@ -64,14 +64,14 @@ fails_with() {
 @test "cd enters the past, and child programs stay in it" {
     prints $'util\nmain\n'"$PWD/src@-1" 'cd src@-1; cat lib/util.c; cd lib; cat ../main.c; cd ..; pwd'
     prints $'three\nchanged' 'cd src@-1; cat ../notes.txt main.c@v2'
-    prints link 'cd src@-1/lib; cd -P ..; echo l*k'
+    prints $'lib\nlink\nmain.c\nutil' 'env -C src@-1/lib sh -c "ls ..; cat ../link"'
 }
 
 @test "an old program runs" {
     shim_sh 'cp /bin/false tool; cp /bin/echo tool; printf "#!/bin/sh\necho script\n" >tool; rm tool'
     prints $'hello\nscript' './tool@v2 hello; ./tool@-1'
     needs python3
-    prints hello 'python3 -c "import os; os.posix_spawn(\"./tool@v2\", [\"\", \"hello\"], {}); os.wait()"'
+    prints hello 'python3 -c "import os; os.posix_spawn(\"./tool@v2\", [\"x\", \"hello\"], {}); os.wait()"'
 }
 
 @test "a later @ shifts again" {

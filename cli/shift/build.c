@@ -186,9 +186,8 @@ static const char *inner_path(struct sight *sight)
         return arena_format(&sight->arena, "%s@", sight->path);
     if (!S_ISDIR(sight->node.state.mode))
         return arena_format(&sight->arena, "/%s", path_name(sight->path));
-    const char *anchor = strcmp(sight->anchor, "/") == 0 ? "/." : sight->anchor;
-    return arena_format(&sight->arena, "%s@%s%s%s", anchor, sight_fixed_when(sight),
-                        anchor == sight->anchor ? "" : "/", sight->path + strlen(sight->anchor));
+    return arena_format(&sight->arena, "%s@%s", sight->anchor[1] ? sight->anchor : "/.",
+                        sight_fixed_when(sight));
 }
 
 static void make_parents(char *path, size_t existing)
@@ -236,15 +235,17 @@ static bool is_intact(const struct building *building)
 int build_in_cache(struct sight *sight, char **path)
 {
     struct plan plan = plan_make(sight);
-    *path = plan.count ? cache_find(plan.key) : NULL;
-    if (*path && !is_intact(&(struct building){.sight = sight, .plan = &plan, .top = *path})) {
+    char *top = plan.count ? cache_find(plan.key) : NULL;
+    if (top && !is_intact(&(struct building){.sight = sight, .plan = &plan, .top = top})) {
         cache_discard(plan.key);
-        free(*path);
-        *path = NULL;
+        free(top);
+        top = NULL;
     }
-    int error = !plan.count ? -ENOENT : *path ? 0 : build(sight, &plan);
-    if (!error && !*path && !(*path = cache_find(plan.key)))
+    int error = !plan.count ? -ENOENT : top ? 0 : build(sight, &plan);
+    if (!error && !top && !(top = cache_find(plan.key)))
         error = -EIO;
+    *path = error ? NULL : memory_format("%s%s", top, plan.focus);
+    free(top);
     free(plan.items);
     return error;
 }

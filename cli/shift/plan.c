@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/history/path.h"
 #include "past.h"
 
 /* Stands in a listing for the names that history has lost. */
@@ -28,11 +29,20 @@ struct planning {
     int64_t newest_ctime;
 };
 
+static bool is_within(const char *path, const char *directory)
+{
+    return !directory[0] || path_is_within(path, directory);
+}
+
 static bool fits_budget(const struct plan *plan, const struct item *item)
 {
     const char *name = strrchr(item->path, '/');
     bool can_be_marked = name && strlen(name + 1) + sizeof UNBUILT_SUFFIX <= NAME_CAPACITY;
-    if (!can_be_marked || S_ISLNK(item->node.state.mode))
+    if (!can_be_marked || is_within(plan->focus, item->path))
+        return true;
+    if (!is_within(item->path, plan->focus))
+        return false;
+    if (S_ISLNK(item->node.state.mode))
         return true;
     return plan->size < SIZE_BUDGET && plan->count < COUNT_BUDGET &&
            strlen(item->path) < PATH_BUDGET &&
@@ -113,12 +123,17 @@ struct plan plan_make(struct sight *sight)
 {
     struct planning planning = {
         .sight = sight,
-        .plan = {.size = ENTRY_OVERHEAD,
+        .plan = {.focus = "",
+                 .size = ENTRY_OVERHEAD,
                  .key = hash_bytes(sight->path, strlen(sight->path), strlen(sight->anchor))}};
-    if (sight->kind == SIGHT_VERSIONS)
+    if (sight->kind == SIGHT_VERSIONS) {
         history_walk(sight->history, sight->path, GRAIN_VERSIONS, add_version, &planning);
-    else
+    } else if (S_ISDIR(sight->node.state.mode) && !sight_is_anchor(sight)) {
+        planning.plan.focus = sight->path + (sight->anchor[1] ? strlen(sight->anchor) : 0);
+        add_tree(&planning, "", sight->anchor_node);
+    } else {
         add_tree(&planning, "", sight->node);
+    }
     /* Until the kernel's clock ticks, a live file can change and keep its times, and so its key. */
     int64_t wait = planning.newest_ctime + CLOCK_TICK - sys_now();
     if (wait > 0 && wait <= CLOCK_TICK)

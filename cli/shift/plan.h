@@ -11,7 +11,9 @@ struct item {
     bool is_unbuilt;  /* lost, or beyond the budget */
 };
 
+/* A directory comes with those above it, up to the anchor, so that .. lists all that it should. */
 struct plan {
+    const char *focus;  /* the path of the item that was asked for */
     struct item *items; /* a directory comes before all that is in it; the caller frees the array */
     size_t count;
     uint64_t size; /* about what it will take on disk */
