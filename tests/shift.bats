@@ -212,5 +212,6 @@ except ChildProcessError:
     }
     strace -o /dev/null true || skip "needs ptrace"
     assert_equal "$(count_requests cp -r src@-1 copy)" 1
+    assert_equal "$(count_requests stat --printf= src@-1/{main.c,link}{,,,,})" 4
     assert_equal "$(count_requests cat user@host icon@2x.png left-pad@1.3.0/x @types/x src/v1)" 0
 }

@@ -12,7 +12,7 @@
 #include "layout.h"
 #include "past.h"
 
-/* No longer than the capture layer keeps a watch. */
+/* Bounds what a change made without the shim can leave out of date. */
 #define LONGEST_VALIDITY (30 * NANOS_PER_SECOND)
 
 struct next_change {

@@ -11,7 +11,8 @@
 #include "shim/sys/heap.h"
 
 enum {
-    MEMO_COUNT = 4
+    MEMO_COUNT = 4,
+    REQUESTS_BEFORE_DIRECTORY = 3,
 };
 
 /* Without these, a walk of the tree would start the CLI for every call on every file. */
@@ -57,15 +58,17 @@ static void ask(struct workspace *workspace, const char *path, enum shift_purpos
     reply->path[0] = '\0';
 }
 
-static void remember(const struct workspace *workspace)
+static void remember(const struct workspace *workspace, const char *directory)
 {
+    if (!workspace->reply.valid_until)
+        return;
     struct memo *table = memos;
     if (!table && (table = pages_map(MEMO_COUNT * sizeof *table)))
         memos = table;
     struct memo *memo = table ? &table[next_memo++ % MEMO_COUNT] : NULL;
     if (!memo || atomic_flag_test_and_set(&memo->is_busy))
         return;
-    text_copy(memo->directory, sizeof memo->directory, workspace->path);
+    text_copy(memo->directory, sizeof memo->directory, directory);
     for (size_t end = strlen(memo->directory); end > 1 && memo->directory[end - 1] == '/';)
         memo->directory[--end] = '\0';
     memo->reply = workspace->reply;
@@ -75,13 +78,28 @@ static void remember(const struct workspace *workspace)
 void request_path(struct workspace *workspace)
 {
     ask(workspace, workspace->path, workspace->purpose, workspace->flags);
-    if (workspace->reply.valid_until)
-        remember(workspace);
+    remember(workspace, workspace->path);
+}
+
+void request_anticipate(struct workspace *workspace, size_t length)
+{
+    static _Atomic uint64_t last_directory;
+    static atomic_uint repeats;
+    uint64_t directory = hash_bytes(workspace->path, length, 0);
+    if (atomic_exchange(&last_directory, directory) != directory)
+        repeats = 0;
+    if (++repeats != REQUESTS_BEFORE_DIRECTORY)
+        return;
+    struct text path = text_start(workspace->scratch, sizeof workspace->scratch);
+    text_add_bytes(&path, workspace->path, length);
+    ask(workspace, path.bytes, SHIFT_TO_LOOK, 0);
+    remember(workspace, path.bytes);
 }
 
 static bool still_holds(const struct past_reply *reply)
 {
-    return sys_now() < reply->valid_until && !reply->watch &&
+    return sys_now() < reply->valid_until &&
+           (!reply->watch || capture_tree_is_unchanged(reply->watch)) &&
            (!reply->witness[0] || past_fingerprint(reply->witness) == reply->witness_print) &&
            SYS(access, reply->path, F_OK) == 0;
 }

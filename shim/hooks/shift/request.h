@@ -21,6 +21,11 @@ void workspace_give(struct workspace *workspace);
 
 /* Asks about `path`, which is absolute, and fills in `reply`. */
 void request_path(struct workspace *workspace);
+/*
+ * Before a request beneath the directory that `path` names up to `length`. A host that keeps asking
+ * there, as `cat src@-1/a src@-1/b ...` does, is better served by building the directory once.
+ */
+void request_anticipate(struct workspace *workspace, size_t length);
 /* If `path` is in a directory that was asked for before, makes it the same place in the cache. */
 bool request_recall(struct workspace *workspace);
 

@@ -177,6 +177,10 @@ static int explain_missing(struct workspace *workspace, size_t start, mode_t par
         return NOT_SHIFTED;
     if (workspace->purpose != SHIFT_TO_PIN && request_recall(workspace))
         return GO_ON;
+    const char *shift = strrchr(missing, '@');
+    const char *beneath = strchr(shift ? shift : missing, '/');
+    if (beneath && (shift || in_cache) && !changes(workspace))
+        request_anticipate(workspace, (size_t)(beneath - workspace->path));
     request_path(workspace);
     if (workspace->reply.error || !workspace->reply.path[0])
         return -workspace->reply.error;
