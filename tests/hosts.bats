@@ -48,6 +48,15 @@ SOURCE
     changes_are_saved shim "$SCRATCH/program"
 }
 
+@test "ThreadSanitizer finds no race in the shim" {
+    cc -fsanitize=thread -D_GNU_SOURCE -I"$ROOT" "$ROOT/tests/programs/hazards.c" -o ../hazards ||
+        skip "needs ThreadSanitizer"
+    touch file
+    ../hazards threads || skip "needs a kernel that ThreadSanitizer knows"
+    run -0 shim ../hazards threads
+    assert_equal "$output" ""
+}
+
 @test "another library's constructor is seen, though it runs before the shim's" {
     compile early.so -shared -fPIC -DCHANGE='__attribute__((constructor)) int early'
     changes_are_saved env LD_PRELOAD="$SHIM $SCRATCH/early.so" true

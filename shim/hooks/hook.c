@@ -32,7 +32,7 @@ struct wanted {
     const char *version;
 };
 
-/* Not strcmp: a sanitizer's may call a hook while it is still setting itself up. */
+/* Not strcmp: that too is found through this file. See strings.c. */
 static bool same_text(const char *left, const char *right)
 {
     while (*left != '\0' && *left == *right) {
@@ -163,10 +163,14 @@ static void *find_from(const struct link_map *object, struct wanted wanted)
 
 static const struct link_map *libc_object(void)
 {
-    const struct link_map *object = _r_debug.r_map;
+    static const struct link_map *_Atomic known;
+    const struct link_map *object = known;
+    if (object)
+        return object;
+    object = _r_debug.r_map;
     while (object && !same_text(table_of(object).soname, "libc.so.6"))
         object = object->l_next;
-    return object;
+    return known = object;
 }
 
 static long not_implemented(void)
