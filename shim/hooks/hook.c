@@ -170,7 +170,8 @@ static const struct link_map *libc_object(void)
     object = _r_debug.r_map;
     while (object && !same_text(table_of(object).soname, "libc.so.6"))
         object = object->l_next;
-    return known = object;
+    known = object;
+    return object;
 }
 
 static long not_implemented(void)

@@ -27,7 +27,6 @@ FROM_LIBC(void *, memmem, (const void *in, size_t size, const void *part, size_t
 FROM_LIBC(void *, memmove, (void *to, const void *from, size_t size), (to, from, size))
 FROM_LIBC(void *, mempcpy, (void *to, const void *from, size_t size), (to, from, size))
 FROM_LIBC(void *, memrchr, (const void *bytes, int byte, size_t size), (bytes, byte, size))
-FROM_LIBC(void *, memset, (void *to, int byte, size_t size), (to, byte, size))
 FROM_LIBC(char *, stpcpy, (char *to, const char *from), (to, from))
 FROM_LIBC(char *, strchr, (const char *text, int letter), (text, letter))
 FROM_LIBC(int, strcmp, (const char *left, const char *right), (left, right))
@@ -42,3 +41,11 @@ FROM_LIBC(char *, strsep, (char **text, const char *letters), (text, letters))
 FROM_LIBC(size_t, strspn, (const char *text, const char *letters), (text, letters))
 FROM_LIBC(char *, strstr, (const char *text, const char *part), (text, part))
 // clang-format on
+
+/* The compiler may call this one from the search itself. */
+void *memset(void *to, int byte, size_t size)
+{
+    void *cursor = to;
+    __asm__ volatile("rep stosb" : "+D"(cursor), "+c"(size) : "a"(byte) : "memory");
+    return to;
+}
