@@ -22,7 +22,7 @@ enum {
 /* Once set, a plain name may be one that is not built yet, or a way back out of the cache. */
 static atomic_bool is_near_cache;
 static atomic_bool knows_directory;
-static _Atomic uint64_t last_shown; /* a hash of the path */
+static _Atomic uint64_t last_shown; /* a hash of the last path that a stat found in the past */
 
 void shift_note_new_directory(void)
 {
