@@ -42,12 +42,12 @@ load storage
     tree=$(manifest . --times)
     save_versions file three
     wayback gc --max-age 1s
+    assert_equal "$(wayback runs --json | wc -l)" 1
     assert_equal "$(find . -name '*!gone.*' -o -name '*!data.*')" ""
     assert_tree_at "$late" "$tree"
     assert_equal "$(wayback cat file --at v2)" two
     assert_collected file v1
     assert_collected dir/big "$early"
-    assert_equal "$(wayback runs --json | wc -l)" 1
 }
 
 @test "a tree from before the cut is refused, and not told without its deleted files" {

@@ -52,7 +52,8 @@ bench_long_history() {
         settle
         report_lookups long/file
     done
-    report "  memory of gc" "$(peak_mebibytes wayback gc --max-versions $((count / 2)) long/file)" MiB 256
+    report "  memory of gc, taking the oldest tenth" "$(peak_mebibytes wayback gc long \
+        --max-total $(($(cd long && history_bytes) * 9 / 10)) </dev/null)" MiB 256
 }
 
 bench_wide_directory() {
