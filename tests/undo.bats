@@ -137,3 +137,13 @@ renamed   moved -> there"
     as_run 'wayback undo >report'
     [[ -e f && -s report ]]
 }
+
+@test "slow work shows progress, on a terminal only" {
+    needs strace
+    touch {1..5}
+    as_run 'rm {1..5}'
+    slowly='strace -o /dev/null -e trace=utimensat -e inject=utimensat:delay_enter=120ms wayback'
+    [[ $(on_terminal "" "$slowly undo --yes") =~ Undoing:\ [0-9]+% ]]
+    wayback redo
+    [[ $($slowly undo 2>&1) != *%* && -e 5 ]]
+}

@@ -81,12 +81,12 @@ static int mark_reversed(const struct reversal *reversal)
 
 static void suggest_next_step(const struct reversal *reversal, const struct plan *plan)
 {
-    const char *name = reversal->arguments->command->name;
-    if (plan->counts[ACTION_CONFLICT] && !plan->force)
-        hint("'wayback %s --force' overrides conflicts, and saves what it overwrites", name);
-    else if (!plan->force)
-        hint("'wayback %s --force' accepts that, and counts the run as done with", name);
-    if (!plan->force && !is_redo(reversal))
+    if (plan->force)
+        return;
+    hint("the same command with --force %s",
+         plan->counts[ACTION_CONFLICT] ? "overrides conflicts, and saves what it overwrites"
+                                       : "accepts the loss, and moves on");
+    if (!is_redo(reversal))
         hint("to leave it at that and go further back, name an earlier run: 'wayback undo ID'");
 }
 

@@ -135,6 +135,7 @@ int plan_carry_out(struct plan *plan, const struct arguments *arguments)
     if (plan_change_count(plan))
         print_totals(plan);
     else if (!status)
-        puts("Nothing needs to change.");
+        puts(plan->counts[ACTION_EXCLUDED] ? "Nothing else needs to change."
+                                           : "Nothing needs to change.");
     return status;
 }

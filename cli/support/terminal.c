@@ -70,8 +70,7 @@ void progress_show(const char *activity, size_t done, size_t total)
     progress_clear();
     fflush(stdout);
     if (total)
-        progress_width =
-            fprintf(stderr, "%s: %zu%% (%zu of %zu)", activity, 100 * done / total, done, total);
+        progress_width = fprintf(stderr, "%s: %zu%%", activity, 100 * done / total);
     else
         progress_width = fprintf(stderr, "%s: %zu", activity, done);
 }
