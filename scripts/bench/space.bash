@@ -11,7 +11,7 @@ git_bytes() (
     git init -q git && cd git || return
     AFTER_SAVE='git add file && git -c user.name=b -c user.email=b@localhost -c gc.auto=0 commit -qm .' \
         workload "$1" file "$2"
-    git gc -q --aggressive
+    git gc -q
     cat .git/objects/pack/*.{pack,idx} | wc -c
 )
 
