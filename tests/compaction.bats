@@ -214,3 +214,12 @@ newest_versions_remain() {
     workload edit-whole "$SCRATCH/expected" 0
     wayback cat file --at v1 | cmp - "$SCRATCH/expected"
 }
+
+@test "and so is what a run wrote, once it ends" {
+    wayback run -- workload edit-whole file 3
+    for _ in {1..100}; do
+        (($(history_bytes) < 1500000)) && break
+        sleep 0.1
+    done
+    (($(history_bytes) < 1500000))
+}

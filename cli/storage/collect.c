@@ -142,8 +142,6 @@ static void find_budgets(struct budgets *budgets)
 
 static bool measure_excess(struct budgets *budgets)
 {
-    if (!budgets->count)
-        return false;
     for (size_t i = 0; i < budgets->count; i++)
         budgets->all[i].used = 0;
     for (size_t i = 0; i < budgets->scope->count; i++) {
@@ -180,7 +178,7 @@ static void sample_record(void *context, const struct stored_record *stored, uin
 
 static bool advance_cuts(struct budgets *budgets)
 {
-    if (!measure_excess(budgets))
+    if (!budgets->count || !measure_excess(budgets))
         return false;
     for (size_t i = 0; i < budgets->scope->count; i++) {
         struct place_files files = place_list(&budgets->scope->places[i]);
@@ -205,7 +203,7 @@ static bool advance_cuts(struct budgets *budgets)
 static int64_t budget_cut(const struct budgets *budgets, size_t place)
 {
     int64_t cut = 0;
-    for (size_t i = 0; i < budgets->shares[place].count; i++)
+    for (size_t i = 0; budgets->count && i < budgets->shares[place].count; i++)
         cut = MAX(cut, budgets->all[budgets->shares[place].budgets[i]].cut);
     return cut;
 }
