@@ -59,7 +59,7 @@ load commands
 
 change_a_tree() {
     mkdir -p gone/deep moved
-    seq 50 | tee edited 'with space' $'odd\n"\xe9' gone/deep/f moved/f moved/g renamed >tool
+    seq 50 | tee edited 'with space' $'odd\t"\xe9' gone/deep/f moved/f moved/g renamed >tool
     touch emptied-out
     ln -s edited link
     cp -a . ../old
