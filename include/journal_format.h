@@ -20,6 +20,16 @@ struct run_index_entry {
     uint64_t session;
 };
 
+/* Where in which file a run's records begin: the log's size, under the top bits of its id. */
+enum {
+    LOG_MARK_SIZE_BITS = 40
+};
+
+static inline uint64_t log_mark(uint64_t id, uint64_t size)
+{
+    return size >> LOG_MARK_SIZE_BITS ? 0 : id >> LOG_MARK_SIZE_BITS << LOG_MARK_SIZE_BITS | size;
+}
+
 _Static_assert(sizeof(struct journal_entry_header) == JOURNAL_ENTRY_HEADER_SIZE, "it is stored");
 _Static_assert(sizeof(struct run_index_entry) == RUN_INDEX_ENTRY_SIZE, "it is stored");
 

@@ -41,7 +41,7 @@ struct layout_answer {
 
 /* The path need not exist. Creates nothing. */
 int layout_explain(const char *path, bool is_directory, struct layout_answer *answer);
-bool layout_is_excluded(const char *path, bool is_directory); /* or is Wayback's own */
+bool layout_is_excluded(const char *path, bool is_directory); /* or a cache, or Wayback's own */
 bool layout_may_skip_names(const char *directory); /* not all changes in it need be recorded */
 
 /* Makes a store in `directory` unless it has one, and gathers the sidecars beneath it. */

@@ -55,7 +55,7 @@ enum journal_kind {
     JOURNAL_BEGIN = 1,      /* value: leader; text: as run_format gives it */
     JOURNAL_NUMBER = 2,     /* value: the run's place in the index, from 1 */
     JOURNAL_PROCESS = 3,    /* value: a process that made changes; text: its program */
-    JOURNAL_LOG = 4,        /* text: a directory, then / and a name, or / alone for its catalog */
+    JOURNAL_LOG = 4,        /* text: directory/name, or directory/ for a catalog; value: log_mark */
     JOURNAL_END = 5,        /* the leader has finished with the run */
     JOURNAL_INCOMPLETE = 6, /* text: a program whose changes could not be seen, and why */
     JOURNAL_UNDOES = 7,     /* value: the run that this one takes back */

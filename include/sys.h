@@ -43,7 +43,8 @@ struct file_info {
     uint64_t inode;
     uint64_t mount; /* 0 where the kernel does not say */
     uint64_t allocated;
-    bool frozen; /* immutable or append-only */
+    int64_t changed; /* its ctime, also if it is a directory */
+    bool frozen;     /* immutable or append-only */
 };
 
 /* `flags` are AT_* flags. Both clear `info` on failure. */

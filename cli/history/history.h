@@ -19,6 +19,7 @@
 struct history;
 struct event;
 struct folder_past;
+struct track;
 
 struct history *history_open(void);
 void history_close(struct history *history);
@@ -35,6 +36,7 @@ struct node {
     struct file_state state; /* where present */
     const char *why;
     int64_t time;
+    struct track *track;
     struct event *event;        /* the first sighting of the name after `time` */
     struct folder_past *folder; /* of a directory */
 };
@@ -49,7 +51,7 @@ struct node history_at(struct history *history, const char *path, int64_t time);
 /* The same; but if nothing did, what now has this name, under the name that it had then. */
 struct node history_follow(struct history *history, const char *path, int64_t time);
 
-/* Loads a whole tree's logs, which finds writes through hard links anywhere in it. */
+/* Says where to look for writes through other hard links. It is read only if that is needed. */
 void history_load_tree(struct history *history, const char *path);
 
 struct listing {
@@ -67,10 +69,15 @@ struct node node_child(struct history *history, const struct node *directory, co
 const char *node_rebuild(struct history *history, const struct node *node, int fd);
 /* The same into an unnamed file, which the caller reads from its start and closes. */
 const char *node_open(struct history *history, const struct node *node, int *fd);
+/* Only looks whether the records lead back to it. Damaged bytes are not found this way. */
+const char *node_check(struct history *history, const struct node *node);
 const char *node_link_target(struct history *history, const struct node *node, const char **target);
 
 /* True only if it is certain, without reading them, that two files hold the same bytes. */
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer);
+
+/* The time of the first record after the node's: the same for all nodes of one state. */
+int64_t node_next_change(struct history *history, const struct node *node);
 
 /* A line of a path's log: a version, or something else that happened to it. */
 struct moment {
@@ -96,6 +103,10 @@ enum log_grain {
 /* Visits a path's past, newest first, while `visit` returns true. False if it has no history. */
 bool history_walk(struct history *history, const char *path, enum log_grain grain,
                   bool (*visit)(void *context, const struct moment *moment), void *context);
+
+/* The same for a name in the directory, live or removed, of which `home` is a home. */
+bool history_walk_home(struct history *history, const char *home, const char *name,
+                       bool (*visit)(void *context, const struct moment *moment), void *context);
 
 /*
  * Visits the versions of a regular file, newest first, undoing each change only once. `fd` holds

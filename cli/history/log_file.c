@@ -134,6 +134,11 @@ uint64_t log_file_size(const struct log_file *log)
     return log->size;
 }
 
+uint64_t log_file_id(const struct log_file *log)
+{
+    return log->id;
+}
+
 bool log_file_is_copy(const struct log_file *log)
 {
     return log->is_copy;

@@ -48,11 +48,13 @@ void log_file_close(struct log_file *log);
 const char *log_file_path(const struct log_file *log);
 const struct log_header *log_file_header(const struct log_file *log);
 uint64_t log_file_size(const struct log_file *log); /* when it was opened: scans end there */
+uint64_t log_file_id(const struct log_file *log);
 bool log_file_is_copy(const struct log_file *log);
 int log_file_read(struct log_file *log, uint64_t offset, void *buffer, size_t length);
 
 /* What a visitor is given lasts only for the call, but for a segment, which the log owns. */
 struct log_visitor {
+    uint64_t start;        /* the offset of a frame at which to begin, or 0 */
     const char *only_name; /* if set, records about other names are left out */
     void (*record)(void *context, const struct stored_record *stored);
     void (*segment)(void *context, struct segment *segment);

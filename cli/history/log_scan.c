@@ -228,7 +228,7 @@ static bool take_step(struct scan *scan, const struct found_frame *found)
         scan->last_time = step.time;
         return true;
     }
-    return scan->is_lost;
+    return scan->is_lost || (scan->visitor->start && !scan->last_time);
 }
 
 static struct segment *segment_at(struct log_file *log, const struct found_frame *found)
@@ -241,12 +241,16 @@ static struct segment *segment_at(struct log_file *log, const struct found_frame
         else
             high = middle;
     }
-    if (low < log->segment_count)
+    if (low < log->segment_count &&
+        segment_summary(log->segments[low])->frame_offset == found->offset)
         return log->segments[low];
     struct segment *segment = segment_open(log, found->offset, &found->frame, found->meta);
-    if (segment)
-        ARRAY_PUSH(log->segments, log->segment_count, segment);
-    return segment;
+    if (!segment)
+        return NULL;
+    ARRAY_PUSH(log->segments, log->segment_count, segment);
+    for (size_t i = log->segment_count - 1; i > low; i--)
+        log->segments[i] = log->segments[i - 1];
+    return log->segments[low] = segment;
 }
 
 static bool take_frame(struct scan *scan, const struct found_frame *found)
@@ -256,7 +260,7 @@ static bool take_frame(struct scan *scan, const struct found_frame *found)
     if (found->frame.kind != FRAME_SEGMENT)
         return take_record(scan, found);
     struct segment *segment = segment_at(scan->cursor.log, found);
-    if (!segment || segment_summary(segment)->frame_offset != found->offset)
+    if (!segment)
         return false;
     reach_time(scan, segment_summary(segment)->oldest, segment_summary(segment)->newest);
     scan->visitor->segment(scan->visitor->context, segment);
@@ -269,7 +273,7 @@ static void scan_frames(struct scan *scan)
     const char *name = strrchr(cursor->log->path, '/');
     /* Only a file's own log is ever given room in advance. */
     bool may_have_room = !name || strcmp(name + 1, CATALOG_NAME) != 0;
-    uint64_t offset = LOG_HEADER_SIZE;
+    uint64_t offset = scan->visitor->start ? scan->visitor->start : LOG_HEADER_SIZE;
     while (offset < cursor->end && !cursor->error) {
         struct found_frame found;
         uint64_t next;

@@ -89,8 +89,9 @@ static int ask_excluded(struct context *context)
     int error = 0;
     if (!level_for(&context->writer, inquiry_of(context), &verdict, &error))
         return error;
-    inquiry_of(context)->is_so =
-        verdict.coverage == COVERAGE_EXCLUDED || verdict.coverage == COVERAGE_HISTORY;
+    inquiry_of(context)->is_so = verdict.coverage == COVERAGE_EXCLUDED ||
+                                 verdict.coverage == COVERAGE_HISTORY ||
+                                 verdict.coverage == COVERAGE_CACHE;
     return 0;
 }
 

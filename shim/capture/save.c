@@ -158,10 +158,14 @@ static const char *path_for_xattrs(struct context *context, const struct subject
 void save_xattrs(struct context *context, struct subject *subject, int fd)
 {
     char *names = (char *)context->old_bytes;
-    long length = fd < 0 ? -EBADF : SYS(flistxattr, fd, names, XATTR_LIST_MAX);
+    /* The kernel allocates as much as it is offered, and most files have none. */
+    long length = fd < 0 ? -EBADF : SYS(flistxattr, fd, NULL, 0);
     const char *path = length == -EBADF ? path_for_xattrs(context, subject) : NULL;
     if (path)
-        length = SYS(llistxattr, path, names, XATTR_LIST_MAX);
+        length = SYS(llistxattr, path, NULL, 0);
+    if (length > 0)
+        length = path ? SYS(llistxattr, path, names, XATTR_LIST_MAX)
+                      : SYS(flistxattr, fd, names, XATTR_LIST_MAX);
     if (length < 0 && length != -EOPNOTSUPP)
         return;
     size_t before = subject->payload_length;

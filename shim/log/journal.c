@@ -126,7 +126,7 @@ int journal_add_existing(struct writer *writer, uint64_t run, enum journal_kind 
     return error;
 }
 
-int journal_note_log(struct writer *writer, const char *directory, const char *name)
+int journal_note_log(struct writer *writer, const char *directory, const char *name, uint64_t mark)
 {
     struct heap *heap = &writer->heap;
     /* A path that has been renamed away and made again is another directory. */
@@ -143,7 +143,7 @@ int journal_note_log(struct writer *writer, const char *directory, const char *n
         text_add(&text, directory);
         text_add(&text, "/");
         text_add(&text, name);
-        error = journal_add(writer, JOURNAL_LOG, 0, writer->path);
+        error = journal_add(writer, JOURNAL_LOG, mark, writer->path);
     }
     if (HASH_COUNT(writer->noted_logs) >= MOST_NOTED_LOGS)
         forget_noted(writer);

@@ -8,6 +8,6 @@ int journal_add(struct writer *writer, enum journal_kind kind, uint64_t value, c
 int journal_add_existing(struct writer *writer, uint64_t run, enum journal_kind kind,
                          uint64_t value, const char *text);
 /* Only for want of descriptors does this fail: history is whole without a journal. */
-int journal_note_log(struct writer *writer, const char *directory, const char *name);
+int journal_note_log(struct writer *writer, const char *directory, const char *name, uint64_t mark);
 
 #endif

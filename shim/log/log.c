@@ -7,6 +7,7 @@
 #include <unistd.h>
 #include <utlist.h>
 
+#include "journal_format.h"
 #include "log_swap.h"
 #include "shim/log/journal.h"
 #include "shim/log/window.h"
@@ -242,9 +243,9 @@ int log_open(struct writer *writer, struct folder *folder, const char *name, str
     log->folder = folder;
     log->fd = -1;
     LL_PREPEND(folder->logs, log);
-    int error = journal_note_log(writer, folder->level->path, name);
+    int error = attach(writer, log);
     if (!error)
-        error = attach(writer, log);
+        error = journal_note_log(writer, folder->level->path, name, log_mark(log->id, log->size));
     if (error) {
         log_close(writer, log);
         return folder_fall_back(writer, folder, error);

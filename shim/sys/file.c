@@ -79,6 +79,7 @@ int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
         .device = makedev(raw.stx_dev_major, raw.stx_dev_minor),
         .inode = raw.stx_ino,
         .mount = raw.stx_mask & STATX_MNT_ID ? raw.stx_mnt_id : 0,
+        .changed = statx_time(raw.stx_ctime),
         .allocated = raw.stx_blocks * 512,
         .frozen = (raw.stx_attributes & (STATX_ATTR_IMMUTABLE | STATX_ATTR_APPEND)) != 0,
     };

@@ -1,0 +1,117 @@
+/* Opens and closes a history, and keeps what it owns. */
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/history/model.h"
+#include "cli/history/path.h"
+#include "cli/storage/readers.h"
+#include "journal_format.h"
+
+struct log_start {
+    uint64_t id_bits;
+    uint64_t offset;
+    UT_hash_handle hh;
+};
+
+struct grant {
+    const char *path;
+    mode_t mode;
+    struct grant *earlier;
+};
+
+struct folder_past *folder_make(struct history *history, struct homes homes, const char *live_path)
+{
+    struct folder_past *folder = arena_zeroed(&history->arena, sizeof *folder);
+    folder->homes = homes;
+    folder->live_path = live_path ? arena_string(&history->arena, live_path) : NULL;
+    folder->next_made = history->folders;
+    return history->folders = folder;
+}
+
+struct history *history_open(void)
+{
+    struct history *history = memory_zeroed(sizeof *history);
+    readers_enter();
+    history->opened_at = sys_now();
+    history->root = folder_make(history, homes_find("/"), "/");
+    history->last_program = "";
+    return history;
+}
+
+void history_close(struct history *history)
+{
+    if (!history)
+        return;
+    history_revoke_access(history);
+    for (struct folder_past *folder = history->folders; folder; folder = folder->next_made) {
+        homes_release(&folder->homes);
+        HASH_CLEAR(hh, folder->tracks);
+        free(folder->catalogs);
+        free(folder->timeline);
+    }
+    for (size_t i = 0; i < history->log_count; i++)
+        log_file_close(history->logs[i]);
+    links_release(history);
+    HASH_CLEAR(hh, history->starts);
+    free(history->logs);
+    free(history->trees);
+    arena_release(&history->arena);
+    free(history);
+    readers_leave();
+}
+
+void history_load_tree(struct history *history, const char *path)
+{
+    ARRAY_PUSH(history->trees, history->tree_count, arena_string(&history->arena, path));
+}
+
+void history_skip_before(struct history *history, uint64_t mark)
+{
+    uint64_t id_bits = mark >> LOG_MARK_SIZE_BITS;
+    uint64_t offset = mark - (id_bits << LOG_MARK_SIZE_BITS);
+    struct log_start *start;
+    HASH_FIND(hh, history->starts, &id_bits, sizeof id_bits, start);
+    if (!start) {
+        start = arena_zeroed(&history->arena, sizeof *start);
+        *start = (struct log_start){.id_bits = id_bits, .offset = offset};
+        HASH_ADD(hh, history->starts, id_bits, sizeof id_bits, start);
+    }
+    if (offset < start->offset)
+        start->offset = offset;
+}
+
+uint64_t history_log_start(const struct history *history, const struct log_file *log)
+{
+    uint64_t id_bits = log_file_id(log) >> LOG_MARK_SIZE_BITS;
+    struct log_start *start;
+    HASH_FIND(hh, history->starts, &id_bits, sizeof id_bits, start);
+    return start ? start->offset : 0;
+}
+
+static bool set_mode(const char *path, mode_t mode)
+{
+    int parent = path_open_parent(path);
+    bool is_set = fchmodat(parent, path_name(path), mode, 0) == 0;
+    sys_close(parent);
+    return is_set;
+}
+
+void history_grant_access(struct history *history, const char *path, const struct file_state *state)
+{
+    const mode_t needed = S_IRUSR | S_IXUSR;
+    mode_t mode = state->mode & ALLPERMS;
+    if ((mode & needed) == needed || geteuid() == 0 || state->uid != geteuid() ||
+        !set_mode(path, mode | needed))
+        return;
+    struct grant *grant = arena_zeroed(&history->arena, sizeof *grant);
+    *grant = (struct grant){arena_string(&history->arena, path), mode, history->grants};
+    history->grants = grant;
+}
+
+void history_revoke_access(struct history *history)
+{
+    for (; history->grants; history->grants = history->grants->earlier)
+        set_mode(history->grants->path, history->grants->mode);
+}

@@ -1,0 +1,71 @@
+/*
+ * The line of records that makes up one path's history.
+ *
+ * It stays with the name, so that an editor's save by rename is one more version. It follows a
+ * rename back only where the name has no past of its own, or where a file returns to it. It runs on
+ * through the directories that had the same path before.
+ */
+#ifndef WAYBACK_LINEAGE_H
+#define WAYBACK_LINEAGE_H
+
+#include "cli/history/model.h"
+
+/* A directory that had a path up to some time, or has it still. */
+struct tenancy {
+    struct folder_past *folder;
+    int64_t until;
+};
+
+struct tenancies {
+    struct tenancy *list; /* newest first; the caller frees it */
+    size_t count;
+};
+
+struct tenancies tenancies_of(struct history *history, const char *directory);
+
+/* The events of one track with `from` < time <= `until`. */
+struct span {
+    struct track *track;
+    int64_t from;
+    int64_t until;
+    struct event *arrival; /* the rename or link by which the line came from the next older span */
+};
+
+struct lineage {
+    struct span *spans; /* newest first; the caller frees them */
+    size_t count;
+};
+
+struct lineage lineage_of(struct history *history, const struct tenancies *tenancies,
+                          const char *name);
+
+/* What a walk over versions found out besides. */
+struct census {
+    uint64_t count;       /* of the moments that have a number, collected ones too */
+    uint64_t collected;   /* versions */
+    const char *floor;    /* why the oldest are gone, or NULL */
+    int64_t newest_doubt; /* versions may be missing from before this time; 0 if none */
+    int64_t oldest_doubt;
+    bool has_history;
+};
+
+typedef bool moment_visitor(void *context, const struct moment *moment);
+
+/* file_versions.c */
+struct census lineage_count(struct history *history, const struct lineage *lineage);
+void lineage_walk(struct history *history, const struct lineage *lineage, enum log_grain grain,
+                  const struct census *census, moment_visitor *visit, void *context);
+
+/* tree_versions.c */
+struct census tree_walk(struct history *history, const char *path, enum log_grain grain,
+                        moment_visitor *visit, void *context);
+
+/* moments.c */
+/* A line of the log for this record. Its node, version and, for a save, size are left to fill in.
+ */
+struct moment moment_of(struct history *history, struct event *event);
+/* Visits the event's steps and then the event itself, each with the state before it. */
+bool event_each_change(struct history *history, struct event *event, struct track *track,
+                       moment_visitor *visit, void *context);
+
+#endif

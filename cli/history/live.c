@@ -1,0 +1,71 @@
+/* The last sighting of a name: what it holds now. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/history/model.h"
+#include "cli/history/path.h"
+#include "shared.h"
+
+/* The writers' table, or NULL. */
+static struct shared *writers(void)
+{
+    static struct shared *shared;
+    static bool is_private;
+    if (!shared)
+        shared_attach(geteuid(), &shared, &is_private);
+    return is_private ? NULL : shared;
+}
+
+char *track_live_path(const struct track *track)
+{
+    const char *directory = track->folder->live_path;
+    return directory && track->name[0] ? path_join(directory, track->name) : NULL;
+}
+
+/* False if the file may have changed since the logs were opened. */
+static bool look(struct history *history, struct track *track)
+{
+    char *path = track_live_path(track);
+    int error = path ? path_stat(path, &track->live) : 0;
+    if (error && error != -ENOENT && error != -ENOTDIR)
+        track->limits.unreadable =
+            arena_format(&history->arena, "%s can't be looked at: %s", path, strerror(-error));
+    free(path);
+    track->live_trail_end = 0;
+    track->live_trail_is_broken = false;
+    const struct file_state *state = &track->live.state;
+    if (!S_ISREG(state->mode))
+        return true;
+    struct trail trail =
+        writers() ? shared_slot(writers(), &track->live)->trail : (struct trail){0};
+    if (trail.id != state->id)
+        return state->ctime + CLOCK_TICK < history->opened_at;
+    if (trail.settled && state->ctime <= trail.settled && state->size == trail.size)
+        track->live_trail_end = trail.last;
+    else
+        track->live_trail_is_broken = trail.settled != 0;
+    return trail.last < history->opened_at && trail.settled;
+}
+
+/* In the file's turn, no shim is half-way through a change to it. */
+void track_catch_up(struct history *history, struct track *track)
+{
+    struct turn *turn = writers() ? &shared_slot(writers(), &track->live)->turn : NULL;
+    if (turn)
+        turn_take(turn, getpid());
+    look(history, track);
+    track_reload(history, track);
+    if (turn)
+        turn_end(turn, getpid(), sys_now());
+    if (track->last)
+        track->last->gap = GAP_UNJUDGED;
+}
+
+void track_look(struct history *history, struct track *track)
+{
+    if (!look(history, track))
+        track_catch_up(history, track);
+}

@@ -1,0 +1,408 @@
+/* Reads a directory's logs into tracks: one list of events for each name, in order of time. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/history/model.h"
+#include "cli/history/path.h"
+#include "cli/history/segment.h"
+
+enum {
+    SCANS_BY_NAME = 6 /* after so many, reading a catalog whole is cheaper */
+};
+
+struct reading {
+    struct history *history;
+    struct folder_past *folder;
+    struct track *track;   /* if set, only its records are wanted */
+    struct limits *limits; /* that a damage or a floor for all names falls on; NULL to pass over */
+    struct log_visitor visitor;
+};
+
+static struct track *track_named(struct history *history, struct folder_past *folder,
+                                 const char *name)
+{
+    struct track *track;
+    HASH_FIND_STR(folder->tracks, name, track);
+    if (track)
+        return track;
+    track = arena_zeroed(&history->arena, sizeof *track);
+    track->folder = folder;
+    track->name = arena_string(&history->arena, name);
+    HASH_ADD_KEYPTR(hh, folder->tracks, track->name, (unsigned)strlen(name), track);
+    return track;
+}
+
+static void note_limit(struct history *history, struct limits *limits, const struct record *record)
+{
+    if (record->kind == RECORD_DAMAGE) {
+        struct loss *loss = arena_zeroed(&history->arena, sizeof *loss);
+        /* A log is only roughly in order of time. */
+        *loss =
+            (struct loss){record->previous - CLOCK_TICK, record->time + CLOCK_TICK, limits->losses};
+        limits->losses = loss;
+    } else if (record->time >= limits->floor) {
+        limits->floor = record->time;
+        limits->floor_versions = record->versions;
+        limits->is_forgotten = strcmp(record->program, "forget") == 0;
+    }
+}
+
+static struct event *add_event(struct reading *reading, const struct stored_record *stored)
+{
+    struct history *history = reading->history;
+    const struct record *record = &stored->record;
+    bool is_limit = record->kind == RECORD_DAMAGE || record->kind == RECORD_FLOOR;
+    if (is_limit && !record->name[0]) {
+        if (reading->limits)
+            note_limit(history, reading->limits, record);
+        return NULL;
+    }
+    struct track *track =
+        reading->track ? reading->track : track_named(history, reading->folder, record->name);
+    if (!reading->track && track->is_in_catalogs)
+        return NULL;
+    if (is_limit) {
+        note_limit(history, &track->limits, record);
+        return NULL;
+    }
+    if (strcmp(history->last_program, record->program) != 0)
+        history->last_program = arena_string(&history->arena, record->program);
+    struct event *event = arena_zeroed(&history->arena, sizeof *event);
+    event->stored = *stored;
+    event->stored.record.name = track->name;
+    event->stored.record.program = history->last_program;
+    event->stored.record.peer = record->peer[0] ? arena_string(&history->arena, record->peer) : "";
+    event->track = track;
+    event->next = track->unsorted;
+    return track->unsorted = event;
+}
+
+static void read_record(void *context, const struct stored_record *stored)
+{
+    add_event(context, stored);
+}
+
+static void read_unfolded(struct reading *reading, struct segment *segment)
+{
+    const struct segment_summary *summary = segment_summary(segment);
+    struct limits *limits = reading->track ? &reading->track->limits : &reading->folder->limits;
+    struct record damage = {
+        .kind = RECORD_DAMAGE, .previous = summary->oldest, .time = summary->newest};
+    if (segment_scan(segment, &reading->visitor))
+        note_limit(reading->history, reading->limits ? reading->limits : limits, &damage);
+}
+
+static void read_segment(void *context, struct segment *segment)
+{
+    struct reading *reading = context;
+    const struct segment_summary *summary = segment_summary(segment);
+    if (!summary->folds || !summary->first.record.name[0]) {
+        read_unfolded(reading, segment);
+        return;
+    }
+    if (reading->track && strcmp(reading->track->name, summary->first.record.name) != 0)
+        return;
+    struct event *first = add_event(reading, &summary->first);
+    if (first)
+        first->folded = segment;
+    add_event(reading, &summary->last);
+}
+
+static struct reading reading_for(struct history *history, struct folder_past *folder,
+                                  struct track *track, struct limits *limits)
+{
+    struct log_visitor visitor = {
+        .only_name = track ? track->name : NULL, .record = read_record, .segment = read_segment};
+    return (struct reading){history, folder, track, limits, visitor};
+}
+
+static void note_unreadable(struct history *history, struct limits *limits, const char *path,
+                            int error)
+{
+    limits->unreadable =
+        error == -EPROTO
+            ? arena_format(&history->arena, "%s is in a newer format; upgrade Wayback to read it",
+                           path)
+            : arena_format(&history->arena, "%s can't be read: %s", path, strerror(-error));
+}
+
+static void read_log(struct reading reading, struct log_file *log)
+{
+    reading.visitor.context = &reading;
+    reading.visitor.start = history_log_start(reading.history, log);
+    int error = log_file_scan(log, &reading.visitor);
+    if (error)
+        note_unreadable(reading.history,
+                        reading.track ? &reading.track->limits : &reading.folder->limits,
+                        log_file_path(log), error);
+}
+
+/* Another user's log is passed over: what it tells of then counts as changed from outside. */
+static struct log_file *open_log(struct history *history, struct folder_past *folder, size_t home,
+                                 const char *file_name, struct limits *limits)
+{
+    struct log_file *log;
+    char *path = path_join(folder->homes.paths[home], file_name);
+    int error = log_file_open(path, &log);
+    if (error && error != -ENOENT && error != -EPERM && error != -ENOTDIR)
+        note_unreadable(history, limits, path, error);
+    free(path);
+    if (error)
+        return NULL;
+    ARRAY_PUSH(history->logs, history->log_count, log);
+    folder->is_copy |= log_file_is_copy(log);
+    return log;
+}
+
+static void folder_open(struct history *history, struct folder_past *folder)
+{
+    for (size_t i = 0; !folder->is_open && i < folder->homes.count; i++) {
+        struct log_file *log = open_log(history, folder, i, CATALOG_NAME, &folder->limits);
+        if (log)
+            ARRAY_PUSH(folder->catalogs, folder->catalog_count, log);
+    }
+    folder->is_open = true;
+}
+
+static void scan_catalogs(struct history *history, struct folder_past *folder, struct track *track)
+{
+    folder_open(history, folder);
+    struct limits *limits = folder->scans++ ? NULL : &folder->limits;
+    for (size_t i = 0; i < folder->catalog_count; i++)
+        read_log(reading_for(history, folder, track, limits), folder->catalogs[i]);
+}
+
+void folder_load_catalogs(struct history *history, struct folder_past *folder)
+{
+    if (!folder->has_all_catalogued)
+        scan_catalogs(history, folder, NULL);
+    folder->has_all_catalogued = true;
+}
+
+static void read_own_logs(struct history *history, struct track *track)
+{
+    char file_name[NAME_CAPACITY];
+    log_name_format(file_name, track->name);
+    struct folder_past *folder = track->folder;
+    for (size_t i = 0; track->name[0] && i < folder->homes.count; i++) {
+        struct log_file *log = open_log(history, folder, i, file_name, &track->limits);
+        if (log)
+            read_log(reading_for(history, folder, track, &track->limits), log);
+    }
+}
+
+static int compare_events(const void *left, const void *right)
+{
+    const struct record *first = record_of(*(struct event *const *)left);
+    const struct record *second = record_of(*(struct event *const *)right);
+    if (first->time != second->time)
+        return first->time < second->time ? -1 : 1;
+    return first->kind - second->kind; /* a cancellation after what it cancels */
+}
+
+static void link_after(struct track *track, struct event *before, struct event *event)
+{
+    event->prev = before;
+    event->next = before ? before->next : track->first;
+    *(before ? &before->next : &track->first) = event;
+    *(event->next ? &event->next->prev : &track->last) = event;
+}
+
+static void merge_twin(struct event *known, const struct event *twin)
+{
+    if (record_of(twin)->kind == RECORD_CANCEL)
+        known->outcome = OUTCOME_NOTHING;
+    else if (twin->stored.burst.count > known->stored.burst.count)
+        known->stored = twin->stored;
+    known->gap = GAP_UNJUDGED;
+}
+
+static struct event **take_unsorted(struct track *track, size_t *count)
+{
+    *count = 0;
+    for (const struct event *event = track->unsorted; event; event = event->next)
+        ++*count;
+    struct event **events = memory_resize(NULL, *count + 1, sizeof(struct event *));
+    bool is_sorted = true;
+    for (size_t i = *count; i-- > 0; track->unsorted = track->unsorted->next) {
+        events[i] = track->unsorted;
+        is_sorted &= i + 1 == *count || compare_events(&events[i], &events[i + 1]) <= 0;
+    }
+    if (!is_sorted)
+        qsort(events, *count, sizeof(struct event *), compare_events);
+    return events;
+}
+
+/* `before` is a linked event that precedes all the unsorted ones, or NULL. */
+static void sort_in(struct history *history, struct track *track, struct event *before)
+{
+    size_t count;
+    struct event **events = take_unsorted(track, &count);
+    for (size_t i = 0; i < count; i++) {
+        struct event *event = events[i];
+        for (struct event *next; (next = before ? before->next : track->first) &&
+                                 event_time(next) <= event_time(event);)
+            before = next;
+        if (before && event_time(before) == event_time(event)) {
+            merge_twin(before, event);
+        } else if (record_of(event)->kind != RECORD_CANCEL) {
+            link_after(track, before, event);
+            links_index(history, event);
+            before = event;
+        }
+    }
+    free(events);
+}
+
+void event_unfold(struct history *history, struct event *event)
+{
+    struct segment *segment = event->folded;
+    if (!segment)
+        return;
+    event->folded = NULL;
+    event->gap = GAP_UNJUDGED;
+    struct reading reading = reading_for(history, event->track->folder, event->track, NULL);
+    reading.visitor.context = &reading;
+    read_unfolded(&reading, segment);
+    sort_in(history, event->track, event);
+}
+
+/* A fold holds only while nothing from another log falls inside it. */
+static void settle(struct history *history, struct track *track)
+{
+    sort_in(history, track, NULL);
+    for (struct event *event = track->first; event; event = event->next)
+        if (event->folded && (!event->next || event_time(event->next) !=
+                                                  segment_summary(event->folded)->last.record.time))
+            event_unfold(history, event);
+    /* A floor in one log holds for the other too. */
+    while (track->first && event_time(track->first) <= track->limits.floor) {
+        event_unfold(history, track->first);
+        track->first = track->first->next;
+        *(track->first ? &track->first->prev : &track->last) = NULL;
+    }
+}
+
+void track_make_ready(struct history *history, struct track *track)
+{
+    struct folder_past *folder = track->folder;
+    if (track->is_ready)
+        return;
+    if (folder->scans >= SCANS_BY_NAME)
+        folder_load_catalogs(history, folder);
+    if (!folder->has_all_catalogued)
+        scan_catalogs(history, folder, track);
+    track->is_ready = track->is_in_catalogs = true;
+    read_own_logs(history, track);
+    settle(history, track);
+    track_look(history, track);
+}
+
+void track_reload(struct history *history, struct track *track)
+{
+    struct folder_past *folder = track->folder;
+    for (size_t i = 0; i < folder->homes.count; i++) {
+        struct log_file *log = open_log(history, folder, i, CATALOG_NAME, &track->limits);
+        if (log)
+            read_log(reading_for(history, folder, track, &track->limits), log);
+    }
+    read_own_logs(history, track);
+    settle(history, track);
+}
+
+struct track *folder_track(struct history *history, struct folder_past *folder, const char *name)
+{
+    struct track *track = track_named(history, folder, name);
+    track_make_ready(history, track);
+    return track;
+}
+
+struct name_search {
+    struct history *history;
+    struct folder_past *folder;
+    size_t home;
+};
+
+static void note_name(void *context, const struct stored_record *stored)
+{
+    struct name_search *search = context;
+    track_named(search->history, search->folder, stored->record.name);
+}
+
+static void note_segment_names(void *context, struct segment *segment)
+{
+    segment_scan(segment, &(struct log_visitor){.record = note_name, .context = context});
+}
+
+static int note_entry(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    struct name_search *search = context;
+    struct folder_past *folder = search->folder;
+    bool is_live =
+        folder->live_path && strcmp(folder->homes.paths[search->home], folder->live_path) == 0;
+    if (is_live && !name_is_history(name))
+        track_named(search->history, folder, name);
+    if (!name_is_log(name) || strcmp(name, CATALOG_NAME) == 0)
+        return 0;
+    char stem[NAME_CAPACITY];
+    text_copy(stem, strlen(name) - strlen(LOG_SUFFIX) + 1, name);
+    if (!name_is_history(stem)) {
+        if (strcmp(stem, ".") != 0 && strcmp(stem, "..") != 0)
+            track_named(search->history, folder, stem);
+        return 0;
+    }
+    /* The name was too long for a suffix, so only the records tell it. */
+    struct log_file *log = open_log(search->history, folder, search->home, name, &folder->limits);
+    struct log_visitor visitor = {
+        .record = note_name, .segment = note_segment_names, .context = search};
+    if (log)
+        log_file_scan(log, &visitor);
+    return 0;
+}
+
+void folder_load_names(struct history *history, struct folder_past *folder)
+{
+    folder_load_catalogs(history, folder);
+    for (size_t i = 0; !folder->has_all_names && i < folder->homes.count; i++) {
+        struct name_search search = {history, folder, i};
+        int fd = sys_open(AT_FDCWD, folder->homes.paths[i], O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
+        int error = fd < 0 ? fd : sys_list(fd, note_entry, &search);
+        sys_close(fd);
+        if (error && !name_is_history(folder->homes.paths[i]))
+            note_unreadable(history, &folder->limits, folder->homes.paths[i], error);
+    }
+    folder->has_all_names = true;
+}
+
+struct event *track_event_after(struct history *history, struct track *track, int64_t time)
+{
+    struct event *found = NULL;
+    for (struct event *event = track->last; event; event = event->prev) {
+        if (event_end(event) > time) {
+            found = event;
+        } else if (event->folded) {
+            event_unfold(history, event);
+            return track_event_after(history, track, time);
+        } else {
+            break;
+        }
+    }
+    return found;
+}
+
+bool limits_lose(const struct limits *limits, int64_t from, int64_t until)
+{
+    for (const struct loss *loss = limits->losses; loss; loss = loss->next)
+        if (loss->from < until && loss->until > from)
+            return true;
+    return false;
+}
+
+bool track_may_lack(const struct track *track, int64_t from, int64_t until)
+{
+    return limits_lose(&track->limits, from, until) ||
+           limits_lose(&track->folder->limits, from, until);
+}

@@ -1,0 +1,255 @@
+/*
+ * The reader's picture of the logs. Private to the history layer and to cli/restore.
+ *
+ * Every record is a sighting: it says what one name held just before a call. The live file system
+ * is the last sighting. What a name held at a time is what its next sighting saw, provided that
+ * nothing unrecorded can have come between; that proviso is checked, never assumed.
+ */
+#ifndef WAYBACK_MODEL_H
+#define WAYBACK_MODEL_H
+
+#include <uthash.h>
+
+#include "cli/history/history.h"
+#include "cli/history/homes.h"
+#include "cli/history/log_file.h"
+#include "cli/support/memory.h"
+
+/* File times may lag the clock by this much. */
+#define CLOCK_TICK (10 * NANOS_PER_MILLI)
+
+enum continuity {
+    GAP_UNJUDGED,
+    GAP_UNTOUCHED,
+    GAP_SAME_CONTENT, /* only attributes or links changed without a record */
+    GAP_MAPPED,
+    GAP_BROKEN,
+};
+
+enum outcome {
+    OUTCOME_UNJUDGED,
+    OUTCOME_HAPPENED,
+    OUTCOME_NOTHING, /* the call failed or never ran, so the record is only a sighting */
+};
+
+struct event {
+    struct stored_record stored;
+    struct track *track;
+    struct event *prev;
+    struct event *next;
+    struct segment *folded;     /* holds unread records between this event and the next */
+    struct event *pair;         /* the other name's record of the same call */
+    struct folder_past *folder; /* in which the history under this name, as of then, has ended up */
+    const struct event *gap_end; /* `gap` is the verdict on the stretch up to this one */
+    uint8_t gap;
+    uint8_t outcome;
+    bool has_sought_pair;
+};
+
+/* Records in this stretch of time may be lost. */
+struct loss {
+    int64_t from;
+    int64_t until;
+    struct loss *next;
+};
+
+/* What limits the knowledge about one name, or about all names in a directory. */
+struct limits {
+    struct loss *losses;
+    int64_t floor; /* records up to this time were collected or forgotten */
+    uint64_t floor_versions;
+    bool is_forgotten;
+    const char *unreadable; /* why, or NULL */
+};
+
+/* One name in one directory. */
+struct track {
+    struct folder_past *folder;
+    const char *name;
+    struct event *first;
+    struct event *last;
+    struct event *unsorted; /* read, but not yet put in order */
+    struct limits limits;
+    struct file_info live;
+    int64_t live_trail_end; /* the writers' table vouches that the live file is as this record left
+                               it */
+    bool live_trail_is_broken;
+    bool is_ready;
+    bool is_in_catalogs; /* their records about it have been read */
+    bool has_relatives;
+    struct folder_past *last_folder; /* of the directory that has, or last had, this name */
+    UT_hash_handle hh;
+};
+
+/* One directory, from its making to its removal, under whatever names. */
+struct folder_past {
+    struct homes homes;
+    const char *live_path;   /* NULL if it is gone */
+    struct track *end_track; /* its last name; NULL for the root */
+    struct event *end_event; /* that took this name from it, or NULL */
+    struct log_file **catalogs;
+    size_t catalog_count;
+    struct track *tracks;
+    struct limits limits;
+    struct event **timeline; /* changes of names, and seals of the directory itself */
+    size_t timeline_count;
+    unsigned scans;
+    bool is_open;
+    bool has_all_catalogued;
+    bool has_all_names;
+    bool has_timeline;
+    bool has_ready_tracks;
+    bool has_subtree;
+    bool is_copy;
+    const void *harvested_by; /* the last walk over a tree that came by, and how far it read */
+    int64_t harvested_until;
+    struct folder_past *next_made;
+};
+
+struct history {
+    struct arena arena;
+    int64_t opened_at;
+    struct folder_past *root;
+    struct folder_past *folders;
+    struct log_file **logs;
+    size_t log_count;
+    struct inode_past *inodes;
+    struct live_name *live_names;
+    const char **trees; /* in which to look for other links, once that is needed */
+    size_t tree_count;
+    size_t trees_loaded;
+    struct log_start *starts;
+    struct grant *grants;
+    const char *last_program;
+};
+
+static inline const struct record *record_of(const struct event *event)
+{
+    return &event->stored.record;
+}
+
+static inline int64_t event_time(const struct event *event)
+{
+    return event->stored.record.time;
+}
+
+static inline int64_t event_end(const struct event *event)
+{
+    return stored_end_time(&event->stored);
+}
+
+/* What `event` saw, or the live state if that is NULL. */
+static inline const struct file_state *sighted(const struct track *track, const struct event *event)
+{
+    return event ? &event->stored.record.before : &track->live.state;
+}
+
+/* history.c */
+struct folder_past *folder_make(struct history *history, struct homes homes, const char *live_path);
+/* Logs that carry this mark are read only from there on. For work that starts at a known record. */
+void history_skip_before(struct history *history, uint64_t mark);
+uint64_t history_log_start(const struct history *history, const struct log_file *log);
+/* Directories that lock their own owner out are opened up until history_close, or until this. */
+void history_grant_access(struct history *history, const char *path,
+                          const struct file_state *state);
+void history_revoke_access(struct history *history);
+
+/* load.c */
+struct track *folder_track(struct history *history, struct folder_past *folder, const char *name);
+/* Make folder->tracks list every catalogued name; or every name, live ones too. None need be ready.
+ */
+void folder_load_catalogs(struct history *history, struct folder_past *folder);
+void folder_load_names(struct history *history, struct folder_past *folder);
+void track_make_ready(struct history *history, struct track *track);
+void track_reload(struct history *history, struct track *track);
+void event_unfold(struct history *history, struct event *event);
+/* The first event that is not over by `time`, or NULL. */
+struct event *track_event_after(struct history *history, struct track *track, int64_t time);
+bool limits_lose(const struct limits *limits, int64_t from, int64_t until);
+bool track_may_lack(const struct track *track, int64_t from, int64_t until);
+
+/* live.c */
+void track_look(struct history *history, struct track *track); /* done when it is made ready */
+/* Looks again, and reads any records that have come since. */
+void track_catch_up(struct history *history, struct track *track);
+char *track_live_path(const struct track *track); /* NULL if its directory is gone */
+
+/* motion.c */
+struct event *event_pair(struct history *history, struct event *event);
+bool event_happened(struct history *history, struct event *event);
+bool event_is_change(struct history *history,
+                     struct event *event);                       /* it happened, and is no seal */
+bool event_brings(struct history *history, struct event *event); /* a file to the name */
+bool event_takes(struct history *history, struct event *event);  /* what the name held */
+bool event_moves(struct history *history, struct event *event);  /* that, to the pair's name */
+bool event_leaves_something(struct history *history, struct event *event);
+/* The directory whose history lay under this name just before `event`. */
+struct folder_past *folder_before(struct history *history, struct track *track,
+                                  struct event *event);
+struct folder_past *folder_at(struct history *history, const char *path, int64_t time);
+
+struct place {
+    struct track *track; /* NULL for the root */
+    struct event *birth; /* set if it came to be only after the time asked about */
+};
+
+struct place folder_place_at(struct history *history, struct folder_past *folder, int64_t time);
+char *folder_path_at(struct history *history, struct folder_past *folder, int64_t time);
+char *track_path_at(struct history *history, struct track *track, int64_t time);
+
+/* links.c */
+void links_index(struct history *history, struct event *event);
+void links_release(struct history *history);
+/* Loads what may tell of changes through the other names of this track's files. */
+void links_load(struct history *history, struct track *track);
+/* Records about an inode under any name: the first that ends after `time`, the last before that. */
+struct event *links_event_after(struct history *history, uint64_t id, int64_t time);
+struct event *links_event_before(struct history *history, uint64_t id, int64_t time);
+/* A name that the inode has now, related to this track or beside it. NULL if none is found. */
+struct track *links_find_live(struct history *history, struct track *track, uint64_t id);
+void folder_load_subtree(struct history *history, struct folder_past *folder);
+/* Calls `visit` for each directory that has stood under this name, newest first. */
+void track_each_folder(struct history *history, struct track *track,
+                       void (*visit)(void *context, struct folder_past *folder, int64_t until),
+                       void *context);
+
+/* continuity.c: what happened unrecorded between `last` and the sighting `next` (NULL: live). */
+enum continuity gap_judge(struct history *history, struct event *last, struct track *track,
+                          struct event *next);
+bool gap_keeps_content(enum continuity gap);
+const char *gap_explain(struct history *history, enum continuity gap, const struct event *last,
+                        const struct track *track);
+
+/* chain.c: the sightings of one file, through renames and through its other links. */
+struct chain {
+    struct track *track;
+    struct event *own;     /* the next sighting under the name that is followed; NULL: live */
+    struct event *current; /* `own`, or an earlier one under another name */
+    enum continuity gap;   /* before `current`, once the chain has advanced */
+    const char *why;       /* if that does not keep the content */
+};
+
+struct chain chain_start(struct history *history, struct track *track, struct event *own,
+                         int64_t time);
+bool chain_advance(struct history *history, struct chain *chain); /* false at the end */
+
+/* lookup.c */
+struct node track_node_at(struct history *history, struct track *track, int64_t time);
+/* Takes it as given that the sighting tells what stood at `time`. */
+struct node node_sighted(struct history *history, struct track *track, struct event *own,
+                         int64_t time);
+struct node node_unknown(int64_t time, const char *why);
+const char *limits_explain(struct history *history, const struct limits *limits, int64_t time);
+
+/* quiet.c: whether the directory's mtime shows that no name changed without a record. */
+bool folder_is_quiet(struct history *history, struct folder_past *folder, int64_t from,
+                     int64_t until);
+int64_t directory_mtime_at(struct history *history, const struct node *directory);
+int64_t folder_birth(const struct folder_past *folder); /* 0 if not known */
+bool folder_is_copy(const struct folder_past *folder);
+
+/* rebuild.c: as node_rebuild, onto `fd` that holds `known`, a later state. That may be NULL. */
+const char *node_rebuild_from(struct history *history, const struct node *node,
+                              const struct node *known, int fd);
+
+#endif

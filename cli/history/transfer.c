@@ -1,0 +1,124 @@
+#include "cli/history/transfer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/magic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/statvfs.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+#include "cli/support/memory.h"
+#include "layout.h"
+#include "sys.h"
+
+enum {
+    STRIDE = 256 * 1024,
+    LARGEST_IN_MEMORY = 8 << 20,
+};
+
+static size_t stride_within(uint64_t at, uint64_t end)
+{
+    return end - at < STRIDE ? end - at : STRIDE;
+}
+
+static int copy_stretch(int from, int to, uint64_t at, uint64_t end)
+{
+    off_t source = (off_t)at;
+    off_t target = (off_t)at;
+    while (source < (off_t)end &&
+           copy_file_range(from, &source, to, &target, end - (uint64_t)source, 0) > 0)
+        continue;
+    uint8_t *buffer = source < (off_t)end ? memory_resize(NULL, STRIDE, 1) : NULL;
+    ssize_t count = 1;
+    for (at = (uint64_t)source; at < end && count > 0; at += STRIDE) {
+        count = sys_read_at(from, buffer, stride_within(at, end), at);
+        int error = count > 0 ? sys_write_at(to, buffer, (size_t)count, at) : 0;
+        count = error ? error : count;
+    }
+    free(buffer);
+    return count < 0 ? (int)count : 0;
+}
+
+int transfer_sparse(int from, int to, uint64_t length)
+{
+    int error = 0;
+    for (uint64_t at = 0, end; !error && sys_next_data(from, &at, &end, length); at = end)
+        error = copy_stretch(from, to, at, end);
+    return error;
+}
+
+int transfer_hole(int fd, uint64_t offset, uint64_t length)
+{
+    static const uint8_t ZEROS[BLOB_BLOCK];
+    if (fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)length) ==
+        0)
+        return 0;
+    int error = 0;
+    for (uint64_t at = offset, end; !error && sys_next_data(fd, &at, &end, offset + length);
+         at = end)
+        for (; at < end && !error; at += sizeof ZEROS)
+            error = sys_write_at(fd, ZEROS, end - at < sizeof ZEROS ? end - at : sizeof ZEROS, at);
+    return error;
+}
+
+static int open_unnamed_in(const char *directory, uint64_t size, bool is_choosy)
+{
+    struct statfs system;
+    if (!directory || statfs(directory, &system) != 0 ||
+        (is_choosy &&
+         (system.f_type == TMPFS_MAGIC || system.f_bavail * (uint64_t)system.f_bsize < size)))
+        return -ENOSPC;
+    int fd = sys_open(AT_FDCWD, directory, O_TMPFILE | O_RDWR | O_EXCL, 0600);
+    if (fd != -EOPNOTSUPP && fd != -EISDIR)
+        return fd;
+    char *path = memory_format("%s/" TEMPORARY_PREFIX "XXXXXX", directory);
+    fd = mkostemp(path, O_CLOEXEC);
+    int error = fd < 0 || unlink(path) != 0 ? -errno : 0;
+    free(path);
+    return fd < 0 ? error : fd;
+}
+
+int scratch_file_open(uint64_t size)
+{
+    int fd = size <= LARGEST_IN_MEMORY ? memfd_create("wayback", MFD_CLOEXEC) : -1;
+    /* A large one belongs on a disk that has room; failing that, anywhere. */
+    const char *places[] = {getenv("TMPDIR"), "/var/tmp", layout_state_directory(false), "/tmp"};
+    const size_t count = sizeof places / sizeof *places;
+    for (size_t i = 0; fd < 0 && i < 2 * count; i++)
+        fd = open_unnamed_in(places[i % count], size, i < count);
+    return fd;
+}
+
+static bool stretch_is_equal(int left, int right, uint64_t at, uint64_t end, uint8_t *buffers)
+{
+    for (; at < end; at += STRIDE) {
+        size_t length = stride_within(at, end);
+        if (sys_read_at(left, buffers, length, at) != (ssize_t)length ||
+            sys_read_at(right, buffers + length, length, at) != (ssize_t)length ||
+            memcmp(buffers, buffers + length, length) != 0)
+            return false;
+    }
+    return true;
+}
+
+bool files_are_equal(int left, int right, uint64_t size)
+{
+    uint8_t *buffers = memory_resize(NULL, stride_within(0, size) + 1, 2);
+    bool is_equal = true;
+    for (uint64_t at = 0; is_equal && at < size;) {
+        /* Only where both have a hole is there nothing to read. */
+        uint64_t starts[] = {at, at};
+        uint64_t ends[] = {size, size};
+        for (size_t i = 0; i < 2; i++)
+            if (!sys_next_data(i ? right : left, &starts[i], &ends[i], size))
+                starts[i] = ends[i] = size;
+        size_t first = starts[1] < starts[0];
+        is_equal = stretch_is_equal(left, right, starts[first], ends[first], buffers);
+        at = ends[first];
+    }
+    free(buffers);
+    return is_equal;
+}

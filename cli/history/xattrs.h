@@ -1,0 +1,28 @@
+/* A set of extended attributes, ACLs among them. Starts zeroed. */
+#ifndef WAYBACK_XATTRS_H
+#define WAYBACK_XATTRS_H
+
+#include "cli/history/history.h"
+
+struct xattr {
+    char *name;
+    void *value;
+    size_t size;
+};
+
+struct xattrs {
+    struct xattr *list;
+    size_t count;
+};
+
+void xattrs_add(struct xattrs *xattrs, const char *name, const void *value, size_t size);
+const struct xattr *xattrs_find(const struct xattrs *xattrs, const char *name);
+bool xattr_is_among(const struct xattr *xattr, const struct xattrs *xattrs); /* with this value */
+bool xattrs_are_equal(const struct xattrs *left, const struct xattrs *right);
+void xattrs_release(struct xattrs *xattrs);
+
+/* Both are false, and leave the set empty, if the attributes can't be known. */
+bool xattrs_read(struct xattrs *xattrs, const char *path); /* does not follow a link */
+bool node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs);
+
+#endif

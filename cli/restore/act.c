@@ -1,0 +1,180 @@
+#include "cli/restore/act.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "capture.h"
+#include "cli/support/memory.h"
+
+enum {
+    STRIDE = 1 << 20
+};
+
+/* `begin` is a capture call on `change`; `call` gives a result or a negative errno. */
+#define ACT(is_logged, begin, call)                                                                \
+    ({                                                                                             \
+        struct change change = {0};                                                                \
+        long outcome = (is_logged) ? (begin) : 0;                                                  \
+        if (outcome == 0)                                                                          \
+            capture_finish(&change, outcome = (call));                                             \
+        (int)outcome;                                                                              \
+    })
+
+#define ACT_ON_ATTRIBUTE(spot, kind, call)                                                         \
+    ACT((spot).is_logged,                                                                          \
+        capture_attribute(&change, kind, (spot).dirfd, (spot).name, AT_SYMLINK_NOFOLLOW), call)
+
+int act_mkdir(struct spot spot, mode_t mode)
+{
+    return ACT(spot.is_logged, capture_create(&change, spot.dirfd, spot.name, S_IFDIR),
+               SYS(mkdirat, spot.dirfd, spot.name, mode));
+}
+
+int act_remove(struct spot spot, bool is_directory)
+{
+    int flags = is_directory ? AT_REMOVEDIR : 0;
+    return ACT(spot.is_logged, capture_remove(&change, spot.dirfd, spot.name, flags),
+               SYS(unlinkat, spot.dirfd, spot.name, flags));
+}
+
+int act_rename(struct spot from, struct spot to, unsigned flags)
+{
+    int error =
+        ACT(to.is_logged, capture_rename(&change, from.dirfd, from.name, to.dirfd, to.name, flags),
+            SYS(renameat2, from.dirfd, from.name, to.dirfd, to.name, flags));
+    struct file_info there;
+    /* Not every file system takes flags. */
+    if (error == -EINVAL && flags &&
+        sys_stat(to.dirfd, to.name, AT_SYMLINK_NOFOLLOW, &there) == -ENOENT)
+        return act_rename(from, to, 0);
+    return error;
+}
+
+int act_link(struct spot from, struct spot to)
+{
+    return ACT(to.is_logged, capture_link(&change, from.dirfd, from.name, to.dirfd, to.name, 0),
+               SYS(linkat, from.dirfd, from.name, to.dirfd, to.name, 0));
+}
+
+int act_chmod(struct spot spot, mode_t mode)
+{
+    return ACT_ON_ATTRIBUTE(spot, RECORD_CHMOD,
+                            SYS(fchmodat, spot.dirfd, spot.name, mode & ALLPERMS));
+}
+
+static struct timespec timespec_of(int64_t time)
+{
+    int64_t fraction = (time % NANOS_PER_SECOND + NANOS_PER_SECOND) % NANOS_PER_SECOND;
+    return (struct timespec){(time - fraction) / NANOS_PER_SECOND, fraction};
+}
+
+int act_set_times(struct spot spot, int64_t atime, int64_t mtime)
+{
+    const struct timespec times[] = {timespec_of(atime), timespec_of(mtime)};
+    return ACT_ON_ATTRIBUTE(spot, RECORD_UTIME,
+                            SYS(utimensat, spot.dirfd, spot.name, times, AT_SYMLINK_NOFOLLOW));
+}
+
+static int write_stretch(int fd, bool is_logged, int source, uint64_t at, uint64_t end,
+                         char *buffer)
+{
+    while (at < end) {
+        ssize_t count = sys_read_at(source, buffer, end - at < STRIDE ? end - at : STRIDE, at);
+        struct write_request request = {(int64_t)at, (uint64_t)count, buffer, NULL, 0, 0};
+        if (count > 0)
+            count = ACT(is_logged, capture_write(&change, fd, &request),
+                        SYS(pwrite64, fd, buffer, count, at));
+        if (count <= 0)
+            return count ? (int)count : -EIO;
+        at += (uint64_t)count;
+    }
+    return 0;
+}
+
+int act_overwrite(struct spot spot, int source, uint64_t size)
+{
+    const int flags = O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK;
+    int fd = ACT(spot.is_logged, capture_open(&change, spot.dirfd, spot.name, flags),
+                 sys_open(spot.dirfd, spot.name, flags, S_IRUSR | S_IWUSR));
+    if (fd < 0)
+        return fd;
+    char *buffer = memory_resize(NULL, STRIDE, 1);
+    int error = 0;
+    uint64_t at = 0;
+    for (uint64_t start = 0, end; !error && sys_next_data(source, &start, &end, size);
+         start = at = end)
+        error = write_stretch(fd, spot.is_logged, source, start, end, buffer);
+    free(buffer);
+    if (!error && at < size)
+        error = ACT(spot.is_logged, capture_truncate(&change, fd, (int64_t)size),
+                    SYS(ftruncate, fd, size));
+    capture_closing((unsigned)fd, (unsigned)fd);
+    sys_close(fd);
+    return error;
+}
+
+bool owner_can_be_restored(const struct file_state *now, const struct file_state *wanted)
+{
+    if (geteuid() == 0)
+        return now->uid != wanted->uid || now->gid != wanted->gid;
+    return now->gid != wanted->gid && now->uid == geteuid() && group_member(wanted->gid);
+}
+
+static bool is_beyond_us(int error, const char *name)
+{
+    return error == -EOPNOTSUPP ||
+           ((error == -EPERM || error == -EACCES) && strncmp(name, "user.", strlen("user.")) != 0);
+}
+
+static int set_xattrs(struct spot spot, mode_t *mode, const struct xattrs *wanted)
+{
+    char *path = memory_format("/proc/self/fd/%d/%s", spot.dirfd, spot.name);
+    struct xattrs now;
+    int error = 0;
+    bool differ = xattrs_read(&now, path) && !xattrs_are_equal(&now, wanted);
+    if (differ && !S_ISLNK(*mode) && !(*mode & S_IWUSR))
+        act_chmod(spot, *mode | S_IWUSR);
+    for (size_t i = 0; differ && !error && i < now.count + wanted->count; i++) {
+        const struct xattr *xattr = i < now.count ? &now.list[i] : &wanted->list[i - now.count];
+        if (i < now.count && !xattrs_find(wanted, xattr->name))
+            error = ACT_ON_ATTRIBUTE(spot, RECORD_XATTR, SYS(lremovexattr, path, xattr->name));
+        else if (i >= now.count && !xattr_is_among(xattr, &now))
+            error =
+                ACT_ON_ATTRIBUTE(spot, RECORD_XATTR,
+                                 SYS(lsetxattr, path, xattr->name, xattr->value, xattr->size, 0));
+        error = is_beyond_us(error, xattr->name) ? 0 : error;
+    }
+    if (differ)
+        *mode = 0; /* an ACL sets the mode too */
+    xattrs_release(&now);
+    free(path);
+    return error;
+}
+
+int act_set_attributes(struct spot spot, const struct file_state *now,
+                       const struct file_state *wanted, const struct xattrs *xattrs)
+{
+    mode_t mode = now->mode;
+    mode_t wanted_mode = wanted->mode;
+    uid_t owner = geteuid() == 0 ? wanted->uid : now->uid;
+    bool is_given = owner_can_be_restored(now, wanted) &&
+                    ACT_ON_ATTRIBUTE(spot, RECORD_CHOWN,
+                                     SYS(fchownat, spot.dirfd, spot.name, owner, wanted->gid,
+                                         AT_SYMLINK_NOFOLLOW)) == 0;
+    if (is_given)
+        mode &= (mode_t) ~(S_ISUID | S_ISGID);
+    /* A program must not come back running as someone else. */
+    if (S_ISREG(mode) && (is_given ? owner : now->uid) != wanted->uid)
+        wanted_mode &= (mode_t)~S_ISUID;
+    if (S_ISREG(mode) && !is_given && now->gid != wanted->gid)
+        wanted_mode &= (mode_t)~S_ISGID;
+    int error = xattrs ? set_xattrs(spot, &mode, xattrs) : 0;
+    bool needs_mode =
+        !S_ISLNK(wanted_mode) && (mode != wanted_mode || (is_given && S_ISDIR(wanted_mode)));
+    int mode_error = needs_mode ? act_chmod(spot, wanted_mode) : 0;
+    return error ? error : mode_error;
+}

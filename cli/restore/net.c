@@ -1,0 +1,241 @@
+#include "cli/restore/net.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/history/path.h"
+#include "cli/restore/touches.h"
+
+struct builder {
+    struct net *net;
+    struct net_slot *slots;
+    struct touch *touches;
+    struct anchoring *anchorings;
+};
+
+/* A directory's place on one side of the run. */
+struct anchoring {
+    struct anchoring_key {
+        struct folder_past *folder;
+        uintptr_t side;
+    } key;
+    struct folder_past *anchor;
+    const char *rest;
+    const char *path;
+    bool is_born; /* in the run, or within something that was */
+    bool is_gone;
+    UT_hash_handle hh;
+};
+
+static const struct anchoring *anchoring_of(struct builder *builder, struct folder_past *folder,
+                                            enum side side)
+{
+    struct net *net = builder->net;
+    struct arena *arena = &net->history->arena;
+    struct anchoring_key key = {folder, side};
+    struct anchoring *anchoring;
+    HASH_FIND(hh, builder->anchorings, &key, sizeof key, anchoring);
+    if (anchoring)
+        return anchoring;
+    anchoring = arena_zeroed(arena, sizeof *anchoring);
+    *anchoring = (struct anchoring){key, folder, "", "", false, false, {0}};
+    HASH_ADD(hh, builder->anchorings, key, sizeof key, anchoring);
+    struct place first = folder_place_at(net->history, folder, net->times[BEFORE]);
+    if (!first.track)
+        return anchoring;
+    anchoring->is_born = (first.birth && record_of(first.birth)->run == net->run) ||
+                         anchoring_of(builder, first.track->folder, BEFORE)->is_born;
+    anchoring->is_gone = folder->end_event && record_of(folder->end_event)->run == net->run;
+    struct track *track = folder_place_at(net->history, folder, net->times[side]).track;
+    const struct anchoring *above = anchoring_of(builder, track->folder, side);
+    anchoring->path = arena_format(arena, "%s/%s", above->path, track->name);
+    if (anchoring->is_born || anchoring->is_gone) {
+        anchoring->anchor = above->anchor;
+        anchoring->rest = arena_format(arena, "%s/%s", above->rest, track->name);
+    }
+    return anchoring;
+}
+
+static struct net_slot *slot_for(struct builder *builder, const struct track *track, enum side side)
+{
+    struct arena *arena = &builder->net->history->arena;
+    const struct anchoring *place = anchoring_of(builder, track->folder, side);
+    size_t length = sizeof(struct folder_past *) + strlen(place->rest) + 1 + strlen(track->name);
+    char *key = arena_zeroed(arena, length + 1);
+    char *rest = mempcpy(key, &place->anchor, sizeof(struct folder_past *));
+    stpcpy(stpcpy(stpcpy(rest, place->rest), "/"), track->name);
+    struct net_slot *slot;
+    HASH_FIND(hh, builder->slots, key, length, slot);
+    if (slot)
+        return slot;
+    slot = arena_zeroed(arena, sizeof *slot);
+    slot->anchor = place->anchor;
+    slot->rest = rest;
+    for (enum side each = BEFORE; each <= AFTER; each++) {
+        const char *base = anchoring_of(builder, place->anchor, each)->path;
+        bool is_same = each == AFTER && base[0] &&
+                       strncmp(slot->paths[BEFORE], base, strlen(base)) == 0 &&
+                       strcmp(slot->paths[BEFORE] + strlen(base), rest) == 0;
+        slot->paths[each] = is_same ? slot->paths[BEFORE] : arena_format(arena, "%s%s", base, rest);
+        slot->nodes[each].time = builder->net->times[each];
+    }
+    HASH_ADD_KEYPTR(hh, builder->slots, key, (unsigned)length, slot);
+    return slot;
+}
+
+/* Where its content is lost, the records still tell whether something was there. */
+static struct node node_after(const struct net *net, const struct touch *touch)
+{
+    struct history *history = net->history;
+    struct track *track = touch->track;
+    struct event *last = touch->last;
+    if (!last)
+        return track_node_at(history, track, net->times[AFTER]);
+    if (!event_leaves_something(history, last))
+        return (struct node){.time = event_end(last)};
+    /* It may have been changed later in the run through another of its names. */
+    bool is_last_word = !last->next || event_time(last->next) > net->times[AFTER];
+    struct node node =
+        track_node_at(history, track, is_last_word ? net->times[AFTER] : event_end(last));
+    if (node.presence == NODE_PRESENT)
+        return node;
+    node.why = node.why ? node.why : gap_explain(history, GAP_BROKEN, last, track);
+    node.presence = NODE_UNKNOWN;
+    node.state = event_brings(history, last) ? (struct file_state){0} : record_of(last)->before;
+    return node;
+}
+
+/* A directory that arrived from where nothing is recorded brought its contents along. */
+static void add_contents(struct builder *builder, const struct node *directory)
+{
+    struct listing listing = node_list(builder->net->history, directory);
+    for (size_t i = 0; i < listing.count; i++) {
+        const struct node *node = &listing.children[i].node;
+        if (touches_find(builder->touches, node->track) || node->state.ctime > directory->time)
+            continue;
+        slot_for(builder, node->track, AFTER)->nodes[AFTER] = *node;
+        if (node->presence == NODE_PRESENT && node->folder)
+            add_contents(builder, node);
+    }
+    free(listing.children);
+}
+
+static void add_touch(struct builder *builder, const struct touch *touch)
+{
+    struct net *net = builder->net;
+    struct track *track = touch->track;
+    const struct anchoring *place = anchoring_of(builder, track->folder, BEFORE);
+    struct node before = touch->first
+                             ? node_sighted(net->history, track, touch->first, net->times[BEFORE])
+                             : track_node_at(net->history, track, net->times[BEFORE]);
+    struct node after = node_after(net, touch);
+    struct net_slot *slot = NULL;
+    if (node_was_there(&before) && !place->is_born) {
+        slot = slot_for(builder, track, BEFORE);
+        slot->nodes[BEFORE] = before;
+        slot->was_shared |= touch->was_shared;
+    }
+    if (node_was_there(&after) && !place->is_gone) {
+        slot = slot_for(builder, track, AFTER);
+        slot->nodes[AFTER] = after;
+        slot->was_touched = touch->was_touched;
+        slot->was_brought = touch->was_brought;
+        slot->was_shared |= touch->was_shared;
+        if (after.presence == NODE_PRESENT && after.folder && touch->was_brought &&
+            anchoring_of(builder, after.folder, AFTER)->is_born)
+            add_contents(builder, &after);
+    }
+    bool is_noted =
+        net->renamed_in_count && net->renamed_in[net->renamed_in_count - 1] == track->folder;
+    if (touch->changed_name && !place->is_born && !place->is_gone && !is_noted)
+        ARRAY_PUSH(net->renamed_in, net->renamed_in_count, track->folder);
+}
+
+static bool is_anchor(struct builder *builder, const struct node *node)
+{
+    return node->folder && anchoring_of(builder, node->folder, BEFORE)->anchor == node->folder;
+}
+
+static bool differs(struct builder *builder, const struct net_slot *slot)
+{
+    const struct file_state *before = &slot->nodes[BEFORE].state;
+    const struct file_state *after = &slot->nodes[AFTER].state;
+    if (before->mode != after->mode || before->uid != after->uid || before->gid != after->gid ||
+        node_was_there(&slot->nodes[BEFORE]) != node_was_there(&slot->nodes[AFTER]) ||
+        slot->was_touched)
+        return true;
+    if (S_ISDIR(before->mode))
+        return slot->nodes[BEFORE].folder != slot->nodes[AFTER].folder &&
+               (is_anchor(builder, &slot->nodes[BEFORE]) ||
+                is_anchor(builder, &slot->nodes[AFTER]));
+    return before->id != after->id || before->size != after->size || before->mtime != after->mtime;
+}
+
+struct origin {
+    uint64_t identity;
+    struct net_slot *slot;
+    UT_hash_handle hh;
+};
+
+static uint64_t identity_of(const struct node *node)
+{
+    return S_ISDIR(node->state.mode) ? (uintptr_t)node->folder : node->state.id;
+}
+
+static void match_moves(struct net *net)
+{
+    struct origin *origins = NULL;
+    for (size_t i = 0; i < net->count; i++) {
+        struct net_slot *slot = net->slots[i];
+        uint64_t identity = identity_of(&slot->nodes[BEFORE]);
+        if (slot->nodes[BEFORE].presence != NODE_PRESENT ||
+            identity == identity_of(&slot->nodes[AFTER]))
+            continue;
+        struct origin *origin = arena_zeroed(&net->history->arena, sizeof *origin);
+        *origin = (struct origin){.identity = identity, .slot = slot};
+        HASH_ADD(hh, origins, identity, sizeof identity, origin);
+    }
+    for (size_t i = 0; i < net->count; i++) {
+        struct net_slot *slot = net->slots[i];
+        uint64_t identity = identity_of(&slot->nodes[AFTER]);
+        struct origin *origin;
+        HASH_FIND(hh, origins, &identity, sizeof identity, origin);
+        if (!origin || !slot->was_brought || identity == identity_of(&slot->nodes[BEFORE]))
+            continue;
+        slot->other_place[AFTER] = origin->slot;
+        origin->slot->other_place[BEFORE] = slot;
+        HASH_DELETE(hh, origins, origin);
+    }
+    HASH_CLEAR(hh, origins);
+}
+
+static int compare_slots(const void *left, const void *right)
+{
+    return strcmp((*(struct net_slot *const *)left)->paths[AFTER],
+                  (*(struct net_slot *const *)right)->paths[AFTER]);
+}
+
+void net_load(struct net *net, const struct journal *journal)
+{
+    *net = (struct net){.run = journal->run.id};
+    struct builder builder = {.net = net, .touches = touches_load(net, journal)};
+    for (const struct touch *touch = builder.touches; touch; touch = touch->hh.next)
+        add_touch(&builder, touch);
+    for (struct net_slot *slot = builder.slots; slot; slot = slot->hh.next)
+        if (differs(&builder, slot))
+            ARRAY_PUSH(net->slots, net->count, slot);
+    if (net->count)
+        qsort(net->slots, net->count, sizeof(struct net_slot *), compare_slots);
+    match_moves(net);
+    HASH_CLEAR(hh, builder.slots);
+    HASH_CLEAR(hh, builder.touches);
+    HASH_CLEAR(hh, builder.anchorings);
+}
+
+void net_release(struct net *net)
+{
+    free(net->slots);
+    free(net->renamed_in);
+    free(net->unreachable);
+}

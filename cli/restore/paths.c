@@ -1,0 +1,141 @@
+/* Finds where a job's paths are now, and opens their directories. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/history/path.h"
+#include "cli/restore/job.h"
+
+/* A directory whose own mode was in the way. */
+struct unlocked {
+    char *path;
+    mode_t mode;
+    size_t relocations_before;
+    struct unlocked *earlier;
+};
+
+static char *relocated(const struct job *job, const char *path, size_t first)
+{
+    char *now = memory_string(path);
+    for (size_t i = first; i < job->relocation_count; i++) {
+        const struct relocation *move = &job->relocations[i];
+        if (!path_is_within(now, move->from))
+            continue;
+        char *moved = memory_format("%s%s", move->to, now + strlen(move->from));
+        free(now);
+        now = moved;
+    }
+    return now;
+}
+
+char *item_path(const struct job *job, const struct item *item)
+{
+    char *base = relocated(job, item->base, 0);
+    char *path = memory_format("%s%s", base, item->rest);
+    free(base);
+    return path;
+}
+
+void job_relocate(struct job *job, const char *from, const char *to)
+{
+    ARRAY_PUSH(job->relocations, job->relocation_count,
+               ((struct relocation){memory_string(from), memory_string(to)}));
+    job_close_spot(job);
+}
+
+void job_close_spot(struct job *job)
+{
+    if (job->open_path)
+        sys_close(job->open_fd);
+    free(job->open_path);
+    job->open_path = NULL;
+}
+
+static void unlock(struct job *job, struct spot spot, const char *path, mode_t needed)
+{
+    struct file_info info;
+    if (geteuid() == 0 || sys_stat(spot.dirfd, spot.name, AT_SYMLINK_NOFOLLOW, &info) ||
+        !S_ISDIR(info.state.mode) || info.state.uid != geteuid() ||
+        (info.state.mode & needed) == needed || act_chmod(spot, info.state.mode | S_IRWXU))
+        return;
+    struct unlocked *unlocked = memory_zeroed(sizeof *unlocked);
+    *unlocked = (struct unlocked){memory_string(path), info.state.mode, job->relocation_count,
+                                  job->unlocked};
+    job->unlocked = unlocked;
+}
+
+enum purpose {
+    TO_REACH,
+    TO_CHANGE,
+    TO_MAKE,
+};
+
+static int open_directory(struct job *job, char *path, enum purpose purpose)
+{
+    int fd = sys_open(AT_FDCWD, "/", O_PATH | O_DIRECTORY, 0);
+    for (char *name = path + 1, *slash; fd >= 0 && *name;
+         name = slash ? slash + 1 : name + strlen(name)) {
+        if ((slash = strchr(name, '/')))
+            *slash = '\0';
+        struct spot spot = {fd, name, job->is_logged};
+        unlock(job, spot, path, slash || purpose == TO_REACH ? S_IXUSR : S_IRWXU);
+        int inner = sys_open(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
+        if (inner == -ENOENT && purpose == TO_MAKE && (inner = act_mkdir(spot, ACCESSPERMS)) == 0)
+            inner = sys_open(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
+        sys_close(fd);
+        fd = inner;
+        if (slash)
+            *slash = '/';
+    }
+    return fd;
+}
+
+static struct spot spot_for(struct job *job, const char *path, enum purpose purpose)
+{
+    char *parent = path_parent(path);
+    if (job->open_path && job->open_fd >= 0 && strcmp(parent, job->open_path) == 0) {
+        free(parent);
+    } else {
+        job_close_spot(job);
+        job->open_fd = open_directory(job, parent, purpose);
+        job->open_path = parent;
+    }
+    return (struct spot){job->open_fd, path_name(path), job->is_logged};
+}
+
+struct spot job_spot(struct job *job, const char *path, bool makes_parents)
+{
+    return spot_for(job, path, makes_parents ? TO_MAKE : TO_CHANGE);
+}
+
+struct spot job_spot_to_reach(struct job *job, const char *path)
+{
+    return spot_for(job, path, TO_REACH);
+}
+
+void job_keep_mode(struct job *job, const char *path)
+{
+    for (struct unlocked *unlocked = job->unlocked; unlocked; unlocked = unlocked->earlier) {
+        char *now = relocated(job, unlocked->path, unlocked->relocations_before);
+        if (strcmp(now, path) == 0)
+            unlocked->mode = 0;
+        free(now);
+    }
+}
+
+void job_relock(struct job *job)
+{
+    for (struct unlocked *unlocked; (unlocked = job->unlocked); free(unlocked)) {
+        char *path = relocated(job, unlocked->path, unlocked->relocations_before);
+        int parent = path_open_parent(path);
+        if (unlocked->mode)
+            act_chmod((struct spot){parent, path_name(path), job->is_logged}, unlocked->mode);
+        sys_close(parent);
+        free(path);
+        free(unlocked->path);
+        job->unlocked = unlocked->earlier;
+    }
+}

@@ -1,0 +1,159 @@
+#include "cli/restore/touches.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/history/path.h"
+
+struct search {
+    struct net *net;
+    struct touch *touches;
+    struct event **linked; /* changes to files that have other names */
+    size_t linked_count;
+    bool met_links;
+};
+
+struct touch *touches_find(struct touch *touches, const struct track *track)
+{
+    struct touch *touch;
+    HASH_FIND_PTR(touches, &track, touch);
+    return touch;
+}
+
+static void keep(struct search *search, const struct touch *found)
+{
+    struct touch *touch = arena_zeroed(&search->net->history->arena, sizeof *touch);
+    *touch = *found;
+    HASH_ADD_PTR(search->touches, track, touch);
+}
+
+static void note_change(struct search *search, struct touch *touch, struct event *event)
+{
+    struct net *net = search->net;
+    const struct record *record = record_of(event);
+    bool is_directory = S_ISDIR(record->before.mode);
+    touch->first = touch->first ? touch->first : event;
+    touch->changed_name |= record_changes_name(record->kind);
+    touch->was_brought |= event_brings(net->history, event) && record->kind != RECORD_CREATE;
+    touch->was_touched |= record_changes_content(record->kind) || record->kind == RECORD_XATTR ||
+                          (is_directory && record->kind == RECORD_UTIME && !net->is_reversal);
+    if (record->time - 1 < net->times[BEFORE])
+        net->times[BEFORE] = record->time - 1;
+    if (is_directory || (record->before.nlink <= 1 && record->name[0]))
+        return;
+    search->met_links = true;
+    if (record_changes_content(record->kind) || record_changes_attributes(record->kind))
+        ARRAY_PUSH(search->linked, search->linked_count, event);
+}
+
+/* True if the run left any record here. */
+static bool search_track(struct search *search, struct track *track)
+{
+    struct net *net = search->net;
+    struct history *history = net->history;
+    if (touches_find(search->touches, track))
+        return true;
+    track_make_ready(history, track);
+    struct touch touch = {.track = track};
+    bool others_came = false;
+    for (struct event *event = track_event_after(history, track, (int64_t)net->run - 1); event;
+         event = event->next) {
+        event_unfold(history, event);
+        bool is_ours = record_of(event)->run == net->run;
+        if (!is_ours) {
+            others_came |= touch.first && event_is_change(history, event);
+            continue;
+        }
+        if (event_is_change(history, event)) {
+            note_change(search, &touch, event);
+            touch.was_shared |= others_came;
+        } else if (others_came) {
+            continue;
+        }
+        touch.last = event;
+        if (track->name[0] && event_end(event) > net->times[AFTER])
+            net->times[AFTER] = event_end(event);
+    }
+    if (touch.first && track->name[0])
+        keep(search, &touch);
+    return touch.last != NULL;
+}
+
+static bool may_concern(const struct track *track, uint64_t run)
+{
+    for (const struct event *event = track->unsorted; event; event = event->next)
+        if (record_of(event)->run == run || event->folded)
+            return true;
+    return track->is_ready;
+}
+
+static bool search_log(struct search *search, const struct journal_entry *entry)
+{
+    struct history *history = search->net->history;
+    char *directory = path_parent(entry->text);
+    const char *name = path_name(entry->text);
+    struct folder_past *folder = folder_at(history, directory, entry->time);
+    free(directory);
+    if (name[0])
+        return search_track(search, folder_track(history, folder, name));
+    if (folder->harvested_by == search->net)
+        return true;
+    folder->harvested_by = search->net;
+    folder_load_catalogs(history, folder);
+    bool is_found = false;
+    for (struct track *track = folder->tracks; track; track = track->hh.next)
+        is_found |= may_concern(track, search->net->run) && search_track(search, track);
+    return is_found && !limits_lose(&folder->limits, (int64_t)search->net->run, TIME_NOW) &&
+           folder->limits.floor < (int64_t)search->net->run;
+}
+
+static void search_journal(struct search *search, const struct journal *journal, bool skips_older)
+{
+    struct net *net = search->net;
+    *net = (struct net){.history = history_open(), .run = net->run, .times[BEFORE] = TIME_NOW};
+    net->is_reversal = journal_last(journal, JOURNAL_UNDOES) != NULL;
+    for (size_t i = 0; skips_older && i < journal->entry_count; i++)
+        if (journal->entries[i].kind == JOURNAL_LOG && journal->entries[i].value)
+            history_skip_before(net->history, journal->entries[i].value);
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        if (entry->kind != JOURNAL_LOG || entry->text[0] != '/' || search_log(search, entry))
+            continue;
+        size_t known = 0;
+        while (known < net->unreachable_count && strcmp(net->unreachable[known], entry->text) != 0)
+            known++;
+        if (known == net->unreachable_count)
+            ARRAY_PUSH(net->unreachable, net->unreachable_count,
+                       arena_string(&net->history->arena, entry->text));
+    }
+}
+
+struct touch *touches_load(struct net *net, const struct journal *journal)
+{
+    struct search search = {.net = net};
+    search_journal(&search, journal, true);
+    /* Only older records tell where a file's other names are. */
+    if (search.met_links) {
+        HASH_CLEAR(hh, search.touches);
+        free(search.linked);
+        free(net->unreachable);
+        history_close(net->history);
+        search = (struct search){.net = net};
+        search_journal(&search, journal, false);
+    }
+    for (size_t i = 0; i < search.linked_count; i++) {
+        struct event *event = search.linked[i];
+        uint64_t id = record_of(event)->before.id;
+        if (event_end(event) > net->times[AFTER])
+            net->times[AFTER] = event_end(event);
+        struct track *other = event->track->live.state.id == id
+                                  ? NULL
+                                  : links_find_live(net->history, event->track, id);
+        struct touch *touch = other ? touches_find(search.touches, other) : NULL;
+        if (other && !touch)
+            keep(&search, &(struct touch){.track = other, .was_touched = true});
+    }
+    free(search.linked);
+    return search.touches;
+}

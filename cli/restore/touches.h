@@ -1,0 +1,22 @@
+/* Finds, from a run's journal, the names that it touched. */
+#ifndef WAYBACK_TOUCHES_H
+#define WAYBACK_TOUCHES_H
+
+#include "cli/restore/net.h"
+
+struct touch {
+    struct track *track;
+    struct event *first; /* the run's first change; NULL if it changed the file by another name */
+    struct event *last;  /* its last record */
+    bool changed_name;
+    bool was_touched; /* these three are as in struct net_slot */
+    bool was_brought;
+    bool was_shared;
+    UT_hash_handle hh;
+};
+
+/* Opens the net's history, and sets its times and what is unreachable. Returns a hash table. */
+struct touch *touches_load(struct net *net, const struct journal *journal);
+struct touch *touches_find(struct touch *touches, const struct track *track);
+
+#endif

@@ -1,0 +1,309 @@
+/*
+ * Takes a run back, place by place. Each has what is wanted, what the run left, and what is there
+ * now. Where the last two differ, someone has changed it since: that is a conflict.
+ */
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "cli/history/effect.h"
+#include "cli/history/path.h"
+#include "cli/restore/job.h"
+#include "cli/restore/net.h"
+#include "layout.h"
+
+/* How long after its record a call may have moved its directory's mtime. */
+#define MTIME_SLACK (100 * NANOS_PER_MILLI)
+
+struct moved_directory {
+    const struct track *track; /* the live name of a directory that the run moved */
+    UT_hash_handle hh;
+};
+
+struct undoing {
+    struct net net;
+    struct job job;
+    enum side wanted;
+    const char *const *paths;
+    size_t path_count;
+    struct moved_directory *moved;
+    uint64_t known_reversal;
+    struct folder_past *last_anchor; /* with where it is now */
+    struct node anchor_node;
+    const char *anchor_path;
+};
+
+static enum side left_side(const struct undoing *undoing)
+{
+    return undoing->wanted == BEFORE ? AFTER : BEFORE;
+}
+
+/* A directory that is gone may have been made again in its place, by an undo for one. */
+static struct node live_directory(struct undoing *undoing, struct folder_past *folder,
+                                  const char **path)
+{
+    struct history *history = undoing->net.history;
+    struct node node = {0};
+    for (int attempt = 0; attempt < 2 && !S_ISDIR(node.state.mode); attempt++) {
+        int64_t time = undoing->net.times[attempt ? undoing->wanted : left_side(undoing)];
+        char *then = folder->live_path ? memory_string(folder->live_path)
+                                       : folder_path_at(history, folder, time);
+        node = history_at(history, then, TIME_NOW);
+        if (!attempt || S_ISDIR(node.state.mode))
+            *path = arena_string(&history->arena, then[1] ? then : "");
+        free(then);
+    }
+    return node;
+}
+
+static bool is_moved_directory(const struct undoing *undoing, const struct track *track)
+{
+    struct moved_directory *found;
+    HASH_FIND_PTR(undoing->moved, &track, found);
+    return found != NULL;
+}
+
+static struct node live_beneath(struct undoing *undoing, struct node node, const char *rest)
+{
+    char *parts = memory_string(rest + 1);
+    for (char *left = parts, *part; (part = strsep(&left, "/"));) {
+        node = S_ISDIR(node.state.mode) ? node_child(undoing->net.history, &node, part)
+                                        : (struct node){.time = TIME_NOW};
+        /* What lies in a directory that is about to move on is in other places. */
+        if (left && is_moved_directory(undoing, node.track))
+            node = (struct node){.time = TIME_NOW};
+    }
+    free(parts);
+    return node;
+}
+
+/* An attempt that was interrupted may have left a place half-way. */
+static bool was_last_changed_by_reversal(struct undoing *undoing, struct track *track)
+{
+    struct event *event = track ? track->last : NULL;
+    while (event && !event_is_change(undoing->net.history, event))
+        event = event->prev;
+    if (!event || record_of(event)->run == undoing->net.run ||
+        event_leaves_something(undoing->net.history, track->last) !=
+            (track->live.state.mode != 0) ||
+        (S_ISREG(track->live.state.mode) &&
+         gap_judge(undoing->net.history, track->last, track, NULL) != GAP_UNTOUCHED))
+        return false;
+    uint64_t run = record_of(event)->run;
+    struct journal journal;
+    if (run != undoing->known_reversal && journal_load_by_id(&journal, run)) {
+        const struct journal_entry *undoes = journal_last(&journal, JOURNAL_UNDOES);
+        undoing->known_reversal = undoes && undoes->value == undoing->net.run ? run : 0;
+        journal_release(&journal);
+    }
+    return run == undoing->known_reversal;
+}
+
+static const char *find_conflict(struct undoing *undoing, const struct net_slot *slot,
+                                 const struct item *item)
+{
+    const struct node *left = &slot->nodes[left_side(undoing)];
+    const struct node *live = &item->live;
+    if (undoing->job.options->force)
+        return NULL;
+    if (slot->was_shared)
+        return "something else changed it while the run did";
+    bool is_same_kind =
+        S_ISDIR(left->state.mode) && S_ISDIR(live->state.mode) && item->action != ACTION_ATTRIBUTES;
+    if (is_same_kind || live_matches(&undoing->job, left, live, true) ||
+        was_last_changed_by_reversal(undoing, live->track))
+        return NULL;
+    if (live->presence == NODE_ABSENT)
+        return "it has been removed since";
+    return left->presence == NODE_ABSENT ? "something has been put there since"
+                                         : "it has been changed since";
+}
+
+static bool is_named(const struct undoing *undoing, const struct net_slot *slot)
+{
+    for (size_t i = 0; slot && i < undoing->path_count; i++) {
+        const char *path = undoing->paths[i];
+        bool has_to_hold_it = S_ISDIR(slot->nodes[undoing->wanted].state.mode) &&
+                              !slot->other_place[undoing->wanted] &&
+                              !S_ISDIR(slot->nodes[left_side(undoing)].state.mode) &&
+                              path_is_within(path, slot->paths[undoing->wanted]);
+        if (has_to_hold_it || path_is_within(slot->paths[BEFORE], path) ||
+            path_is_within(slot->paths[AFTER], path))
+            return true;
+    }
+    return undoing->path_count == 0;
+}
+
+static void add_slot(struct undoing *undoing, struct net_slot *slot)
+{
+    if (slot->anchor != undoing->last_anchor) {
+        undoing->last_anchor = slot->anchor;
+        undoing->anchor_node = live_directory(undoing, slot->anchor, &undoing->anchor_path);
+    }
+    struct node live = live_beneath(undoing, undoing->anchor_node, slot->rest);
+    struct item *item = job_add(&undoing->job, undoing->anchor_path, slot->rest,
+                                slot->nodes[undoing->wanted], live);
+    const struct file_state *left = &slot->nodes[left_side(undoing)].state;
+    item->keeps_inode = left->mode && left->id == item->want.state.id;
+    slot->item = item;
+}
+
+static void plan_slot(struct undoing *undoing, const struct net_slot *slot)
+{
+    struct item *item = slot->item;
+    struct node live = item->live;
+    if (item->is_refused)
+        return;
+    if (item->source)
+        item->live = item->source->live;
+    else if (item->is_moved_away)
+        item->live = (struct node){.time = TIME_NOW};
+    item_plan(&undoing->job, item);
+    item->live = live;
+    if (item->source) {
+        item->is_needed = true;
+        item->action = ACTION_MOVE;
+    }
+    if (!item->is_needed || item->is_refused)
+        return;
+    bool is_free = item->is_moved_away || (item->source && live.presence == NODE_ABSENT);
+    const char *conflict = is_free ? NULL : find_conflict(undoing, slot, item);
+    if (layout_is_excluded(item->shown, S_ISDIR((live.state.mode ? live : item->want).state.mode)))
+        item_refuse(item, ACTION_EXCLUDED, "");
+    else if (conflict)
+        item_refuse(item, ACTION_CONFLICT, conflict);
+}
+
+/* Stands for a directory that is not where the run left it. */
+static struct item *add_stray(struct undoing *undoing, struct node live)
+{
+    const char *base = live.track->folder->live_path;
+    char *rest = memory_format("/%s", live.track->name);
+    struct item *item = job_add(&undoing->job, base[1] ? base : "", rest, (struct node){0}, live);
+    free(rest);
+    return item;
+}
+
+static void plan_directory_move(struct undoing *undoing, struct item *item, struct item *source)
+{
+    const char *path;
+    struct node live = live_directory(undoing, item->want.folder, &path);
+    if (!S_ISDIR(live.state.mode)) {
+        item_refuse(item, ACTION_CONFLICT,
+                    "the directory that is to go there has been removed since");
+    } else if (live.track == item->live.track) {
+        return;
+    } else if (live.track != source->live.track && !undoing->job.options->force &&
+               !was_last_changed_by_reversal(undoing, live.track)) {
+        item_refuse(item, ACTION_CONFLICT,
+                    "the directory that is to go there has been moved since");
+    } else {
+        item->source = live.track == source->live.track ? source : add_stray(undoing, live);
+        item->source->is_moved_away = true;
+    }
+}
+
+/* A file is renamed back only in the plain case. Any other is served by rebuilding it. */
+static void plan_move(struct undoing *undoing, const struct net_slot *slot)
+{
+    const struct net_slot *from = slot->other_place[undoing->wanted];
+    struct item *item = slot->item;
+    if (!from || !item || !from->item || item->want.presence != NODE_PRESENT)
+        return;
+    if (S_ISDIR(item->want.state.mode)) {
+        plan_directory_move(undoing, item, from->item);
+    } else if (item->live.presence == NODE_ABSENT && !from->was_shared && !slot->was_shared &&
+               from->item->want.presence != NODE_UNKNOWN &&
+               !node_check(undoing->net.history, &from->item->want) &&
+               live_matches(&undoing->job, &item->want, &from->item->live, true)) {
+        item->source = from->item;
+        item->source->is_moved_away = true;
+    }
+}
+
+static void note_moved_directories(struct undoing *undoing)
+{
+    for (size_t i = 0; i < undoing->net.count; i++) {
+        const struct net_slot *slot = undoing->net.slots[i];
+        const struct node *node = &slot->nodes[BEFORE];
+        const char *path;
+        if (!slot->other_place[BEFORE] || !S_ISDIR(node->state.mode))
+            continue;
+        struct moved_directory *moved = arena_zeroed(&undoing->net.history->arena, sizeof *moved);
+        moved->track = live_directory(undoing, node->folder, &path).track;
+        if (moved->track)
+            HASH_ADD_PTR(undoing->moved, track, moved);
+    }
+}
+
+/* Only if no name in it has changed since. Comes first, so that it is finished last. */
+static void add_directory_time(struct undoing *undoing, struct folder_past *folder)
+{
+    struct history *history = undoing->net.history;
+    const char *path;
+    struct node live = live_directory(undoing, folder, &path);
+    int64_t mtimes[2];
+    for (enum side side = BEFORE; side <= AFTER; side++) {
+        int64_t time = undoing->net.times[side];
+        struct track *track = folder_place_at(history, folder, time).track;
+        struct node then =
+            track ? node_sighted(history, track, track_event_after(history, track, time), time)
+                  : live;
+        mtimes[side] =
+            then.folder == folder ? directory_mtime_at(history, &then) : live.state.mtime;
+    }
+    bool is_as_left = live.state.mtime == mtimes[left_side(undoing)] &&
+                      mtimes[AFTER] <= undoing->net.times[AFTER] + MTIME_SLACK;
+    if (!S_ISDIR(live.state.mode) || !path[0] || !is_as_left || layout_may_skip_names(path))
+        return;
+    struct item *item = job_add(&undoing->job, path, "", live, live);
+    item->want.state.mtime = mtimes[undoing->wanted];
+    item->sets_times = true;
+}
+
+static void plan(struct undoing *undoing)
+{
+    struct net *net = &undoing->net;
+    note_moved_directories(undoing);
+    for (size_t i = 0; !undoing->path_count && i < net->renamed_in_count; i++)
+        add_directory_time(undoing, net->renamed_in[i]);
+    for (size_t i = 0; i < net->count; i++) {
+        struct net_slot *slot = net->slots[i];
+        if (is_named(undoing, slot) || is_named(undoing, slot->other_place[BEFORE]) ||
+            is_named(undoing, slot->other_place[AFTER]))
+            add_slot(undoing, slot);
+    }
+    for (size_t i = 0; i < net->count; i++)
+        plan_move(undoing, net->slots[i]);
+    for (size_t i = 0; i < net->count; i++)
+        if (net->slots[i]->item)
+            plan_slot(undoing, net->slots[i]);
+    for (size_t i = 0; i < net->count; i++) {
+        const struct item *item = net->slots[i]->item;
+        if (item && item->source && item->is_refused)
+            item->source->is_refused = true;
+    }
+    for (size_t i = 0; !undoing->path_count && i < net->unreachable_count; i++) {
+        struct item *item =
+            job_add(&undoing->job, "", net->unreachable[i], (struct node){0}, (struct node){0});
+        item_refuse(item, ACTION_LOST, "the run's records there are gone or damaged");
+    }
+}
+
+enum restore_outcome run_undo(const struct journal *journal, enum undo_direction direction,
+                              const char *const *paths, size_t path_count,
+                              const struct restore_options *options)
+{
+    struct undoing undoing = {.wanted = direction == UNDO_BACKWARD ? BEFORE : AFTER,
+                              .paths = paths,
+                              .path_count = path_count};
+    net_load(&undoing.net, journal);
+    undoing.job = (struct job){undoing.net.history, options, .is_logged = true,
+                               .if_not_empty = ACTION_CONFLICT};
+    plan(&undoing);
+    enum restore_outcome outcome = job_finish(&undoing.job);
+    HASH_CLEAR(hh, undoing.moved);
+    net_release(&undoing.net);
+    history_close(undoing.net.history);
+    return outcome;
+}
