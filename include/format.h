@@ -110,8 +110,8 @@ struct file_state {
     uint32_t nlink;
 };
 
-#define PREVIOUS_BROKEN INT64_C(-1) /* the writer saw that the file had changed without a record   \
-                                     */
+/* The writer saw that the file had changed without a record. */
+#define PREVIOUS_BROKEN INT64_C(-1)
 
 /* A record says what a name held just before a call, which is true even if the call never ran. */
 struct record {

@@ -75,6 +75,10 @@ void sys_fd_path(char out[FD_PATH_CAPACITY], int fd); /* the descriptor's name i
 /* The absolute path of an open directory, of any depth. Returns its length. */
 ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY]);
 
+/* Hidden entries must not show in a directory's mtime: note it before, and put it back after. */
+struct timespec directory_mtime(int fd);
+void directory_restore_mtime(int fd, struct timespec mtime);
+
 /* Finds the name under which a directory holds a file. */
 int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACITY]);
 

@@ -54,13 +54,13 @@ int log_file_read(struct log_file *log, uint64_t offset, void *buffer, size_t le
 
 /* What a visitor is given lasts only for the call, but for a segment, which the log owns. */
 struct log_visitor {
-    uint64_t start;        /* the offset of a frame at which to begin, or 0 */
     const char *only_name; /* if set, records about other names are left out */
     void (*record)(void *context, const struct stored_record *stored);
     void (*segment)(void *context, struct segment *segment);
     /* Bytes that hold no record. Unless merely torn, they are also reported as a RECORD_DAMAGE. */
     void (*flaw)(void *context, uint64_t offset, uint64_t length, bool torn); /* may be NULL */
     void *context;
+    uint64_t start; /* the offset of a frame at which to begin, or 0 */
 };
 
 /* In file order, which is only roughly the order of time. A record may come twice. */

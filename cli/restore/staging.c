@@ -10,7 +10,6 @@
 #include "cli/history/path.h"
 #include "cli/restore/job.h"
 #include "layout.h"
-#include "shim/log/folder.h"
 
 struct staging {
     uint64_t mount; /* of the paths that it serves */

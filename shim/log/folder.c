@@ -135,19 +135,6 @@ void folder_close(struct writer *writer, struct folder *folder)
     heap_give(heap, folder);
 }
 
-struct timespec directory_mtime(int fd)
-{
-    struct stat status = {.st_mtim.tv_nsec = UTIME_OMIT};
-    SYS(fstat, fd, &status);
-    return status.st_mtim;
-}
-
-void directory_restore_mtime(int fd, struct timespec mtime)
-{
-    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, mtime};
-    SYS(utimensat, fd, ".", times, 0);
-}
-
 int store_create(int dirfd)
 {
     static const char IGNORE_ALL[] = "*\n";

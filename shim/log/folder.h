@@ -51,10 +51,6 @@ int folder_create(const struct folder *folder, const char *name, mode_t mode);
 void folder_delete(const struct folder *folder, const char *name);
 void folder_sync(const struct folder *folder); /* makes the names in its home durable */
 
-/* Hidden entries must not show in a directory's mtime: note it before, and put it back after. */
-struct timespec directory_mtime(int fd);
-void directory_restore_mtime(int fd, struct timespec mtime);
-
 /* Opens a level's own store. If it has to make one, it gathers the sidecars beneath it. */
 int store_open(struct writer *writer, struct level *level);
 /* Makes an empty store in a directory unless it has one, and opens it. */

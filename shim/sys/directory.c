@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdalign.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "sys.h"
 
@@ -121,4 +122,17 @@ ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY])
 {
     ssize_t length = path_from_proc(fd, out);
     return length >= 0 ? length : path_by_climbing(fd, out);
+}
+
+struct timespec directory_mtime(int fd)
+{
+    struct stat status = {.st_mtim.tv_nsec = UTIME_OMIT};
+    SYS(fstat, fd, &status);
+    return status.st_mtim;
+}
+
+void directory_restore_mtime(int fd, struct timespec mtime)
+{
+    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, mtime};
+    SYS(utimensat, fd, ".", times, 0);
 }
