@@ -178,7 +178,8 @@ static struct event *step_back(struct walker *walker, struct track *track, struc
 {
     struct history *history = walker->history;
     struct event *own = cursor.own ? cursor.own->prev : track->last;
-    if (own && own->folded && walker->visit) {
+    if (own && own->folded && walker->visit &&
+        (!history->skims_after || event_time(own) <= history->skims_after)) {
         event_unfold(history, own);
         own = cursor.own ? cursor.own->prev : track->last;
     }
@@ -208,8 +209,10 @@ static struct event *walk_span(struct walker *walker, const struct span *span)
         bool is_own;
         struct event *last = step_back(walker, track, cursor, &is_own);
         bool breaks = last && is_break(history, last, is_own, track, cursor.event);
+        /* A floor may lie in the middle of a save, which then goes on. */
+        bool is_first = !last && (!track->limits.floor || track->limits.is_forgotten);
         if (is_pending)
-            pass_event(walker, cursor.event, track, cursor.own, breaks || !last);
+            pass_event(walker, cursor.event, track, cursor.own, breaks || is_first);
         int64_t until = cursor.event ? event_time(cursor.event) : TIME_NOW;
         const struct file_state *state = sighted(track, cursor.event);
         if (!last || breaks || !state->mode)

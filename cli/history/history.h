@@ -104,7 +104,10 @@ enum log_grain {
 bool history_walk(struct history *history, const char *path, enum log_grain grain,
                   bool (*visit)(void *context, const struct moment *moment), void *context);
 
-/* The same for a name in the directory, live or removed, of which `home` is a home. */
+/* From now on walks may pass over moments later than `time`, to save memory. 0 ends that. */
+void history_skim_after(struct history *history, int64_t time);
+
+/* As history_walk, for a name in the directory, live or removed, of which `home` is a home. */
 bool history_walk_home(struct history *history, const char *home, const char *name,
                        bool (*visit)(void *context, const struct moment *moment), void *context);
 

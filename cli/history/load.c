@@ -90,8 +90,10 @@ static void read_unfolded(struct reading *reading, struct segment *segment)
     struct limits *limits = reading->track ? &reading->track->limits : &reading->folder->limits;
     struct record damage = {
         .kind = RECORD_DAMAGE, .previous = summary->oldest, .time = summary->newest};
-    if (segment_scan(segment, &reading->visitor))
-        note_limit(reading->history, reading->limits ? reading->limits : limits, &damage);
+    if (segment_scan(segment, &reading->visitor) == 0)
+        return;
+    note_limit(reading->history, reading->limits ? reading->limits : limits, &damage);
+    reading->history->damaged_segments++;
 }
 
 static void read_segment(void *context, struct segment *segment)

@@ -109,6 +109,8 @@ struct folder_past {
 struct history {
     struct arena arena;
     int64_t opened_at;
+    int64_t skims_after;
+    size_t damaged_segments;
     struct folder_past *root;
     struct folder_past *folders;
     struct log_file **logs;

@@ -157,6 +157,8 @@ static const char *explain_error(struct history *history, int error)
         return "its history is damaged; see 'wayback check'";
     if (error == -ESTALE || error == -ENOENT || error == -EAGAIN)
         return "it is being changed just now; try again";
+    if (error == -EIDRM)
+        return "its bytes were forgotten";
     return arena_string(&history->arena, strerror(-error));
 }
 

@@ -43,8 +43,12 @@ static struct census walk_lineage(struct history *history, struct lineage lineag
                                   enum log_grain grain, moment_visitor *visit, void *context)
 {
     struct census census = lineage_count(history, &lineage);
+    size_t damaged_segments = history->damaged_segments;
     if (census.has_history)
         lineage_walk(history, &lineage, grain, &census, visit, context);
+    /* Counting unfolds nothing, so it could not know of these. */
+    if (history->damaged_segments != damaged_segments)
+        census = lineage_count(history, &lineage);
     free(lineage.spans);
     return census;
 }
@@ -96,6 +100,11 @@ static struct folder_past *folder_of_home(struct history *history, const char *h
     }
     free(parts);
     return folder;
+}
+
+void history_skim_after(struct history *history, int64_t time)
+{
+    history->skims_after = time;
 }
 
 bool history_walk_home(struct history *history, const char *home, const char *name,
@@ -204,8 +213,8 @@ static enum selection select_by_time(struct history *history, const char *path, 
                                                                                        : NO_HISTORY;
 }
 
-enum selection history_select(struct history *history, const char *path, struct when when,
-                              struct node *node, uint64_t *available)
+static enum selection select_recorded(struct history *history, const char *path, struct when when,
+                                      struct node *node, uint64_t *available)
 {
     if (when.kind == WHEN_TIME || (when.kind != WHEN_VERSION && when.value == 0))
         return select_by_time(history, path, when.kind == WHEN_TIME ? when.value : TIME_NOW, node);
@@ -229,4 +238,33 @@ enum selection history_select(struct history *history, const char *path, struct 
     if (is_collected || is_in_doubt)
         *node = node_unknown(node->time, is_collected ? census.floor : DAMAGED);
     return search.is_found || is_collected || is_in_doubt ? SELECTED : NO_SUCH_VERSION;
+}
+
+/* Why nothing is known beneath a directory whose removal was collected, or NULL. */
+static const char *collected_above(struct history *history, const char *path)
+{
+    const char *why = NULL;
+    char *parts = path_parent(path);
+    struct folder_past *folder = history->root;
+    for (char *rest = parts, *part; folder && (part = strsep(&rest, "/"));) {
+        if (!part[0])
+            continue;
+        struct track *track = folder_track(history, folder, part);
+        bool is_live = S_ISDIR(sighted(track, NULL)->mode);
+        if (!is_live && !track->limits.is_forgotten)
+            why = limits_explain(history, &track->limits, 0);
+        folder = is_live ? folder_before(history, track, NULL) : NULL;
+    }
+    free(parts);
+    return why;
+}
+
+enum selection history_select(struct history *history, const char *path, struct when when,
+                              struct node *node, uint64_t *available)
+{
+    enum selection selection = select_recorded(history, path, when, node, available);
+    const char *why = selection == NO_HISTORY ? collected_above(history, path) : NULL;
+    if (why)
+        *node = node_unknown(when.kind == WHEN_TIME ? when.value : 0, why);
+    return why ? SELECTED : selection;
 }

@@ -60,7 +60,9 @@ uint64_t versions_ended_by(struct history *history, const struct place *place, c
     if (!answer) {
         answer = memory_zeroed(sizeof *answer);
         answer->question = question;
+        history_skim_after(history, time);
         answer->versions = search_versions(history, place, name, 0, time).version;
+        history_skim_after(history, 0);
         HASH_ADD(hh, answers, question, sizeof question, answer);
     }
     return answer->versions;
