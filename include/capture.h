@@ -13,6 +13,8 @@
  * call must not wait for another thread. Where it might, call capture_detach first. Calls that
  * concern nothing versioned, or that are bound to fail, hold nothing.
  *
+ * A change in the cache that serves time-shifted paths is refused with -EROFS, in silence.
+ *
  * Every function is async-signal-safe, keeps errno, needs little stack, takes bad pointers for
  * paths and buffers, and does nothing when this thread is already inside a change.
  */
@@ -132,6 +134,12 @@ bool capture_release(void);
 void capture_reset(void);
 /* The same, at exit. Changes that come later still, such as stdio's last flush, seal themselves. */
 void capture_exiting(void);
+
+/* Whether a change has been recorded in a tree, by any process of this user's. */
+
+/* Returns a token, or 0 if that can't be told. `path` is absolute and free of symbolic links. */
+uint64_t capture_watch_tree(const char *path);
+bool capture_tree_is_unchanged(uint64_t token); /* it may say no where it is not sure */
 
 /* Journals. */
 

@@ -16,6 +16,7 @@ enum {
     SHARED_NAME_LOCKS = 256,
     SHARED_SLOTS = 1024,
     SHARED_MAPPERS = 1024,
+    SHARED_WATCHES = 3,
 };
 
 /* Advisory: it is taken from a holder that is dead, stopped or very slow. */
@@ -54,6 +55,7 @@ struct shared {
     _Atomic uint32_t arrivals;       /* unversioned files that were given a versioned name */
     _Atomic uint32_t mappers_used;
     struct turn names[SHARED_NAME_LOCKS];
+    _Atomic uint64_t watches[SHARED_WATCHES]; /* see watch.c */
     _Alignas(64) struct slot slots[SHARED_SLOTS];
     struct mapper mappers[SHARED_MAPPERS];
 };

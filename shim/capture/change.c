@@ -62,7 +62,7 @@ int change_prepare(struct change *change, struct context *context, stage *prepar
         return 0;
     }
     if (error)
-        error = report_unsaved(context, error);
+        error = error == ERROR_IN_THE_PAST ? -EROFS : report_unsaved(context, error);
     leave(context);
     return error;
 }

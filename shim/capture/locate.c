@@ -3,6 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "past.h"
 #include "shim/capture/subject.h"
 
 enum {
@@ -71,6 +72,14 @@ void subject_judge(struct context *context, struct subject *subject, bool is_dir
             level_judge(writer, subject->folder->level, subject->name, is_directory).coverage);
 }
 
+static int conclude(struct context *context, struct subject *subject, int error)
+{
+    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
+    bool is_past = subject->is_located && !subject->is_saved &&
+                   strstr(subject->folder->level->path, "/" PAST_PREFIX);
+    return is_past ? ERROR_IN_THE_PAST : error;
+}
+
 int subject_look(struct subject *subject, struct file_info *info)
 {
     if (subject->fd >= 0)
@@ -123,8 +132,7 @@ int subject_of_entry(struct context *context, struct subject *subject,
         subject_look(subject, &subject->info);
         subject->is_located = !subject->info.state.mode || S_ISDIR(subject->info.state.mode);
     }
-    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
-    return error;
+    return conclude(context, subject, error);
 }
 
 static bool same_file(const struct file_info *left, const struct file_info *right)
@@ -227,8 +235,7 @@ int subject_of_descriptor(struct context *context, struct subject *subject, int 
     subject->fd = fd;
     subject->descriptor = known && same_file(&known->file, &subject->info) ? known : NULL;
     int error = subject->info.state.nlink ? locate_descriptor(context, subject, fd) : 0;
-    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
-    return error;
+    return conclude(context, subject, error);
 }
 
 static int follow_links(struct context *context, struct subject *subject)
@@ -269,6 +276,5 @@ int subject_of_target(struct context *context, struct subject *subject,
         sys_close(fd);
         error = fd < 0 ? if_ours(fd) : error;
     }
-    subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
-    return error;
+    return conclude(context, subject, error);
 }

@@ -143,6 +143,8 @@ int subject_record(struct context *context, struct subject *subject, int64_t tim
     subject->record.time = time;
     int error = append(context, subject, &subject->record, subject->payload_length);
     subject->is_recorded = !error;
+    if (!error)
+        watches_end(context, subject);
     struct trail *trail = subject->slot ? &subject->slot->trail : NULL;
     if (!error && trail && trail->id == subject->record.before.id) {
         trail->last = time;

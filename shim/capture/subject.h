@@ -15,6 +15,9 @@ bool operand_look(struct operand *operand, int dirfd, const char *path);
 /* The same for what must exist, in a call that may have AT_EMPTY_PATH among its `flags`. */
 bool operand_look_or_descriptor(struct operand *operand, int dirfd, const char *path, int flags);
 
+/* The subject_of functions give this for what lies in the cache of the past. */
+#define ERROR_IN_THE_PAST (-EMEDIUMTYPE)
+
 void subject_clear(struct context *context, size_t index);
 int subject_of_entry(struct context *context, struct subject *subject,
                      const struct operand *operand);
@@ -48,6 +51,9 @@ int subject_cancel(struct context *context, struct subject *subject);
 void trail_settle(struct context *context, const struct file_info *now, int64_t time);
 /* Records the state that the subject's name was left in by the change of this time. */
 int subject_seal_after(struct context *context, struct subject *subject, int64_t time);
+
+/* watch.c: ends the watches on the trees that hold the subject. Call it after its record. */
+void watches_end(struct context *context, const struct subject *subject);
 
 bool subject_may_write_file(const struct context *context, const struct subject *subject);
 bool subject_may_change_name(const struct context *context, const struct subject *subject);

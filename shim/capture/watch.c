@@ -1,0 +1,84 @@
+/*
+ * A watch is a word in the shared table, which the first change in its tree clears. It holds a hash
+ * of the tree's path, a nonce and the path's length. Its token adds the count of layout changes, so
+ * moving a directory above the tree ends it too.
+ */
+#include <string.h>
+
+#include "shim/capture/subject.h"
+
+#define LENGTH_MASK UINT64_C(0xffff)
+#define NONCE_MASK (UINT64_C(0xffffff) << 16)
+#define HASH_MASK (~(LENGTH_MASK | NONCE_MASK))
+
+static uint64_t identity_of(const char *path, size_t length)
+{
+    return (hash_bytes(path, length, 0) & HASH_MASK) | length;
+}
+
+/* NULL if other processes don't share it. */
+static struct shared *table_of(struct context *context)
+{
+    struct writer *writer = &context->writer;
+    return writer_start(writer) || writer->shared_is_private ? NULL : writer->shared;
+}
+
+uint64_t capture_watch_tree(const char *path)
+{
+    struct context *context = context_enter();
+    if (!context)
+        return 0;
+    struct shared *shared = table_of(context);
+    uint64_t token = 0;
+    if (shared) {
+        uint64_t identity = identity_of(path, path[1] ? strlen(path) : 0);
+        uint64_t chance = hash_pair((uint64_t)sys_now(), identity);
+        uint64_t watch = 0;
+        size_t place = chance % SHARED_WATCHES;
+        for (size_t i = 0; i < SHARED_WATCHES && !watch; i++) {
+            uint64_t held = shared->watches[i];
+            watch = (held & ~NONCE_MASK) == identity ? held : 0;
+            place = held ? place : i;
+        }
+        if (!watch)
+            shared->watches[place] = watch = identity | (chance & NONCE_MASK);
+        token = watch + shared->layout_changes;
+    }
+    context_leave(context);
+    return token;
+}
+
+bool capture_tree_is_unchanged(uint64_t token)
+{
+    struct context *context = context_enter();
+    if (!context)
+        return false;
+    struct shared *shared = table_of(context);
+    bool is_held = false;
+    for (size_t i = 0; shared && i < SHARED_WATCHES; i++)
+        is_held |= shared->watches[i] + shared->layout_changes == token;
+    context_leave(context);
+    return is_held;
+}
+
+void watches_end(struct context *context, const struct subject *subject)
+{
+    const struct level *level = subject->folder->level;
+    for (size_t i = 0; i < SHARED_WATCHES; i++) {
+        uint64_t watch = context->writer.shared->watches[i];
+        size_t length = watch & LENGTH_MASK;
+        const char *path = level->path;
+        /* The tree's own name is recorded in the directory above it. */
+        if (length > level->length) {
+            if (length != level->length + 1 + strlen(subject->name))
+                continue;
+            struct text own = text_start(context->writer.path, PATH_CAPACITY);
+            text_add(&own, level->path);
+            text_add(&own, "/");
+            text_add(&own, subject->name);
+            path = own.bytes;
+        }
+        if (watch && (watch & ~NONCE_MASK) == identity_of(path, length))
+            atomic_compare_exchange_strong(&context->writer.shared->watches[i], &watch, 0);
+    }
+}
