@@ -128,6 +128,7 @@ static int shift(struct sight *sight, const char *anchor, const char *when_text)
 {
     sight->path = sight->anchor = anchor;
     sight->when_text = when_text;
+    sight->watch = capture_watch_tree(anchor);
     sight->kind = when_text[0] ? SIGHT_PAST : SIGHT_VERSIONS;
     if (sight->kind == SIGHT_VERSIONS)
         return S_ISLNK(live_mode(anchor)) ? follow_live_link(sight, "") : 0;

@@ -98,7 +98,8 @@ void request_anticipate(struct workspace *workspace, size_t length)
 
 static bool still_holds(const struct past_reply *reply)
 {
-    return sys_now() < reply->valid_until && !reply->watch &&
+    return sys_now() < reply->valid_until &&
+           (!reply->watch || capture_tree_is_unchanged(reply->watch)) &&
            (!reply->witness[0] || past_fingerprint(reply->witness) == reply->witness_print) &&
            SYS(access, reply->path, F_OK) == 0;
 }
