@@ -47,6 +47,8 @@ struct file_info {
     bool frozen;     /* immutable or append-only */
 };
 
+bool error_is_about_path(long error); /* so any other call on that path would meet it too */
+
 /* `flags` are AT_* flags. Both clear `info` on failure. */
 int sys_stat(int dirfd, const char *path, int flags, struct file_info *info);
 int sys_stat_fd(int fd, struct file_info *info);
@@ -78,6 +80,9 @@ ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY]);
 /* Hidden entries must not show in a directory's mtime: note it before, and put it back after. */
 struct timespec directory_mtime(int fd);
 void directory_restore_mtime(int fd, struct timespec mtime);
+
+/* Removes all that it can, and follows no link. It recurses. */
+void sys_empty_directory(int dirfd, const char *name);
 
 /* Finds the name under which a directory holds a file. */
 int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACITY]);

@@ -297,7 +297,8 @@ void track_make_ready(struct history *history, struct track *track)
     if (!folder->has_all_catalogued)
         scan_catalogs(history, folder, track);
     track->is_ready = track->is_in_catalogs = true;
-    read_own_logs(history, track);
+    if (!folder->has_all_names || folder->may_hide_logs || track->has_own_log)
+        read_own_logs(history, track);
     settle(history, track);
     track_look(history, track);
 }
@@ -325,12 +326,13 @@ struct name_search {
     struct history *history;
     struct folder_past *folder;
     size_t home;
+    bool has_long_names;
 };
 
 static void note_name(void *context, const struct stored_record *stored)
 {
     struct name_search *search = context;
-    track_named(search->history, search->folder, stored->record.name);
+    track_named(search->history, search->folder, stored->record.name)->has_own_log = true;
 }
 
 static void note_segment_names(void *context, struct segment *segment)
@@ -353,11 +355,12 @@ static int note_entry(void *context, const char *name, unsigned char type)
     text_copy(stem, strlen(name) - strlen(LOG_SUFFIX) + 1, name);
     if (!name_is_history(stem)) {
         if (strcmp(stem, ".") != 0 && strcmp(stem, "..") != 0)
-            track_named(search->history, folder, stem);
+            track_named(search->history, folder, stem)->has_own_log = true;
         return 0;
     }
     /* The name was too long for a suffix, so only the records tell it. */
     struct log_file *log = open_log(search->history, folder, search->home, name, &folder->limits);
+    search->has_long_names = true;
     struct log_visitor visitor = {
         .record = note_name, .segment = note_segment_names, .context = search};
     if (log)
@@ -369,10 +372,11 @@ void folder_load_names(struct history *history, struct folder_past *folder)
 {
     folder_load_catalogs(history, folder);
     for (size_t i = 0; !folder->has_all_names && i < folder->homes.count; i++) {
-        struct name_search search = {history, folder, i};
+        struct name_search search = {history, folder, i, false};
         int fd = sys_open(AT_FDCWD, folder->homes.paths[i], O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
         int error = fd < 0 ? fd : sys_list(fd, note_entry, &search);
         sys_close(fd);
+        folder->may_hide_logs |= error || search.has_long_names;
         if (error && !name_is_history(folder->homes.paths[i]))
             note_unreadable(history, &folder->limits, folder->homes.paths[i], error);
     }

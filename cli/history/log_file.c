@@ -24,7 +24,7 @@ static void put_away(struct log_file *log)
 {
     if (log->fd < 0)
         return;
-    DL_DELETE(open_logs, log);
+    DL_DELETE(open_logs, log); /* NOLINT(clang-analyzer-core.*): it is in the list */
     open_count--;
     sys_close(log->fd);
     log->fd = -1;

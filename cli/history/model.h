@@ -77,6 +77,7 @@ struct track {
     bool is_ready;
     bool is_in_catalogs; /* their records about it have been read */
     bool has_relatives;
+    bool has_own_log;                /* known once its folder has all names */
     struct folder_past *last_folder; /* of the directory that has, or last had, this name */
     UT_hash_handle hh;
 };
@@ -97,6 +98,7 @@ struct folder_past {
     bool is_open;
     bool has_all_catalogued;
     bool has_all_names;
+    bool may_hide_logs; /* that listing its homes could not tie to a name */
     bool has_timeline;
     bool has_ready_tracks;
     bool has_subtree;

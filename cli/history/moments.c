@@ -66,6 +66,10 @@ static bool each_step(struct event *event, struct moment moment, moment_visitor 
          burst_next(&at, bytes + length, &step, &payload, &payload_length);)
         ARRAY_PUSH(steps, count, step);
     free(bytes);
+    /* A step that landed late was recorded again in full, by a record that skips over it. */
+    int64_t resumed = event->next ? record_of(event->next)->previous : 0;
+    while (count && resumed >= event_time(event) && steps[count - 1].time > resumed)
+        count--;
     bool goes_on = true;
     while (goes_on && count-- > 0) {
         moment.time = steps[count].time;

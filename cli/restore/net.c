@@ -33,7 +33,10 @@ static const struct anchoring *anchoring_of(struct builder *builder, struct fold
 {
     struct net *net = builder->net;
     struct arena *arena = &net->history->arena;
-    struct anchoring_key key = {folder, side};
+    struct anchoring_key key;
+    memset(&key, 0, sizeof key);
+    key.folder = folder;
+    key.side = side;
     struct anchoring *anchoring;
     HASH_FIND(hh, builder->anchorings, &key, sizeof key, anchoring);
     if (anchoring)

@@ -185,16 +185,35 @@ static int kinship(const struct item *item)
     return item->has_content && (!item->is_needed || live->nlink == 1);
 }
 
+static bool take_as_link(struct job *job, struct item *item, struct node live, bool with_times)
+{
+    if (!live_matches(job, &item->want, &live, with_times))
+        return false;
+    char *path = track_live_path(live.track);
+    item->surviving_link = arena_string(&job->history->arena, path);
+    free(path);
+    return true;
+}
+
+/* The file itself may be gone, and an undo may have put its equal under a name that it had then. */
 static void find_surviving_link(struct job *job, struct item *item)
 {
     struct history *history = job->history;
-    struct track *track = links_find_live(history, item->want.track, item->want.state.id);
-    struct node live = track ? track_node_at(history, track, TIME_NOW) : (struct node){0};
-    if (!track || !live_matches(job, &item->want, &live, false))
+    const struct node *want = &item->want;
+    struct track *track = links_find_live(history, want->track, want->state.id);
+    if (track && take_as_link(job, item, track_node_at(history, track, TIME_NOW), false))
         return;
-    char *path = track_live_path(track);
-    item->surviving_link = arena_string(&history->arena, path);
-    free(path);
+    for (struct event *event = links_event_before(history, want->state.id, want->time); event;
+         event = links_event_before(history, want->state.id, event_time(event) - 1)) {
+        if (record_of(event)->kind != RECORD_LINK_FROM || event->track == want->track ||
+            track_node_at(history, event->track, want->time).state.id != want->state.id)
+            continue;
+        char *path = track_path_at(history, event->track, want->time);
+        bool is_taken = take_as_link(job, item, history_at(history, path, TIME_NOW), true);
+        free(path);
+        if (is_taken)
+            return;
+    }
 }
 
 /* A live file stands for one wanted file at most, and each wanted file has one leading name. */

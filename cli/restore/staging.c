@@ -161,25 +161,12 @@ void item_stage(struct job *job, struct item *item)
         act_remove(spot, false);
 }
 
-static int remove_entry(void *context, const char *name, unsigned char type)
-{
-    (void)type;
-    int dirfd = *(const int *)context;
-    if (SYS(unlinkat, dirfd, name, 0) != -EISDIR)
-        return 0;
-    SYS(fchmodat, dirfd, name, S_IRWXU);
-    int inner = sys_open(dirfd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-    sys_list(inner, remove_entry, &inner);
-    sys_close(inner);
-    SYS(unlinkat, dirfd, name, AT_REMOVEDIR);
-    return 0;
-}
-
 void job_clear_stagings(struct job *job)
 {
     for (struct staging *staging; (staging = job->stagings); free(staging)) {
         struct timespec mtime = directory_mtime(staging->parent);
-        remove_entry(&staging->parent, path_name(staging->path), 0);
+        sys_empty_directory(staging->parent, path_name(staging->path));
+        SYS(unlinkat, staging->parent, path_name(staging->path), AT_REMOVEDIR);
         directory_restore_mtime(staging->parent, mtime);
         sys_close(staging->fd);
         sys_close(staging->parent);

@@ -100,7 +100,11 @@ static bool search_log(struct search *search, const struct journal_entry *entry)
     if (folder->harvested_by == search->net)
         return true;
     folder->harvested_by = search->net;
-    folder_load_catalogs(history, folder);
+    if (folder->live_path)
+        folder_load_catalogs(history, folder);
+    else
+        folder_load_names(history,
+                          folder); /* all of them went, so this costs less than asking each */
     bool is_found = false;
     for (struct track *track = folder->tracks; track; track = track->hh.next)
         is_found |= may_concern(track, search->net->run) && search_track(search, track);

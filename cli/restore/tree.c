@@ -27,7 +27,7 @@ static void add_branch(struct job *job, struct branch branch);
 static void add_child(struct job *job, const struct branch *parent, const struct child *want,
                       const struct child *live)
 {
-    const char *name = want ? want->name : live->name;
+    const char *name = want ? want->name : live ? live->name : "";
     char *path = path_join(parent->path, name);
     char *source = path_join(parent->source, name);
     struct node absent = {.time = parent->want.time};

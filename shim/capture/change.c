@@ -71,7 +71,7 @@ int change_begin(struct change *change, const struct call *call, stage *prepare)
 {
     struct context *context = context_enter();
     if (!context)
-        return 0;
+        return context_refusal();
     context->pending.call = *call;
     return change_prepare(change, context, prepare);
 }

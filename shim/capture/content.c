@@ -56,7 +56,7 @@ int content_subject(struct context *context)
         return error ? error : ignore_descriptor(context, subject);
     if (descriptor->flags < 0)
         descriptor->flags = (int)SYS(fcntl, subject->fd, F_GETFL);
-    return 0;
+    return descriptor->flags < 0 ? descriptor->flags : 0;
 }
 
 /* A small file is saved whole once in each run, so that what stood before depends on nothing. */
@@ -182,7 +182,8 @@ void content_finish_detached(int fd)
     context_leave(context);
 }
 
-/* The range that the call's bytes come to lie in, or are taken from. False if it must fail. */
+/* The range that the call's bytes come to lie in, or are taken from. False if `offset` is an errno.
+ */
 static bool range_of_call(const struct call *call, const struct subject *subject, uint64_t *offset,
                           uint64_t *length)
 {
@@ -225,9 +226,10 @@ static int prepare_content(struct context *context)
         return error;
     int flags = subject->descriptor->flags;
     if ((flags & O_ACCMODE) == O_RDONLY || (flags & O_PATH) ||
-        !range_of_call(&pending->call, subject, &offset, &length) ||
         (pending->call.source >= 0 && !can_clone(context, subject)))
         return 0;
+    if (!range_of_call(&pending->call, subject, &offset, &length))
+        return offset == (uint64_t)-ESPIPE ? 0 : (int)offset;
     pending->finish = finish_content;
     return content_record(context, subject, pending->call.kind, offset, length);
 }
@@ -259,7 +261,7 @@ int capture_write(struct change *change, int fd, const struct write_request *req
         return 0;
     struct context *context = context_enter();
     if (!context)
-        return 0;
+        return context_refusal();
     context->pending.call = call;
     if (!burst_continue(context, fd, &call.request))
         return change_prepare(change, context, prepare_content);

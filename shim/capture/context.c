@@ -7,6 +7,7 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/single_threaded.h>
+#include <unistd.h>
 
 #include "shim/capture/descriptor.h"
 #include "shim/capture/isolate.h"
@@ -165,6 +166,16 @@ struct context *context_enter(void)
     context->cancel_state = cancel_state;
     prepare(context);
     return context;
+}
+
+int context_refusal(void)
+{
+    static const char LINE[] = "wayback: no memory to save a file with, so it was not changed. "
+                               "Raise the limit on memory, or set WAYBACK_DISABLE=1.\n";
+    if (!capture_settings.run || is_inside)
+        return 0;
+    SYS(write, STDERR_FILENO, LINE, sizeof LINE - 1);
+    return -ENOMEM;
 }
 
 static void destroy(struct context *context)

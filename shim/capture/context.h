@@ -102,6 +102,7 @@ extern struct capture_setup capture_settings;
 
 /* NULL if capture is off, if this thread is already inside, or without memory. */
 struct context *context_enter(void);
+int context_refusal(void); /* what a change comes to when that gave NULL */
 void context_leave(struct context *context);
 /* The process's context, for a look at its atomic fields. NULL if it has none, or after vfork. */
 struct context *context_peek(void);

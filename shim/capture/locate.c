@@ -39,10 +39,10 @@ void subject_clear(struct context *context, size_t index)
     subject->room = &context->rooms[index];
 }
 
-/* Only these keep us from saving. Any other means that the path leads nowhere. */
+/* A path that leads nowhere needs no saving. Any other error keeps us from it. */
 static int if_ours(int error)
 {
-    return error == -EMFILE || error == -ENFILE || error == -ENOMEM || error == -EBADF ? error : 0;
+    return error_is_about_path(error) ? 0 : error;
 }
 
 static int stat_directory(int dirfd, const char *path, struct file_info *info)
@@ -176,7 +176,7 @@ static int locate_by_kernel(struct context *context, struct subject *subject, in
     long length = S_ISDIR(subject->info.state.mode) ? sys_directory_path(fd, path)
                                                     : SYS(readlink, link, path, PATH_MAX);
     if (length < 0)
-        return length == -EMFILE ? -EMFILE : locate_in_working_directory(context, subject);
+        return if_ours((int)length) ? (int)length : locate_in_working_directory(context, subject);
     path[length] = '\0';
     int error = path[0] == '/' ? locate(context, subject, AT_FDCWD, path) : 0;
     if (error || path[0] != '/' || name_holds_file(subject))

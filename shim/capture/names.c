@@ -69,12 +69,30 @@ static int finish_remove(struct context *context)
     return removal_finish(context, subject, succeeded);
 }
 
+/* Whoever removes the state directory means the hidden files in it too. */
+static int clear_for_removal(struct context *context, struct subject *subject)
+{
+    struct remains remains = {0};
+    context->writer.is_losing_state = true;
+    int error = history_survey(&context->writer, entry_of(subject), &subject->info.state, &remains);
+    if (error || remains.has_files || !remains.has_sidecars)
+        return error;
+    if (!context->writer.is_isolated)
+        return ERROR_NEEDS_ISOLATION;
+    sys_empty_directory(subject->folder->fd, subject->name);
+    return 0;
+}
+
 static int prepare_remove(struct context *context)
 {
     struct pending *pending = &context->pending;
     struct subject *subject = &pending->subjects[0];
     bool is_directory = pending->call.flags & AT_REMOVEDIR;
     int error = subject_of_entry(context, subject, &pending->call.operands[0]);
+    if (!error && is_directory && subject->is_located &&
+        subject->folder->level->verdict.coverage == COVERAGE_HISTORY &&
+        !name_is_history(subject->folder->level->path))
+        return clear_for_removal(context, subject);
     /* A directory that is not versioned now may hold history from before, and must still go. */
     if (error || !subject->is_located || subject->folder->is_pseudo ||
         name_is_history(subject->name) || (!subject->is_saved && !is_directory))

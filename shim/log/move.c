@@ -161,7 +161,7 @@ int history_survey(struct writer *writer, struct entry directory, const struct f
         int fd = open_doomed(writer, directory, state, &is_unlocked);
         int error = fd < 0 ? fd : sys_list(fd, note_remains, remains);
         close_doomed(fd, directory, state, is_unlocked);
-        if (error == -EMFILE)
+        if (error < 0 && !error_is_about_path(error))
             return error;
     }
     struct store_walk walk = {.next = directory.folder->level};

@@ -108,7 +108,7 @@ const char *places_state(struct writer *writer)
                    (info.state.uid == writer->user || (!exists && (info.state.mode & S_ISVTX))) &&
                    (exists || SYS(faccessat2, AT_FDCWD, path, W_OK, AT_EACCESS) != -EROFS) &&
                    (info.state.mode & S_IWUSR);
-    return is_ours ? writer->places.state : writer->places.spare_state;
+    return is_ours && !writer->is_losing_state ? writer->places.state : writer->places.spare_state;
 }
 
 static int make_state(struct writer *writer, const char *state)

@@ -12,7 +12,11 @@ static const char PLAIN_CHARACTERS[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMN
 
 static void add_quoted(struct text *text, const char *word)
 {
-    if (word[0] && !word[strspn(word, PLAIN_CHARACTERS)]) {
+    /* Not strspn: its page of libc would be one more fault at every start. */
+    const char *end = word;
+    while (*end && strchr(PLAIN_CHARACTERS, *end))
+        end++;
+    if (word[0] && !*end) {
         text_add(text, word);
         return;
     }

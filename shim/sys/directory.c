@@ -94,7 +94,7 @@ static int climb(int *fd, char *out, size_t *tail)
         return -ENAMETOOLONG;
     *tail -= length + 1;
     out[*tail] = '/';
-    memcpy(out + *tail + 1, name, length);
+    memmove(out + *tail + 1, name, length); /* NOLINT(bugprone-not-null-*): the tail follows */
     return 0;
 }
 
@@ -135,4 +135,24 @@ void directory_restore_mtime(int fd, struct timespec mtime)
 {
     const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, mtime};
     SYS(utimensat, fd, ".", times, 0);
+}
+
+static int remove_entry(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    int dirfd = *(const int *)context;
+    if (SYS(unlinkat, dirfd, name, 0) == -EISDIR) {
+        SYS(fchmodat, dirfd, name, S_IRWXU);
+        sys_empty_directory(dirfd, name);
+        SYS(unlinkat, dirfd, name, AT_REMOVEDIR);
+    }
+    return 0;
+}
+
+void sys_empty_directory(int dirfd, const char *name)
+{
+    int inner = sys_open(dirfd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
+    if (inner >= 0)
+        sys_list(inner, remove_entry, &inner);
+    sys_close(inner);
 }

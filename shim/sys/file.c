@@ -52,12 +52,22 @@ static __attribute__((noinline)) int statx_by_stat(int dirfd, const char *path, 
     return error;
 }
 
+bool error_is_about_path(long error)
+{
+    return error == -ENOENT || error == -ENOTDIR || error == -EACCES || error == -ELOOP ||
+           error == -ENAMETOOLONG;
+}
+
 int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
 {
     struct statx raw = {0};
     flags |= AT_NO_AUTOMOUNT;
     int error =
         (int)SYS(statx, dirfd, path, flags, STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID, &raw);
+    /* A passing fault must not be taken for a path that leads nowhere. */
+    if (error && !error_is_about_path(error) && error != -EBADF)
+        error = (int)SYS(statx, dirfd, path, flags, STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID,
+                         &raw);
     if (error == -ENOSYS || error == -EPERM)
         error = statx_by_stat(dirfd, path, flags, &raw);
     if (error) {

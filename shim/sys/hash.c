@@ -10,7 +10,7 @@ _Static_assert(sizeof(XXH64_state_t) <= sizeof(struct hash_stream), "the state m
 
 uint64_t hash_bytes(const void *bytes, size_t length, uint64_t seed)
 {
-    return XXH3_64bits(bytes, length) ^ seed;
+    return XXH3_64bits(bytes ? bytes : "", length) ^ seed;
 }
 
 uint64_t hash_pair(uint64_t first, uint64_t second)
@@ -26,12 +26,15 @@ uint64_t hash_string(const char *string, uint64_t seed)
 
 void hash_stream_start(struct hash_stream *stream)
 {
-    XXH64_reset((XXH64_state_t *)stream, 0);
+    XXH64_state_t state;
+    XXH64_reset(&state, 0);
+    memcpy(stream, &state, sizeof state);
 }
 
 void hash_stream_add(struct hash_stream *stream, const void *bytes, size_t length)
 {
-    XXH64_update((XXH64_state_t *)stream, bytes, length);
+    if (bytes)
+        XXH64_update((XXH64_state_t *)stream, bytes, length);
 }
 
 uint64_t hash_stream_value(const struct hash_stream *stream)
@@ -41,7 +44,7 @@ uint64_t hash_stream_value(const struct hash_stream *stream)
 
 uint64_t content_hash(const void *bytes, size_t length)
 {
-    return XXH64(bytes, length, 0);
+    return XXH64(bytes ? bytes : "", length, 0);
 }
 
 uint32_t format_check(const void *bytes, size_t length, uint64_t salt)
