@@ -34,13 +34,18 @@ static int pass_over(struct context *context, int fd, uint64_t start, uint64_t l
     return 0;
 }
 
-static bool clone_whole(struct subject *subject, int fd, int blob)
+static int copy_times(int fd, int blob)
 {
     struct stat status = {0};
-    if (SYS(ioctl, blob, FICLONE, fd) || SYS(fstat, fd, &status))
-        return false;
+    int error = (int)SYS(fstat, fd, &status);
     const struct timespec times[] = {status.st_atim, status.st_mtim};
-    SYS(utimensat, blob, NULL, times, 0);
+    return error ? error : (int)SYS(utimensat, blob, NULL, times, 0);
+}
+
+static bool clone_whole(struct subject *subject, int fd, int blob)
+{
+    if (SYS(ioctl, blob, FICLONE, fd) || copy_times(fd, blob))
+        return false;
     subject->record.flags |= FLAG_PARKED;
     return true;
 }
@@ -134,17 +139,37 @@ bool blob_park(struct context *context, struct subject *subject, int fd, int *er
     bool is_hashed = record->before.size <= HASHED_WHEN_PARKED;
     if (is_hashed && (*error = pass_over(context, fd, 0, record->before.size, -1, &record->hash)))
         return false;
-    char name[NAME_CAPACITY];
-    record->number = (uint64_t)shared_stamp(context->writer.shared);
-    numbered_name_format(name, BLOB_PREFIX, record->number);
-    if (SYS(linkat, subject->folder->fd, subject->name, subject->folder->home, name, 0))
-        return false;
     if (context->writer.syncs)
         SYS(fsync, fd);
+    record->number = (uint64_t)shared_stamp(context->writer.shared);
+    record->flags |= FLAG_BLOB | FLAG_PARKED | (is_hashed ? FLAG_HASHED : 0);
+    return subject->awaits_parking = true;
+}
+
+/* The record has promised a blob with the file's own mtime. */
+static int copy_as_parked(struct context *context, struct subject *subject, const char *name)
+{
+    int fd = reader_open(context, subject, true);
+    int blob = fd < 0 ? fd : folder_create(subject->folder, name, LOG_MODE);
+    int error = blob < 0 ? blob : fill(context, subject, fd, blob, 0, subject->record.before.size);
+    if (!error)
+        error = copy_times(fd, blob);
+    sys_close(blob);
+    reader_close(subject, fd);
+    return error;
+}
+
+int blob_link(struct context *context, struct subject *subject)
+{
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, BLOB_PREFIX, subject->record.number);
     subject->has_blob = true;
-    record->flags |= FLAG_PARKED | (is_hashed ? FLAG_HASHED : 0);
+    int error =
+        (int)SYS(linkat, subject->folder->fd, subject->name, subject->folder->home, name, 0);
+    if (error && (error = copy_as_parked(context, subject, name)))
+        return folder_fall_back(&context->writer, subject->folder, error);
     note_blob(context, subject, subject->info.allocated);
-    return true;
+    return 0;
 }
 
 void blob_take_over(struct context *context, struct subject *subject)

@@ -68,8 +68,8 @@ static inline struct entry entry_of(const struct subject *subject)
 
 /* removal.c */
 /*
- * Saves an entry that is about to lose its name. A directory's history goes into a tombstone, after
- * subject_record, by removal_entomb. Sets `is_doomed` if the call must fail.
+ * Saves an entry that is about to lose its name. After subject_record, removal_entomb parks a large
+ * file, or puts a directory's history into a tombstone. Sets `is_doomed` if the call must fail.
  */
 struct removal {
     bool takes_contents; /* the entry lives on elsewhere, with all that is in it */

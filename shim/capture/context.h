@@ -27,6 +27,7 @@ struct subject {
     bool is_recorded;
     bool in_own_log;
     bool has_blob;
+    bool awaits_parking;
     int parent_dirfd; /* with room->parent, the way to the folder */
     struct file_info parent;
     struct folder *folder; /* for one stage: see subject_folder */

@@ -82,6 +82,8 @@ int removal_save(struct context *context, struct subject *subject, struct remova
 
 int removal_entomb(struct context *context, struct subject *subject, const struct removal *removal)
 {
+    if (subject->awaits_parking)
+        return blob_link(context, subject);
     if (S_ISDIR(subject->info.state.mode))
         forget_directory(&context->writer, subject);
     if (!removal->has_history)

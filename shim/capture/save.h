@@ -38,8 +38,10 @@ int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t
               uint64_t end);
 /* One blob serves all mappings of the same content. */
 int blob_share(struct context *context, struct subject *subject, int fd);
-/* Gives the file a second name. False, with no error, if it has to be copied instead. */
+/* Decides to keep the file itself. False, with no error, if it has to be copied instead. */
 bool blob_park(struct context *context, struct subject *subject, int fd, int *error);
+/* Gives it its second name. That moves its ctime, so the record must have been written. */
+int blob_link(struct context *context, struct subject *subject);
 /* After the call has taken the file's own name. */
 void blob_take_over(struct context *context, struct subject *subject);
 

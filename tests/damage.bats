@@ -1,0 +1,81 @@
+# Cuts a log at every length and flips each of its bytes: the right bytes, or exit 3.
+
+load common
+
+# Leaves a log of three saves, and the times at which each version stood.
+make_history() {
+    echo one >f
+    times=("$(moment)")
+    shim_sh 'echo two >f'
+    times+=("$(moment)")
+    shim_sh 'echo more >>f'
+    texts=(one two)
+}
+
+# right_or_refused TEXT WHEN
+right_or_refused() {
+    local got status=0
+    got=$(wayback cat f --at "$2" 2>/dev/null) || status=$?
+    [[ $status == 0 && $got == "$1" ]] || [[ $status == 3 && -z $got ]]
+}
+
+assert_harmless() {
+    local status=0
+    wayback check &>../said || status=$?
+    [[ $status == 3 && $(<../said) == *"$1"* ]] &&
+        right_or_refused "${texts[0]}" "${times[0]}" && right_or_refused "${texts[1]}" v2
+}
+
+# each_damage LOG: the log is rewritten in place, so that it does not pass for a copy.
+each_damage() {
+    local size at
+    cp "$1" ../whole
+    size=$(stat -c %s "$1")
+    for ((at = 0; at < size; at++)); do
+        spoil cut "$at" ../whole "$1"
+        assert_harmless "$1" || { echo "cut at $at" && return 1; }
+        spoil flip "$at" ../whole "$1"
+        assert_harmless "$1" || { echo "flip at $at" && return 1; }
+    done
+}
+
+@test "a file's log, cut or flipped anywhere" {
+    make_history
+    each_damage 'f.versionfs!version'
+}
+
+@test "a catalog, cut or flipped anywhere" {
+    echo one >f
+    times=("$(moment)")
+    echo two >g
+    shim mv g f
+    texts=(one two)
+    each_damage '.versionfs!version'
+}
+
+@test "a torn tail hides no later record" {
+    make_history
+    tail -c +49 'f.versionfs!version' | head -c 70 >../torn
+    cat ../torn >>'f.versionfs!version'
+    shim_sh 'echo last >f'
+    assert_equal "$(wayback cat f@v1 f@v2 f@-1)" $'one\ntwo\ntwo\nmore'
+}
+
+@test "a flipped byte in a parked file is refused" {
+    head -c 400000 /dev/urandom >f
+    shim rm f
+    blob=$(echo .versionfs!data.*)
+    cp -p "$blob" ../whole
+    spoil flip 200000 ../whole "$blob"
+    touch -r ../whole "$blob"
+    run -3 wayback cat f
+}
+
+@test "a log from a newer format is neither read nor added to" {
+    make_history
+    printf '\2' | dd of='f.versionfs!version' bs=1 seek=8 conv=notrunc status=none
+    run -3 wayback cat f
+    assert_contains "$output" "newer format"
+    run ! shim_sh 'echo lost >f'
+    assert_contains "$output" "upgrade"
+}

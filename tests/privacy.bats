@@ -1,0 +1,75 @@
+# History is no more readable than its file, and no user's is trusted by another.
+
+load common
+
+ALICE=61001 BOB=61002
+
+setup() {
+    enter_scratch
+    ((EUID == 0)) || skip "needs root, to act as two users"
+    chmod 755 "$SCRATCH"
+    mkdir ../bin "../$ALICE" "../$BOB"
+    cp "$SHIM" "$BUILD/wayback" ../bin
+    chown "$ALICE:$ALICE" . "../$ALICE"
+    chown "$BOB:$BOB" "../$BOB"
+}
+
+# as USER COMMAND_LINE; `changing` is the same under the shim.
+as() {
+    HOME=$SCRATCH/$1 PATH=$SCRATCH/bin:/usr/bin:/bin \
+        setpriv --reuid "$1" --regid "$1" --clear-groups bash -ec "$2"
+}
+
+changing() {
+    as "$1" "LD_PRELOAD=$SCRATCH/bin/libwayback.so bash -ec '$2'"
+}
+
+@test "logs, parked files and tombstones are their owner's alone, whatever the umask" {
+    as $ALICE 'mkdir d; echo secret | tee f d/g; yes secret | head -c 400000 >big'
+    changing $ALICE 'umask 0; echo new >f; chmod 600 f; rm -r d big'
+    assert_equal "$(grep -rl secret . | wc -l)" 3
+    run as $BOB "grep -rsl secret '$SCRATCH'/{tree,$ALICE}"
+    assert_equal "$output" ""
+}
+
+@test "in a shared directory each user's history goes to their own store" {
+    chmod 1777 .
+    as $ALICE 'echo one >f; chmod 666 f'
+    changing $ALICE 'echo two >f'
+    changing $BOB 'echo three >f'
+    assert_equal "$(ls -A)" f
+    assert_equal "$(as $ALICE 'wayback cat f@v1') $(as $BOB 'wayback cat f')" "one two"
+}
+
+@test "a log is not opened through a symbolic link" {
+    as $ALICE 'echo one >f; echo precious >victim; ln -s victim "f.versionfs!version"'
+    changing $ALICE 'echo two >f'
+    assert_equal "$(<victim) $(as $ALICE 'wayback cat f')" "precious one"
+}
+
+@test "another user's log is neither believed nor written to" {
+    as $ALICE 'echo planted >f'
+    changing $ALICE 'echo one >f'
+    chown "$BOB" 'f.versionfs!version'
+    chmod 666 'f.versionfs!version'
+    cp 'f.versionfs!version' ../foreign
+    run -1 as $ALICE 'wayback cat f'
+    changing $ALICE 'echo two >f'
+    cmp 'f.versionfs!version' ../foreign
+    assert_equal "$(as $ALICE 'wayback cat f')" one
+}
+
+@test "a revert does not write through a link that has taken a directory's place" {
+    as $ALICE "mkdir d ../$ALICE/elsewhere; echo one >d/f"
+    changing $ALICE "rm -r d; ln -s ../$ALICE/elsewhere d"
+    as $ALICE 'wayback revert .'
+    assert_equal "$(<d/f) $(ls -A "../$ALICE/elsewhere")" "one "
+}
+
+@test "an owner gets back write-only files, and trees that were locked" {
+    as $ALICE 'mkdir -p d/e; echo one | tee f d/e/g; chmod 200 f; chmod 555 d/e'
+    before=$(manifest .)
+    changing $ALICE 'echo two | tee f d/e/g; chmod 0 d'
+    as $ALICE 'wayback undo'
+    assert_equal "$(manifest .)" "$before"
+}
