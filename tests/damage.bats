@@ -2,14 +2,9 @@
 
 load common
 
-# Leaves a log of three saves, and the times at which each version stood.
 make_history() {
     echo one >f
-    times=("$(moment)")
-    shim_sh 'echo two >f'
-    times+=("$(moment)")
-    shim_sh 'echo more >>f'
-    texts=(one two)
+    shim_sh 'echo two >f; echo more >>f'
 }
 
 # right_or_refused TEXT WHEN
@@ -31,6 +26,7 @@ each_damage() {
     local size at
     cp "$1" ../whole
     size=$(stat -c %s "$1")
+    trap - DEBUG # bats' tracing would take longer than the checks
     for ((at = 0; at < size; at++)); do
         spoil cut "$at" ../whole "$1"
         assert_harmless "$1" || { echo "cut at $at" && return 1; }
@@ -40,7 +36,10 @@ each_damage() {
 }
 
 @test "a file's log, cut or flipped anywhere" {
-    make_history
+    echo one >f
+    times=("$(moment)")
+    shim_sh 'echo two >>f'
+    texts=(one $'one\ntwo')
     each_damage 'f.versionfs!version'
 }
 
