@@ -28,8 +28,9 @@ $(BUILD)/obj/%.o: %.c Makefile | packages
 $(BUILD)/obj/cli/runner/shells.o: $(wildcard scripts/shell/*)
 
 # Bound at load: lazy binding needs kilobytes of stack, which a signal handler may not have.
+# Fewer segments make every program start sooner.
 $(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS) shim/hooks/versions.map
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,--gc-sections \
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,-z,noseparate-code,--gc-sections \
 		-Wl,--version-script=shim/hooks/versions.map $(filter %.o,$^) -o $@
 
 # The shim stands aside in a program that exports wayback_cli_marker.

@@ -48,9 +48,9 @@ int save_overwritten(struct context *context, struct subject *subject, uint64_t 
     const struct streak *streak = &subject->descriptor->streak;
     uint64_t end = overwritten_end(request, offset, size);
     uint64_t length = end - offset;
-    /* The kernel has just read this very buffer. */
-    bool is_proven =
-        pending->is_step && request->bytes == streak->buffer && length <= streak->buffer_length;
+    uintptr_t buffer = (uintptr_t)request->bytes;
+    bool is_proven = pending->is_step && buffer >= streak->read_from &&
+                     buffer < streak->read_until && length <= streak->read_until - buffer;
     pending->is_diff = request->bytes && length >= SMALLEST_DIFF && length <= DIFF_LIMIT &&
                        !(subject->record.flags & FLAG_MAPPED) &&
                        (is_proven || memory_is_readable(request->bytes, length));
@@ -82,6 +82,16 @@ static void recheck(struct context *context, struct subject *subject, uint64_t w
     subject->descriptor->streak.log = NULL;
 }
 
+static void note_readable(struct streak *streak, uintptr_t from, uint64_t length, bool goes_on)
+{
+    uintptr_t until = from + (from ? length : 0);
+    bool adjoins = goes_on && from <= streak->read_until && until >= streak->read_from;
+    if (!adjoins || from < streak->read_from)
+        streak->read_from = from;
+    if (!adjoins || until > streak->read_until)
+        streak->read_until = until;
+}
+
 static void note_written(struct context *context, struct subject *subject, int64_t now)
 {
     const struct pending *pending = &context->pending;
@@ -94,8 +104,7 @@ static void note_written(struct context *context, struct subject *subject, int64
     if (descriptor->is_hashing)
         hash_stream_add(&descriptor->hash, request->bytes, written);
     descriptor->streak.ended = now;
-    descriptor->streak.buffer = request->bytes;
-    descriptor->streak.buffer_length = written;
+    note_readable(&descriptor->streak, (uintptr_t)request->bytes, written, pending->is_step);
     if (written != request->length)
         descriptor->streak.log = NULL;
     recheck(context, subject, written);

@@ -11,8 +11,8 @@ struct streak {
     int64_t head_time;
     int64_t ended; /* the last write */
     uint32_t length;
-    const void *buffer; /* that write's, which was readable */
-    uint64_t buffer_length;
+    uintptr_t read_from; /* memory that the kernel has read for this burst's writes */
+    uintptr_t read_until;
 };
 
 struct descriptor {
