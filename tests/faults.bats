@@ -32,12 +32,11 @@ try_each() {
     (cd 0 && strace -o ../../trace "$@" >/dev/null)
     for call in $(calls_from "$first" ../trace); do
         [[ ! ${call%:*} =~ $UNFAILING ]] || continue
-        cd "$((++round))"
+        cd "$SCRATCH/tree/$((++round))" || return
         (strace -o /dev/null -e "inject=${call%:*}:$fault:when=${call#*:}" "$@" || true) >../../said 2>&1
         assert_recovers || { echo "after $fault at $call" && cat ../../said && return 1; }
-        cd ..
     done
-    ((round > 20))
+    cd .. && ((round > 20))
 }
 
 # survives SIZE CHANGE

@@ -147,3 +147,20 @@ renamed   moved -> there"
     wayback redo
     [[ $($slowly undo 2>&1) != *%* && -e 5 ]]
 }
+
+@test "a run is undone whole though gc swapped its log half-way" {
+    for n in {1..40}; do echo "$n" >"f$n"; done
+    before=$(manifest .)
+    cat >../halves <<'SCRIPT'
+import os, subprocess
+for n in range(1, 40):
+    os.unlink(f"f{n}")
+subprocess.run(["wayback", "gc"], check=True)
+os.mkdir("../d")
+os.rmdir("../d")
+os.unlink("f40")
+SCRIPT
+    wayback run -- python3 ../halves
+    wayback undo 1
+    assert_equal "$(manifest .)" "$before"
+}

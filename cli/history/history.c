@@ -87,7 +87,8 @@ uint64_t history_log_start(const struct history *history, const struct log_file 
     uint64_t id_bits = log_file_id(log) >> LOG_MARK_SIZE_BITS;
     struct log_start *start;
     HASH_FIND(hh, history->starts, &id_bits, sizeof id_bits, start);
-    return start ? start->offset : 0;
+    /* A log that gc has written may have been swapped in half-way through the run, or since. */
+    return start && log_file_is_as_appended(log) ? start->offset : 0;
 }
 
 static bool set_mode(const char *path, mode_t mode)

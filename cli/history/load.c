@@ -100,6 +100,8 @@ static void read_segment(void *context, struct segment *segment)
 {
     struct reading *reading = context;
     const struct segment_summary *summary = segment_summary(segment);
+    if (summary->newest < reading->history->horizon)
+        return;
     if (!summary->folds || !summary->first.record.name[0]) {
         read_unfolded(reading, segment);
         return;

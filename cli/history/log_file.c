@@ -139,6 +139,12 @@ uint64_t log_file_id(const struct log_file *log)
     return log->id;
 }
 
+/* A writer salts a new log with its id, and gc keeps that salt in the file that replaces it. */
+bool log_file_is_as_appended(const struct log_file *log)
+{
+    return log->header.salt == log->id;
+}
+
 bool log_file_is_copy(const struct log_file *log)
 {
     return log->is_copy;

@@ -49,6 +49,7 @@ const char *log_file_path(const struct log_file *log);
 const struct log_header *log_file_header(const struct log_file *log);
 uint64_t log_file_size(const struct log_file *log); /* when it was opened: scans end there */
 uint64_t log_file_id(const struct log_file *log);
+bool log_file_is_as_appended(const struct log_file *log); /* neither replaced nor copied */
 bool log_file_is_copy(const struct log_file *log);
 int log_file_read(struct log_file *log, uint64_t offset, void *buffer, size_t length);
 

@@ -123,6 +123,7 @@ struct history {
     size_t tree_count;
     size_t trees_loaded;
     struct log_start *starts;
+    int64_t horizon; /* segments that end before it are passed over */
     struct grant *grants;
     const char *last_program;
 };

@@ -116,6 +116,7 @@ static void search_journal(struct search *search, const struct journal *journal,
 {
     struct net *net = search->net;
     *net = (struct net){.history = history_open(), .run = net->run, .times[BEFORE] = TIME_NOW};
+    net->history->horizon = skips_older ? (int64_t)net->run : 0;
     net->is_reversal = journal_last(journal, JOURNAL_UNDOES) != NULL;
     for (size_t i = 0; skips_older && i < journal->entry_count; i++)
         if (journal->entries[i].kind == JOURNAL_LOG && journal->entries[i].value)

@@ -9,14 +9,16 @@
 
 #include "shim/hooks/hook.h"
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): these arguments bring their own */
 #define FROM_LIBC(type, name, parameters, arguments)                                               \
     type(name) parameters                                                                          \
     {                                                                                              \
         static __typeof__(name) *_Atomic in_libc;                                                  \
         if (__builtin_expect(!in_libc, 0))                                                         \
             in_libc = (__typeof__(name) *)hook_find_in_libc(#name);                                \
-        return in_libc arguments; /* NOLINT(bugprone-macro-parentheses) */                         \
+        return in_libc arguments;                                                                  \
     }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 // clang-format off
 FROM_LIBC(void *, memchr, (const void *bytes, int byte, size_t size), (bytes, byte, size))
