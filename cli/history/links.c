@@ -49,13 +49,6 @@ void links_release(struct history *history)
     HASH_CLEAR(hh, history->live_names);
 }
 
-static int compare_times(const void *left, const void *right)
-{
-    int64_t first = event_time(*(struct event *const *)left);
-    int64_t second = event_time(*(struct event *const *)right);
-    return (first > second) - (first < second);
-}
-
 static struct event *event_near(struct history *history, uint64_t id, int64_t time, bool is_after)
 {
     struct inode_past *inode;
@@ -63,7 +56,7 @@ static struct event *event_near(struct history *history, uint64_t id, int64_t ti
     if (!inode)
         return NULL;
     if (!inode->is_sorted)
-        qsort(inode->events, inode->count, sizeof(struct event *), compare_times);
+        qsort(inode->events, inode->count, sizeof(struct event *), events_compare);
     inode->is_sorted = true;
     size_t low = 0;
     for (size_t high = inode->count; low < high;) {

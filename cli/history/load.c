@@ -197,7 +197,7 @@ static void read_own_logs(struct history *history, struct track *track)
     }
 }
 
-static int compare_events(const void *left, const void *right)
+int events_compare(const void *left, const void *right)
 {
     const struct record *first = record_of(*(struct event *const *)left);
     const struct record *second = record_of(*(struct event *const *)right);
@@ -232,10 +232,10 @@ static struct event **take_unsorted(struct track *track, size_t *count)
     bool is_sorted = true;
     for (size_t i = *count; i-- > 0; track->unsorted = track->unsorted->next) {
         events[i] = track->unsorted;
-        is_sorted &= i + 1 == *count || compare_events(&events[i], &events[i + 1]) <= 0;
+        is_sorted &= i + 1 == *count || events_compare(&events[i], &events[i + 1]) <= 0;
     }
     if (!is_sorted)
-        qsort(events, *count, sizeof(struct event *), compare_events);
+        qsort(events, *count, sizeof(struct event *), events_compare);
     return events;
 }
 

@@ -170,6 +170,7 @@ void track_reload(struct history *history, struct track *track);
 void event_unfold(struct history *history, struct event *event);
 /* The first event that is not over by `time`, or NULL. */
 struct event *track_event_after(struct history *history, struct track *track, int64_t time);
+int events_compare(const void *left, const void *right); /* for qsort of pointers, by time */
 bool limits_lose(const struct limits *limits, int64_t from, int64_t until);
 bool track_may_lack(const struct track *track, int64_t from, int64_t until);
 

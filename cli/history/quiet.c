@@ -16,13 +16,6 @@ static bool is_directory_seal(const struct event *event)
     return record->kind == RECORD_SEAL && !record->name[0] && S_ISDIR(record->before.mode);
 }
 
-static int compare_times(const void *left, const void *right)
-{
-    int64_t first = event_time(*(struct event *const *)left);
-    int64_t second = event_time(*(struct event *const *)right);
-    return (first > second) - (first < second);
-}
-
 static void build_timeline(struct history *history, struct folder_past *folder)
 {
     if (folder->has_timeline)
@@ -36,7 +29,7 @@ static void build_timeline(struct history *history, struct folder_past *folder)
                 ARRAY_PUSH(folder->timeline, folder->timeline_count, event);
     }
     if (folder->timeline_count)
-        qsort(folder->timeline, folder->timeline_count, sizeof(struct event *), compare_times);
+        qsort(folder->timeline, folder->timeline_count, sizeof(struct event *), events_compare);
 }
 
 static size_t timeline_after(struct history *history, struct folder_past *folder, int64_t time)

@@ -200,8 +200,11 @@ int segment_scan(struct segment *segment, const struct log_visitor *visitor)
     if (!error)
         error = read_block(segment, &segment->table, &table);
     struct scan scan = {segment, visitor};
-    if (!error && !table_decode(table, segment->table.entry.length, segment->meta.record_count,
-                                hand_over, &scan))
+    bool is_wanted =
+        !error && (!visitor->only_name ||
+                   table_may_concern(table, segment->table.entry.length, visitor->only_name));
+    if (is_wanted && !table_decode(table, segment->table.entry.length, segment->meta.record_count,
+                                   hand_over, &scan))
         error = -EBADMSG;
     free(table);
     return error;

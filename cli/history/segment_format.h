@@ -86,6 +86,9 @@ static inline uint64_t zigzag_decode(uint64_t code)
 /* The table holds the records, a column for each field. */
 void table_encode(const struct stored_record *records, size_t count, struct buffer *table);
 
+/* A quick look: false only if no record is about this name, or about all names. */
+bool table_may_concern(const uint8_t *table, size_t length, const char *name);
+
 /* Visits `count` records, of which `log` and the segments of payloads are not set. */
 bool table_decode(const uint8_t *table, size_t length, size_t count,
                   void (*visit)(void *context, struct stored_record *stored), void *context);

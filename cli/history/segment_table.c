@@ -299,3 +299,24 @@ bool table_decode(const uint8_t *table, size_t length, size_t count,
     }
     return true;
 }
+
+bool table_may_concern(const uint8_t *table, size_t length, const char *name)
+{
+    struct cursor columns[COLUMNS];
+    if (!name[0] || !split_columns((struct cursor){table, table + length}, columns))
+        return true;
+    const struct cursor *names = &columns[NUMBER_COLUMNS];
+    if (memmem(names->at, (size_t)(names->end - names->at), name, strlen(name) + 1))
+        return true;
+    /* A damage or a floor may hold for all names. The kinds come first, and can be read alone. */
+    struct coder coder = {0};
+    for (struct cursor *kinds = &columns[0]; kinds->at < kinds->end;) {
+        if (*kinds->at >> 1 == BASE_LAST_END || !take_number(&coder, 0, kinds) ||
+            coder.row.numbers[0] >= RECORD_DAMAGE)
+            return true;
+        coder.two_above.numbers[0] = coder.above.numbers[0];
+        coder.above.numbers[0] = coder.row.numbers[0];
+        coder.row.numbers[0] = 0;
+    }
+    return false;
+}
