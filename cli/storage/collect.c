@@ -85,6 +85,11 @@ static void find_horizons(struct collection *collection)
 
 static struct trim_order order_by_age(struct collection *collection, const struct rules *rules)
 {
+    if (collection->fixed_cut) {
+        const struct rule asked = {.origin = RULE_FROM_FLAG};
+        int64_t cut = collection_limit(collection, &asked, collection->fixed_cut);
+        return (struct trim_order){.cut = cut, .overdue = cut};
+    }
     const struct rule *rule = &rules->of[RULE_MAX_AGE];
     double age = rule->value * (double)NANOS_PER_SECOND;
     if (!rule->is_on || rules->is_broken || age >= (double)collection->now)

@@ -12,11 +12,13 @@
 #include "cli/storage/rules.h"
 #include "cli/storage/scope.h"
 
+/* The caller sets the first group of fields and zeroes the rest, and reads the second after. */
 struct collection {
     bool is_automatic;
     bool is_dry_run;
     bool is_partial;     /* the scope is too small a part of the whole to judge totals by */
     uint64_t spared_run; /* is spared like the newest run, or 0 */
+    int64_t fixed_cut;   /* if not 0, it takes the place of max-age: all up to this time goes */
     /* In a dry run: told of each path that would lose its history up to `time`. May be NULL. */
     void (*report)(const char *path, int64_t time, uint64_t space);
 
