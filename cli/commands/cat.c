@@ -77,7 +77,7 @@ static int run_cat(const struct arguments *arguments)
     int worst = STATUS_DONE;
     for (char **operand = arguments->operands; *operand; operand++) {
         struct target target;
-        int status = target_parse_at(&target, history, *operand, option_value(arguments, "at"));
+        int status = target_parse_at(&target, history, *operand, arguments);
         worst = status_worst(worst, status ? status : print_target(&target, history));
         target_release(&target);
     }

@@ -1,7 +1,5 @@
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
@@ -10,6 +8,7 @@
 #include "cli/storage/verify.h"
 #include "cli/support/json.h"
 #include "cli/support/show.h"
+#include "cli/support/target.h"
 #include "cli/support/terminal.h"
 
 struct findings {
@@ -65,9 +64,9 @@ static int check_scope(const struct scope *scope, bool as_json)
 static int run_check(const struct arguments *arguments)
 {
     const char *operand = arguments->count ? arguments->operands[0] : ".";
-    char *path = path_resolve(operand, true);
+    char *path = operand_resolve(operand, true);
     if (!path)
-        return fail(STATUS_FAILED, "'%s': %s", operand, strerror(errno));
+        return STATUS_FAILED;
     struct scope scope = {0};
     struct file_info info;
     scope_add_path(&scope, path);

@@ -37,8 +37,7 @@ static int run_diff(const struct arguments *arguments)
     struct history *history = history_open();
     struct target older;
     struct target newer = {0};
-    int status =
-        target_parse_at(&older, history, arguments->operands[0], option_value(arguments, "at"));
+    int status = target_parse_at(&older, history, arguments->operands[0], arguments);
     if (!status)
         status = parse_newer(&newer, history, arguments);
     if (!status)

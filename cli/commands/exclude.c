@@ -11,6 +11,7 @@
 #include "cli/storage/files.h"
 #include "cli/support/memory.h"
 #include "cli/support/show.h"
+#include "cli/support/target.h"
 
 /* A pattern that matches the path. No line can hold a line break, so any byte stands for that. */
 static char *pattern_of(const char *path)
@@ -111,9 +112,9 @@ static int include_path(const char *file, const char *path)
 
 static int switch_path(const struct arguments *arguments, const char *file, const char *operand)
 {
-    char *path = path_resolve(operand, false);
+    char *path = operand_resolve(operand, false);
     if (!path)
-        return fail(STATUS_FAILED, "'%s': %s", operand, strerror(errno));
+        return STATUS_FAILED;
     int status = STATUS_DONE;
     struct file_info info;
     if (path_stat(path, &info) != 0)
@@ -137,8 +138,8 @@ static int run_switch(const struct arguments *arguments)
                     "there is nowhere to keep the rule: set HOME or XDG_CONFIG_HOME");
     char *written = path_join(layout_config_directory(), USER_RULES_NAME);
     /* People keep their config files as links into a repository. */
-    char *file = path_resolve(written, true);
-    int status = file ? STATUS_DONE : fail(STATUS_FAILED, "%s: %s", written, strerror(errno));
+    char *file = operand_resolve(written, true);
+    int status = file ? STATUS_DONE : STATUS_FAILED;
     for (size_t i = 0; file && i < arguments->count; i++)
         status = status_worst(status, switch_path(arguments, file, arguments->operands[i]));
     free(file);

@@ -1,11 +1,10 @@
-#include <errno.h>
+/* `extract`, and the link vextract. */
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "cli/commands/commands.h"
-#include "cli/commands/shared.h"
 #include "cli/history/path.h"
 #include "cli/support/plan.h"
 #include "cli/support/show.h"
@@ -32,9 +31,9 @@ static int choose_destination(struct extraction *extraction, const char *operand
         return fail(STATUS_USAGE, "an empty word is not a path");
     struct stat named;
     bool is_directory = stat(operand, &named) == 0 && S_ISDIR(named.st_mode);
-    char *path = path_resolve(operand, is_directory);
+    char *path = operand_resolve(operand, is_directory);
     if (!path)
-        return fail(STATUS_FAILED, "%s: %s", operand, strerror(errno));
+        return STATUS_FAILED;
     extraction->destination = path;
     bool asks_for_directory = is_directory || operand[strlen(operand) - 1] == '/';
     if (asks_for_directory && !S_ISDIR(extraction->node.state.mode)) {
@@ -84,11 +83,11 @@ static int extract(struct extraction *extraction, const struct arguments *argume
     return plan_carry_out(&plan, arguments);
 }
 
-int extract_operands(const struct arguments *arguments, const char *at)
+static int run_extract(const struct arguments *arguments)
 {
     struct extraction extraction = {.history = history_open()};
     int status =
-        target_parse_at(&extraction.source, extraction.history, arguments->operands[0], at);
+        target_parse_at(&extraction.source, extraction.history, arguments->operands[0], arguments);
     if (!status)
         status = target_select_present(&extraction.source, extraction.history, &extraction.node);
     if (!status)
@@ -99,11 +98,6 @@ int extract_operands(const struct arguments *arguments, const char *at)
     target_release(&extraction.source);
     history_close(extraction.history);
     return status;
-}
-
-static int run_extract(const struct arguments *arguments)
-{
-    return extract_operands(arguments, option_value(arguments, "at"));
 }
 
 const struct command extract_command = {
@@ -131,5 +125,31 @@ const struct command extract_command = {
     .min_operands = 2,
     .max_operands = 2,
     .flags = COMMAND_CHANGES_FILES,
+    .run = run_extract,
+};
+
+const struct command vextract_command = {
+    .name = "vextract",
+    .operands = "PATH DEST",
+    .summary = "copy out an old version",
+    .description = "Works as 'wayback extract' does. Without -n or -d, it goes one version back.",
+    .options =
+        (const struct command_option[]){
+            OPTION_CHANGES,
+            OPTION_DATE,
+            {"force", 'f', NULL, "overwrite DEST, after saving it"},
+            OPTION_DRY_RUN,
+            OPTION_YES,
+            OPTION_VERBOSE,
+            {0},
+        },
+    .examples =
+        (const struct example[]){
+            {"vextract -d 2026:12:20:14:30:00 notes.txt old.txt", "a copy as it was then"},
+            {0},
+        },
+    .min_operands = 2,
+    .max_operands = 2,
+    .flags = COMMAND_IS_LINK | COMMAND_CHANGES_FILES,
     .run = run_extract,
 };

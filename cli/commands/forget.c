@@ -1,13 +1,11 @@
 #include "cli/storage/forget.h"
 
-#include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "cli/support/show.h"
+#include "cli/support/target.h"
 #include "cli/support/terminal.h"
 
 static bool is_confirmed(char *const *paths, size_t count, bool recursive)
@@ -25,9 +23,11 @@ static int run_forget(const struct arguments *arguments)
     };
     char **paths = memory_zeroed(arguments->count * sizeof *paths);
     int status = STATUS_DONE;
-    for (size_t i = 0; i < arguments->count; i++)
-        if (!(paths[i] = path_resolve(arguments->operands[i], false)))
-            status = fail(STATUS_FAILED, "'%s': %s", arguments->operands[i], strerror(errno));
+    for (size_t i = 0; i < arguments->count; i++) {
+        paths[i] = operand_resolve(arguments->operands[i], false);
+        if (!paths[i])
+            status = STATUS_FAILED;
+    }
     if (!status && confirmation_is_needed(arguments) &&
         !is_confirmed(paths, arguments->count, options.recursive))
         status = STATUS_FAILED;

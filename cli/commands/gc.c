@@ -1,8 +1,6 @@
-#include <errno.h>
 #include <linux/ioprio.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
 
 #include "cli/commands/commands.h"
@@ -11,6 +9,7 @@
 #include "cli/storage/journals.h"
 #include "cli/storage/known.h"
 #include "cli/support/show.h"
+#include "cli/support/target.h"
 #include "cli/support/terminal.h"
 
 enum {
@@ -174,9 +173,9 @@ static int run_gc(const struct arguments *arguments)
         return status;
     if (option_given(arguments, "run") && !gc.collection.is_automatic)
         return usage_error(arguments->command, "--run goes with --auto");
-    char *path = arguments->count ? path_resolve(arguments->operands[0], true) : NULL;
+    char *path = arguments->count ? operand_resolve(arguments->operands[0], true) : NULL;
     if (arguments->count && !path)
-        return fail(STATUS_FAILED, "%s: %s", arguments->operands[0], strerror(errno));
+        return STATUS_FAILED;
     gc.within = path;
     status = gc.collection.is_automatic ? run_automatically(arguments, &gc)
                                         : run_by_hand(arguments, &gc);

@@ -14,6 +14,10 @@
 #include "cli/support/target.h"
 #include "cli/support/terminal.h"
 
+enum {
+    ONLY_VERSION = 1 /* stands for the version number where one moment is searched */
+};
+
 struct searcher {
     struct history *history;
     struct pattern pattern;
@@ -24,7 +28,7 @@ struct searcher {
 
     const char *path; /* of the file that is being searched */
     uint64_t version;
-    const char *moment; /* the WHEN that the operand named, or NULL for every version */
+    char *moment; /* the WHEN that the operand named, or NULL for every version */
     struct matches matches;
 };
 
@@ -134,17 +138,17 @@ static void search_moment(struct searcher *searcher, const char *path, const str
 {
     searcher->path = path;
     if (node->presence == NODE_UNKNOWN) {
-        search_content(searcher, 1, -1, node->why);
+        search_content(searcher, ONLY_VERSION, -1, node->why);
     } else if (S_ISREG(node->state.mode)) {
         int fd = -1;
         const char *why = node_open(searcher->history, node, &fd);
-        search_content(searcher, 1, why ? -1 : fd, why);
+        search_content(searcher, ONLY_VERSION, why ? -1 : fd, why);
         sys_close(why ? -1 : fd);
         print_matches(searcher);
     } else if (S_ISDIR(node->state.mode)) {
         struct listing listing = node_list(searcher->history, node);
         if (listing.incomplete)
-            search_content(searcher, 1, -1, listing.incomplete);
+            search_content(searcher, ONLY_VERSION, -1, listing.incomplete);
         for (size_t i = 0; i < listing.count; i++) {
             char *child = path_join(path, listing.children[i].name);
             search_moment(searcher, child, &listing.children[i].node);
@@ -154,13 +158,20 @@ static void search_moment(struct searcher *searcher, const char *path, const str
     }
 }
 
+/* The WHEN for each row. The -1 of a directory is not that of its files, but a time holds for all.
+ */
+static char *moment_label(const struct target *target, const struct node *node)
+{
+    bool is_own_count = !S_ISDIR(node->state.mode) && !target->path[target->anchor_length];
+    if (is_own_count && target->when.kind != WHEN_TIME)
+        return memory_string(target->when_text);
+    return memory_string(node->time == TIME_NOW ? "now" : show_unix_time(node->time));
+}
+
 static int search_target(struct searcher *searcher, const struct target *target)
 {
-    struct file_info info;
-    searcher->moment = NULL;
     if (!target->when_text) {
-        if (path_stat(target->path, &info) < 0 &&
-            !path_has_history(searcher->history, target->path))
+        if (!path_is_known(searcher->history, target->path))
             return report_no_history(target->path);
         search_history(searcher, target->path, true, true);
         return STATUS_DONE;
@@ -169,14 +180,10 @@ static int search_target(struct searcher *searcher, const struct target *target)
     int status = target_select_present(target, searcher->history, &node);
     if (status)
         return status;
-    /* The -1 of a directory is not the -1 of each file in it, but a time holds for all. */
-    bool is_own_count = !S_ISDIR(node.state.mode) && !target->path[target->anchor_length];
-    char *moment = memory_string(is_own_count && target->when.kind != WHEN_TIME ? target->when_text
-                                 : node.time == TIME_NOW                        ? "now"
-                                                         : show_unix_time(node.time));
-    searcher->moment = moment;
+    searcher->moment = moment_label(target, &node);
     search_moment(searcher, target->path, &node);
-    free(moment);
+    free(searcher->moment);
+    searcher->moment = NULL;
     return STATUS_DONE;
 }
 
@@ -222,7 +229,8 @@ const struct command grep_command = {
     .summary = "search every version of files",
     .description =
         "Searches every version of a file, or of all files in a tree, deleted ones too. Each row "
-        "is PATH@vN:LINE:TEXT, and PATH@vN can be given to any command. A line that stayed through "
+        "is PATH@vN:LINE:TEXT, and PATH@vN can be given to cat, diff or revert. A line that stayed "
+        "through "
         "several versions is shown once, for the newest, with the range after it.",
     .options =
         (const struct command_option[]){

@@ -7,6 +7,7 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/support/show.h"
+#include "cli/support/target.h"
 #include "layout.h"
 
 static int make_store(const char *directory, bool dry_run)
@@ -34,9 +35,9 @@ static int make_store(const char *directory, bool dry_run)
 static int run_init(const struct arguments *arguments)
 {
     const char *operand = arguments->count ? arguments->operands[0] : ".";
-    char *directory = path_resolve(operand, true);
+    char *directory = operand_resolve(operand, true);
     if (!directory)
-        return fail(STATUS_FAILED, "'%s': %s", operand, strerror(errno));
+        return STATUS_FAILED;
     int status = make_store(directory, option_given(arguments, "dry-run"));
     free(directory);
     return status;

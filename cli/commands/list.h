@@ -1,10 +1,8 @@
 /* Every command, in the order of --help. Lines are X-macros, so there is no include guard. */
 
-/* Whole commands */
+/* Runs */
 COMMAND(run)
 COMMAND(shell)
-
-/* Taking them back */
 COMMAND(runs)
 COMMAND(undo)
 COMMAND(redo)
@@ -20,9 +18,9 @@ COMMAND(snapshot)
 COMMAND(ls)
 COMMAND(diff)
 COMMAND(grep)
-COMMAND(init)
 
 /* Looking after history */
+COMMAND(init)
 COMMAND(status)
 COMMAND(check)
 COMMAND(gc)

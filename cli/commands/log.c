@@ -1,10 +1,10 @@
+/* `log`, and the link vstat. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "cli/commands/commands.h"
-#include "cli/commands/shared.h"
 #include "cli/support/json.h"
 #include "cli/support/run_summary.h"
 #include "cli/support/show.h"
@@ -13,6 +13,19 @@
 
 enum {
     LABEL_CAPACITY = 24
+};
+
+enum log_format {
+    LOG_TABLE,
+    LOG_JSON,
+    LOG_TIMES,
+};
+
+struct log_request {
+    enum log_grain grain;
+    enum log_format format;
+    uint64_t limit;
+    const char *since; /* a WHEN, or NULL */
 };
 
 struct printer {
@@ -99,25 +112,16 @@ static bool print_moment(void *context, const struct moment *moment)
     return printer->count < printer->request->limit && !ferror(stdout);
 }
 
-static int find_start(struct target *target, struct history *history, const char *since,
-                      int64_t *time)
-{
-    int status = target_set_when(target, since);
-    struct node node = {.time = target->when.value};
-    if (!status && target->when.kind != WHEN_TIME)
-        status = target_select(target, history, &node);
-    *time = node.time;
-    return status;
-}
-
-int log_print(const char *operand, const struct log_request *request)
+static int print_log(const char *operand, const struct log_request *request)
 {
     struct history *history = history_open();
     struct printer printer = {.request = request, .since = INT64_MIN};
     struct target target;
     int status = target_parse(&target, history, operand);
     if (!status && request->since)
-        status = find_start(&target, history, request->since, &printer.since);
+        status = target_set_when(&target, request->since);
+    if (!status && request->since)
+        status = target_select_time(&target, history, &printer.since);
     if (!status && !history_walk(history, target.path, request->grain, print_moment, &printer))
         status = report_no_history(target.path);
     if (!status && printer.unreadable)
@@ -139,7 +143,26 @@ static int run_log(const struct arguments *arguments)
         .since = option_value(arguments, "since"),
     };
     int status = option_number(arguments, "limit", &request.limit);
-    return status ? status : log_print(arguments->operands[0], &request);
+    return status ? status : print_log(arguments->operands[0], &request);
+}
+
+static int run_vstat(const struct arguments *arguments)
+{
+    struct log_request request = {
+        .grain = GRAIN_CHANGES,
+        .format = option_given(arguments, "times") ? LOG_TIMES : LOG_TABLE,
+        .limit = UINT64_MAX,
+        .since = option_value(arguments, "date"),
+    };
+    if (option_given(arguments, "json"))
+        request.format = LOG_JSON;
+    uint64_t count = UINT64_MAX;
+    int status = option_number(arguments, "changes", &request.limit);
+    if (!status)
+        status = option_number(arguments, "count", &count);
+    if (count < request.limit)
+        request.limit = count;
+    return status ? status : print_log(arguments->operands[0], &request);
 }
 
 const struct command log_command = {
@@ -166,4 +189,26 @@ const struct command log_command = {
     .min_operands = 1,
     .max_operands = 1,
     .run = run_log,
+};
+
+const struct command vstat_command = {
+    .name = "vstat",
+    .operands = "PATH",
+    .summary = "list the changes of a file",
+    .description = "Lists each change of a path, newest first, as 'wayback log --writes' does.",
+    .options =
+        (const struct command_option[]){
+            {"changes", 'n', "N", "only the newest N changes"},
+            {"date", 'd', "WHEN", "only changes after WHEN, which may be yyyy:mm:dd:hh:mm:ss"},
+            {"count", 'c', "COUNT", "stop after COUNT lines"},
+            {"times", 'l', NULL, "print only the times"},
+            OPTION_JSON,
+            {0},
+        },
+    .examples =
+        (const struct example[]){{"vstat -l -d 1h notes.txt", "when it changed lately"}, {0}},
+    .min_operands = 1,
+    .max_operands = 1,
+    .flags = COMMAND_IS_LINK,
+    .run = run_vstat,
 };

@@ -136,13 +136,11 @@ static void list_deleted_in(struct lister *lister, const char *directory)
 
 static int list_deleted(struct lister *lister, const struct target *target)
 {
-    struct file_info info;
-    if (path_stat(target->path, &info) < 0 && !path_has_history(lister->history, target->path))
+    if (!path_is_known(lister->history, target->path))
         return report_no_history(target->path);
-    struct node node = {.time = target->when_text ? target->when.value : INT64_MIN};
-    if (target->when_text && target->when.kind != WHEN_TIME)
-        lister->status = target_select(target, lister->history, &node);
-    lister->since = node.time;
+    lister->since = INT64_MIN;
+    if (target->when_text)
+        lister->status = target_select_time(target, lister->history, &lister->since);
     if (!lister->status)
         list_deleted_in(lister, target->path);
     if (lister->status || lister->count)
@@ -162,11 +160,11 @@ static int run_ls(const struct arguments *arguments)
         .recurses = option_given(arguments, "recursive"),
     };
     const char *operand = arguments->count ? arguments->operands[0] : ".";
-    const char *at = option_value(arguments, "at");
     bool wants_deleted = option_given(arguments, "deleted");
+    bool needs_moment = !wants_deleted || option_given(arguments, "at");
     struct target target;
-    int status = wants_deleted && !at ? target_parse(&target, lister.history, operand)
-                                      : target_parse_at(&target, lister.history, operand, at);
+    int status = needs_moment ? target_parse_at(&target, lister.history, operand, arguments)
+                              : target_parse(&target, lister.history, operand);
     if (!status) {
         target_enter_link(&target);
         lister.prefix_length = strlen(target.path) + (strcmp(target.path, "/") != 0);

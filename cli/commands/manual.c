@@ -1,12 +1,8 @@
-/* Hidden commands: one writes the man page and the completion scripts, and one serves those. */
-#include <stdlib.h>
+/* A hidden command, with which the build writes the man page and the completion scripts. */
+#include <string.h>
 
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
 #include "cli/manual/manual.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/support/snapshots.h"
 
 static int run_manual(const struct arguments *arguments)
 {
@@ -28,57 +24,6 @@ static int run_manual(const struct arguments *arguments)
     return usage_error(arguments->command, "unknown form '%s'", arguments->operands[0]);
 }
 
-/* A shell would show a name with control characters raw, so that is not offered. */
-static void offer(const char *word, const char *typed)
-{
-    if (strncmp(word, typed, strlen(typed)) == 0 && strcmp(show_text(word), word) == 0)
-        puts(word);
-}
-
-static void offer_moments(const char *typed)
-{
-    static const char *const USUAL[] = {"-1", "-2", "v1", "c1", "10m", "1h", "yesterday", "now"};
-    for (size_t i = 0; i < sizeof USUAL / sizeof *USUAL; i++)
-        offer(USUAL[i], typed);
-    struct snapshot *snapshots = NULL;
-    size_t count = 0;
-    snapshots_load(&snapshots, &count);
-    for (size_t i = 0; i < count; i++)
-        offer(snapshots[i].name, typed);
-    free(snapshots);
-}
-
-static void offer_deleted_names(const char *typed)
-{
-    char *prefix = memory_format("%.*s", (int)(path_name(typed) - typed), typed);
-    char *directory = path_resolve(prefix[0] ? prefix : ".", true);
-    struct history *history = history_open();
-    size_t count = 0;
-    struct known_name *names = directory ? history_names(history, directory, &count) : NULL;
-    for (size_t i = 0; i < count; i++) {
-        char *word = memory_format("%s%s", prefix, names[i].name);
-        if (!names[i].exists)
-            offer(word, typed);
-        free(word);
-    }
-    free(names);
-    history_close(history);
-    free(directory);
-    free(prefix);
-}
-
-static int run_complete(const struct arguments *arguments)
-{
-    const char *typed = arguments->count > 1 ? arguments->operands[1] : "";
-    if (strcmp(arguments->operands[0], "when") == 0)
-        offer_moments(typed);
-    else if (strcmp(arguments->operands[0], "gone") == 0)
-        offer_deleted_names(typed);
-    else
-        return usage_error(arguments->command, "unknown kind '%s'", arguments->operands[0]);
-    return STATUS_DONE;
-}
-
 const struct command manual_command = {
     .name = "manual",
     .operands = "man|bash|zsh|fish",
@@ -87,14 +32,4 @@ const struct command manual_command = {
     .max_operands = 1,
     .flags = COMMAND_HIDDEN,
     .run = run_manual,
-};
-
-const struct command complete_command = {
-    .name = "complete",
-    .operands = "when|gone [PREFIX]",
-    .summary = "list the moments, or the deleted paths, that start with PREFIX",
-    .min_operands = 1,
-    .max_operands = 2,
-    .flags = COMMAND_HIDDEN,
-    .run = run_complete,
 };

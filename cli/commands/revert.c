@@ -1,8 +1,8 @@
+/* `revert`, and the link vrevert. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "cli/commands/commands.h"
-#include "cli/commands/shared.h"
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "cli/support/plan.h"
@@ -63,7 +63,7 @@ static int select_targets(struct reversion *reversion, size_t operand_count)
     return worst;
 }
 
-int revert_operands(const struct arguments *arguments, const char *at)
+static int run_revert(const struct arguments *arguments)
 {
     struct reversion reversion = {
         .history = history_open(),
@@ -72,8 +72,8 @@ int revert_operands(const struct arguments *arguments, const char *at)
     };
     int status = STATUS_DONE;
     for (size_t i = 0; !status && i < arguments->count; i++)
-        status =
-            target_parse_at(&reversion.operands[i], reversion.history, arguments->operands[i], at);
+        status = target_parse_at(&reversion.operands[i], reversion.history, arguments->operands[i],
+                                 arguments);
     if (!status)
         status = select_targets(&reversion, arguments->count);
     struct plan plan = {
@@ -91,11 +91,6 @@ int revert_operands(const struct arguments *arguments, const char *at)
     free(reversion.targets);
     history_close(reversion.history);
     return status;
-}
-
-static int run_revert(const struct arguments *arguments)
-{
-    return revert_operands(arguments, option_value(arguments, "at"));
 }
 
 const struct command revert_command = {
@@ -123,5 +118,20 @@ const struct command revert_command = {
     .min_operands = 1,
     .max_operands = ANY_NUMBER,
     .flags = COMMAND_CHANGES_FILES,
+    .run = run_revert,
+};
+
+const struct command vrevert_command = {
+    .name = "vrevert",
+    .operands = "PATH...",
+    .summary = "put files back as they were",
+    .description = "Works as 'wayback revert' does. Without -n or -d, it goes one version back.",
+    .options =
+        (const struct command_option[]){
+            OPTION_CHANGES, OPTION_DATE, OPTION_DRY_RUN, OPTION_YES, OPTION_VERBOSE, {0}},
+    .examples = (const struct example[]){{"vrevert -n 2 notes.txt", "take back two changes"}, {0}},
+    .min_operands = 1,
+    .max_operands = ANY_NUMBER,
+    .flags = COMMAND_IS_LINK | COMMAND_CHANGES_FILES,
     .run = run_revert,
 };

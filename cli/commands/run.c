@@ -1,7 +1,7 @@
 #include "cli/commands/commands.h"
 #include "cli/runner/runner.h"
 
-static int run(const struct arguments *arguments)
+static int run_program(const struct arguments *arguments)
 {
     static struct lineage lineage;
     if (!runner_begin(&lineage, arguments->operands))
@@ -32,5 +32,5 @@ const struct command run_command = {
     .min_operands = 1,
     .max_operands = ANY_NUMBER,
     .flags = COMMAND_TAKES_PROGRAM,
-    .run = run,
+    .run = run_program,
 };

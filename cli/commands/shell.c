@@ -10,6 +10,10 @@
 #include "cli/support/own_run.h"
 #include "cli/support/show.h"
 
+enum {
+    SHELL_WORD_LIMIT = 3 /* its name, and the two words that its `prepare` may add */
+};
+
 static const char *usual_shell(void)
 {
     const char *chosen = getenv("SHELL");
@@ -52,12 +56,13 @@ static int exec_wrapped(struct lineage *lineage, const struct shell *shell, char
     return runner_exec(lineage, argv, false);
 }
 
-static int run(const struct arguments *arguments)
+static int run_shell(const struct arguments *arguments)
 {
     static struct lineage lineage;
     if (option_given(arguments, "init"))
         return print_init(arguments, &lineage);
-    char *argv[4] = {arguments->count ? arguments->operands[0] : (char *)usual_shell()};
+    char *argv[SHELL_WORD_LIMIT + 1] = {arguments->count ? arguments->operands[0]
+                                                         : (char *)usual_shell()};
     if (!runner_begin(&lineage, argv))
         return STATUS_FAILED;
     const struct shell *shell = shell_find(argv[0]);
@@ -90,5 +95,5 @@ const struct command shell_command = {
             {0},
         },
     .max_operands = 1,
-    .run = run,
+    .run = run_shell,
 };

@@ -1,4 +1,3 @@
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -14,6 +13,7 @@
 #include "cli/support/json.h"
 #include "cli/support/show.h"
 #include "cli/support/snapshots.h"
+#include "cli/support/target.h"
 
 enum {
     LARGEST_COUNT = 5
@@ -188,9 +188,9 @@ static void print_json(const struct report *report)
 static int run_status(const struct arguments *arguments)
 {
     const char *operand = arguments->count ? arguments->operands[0] : ".";
-    char *path = path_resolve(operand, true);
+    char *path = operand_resolve(operand, true);
     if (!path)
-        return fail(STATUS_FAILED, "'%s': %s", operand, strerror(errno));
+        return STATUS_FAILED;
     struct file_info info;
     bool is_directory = path_stat(path, &info) == 0 ? S_ISDIR(info.state.mode)
                                                     : operand[strlen(operand) - 1] == '/';

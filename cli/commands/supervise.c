@@ -1,4 +1,4 @@
-/* Hidden commands: the step between an exec and a supervised program, and the probe's subject. */
+/* A hidden command: the step between an exec and a supervised program. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -8,7 +8,6 @@
 #include "capture.h"
 #include "cli/commands/commands.h"
 #include "cli/runner/runner.h"
-#include "cli/supervisor/probe.h"
 #include "cli/supervisor/supervisor.h"
 #include "cli/support/own_run.h"
 #include "shim/launch/supervision.h"
@@ -20,12 +19,13 @@ static unsigned take_number(char **cursor)
     return number;
 }
 
-static int supervise(const struct arguments *arguments)
+static int run_supervise(const struct arguments *arguments)
 {
     char *numbers = arguments->operands[0];
     int dirfd = (int)take_number(&numbers);
     int flags = (int)take_number(&numbers);
-    if (take_number(&numbers))
+    bool was_close_on_exec = take_number(&numbers);
+    if (was_close_on_exec)
         fcntl(dirfd, F_SETFD, FD_CLOEXEC);
     const char *path = arguments->operands[1];
     char **argv = arguments->operands + 2;
@@ -52,28 +52,8 @@ const struct command supervise_command = {
     .operands = "DIRFD:FLAGS:CLOEXEC PATH [ARGV...]",
     .summary = "become a program, under a supervisor",
     .description = "The shim starts this in place of a static or Go program.",
-    .examples = (const struct example[]){{0}},
     .min_operands = 2,
     .max_operands = ANY_NUMBER,
     .flags = COMMAND_HIDDEN | COMMAND_TAKES_PROGRAM,
-    .run = supervise,
-};
-
-static int probe(const struct arguments *arguments)
-{
-    if (!getenv(PROBE_VARIABLE))
-        return fail(STATUS_USAGE, "this command is for 'wayback status' to use");
-    return probe_overwrite(arguments->operands[0]) ? STATUS_DONE : STATUS_FAILED;
-}
-
-const struct command probe_command = {
-    .name = "probe",
-    .operands = "ROUTE",
-    .summary = "make a trial change",
-    .description = "'wayback status' starts this in a scratch folder.",
-    .examples = (const struct example[]){{0}},
-    .min_operands = 1,
-    .max_operands = 1,
-    .flags = COMMAND_HIDDEN,
-    .run = probe,
+    .run = run_supervise,
 };

@@ -214,7 +214,7 @@ static int run_reversal(const struct arguments *arguments)
     const char *id = has_id ? *operand++ : NULL;
     int status = STATUS_DONE;
     for (; *operand && !status; operand++) {
-        char *path = operand_path(*operand);
+        char *path = operand_without_when(*operand);
         ARRAY_PUSH(reversal.paths, reversal.path_count, path);
         status = path ? STATUS_DONE : STATUS_USAGE;
     }

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "cli/history/path.h"
+#include "cli/support/path_past.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
 
 enum {

@@ -1,5 +1,4 @@
-/* Finds what a target names, or explains why nothing can be found. */
-#include <errno.h>
+/* The selecting half of target.h: finds what a target names, or explains why it can't. */
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -9,8 +8,8 @@
 #include "cli/support/message.h"
 #include "cli/support/show.h"
 #include "cli/support/target.h"
-#include "layout.h"
 
+/* A time this far ahead is taken for the present without remark. */
 #define CLOCK_SLACK (60 * NANOS_PER_SECOND)
 
 struct beginning {
@@ -18,53 +17,14 @@ struct beginning {
     int64_t time; /* of the first record; 0 unless that came after `asked`, to an older file */
 };
 
-static const char *word_for(const char *path)
-{
-    return show_word(path_shortened(path));
-}
-
-static void explain_coverage(const char *path, bool is_directory)
-{
-    struct layout_answer *answer = memory_zeroed(sizeof *answer);
-    if (layout_explain(path, is_directory, answer) == 0 && answer->coverage != COVERAGE_VERSIONED)
-        hint("it is not versioned; 'wayback status %s' says why", word_for(path));
-    else
-        hint("only changes made under Wayback are recorded: try 'wayback run -- COMMAND' or "
-             "'wayback shell'");
-    free(answer);
-}
-
-int report_no_history(const char *path)
-{
-    struct file_info info;
-    int error = path_stat(path, &info);
-    if (error == -ENOENT || error == -ENOTDIR) {
-        message("%s has no history, and does not exist", show_path(path));
-        hint("'wayback ls --deleted -r' lists what is gone");
-    } else if (error) {
-        message("%s: can't look for its history: %s", show_path(path), strerror(-error));
-    } else if (S_ISLNK(info.state.mode)) {
-        message("%s has no history", show_path(path));
-        hint("it is a symbolic link; for a directory that it leads to, add a / to its name");
-    } else {
-        message("%s has no history", show_path(path));
-        explain_coverage(path, S_ISDIR(info.state.mode));
-    }
-    return STATUS_FAILED;
-}
-
-int report_lost(const char *path, const char *why)
-{
-    return fail(STATUS_PARTIAL, "%s can't be rebuilt: %s", show_path(path), why);
-}
-
 static int report_no_such_version(const struct target *target, const char *path, uint64_t available)
 {
     bool counts_changes = target->when.kind == WHEN_CHANGES_BACK;
     const char *noun = target->when.kind == WHEN_VERSION ? "version" : "earlier version";
     message("%s has no version %s: it has %s", show_path(path), target->when_text,
             show_count(available, counts_changes ? "recorded change" : noun));
-    hint("'wayback log %s%s' lists its history", counts_changes ? "--writes " : "", word_for(path));
+    hint("'wayback log %s%s' lists its history", counts_changes ? "--writes " : "",
+         show_path_word(path));
     return STATUS_FAILED;
 }
 
@@ -145,7 +105,7 @@ int target_select(const struct target *target, struct history *history, struct n
     if (node->presence != NODE_UNKNOWN)
         return STATUS_DONE;
     message("%s can't be rebuilt at %s: %s", show_path(target->path), target->when_text, node->why);
-    hint("'wayback log %s' lists what is known", word_for(target->path));
+    hint("'wayback log %s' lists what is known", show_path_word(target->path));
     return STATUS_PARTIAL;
 }
 
@@ -155,35 +115,15 @@ int target_select_present(const struct target *target, struct history *history, 
     if (status || node->presence == NODE_PRESENT)
         return status;
     message("%s did not exist at %s", show_path(target->path), target->when_text);
-    hint("'wayback log %s' shows when it did", word_for(target->path));
+    hint("'wayback log %s' shows when it did", show_path_word(target->path));
     return STATUS_FAILED;
 }
 
-struct short_life {
-    const char *path;
-    uint64_t run; /* that moved it away */
-    uint64_t versions;
-    bool fits;
-};
-
-static bool check_short_life(void *context, const struct moment *moment)
+int target_select_time(const struct target *target, struct history *history, int64_t *time)
 {
-    struct short_life *life = context;
-    if (!life->run) {
-        size_t prefix_length = (size_t)(path_name(life->path) - life->path);
-        life->run = moment->run;
-        life->fits = strcmp(moment->op, "move") == 0 &&
-                     strncmp(moment->detail, life->path, prefix_length) == 0 &&
-                     !strchr(moment->detail + prefix_length, '/');
-    }
-    life->versions += moment->version != 0;
-    life->fits = life->fits && moment->run == life->run && life->versions <= 1;
-    return life->fits;
-}
-
-bool path_was_stepping_stone(struct history *history, const char *path)
-{
-    struct short_life life = {.path = path};
-    history_walk(history, path, GRAIN_VERSIONS, check_short_life, &life);
-    return life.fits;
+    struct node node = {.time = target->when.value};
+    int status =
+        target->when.kind == WHEN_TIME ? STATUS_DONE : target_select(target, history, &node);
+    *time = node.time;
+    return status;
 }

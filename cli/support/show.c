@@ -89,6 +89,11 @@ const char *show_path(const char *path)
     return show_text(path_shortened(path));
 }
 
+const char *show_path_word(const char *path)
+{
+    return show_word(path_shortened(path));
+}
+
 const char *show_size(uint64_t bytes)
 {
     static const char *const UNITS[] = {"KiB", "MiB", "GiB", "TiB", "PiB", "EiB"};

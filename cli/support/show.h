@@ -17,7 +17,8 @@ const char *show_word(const char *word);
 
 /* An absolute path, relative to the working directory if it lies within. Not escaped. */
 const char *path_shortened(const char *path);
-const char *show_path(const char *path); /* shortened and escaped */
+const char *show_path(const char *path);      /* shortened and escaped */
+const char *show_path_word(const char *path); /* shortened, and quoted as by show_word */
 
 const char *show_size(uint64_t bytes);                    /* "1.5 MiB" */
 const char *show_count(uint64_t count, const char *noun); /* "1 file", "2 files" */

@@ -2,6 +2,7 @@
 #include "cli/support/target.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -16,7 +17,7 @@ static bool is_moment(enum when_verdict verdict)
     return verdict == WHEN_FIXED || verdict == WHEN_RELATIVE;
 }
 
-int when_argument(const char *text, struct when *when)
+static int parse_when(const char *text, struct when *when)
 {
     enum when_verdict verdict = when_resolve(text, when);
     if (is_moment(verdict))
@@ -38,19 +39,7 @@ int target_set_when(struct target *target, const char *text)
     free(target->when_text);
     target->when_text = memory_string(text);
     target->anchor_length = strlen(target->path);
-    return when_argument(text, &target->when);
-}
-
-static bool stop_at_once(void *context, const struct moment *moment)
-{
-    (void)context;
-    (void)moment;
-    return false;
-}
-
-bool path_has_history(struct history *history, const char *path)
-{
-    return history_walk(history, path, GRAIN_VERSIONS, stop_at_once, NULL);
+    return parse_when(text, &target->when);
 }
 
 static uint32_t live_mode(const char *path)
@@ -59,17 +48,10 @@ static uint32_t live_mode(const char *path)
     return path_stat(path, &info) == 0 ? info.state.mode : 0;
 }
 
-static bool is_real(struct history *history, const char *path)
-{
-    return live_mode(path) || path_has_history(history, path);
-}
-
 /* Takes over `path`, which may be relative to the working directory. */
 static int move_to(struct target *target, char *path, bool follow)
 {
-    char *resolved = path_resolve(path, follow);
-    if (!resolved)
-        message("%s: %s", path, strerror(errno));
+    char *resolved = operand_resolve(path, follow);
     free(path);
     if (!resolved)
         return STATUS_FAILED;
@@ -84,14 +66,14 @@ static int move_to(struct target *target, char *path, bool follow)
 static char *find_shift(struct history *history, char *path)
 {
     char *at = strrchr(path, '@');
-    if (!at || at < path_name(path) || !at[1] || is_real(history, path))
+    if (!at || at < path_name(path) || !at[1] || path_is_known(history, path))
         return NULL;
     struct when unused;
     if (is_moment(when_resolve(at + 1, &unused)))
         return at;
     /* After a real name, it is a mistyped WHEN rather than a name that never existed. */
     *at = '\0';
-    bool follows_real_name = at > path_name(path) && is_real(history, path);
+    bool follows_real_name = at > path_name(path) && path_is_known(history, path);
     *at = '@';
     return follows_real_name ? at : NULL;
 }
@@ -100,7 +82,8 @@ static bool names_version_of_file(struct history *history, const char *file, con
 {
     struct when when;
     return when_parse(path_name(path), 0, &when) == WHEN_FIXED && when.kind == WHEN_VERSION &&
-           !S_ISDIR(live_mode(file)) && !is_real(history, path) && is_real(history, file);
+           !S_ISDIR(live_mode(file)) && !path_is_known(history, path) &&
+           path_is_known(history, file);
 }
 
 static int enter(struct target *target, struct history *history, const char *part, bool is_last)
@@ -176,13 +159,39 @@ int target_parse(struct target *target, struct history *history, const char *ope
     return status;
 }
 
-int target_parse_at(struct target *target, struct history *history, const char *operand,
-                    const char *at)
+/* Gives the WHEN that the options name, for the caller to free, or NULL. */
+static int when_from_options(const struct arguments *arguments, char **text)
 {
-    int status = target_parse(target, history, operand);
-    if (!status && target->when_text && at)
-        return fail(STATUS_USAGE, "%s already names a moment, so '%s' can't apply", operand, at);
-    return status || target->when_text ? status : target_set_when(target, at ? at : DEFAULT_WHEN);
+    const char *date = option_value(arguments, "date");
+    const char *written = date ? date : option_value(arguments, "at");
+    uint64_t changes = 0;
+    int status = option_number(arguments, "changes", &changes);
+    *text = NULL;
+    if (status)
+        return status;
+    if (changes && date)
+        return usage_error(arguments->command, "-n and -d don't go together");
+    if (changes)
+        *text = memory_format("c%" PRIu64, changes);
+    else if (written)
+        *text = memory_string(written);
+    return STATUS_DONE;
+}
+
+int target_parse_at(struct target *target, struct history *history, const char *operand,
+                    const struct arguments *arguments)
+{
+    *target = (struct target){0};
+    char *at = NULL;
+    int status = when_from_options(arguments, &at);
+    if (!status)
+        status = target_parse(target, history, operand);
+    if (!status && !target->when_text)
+        status = target_set_when(target, at ? at : DEFAULT_WHEN);
+    else if (!status && at)
+        status = fail(STATUS_USAGE, "%s already names a moment, so '%s' can't apply", operand, at);
+    free(at);
+    return status;
 }
 
 void target_release(struct target *target)
@@ -192,7 +201,15 @@ void target_release(struct target *target)
     *target = (struct target){0};
 }
 
-char *operand_path(const char *operand)
+char *operand_resolve(const char *operand, bool follow)
+{
+    char *path = path_resolve(operand, follow);
+    if (!path)
+        message("'%s': %s", operand, strerror(errno));
+    return path;
+}
+
+char *operand_without_when(const char *operand)
 {
     struct history *history = history_open();
     struct target target;
