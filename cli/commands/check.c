@@ -58,7 +58,9 @@ static int check_scope(const struct scope *scope, bool as_json)
     if (flaws && !as_json)
         puts("Versions that depend on damaged bytes are refused; all others still come back "
              "exactly.");
-    return flaws ? STATUS_PARTIAL : findings.counts[FLAW_UNCHECKED] ? STATUS_FAILED : STATUS_DONE;
+    if (flaws)
+        return STATUS_PARTIAL;
+    return findings.counts[FLAW_UNCHECKED] ? STATUS_FAILED : STATUS_DONE;
 }
 
 static int run_check(const struct arguments *arguments)

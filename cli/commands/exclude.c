@@ -36,42 +36,48 @@ static bool line_is_about(const char *line, size_t length, const char *pattern)
     return length == strlen(pattern) && memcmp(line, pattern, length) == 0;
 }
 
-static int make_directory(const char *path)
+static int make_directories(const char *path)
 {
-    int error = mkdir(path, S_IRWXU) == 0 ? 0 : -errno;
+    int error = (int)SYS(mkdir, path, S_IRWXU);
     if (error == -ENOENT) {
         char *parent = path_parent(path);
-        error = make_directory(parent);
+        error = make_directories(parent);
         free(parent);
-        error = error ? error : mkdir(path, S_IRWXU) == 0 ? 0 : -errno;
+        if (!error)
+            error = (int)SYS(mkdir, path, S_IRWXU);
     }
     return error == -EEXIST ? 0 : error;
 }
 
-/* Removes the path's line, and with a `sign` adds a new one at the end. */
-static int set_rule(const char *file, const char *path, const char *sign)
+static void copy_other_lines(struct buffer *kept, const char *text, const char *pattern)
 {
-    struct buffer old = {0};
-    struct buffer new = {0};
-    char *pattern = pattern_of(path);
-    int error = text_file_read(file, &old);
-    for (const char *line = (char *)old.bytes, *next; *line; line = next) {
+    for (const char *line = text, *next; *line; line = next) {
         size_t length = strcspn(line, "\r\n");
         next = line + length;
         next += *next == '\r';
         next += *next == '\n';
         if (line_is_about(line, length, pattern))
             continue;
-        buffer_add(&new, line, length);
-        buffer_add(&new, "\n", 1);
+        buffer_add(kept, line, length);
+        buffer_add(kept, "\n", 1);
     }
+}
+
+/* Removes the path's line. With a `sign`, "" to exclude or "!" to include, adds one at the end. */
+static int set_rule(const char *file, const char *path, const char *sign)
+{
+    struct buffer old = {0};
+    struct buffer new = {0};
+    char *pattern = pattern_of(path);
+    int error = text_file_read(file, &old);
+    copy_other_lines(&new, (const char *)old.bytes, pattern);
     if (sign) {
         buffer_add(&new, sign, strlen(sign));
         buffer_add(&new, pattern, strlen(pattern));
         buffer_add(&new, "\n", 1);
     }
     if (error == -ENOENT && sign)
-        error = make_directory(layout_config_directory());
+        error = make_directories(layout_config_directory());
     if (!error)
         error = file_replace(file, &new);
     layout_announce_change();

@@ -86,8 +86,7 @@ static int list_runs(const struct arguments *arguments)
         if (!journal_load(&journal, number))
             continue;
         struct run_summary summary = run_summarize(&journal);
-        bool is_listed =
-            lists_all || summary.total || summary.unreachable || run_is_incomplete(&journal);
+        bool is_listed = lists_all || run_has_effect(&journal, &summary);
         if (is_listed && as_json)
             print_run_json(&journal, &summary);
         else if (is_listed)
@@ -166,7 +165,7 @@ static int run_runs(const struct arguments *arguments)
     if (!arguments->count)
         return list_runs(arguments);
     struct journal journal;
-    int status = run_argument(&journal, arguments->operands[0]);
+    int status = run_load_operand(&journal, arguments->operands[0]);
     if (status)
         return status;
     status = describe_run(arguments, &journal);

@@ -9,17 +9,22 @@
 #include "cli/support/snapshots.h"
 #include "sys.h"
 
+enum {
+    TICK_WAIT_MILLIS = 100 /* at most, in case the clock is set back meanwhile */
+};
+
 /*
  * The kernel stamps files by a clock that ticks only every few milliseconds. With a tick on each
  * side, a file's own times tell on which side of the moment it changed.
  */
-static int64_t clear_moment(void)
+static int64_t moment_between_ticks(void)
 {
     struct timespec tick = {0};
     clock_getres(CLOCK_REALTIME_COARSE, &tick);
     sys_sleep(tick.tv_nsec + NANOS_PER_MILLI);
     int64_t now = sys_now();
-    for (int tries = 0; tries < 100 && sys_clock(CLOCK_REALTIME_COARSE) <= now; tries++)
+    for (int tries = 0; tries < TICK_WAIT_MILLIS && sys_clock(CLOCK_REALTIME_COARSE) <= now;
+         tries++)
         sys_sleep(NANOS_PER_MILLI);
     return now;
 }
@@ -43,18 +48,24 @@ static int report(const char *name, int error)
     return error ? STATUS_FAILED : STATUS_DONE;
 }
 
+static int name_moment(const char *name, int64_t time, bool replace, bool dry_run)
+{
+    int64_t earlier = 0;
+    int error = snapshot_find(name, &earlier);
+    if (!error && !replace)
+        return -EEXIST;
+    if (error == -EINVAL)
+        return error;
+    return dry_run ? 0 : snapshot_save(name, time, replace);
+}
+
 static int take_snapshot(const char *name, bool replace, bool dry_run)
 {
-    int64_t time = clear_moment();
-    int64_t earlier = 0;
-    int error = name ? snapshot_find(name, &earlier) : -ENOENT;
-    if (!error && !replace)
-        error = -EEXIST;
-    else if (error != -EINVAL)
-        error = name && !dry_run ? snapshot_save(name, time, replace) : 0;
-    if (!error)
+    int64_t time = moment_between_ticks();
+    int status = name ? report(name, name_moment(name, time, replace, dry_run)) : STATUS_DONE;
+    if (!status)
         puts(show_unix_time(time));
-    return report(name, error);
+    return status;
 }
 
 static int delete_snapshots(char *const *names, bool dry_run)

@@ -1,5 +1,4 @@
-/* undo and redo. Each is a run of its own, marked with JOURNAL_UNDOES so that undo walks past it.
- */
+/* `undo` and `redo`. Each is a run too, marked with JOURNAL_UNDOES so that undo walks past it. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -69,14 +68,15 @@ static int mark(uint64_t run, enum journal_kind kind)
 
 static int mark_reversed(const struct reversal *reversal)
 {
-    bool is_backward = reversal->direction == UNDO_BACKWARD;
-    /* Taking back an undo or a redo also turns the run that it was about. */
+    int status = STATUS_DONE;
+    /* Taking back an undo or a redo also turns the run that it was about, if that is still kept. */
     const struct journal_entry *about = journal_last(&reversal->journal, JOURNAL_UNDOES);
-    if (about && !is_redo(reversal))
-        capture_journal_existing(
-            about->value, strcmp(about->text, REVERSAL_UNDO) ? JOURNAL_UNDONE : JOURNAL_REDONE,
-            own_run()->id, "");
-    return mark(reversal->journal.run.id, is_backward ? JOURNAL_UNDONE : JOURNAL_REDONE);
+    if (about && !is_redo(reversal) && run_number_of(about->value)) {
+        bool was_undo = strcmp(about->text, REVERSAL_UNDO) == 0;
+        status = mark(about->value, was_undo ? JOURNAL_REDONE : JOURNAL_UNDONE);
+    }
+    enum journal_kind kind = reversal->direction == UNDO_BACKWARD ? JOURNAL_UNDONE : JOURNAL_REDONE;
+    return status_worst(status, mark(reversal->journal.run.id, kind));
 }
 
 static void suggest_next_step(const struct reversal *reversal, const struct plan *plan)
@@ -182,7 +182,7 @@ static int report_nothing_to_do(const struct reversal *reversal)
 
 static int load_named_run(struct reversal *reversal, const char *id)
 {
-    int status = run_argument(&reversal->journal, id);
+    int status = run_load_operand(&reversal->journal, id);
     if (status)
         return status;
     reversal->summary = run_summarize(&reversal->journal);
@@ -197,9 +197,9 @@ static int load_named_run(struct reversal *reversal, const char *id)
 
 static int choose_run(struct reversal *reversal)
 {
-    if (!is_redo(reversal) && choose_run_to_undo(&reversal->journal, &reversal->summary))
+    if (!is_redo(reversal) && run_choose_to_undo(&reversal->journal, &reversal->summary))
         return STATUS_DONE;
-    if (!is_redo(reversal) || !choose_run_to_redo(&reversal->journal, &reversal->direction))
+    if (!is_redo(reversal) || !run_choose_to_redo(&reversal->journal, &reversal->direction))
         return report_nothing_to_do(reversal);
     reversal->summary = run_summarize(&reversal->journal);
     return STATUS_DONE;

@@ -1,6 +1,7 @@
 /*
  * Prints the difference between two moments as a patch, in git's dialect, which GNU patch reads
- * too. Hunks come from the system's diff. Each returns an exit status: 1 means "they differ".
+ * too. Hunks come from the system's diff. Each returns an exit status, in which 1 means "they
+ * differ", and has printed any failure.
  */
 #ifndef WAYBACK_COMPARE_H
 #define WAYBACK_COMPARE_H
@@ -20,6 +21,6 @@ int compare_effects(const struct run_effects *effects);
 int compare_files(struct history *history, const struct side *before, const struct side *after);
 
 /* Runs diff on two open files, and prints its output under these labels. */
-int print_hunks(const int fds[2], char *const labels[2]);
+int compare_print_hunks(const int fds[2], char *const labels[2]);
 
 #endif

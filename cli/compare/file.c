@@ -16,7 +16,7 @@
 
 enum {
     BLOCK_SIZE = 64 * 1024,
-    LONGEST_ESCAPE = 4,
+    LONGEST_ESCAPE = sizeof "\\377" - 1,
 };
 
 /* The hash by which git, and so patch, knows an empty file. */
@@ -121,7 +121,7 @@ static int print_difference(const struct side *before, const struct side *after,
     char *labels[] = {is_present(before) ? names[0] : no_file,
                       is_present(after) ? names[1] : no_file};
     print_header(before, after, names, fds);
-    int status = fds ? print_hunks(fds, labels) : STATUS_FAILED;
+    int status = fds ? compare_print_hunks(fds, labels) : STATUS_FAILED;
     free(names[0]);
     free(names[1]);
     return status;

@@ -1,6 +1,7 @@
 /* Runs the system's diff, and makes its output fit for a terminal if that is where it goes. */
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,17 +16,18 @@
 #include "sys.h"
 
 enum {
-    LABEL_LINES = 2
+    LABEL_LINES = 2,
+    STATUS_TROUBLE = 2, /* as with diff itself, since 1 says that the patch is whole */
 };
 
-/* Returns an errno. */
+/* Returns a positive errno, as posix_spawn does. */
 static int start_diff(pid_t *child, const int fds[2], char *const labels[2], int output)
 {
     char paths[2][FD_PATH_CAPACITY];
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
     for (int i = 0; i < 2; i++) {
-        snprintf(paths[i], sizeof paths[i], "/proc/self/fd/%d", fds[i]);
+        sys_fd_path(paths[i], fds[i]);
         posix_spawn_file_actions_adddup2(&actions, fds[i], fds[i]); /* clears close-on-exec */
     }
     posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
@@ -62,22 +64,24 @@ static void relay(FILE *input)
     free(line);
 }
 
-int print_hunks(const int fds[2], char *const labels[2])
+int compare_print_hunks(const int fds[2], char *const labels[2])
 {
     int ends[2];
     FILE *input = pipe2(ends, O_CLOEXEC) == 0 ? fdopen(ends[0], "r") : NULL;
     if (!input)
-        return fail(STATUS_USAGE, "can't run diff: %s", strerror(errno));
+        return fail(STATUS_TROUBLE, "can't run diff: %s", strerror(errno));
+    signal(SIGCHLD, SIG_DFL); /* if it was inherited as ignored, the status would be lost */
     pid_t child = 0;
     int error = start_diff(&child, fds, labels, ends[1]);
     close(ends[1]);
     relay(input);
     fclose(input);
-    /* As with diff itself, trouble is 2, since 1 says that the patch is whole. */
     if (error)
-        return fail(STATUS_USAGE, "can't run diff (is diffutils installed?): %s", strerror(error));
+        return fail(STATUS_TROUBLE, "can't run diff (is diffutils installed?): %s",
+                    strerror(error));
     int status = 0;
-    if (waitpid(child, &status, 0) == child && (!WIFEXITED(status) || WEXITSTATUS(status) > 1))
-        return fail(STATUS_USAGE, "diff failed on %s", labels[0]);
+    if (waitpid(child, &status, 0) != child || !WIFEXITED(status) ||
+        WEXITSTATUS(status) >= STATUS_TROUBLE)
+        return fail(STATUS_TROUBLE, "diff failed on %s", labels[0]);
     return STATUS_FAILED;
 }

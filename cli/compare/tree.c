@@ -1,3 +1,4 @@
+/* Pairs up the entries of two trees, or the effects of a run, for file.c to compare. */
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -81,10 +82,11 @@ int compare_trees(struct history *history, const struct side *before, const stru
     if (before->node.presence == NODE_UNKNOWN || after->node.presence == NODE_UNKNOWN)
         return compare_entries(history, before, after);
     /* Where a directory and a file swap, what goes must come first. */
-    int status = S_ISDIR(type_of(before)) ? compare_children(history, before, after)
-                                          : compare_entries(history, before, after);
-    if (S_ISDIR(type_of(before)))
+    if (S_ISDIR(type_of(before))) {
+        int status = compare_children(history, before, after);
         return status_worst(status, compare_entries(history, before, after));
+    }
+    int status = compare_entries(history, before, after);
     return status_worst(status, compare_children(history, before, after));
 }
 

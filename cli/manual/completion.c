@@ -2,6 +2,8 @@
  * Completion scripts. Commands and options are written into them; snapshots and deleted names,
  * which change, come from `wayback complete`.
  */
+#include <string.h>
+
 #include "cli/manual/manual.h"
 
 static bool is_subcommand(const struct command *command)
@@ -64,21 +66,21 @@ void completion_print_bash(void)
           stdout);
     print_each(print_subcommand_name);
     puts("'\n"
-         "    [[ $name != wayback ]] || name=${COMP_WORDS[1]}\n"
-         "    [[ $previous != */wayback && $previous != wayback ]] || ((COMP_CWORD > 1)) || "
-         "name=help\n"
-         "    ((COMP_CWORD == 1)) && [[ $name == help ]] || case $name in");
+         "    [[ $name != wayback ]] || ((COMP_CWORD == 1)) || name=${COMP_WORDS[1]}\n"
+         "    [[ $name != wayback && $name != help ]] || kind=command\n"
+         "    case $name in");
     print_each(print_bash_case);
     fputs(
         "    esac\n"
         "    mapfile -t COMPREPLY < <(\n"
         "        if [[ $moments == *\" $previous \"* ]]; then wayback complete when -- \"$word\"\n"
         "        elif [[ $word == -* ]]; then compgen -W \"$options\" -- \"$word\"\n"
-        "        elif [[ $name == help ]]; then compgen -W \"$commands\" -- \"$word\"\n"
+        "        elif [[ $kind == command ]]; then compgen -W \"$commands\" -- \"$word\"\n"
         "        elif [[ $kind == program ]]; then\n"
         "            [[ $previous != -* && $previous != \"$name\" ]] || compgen -c -- \"$word\"\n"
-        "        else compgen -f -X '*.versionfs!*' -- \"$word\"; wayback complete gone -- "
-        "\"$word\"\n"
+        "        else\n"
+        "            compgen -f -X '*.versionfs!*' -- \"$word\"\n"
+        "            wayback complete gone -- \"$word\"\n"
         "        fi 2>/dev/null\n"
         "    )\n"
         "}\n"

@@ -1,9 +1,11 @@
-/* Turns the commands' descriptions of themselves into help, a man page and completions. */
+/*
+ * Turns the commands' descriptions of themselves into help, a man page and completions. All is
+ * printed on stdout unless a stream is given, and main reports a failure to write it.
+ */
 #ifndef WAYBACK_MANUAL_H
 #define WAYBACK_MANUAL_H
 
 #include <stdio.h>
-#include <string.h>
 
 #include "cli/support/command.h"
 
@@ -23,10 +25,5 @@ void man_page_print(void);
 void completion_print_bash(void);
 void completion_print_zsh(void);
 void completion_print_fish(void);
-
-static inline bool option_takes_when(const struct command_option *option)
-{
-    return option->value && strcmp(option->value, "WHEN") == 0;
-}
 
 #endif

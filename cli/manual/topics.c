@@ -1,3 +1,4 @@
+/* The tables that --help and the man page share. */
 #include "cli/manual/manual.h"
 
 const struct example WHEN_FORMS[] = {
@@ -33,6 +34,7 @@ const struct example VARIABLES[] = {
     {"WAYBACK_DISABLE", "1 turns the shim off for a command"},
     {"WAYBACK_ON_ERROR", "continue lets a change through, with a warning, when it can't be saved"},
     {"WAYBACK_SYNC", "1 makes each record durable before its change"},
+    {"WAYBACK_PROMPT", "the mark before the prompt of a wrapped shell"},
     {"NO_COLOR", "any value turns colour off"},
     {"TZ", "the zone in which times are read and shown"},
     {0},

@@ -1,4 +1,7 @@
-/* The nth copy of a line in one version continues the nth copy in the version after it. */
+/*
+ * Folds a line that stays through several versions into one match. Where a version has the same
+ * line more than once, its nth copy continues the nth copy in the next newer version.
+ */
 #include <stdlib.h>
 #include <string.h>
 #include <uthash.h>
@@ -12,7 +15,7 @@ struct match_text {
     uint64_t version; /* the last in which it was seen */
     size_t first;     /* of its matches in that version */
     size_t latest;    /* the one that it was last seen as */
-    size_t unclaimed; /* the next of those that stood in the version after */
+    size_t unclaimed; /* the first match of the next newer version that is not continued yet */
     char bytes[];
 };
 

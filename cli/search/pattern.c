@@ -119,7 +119,7 @@ static size_t scan_lines(struct scan *scan, const char *bytes, size_t length, bo
 int pattern_scan(const struct pattern *pattern, int fd,
                  bool (*visit)(void *context, const struct line *line), void *context)
 {
-    static char *buffer;
+    static char *buffer; /* kept for the next version; it grows to hold the longest line */
     static size_t capacity;
     struct scan scan = {pattern, visit, context, {.number = 1}, false};
     size_t held = 0;

@@ -1,4 +1,7 @@
-/* Finds lines in the versions of a file. */
+/*
+ * Finds lines in the versions of a file: compile a pattern, scan each version with it, newest
+ * first, and add the lines found to a set of matches. Both objects can be released twice.
+ */
 #ifndef WAYBACK_SEARCH_H
 #define WAYBACK_SEARCH_H
 
@@ -39,7 +42,7 @@ struct match {
     struct line line;
     uint64_t oldest;
     uint64_t newest;
-    size_t next_twin; /* for the folder: 1 + the index of a later match with the same text */
+    size_t next_twin; /* private: 1 + the index of the next match with the same text, or 0 */
 };
 
 /* Folds the matches of one file, whose versions are added newest first. Starts zeroed. */

@@ -1,5 +1,6 @@
 #include "cli/support/command.h"
 
+#include <assert.h>
 #include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
@@ -14,8 +15,8 @@ enum {
 };
 
 struct getopt_tables {
-    struct option names[OPTION_LIMIT + 2];
-    char letters[2 * OPTION_LIMIT + 4];
+    struct option names[OPTION_LIMIT + 2]; /* with --help, and the end */
+    char letters[sizeof "+:h" + OPTION_LIMIT * (sizeof "x:" - 1)];
 };
 
 const struct command *command_find(const char *name)
@@ -46,8 +47,9 @@ int usage_error(const struct command *command, const char *format, ...)
 static int option_count(const struct command *command)
 {
     int count = 0;
-    while (command->options && count < OPTION_LIMIT && command->options[count].name)
+    while (command->options && command->options[count].name)
         count++;
+    assert(count <= OPTION_LIMIT);
     return count;
 }
 
@@ -85,7 +87,7 @@ static int refuse_option(const struct command *command, int code, const char *wo
         return usage_error(command, "%.*s takes no value", (int)strcspn(word, "="), word);
     if (!optopt)
         return usage_error(command, "unknown option %s", word);
-    if (optopt >= '0' && optopt <= '9')
+    if (isdigit((unsigned char)optopt))
         return usage_error(command, "unknown option -%c; a WHEN goes after --at, or in PATH@WHEN",
                            optopt);
     return usage_error(command, "unknown option -%c", optopt);
@@ -98,7 +100,7 @@ int arguments_parse(struct arguments *arguments, const struct command *command, 
     fill_tables(&tables, command);
     *arguments = (struct arguments){.command = command};
     *wants_help = false;
-    optind = 0;
+    optind = 0; /* makes getopt start afresh */
     for (int code; (code = getopt_long(argc, argv, tables.letters, tables.names, NULL)) != -1;) {
         if (code == HELP_CODE || code == 'h') {
             *wants_help = true;
@@ -130,6 +132,11 @@ const char *option_value(const struct arguments *arguments, const char *name)
 bool option_given(const struct arguments *arguments, const char *name)
 {
     return option_value(arguments, name) != NULL;
+}
+
+bool option_takes_when(const struct command_option *option)
+{
+    return option->value && strcmp(option->value, "WHEN") == 0;
 }
 
 bool count_parse(const char *text, uint64_t *count)

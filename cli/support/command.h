@@ -2,6 +2,9 @@
  * A command describes itself. Parsing, --help, the man page and the completions all come from that
  * description. To add one, define `const struct command NAME_command` and list it in
  * cli/commands/list.h.
+ *
+ * main parses the words with arguments_parse and passes the result to the command's `run`, which
+ * asks for options by their long names. Whatever returns STATUS_USAGE has already said why.
  */
 #ifndef WAYBACK_COMMAND_H
 #define WAYBACK_COMMAND_H
@@ -55,7 +58,7 @@ struct command {
     const char *summary;     /* a few words, in lower case */
     const char *description; /* sentences; they are wrapped when shown, and \n ends a paragraph */
     const struct command_option *options; /* may be NULL */
-    const struct example *examples;
+    const struct example *examples;       /* NULL only in a hidden command */
     size_t min_operands;
     size_t max_operands;
     unsigned flags;
@@ -65,13 +68,15 @@ struct command {
 extern const struct command *const COMMANDS[]; /* ends with NULL */
 const struct command *command_find(const char *name);
 
-/* `argv[0]` is the command's name. Returns STATUS_USAGE after saying what is wrong. */
+/* `argv[0]` is the command's name. Returns an exit status. */
 int arguments_parse(struct arguments *arguments, const struct command *command, int argc,
                     char **argv, bool *wants_help);
 
 /* An option that the command does not list is never given. */
 bool option_given(const struct arguments *arguments, const char *name);
 const char *option_value(const struct arguments *arguments, const char *name); /* or NULL */
+
+bool option_takes_when(const struct command_option *option);
 
 /* Leaves `count` alone unless the option is given. Returns an exit status. */
 int option_number(const struct arguments *arguments, const char *name, uint64_t *count);

@@ -12,7 +12,7 @@ enum {
     DIGITS_BELOW_MICRO = 3,
 };
 
-static const char *separator = "";
+static const char *separator = ""; /* goes before the next key of the open object */
 
 void json_begin(void)
 {

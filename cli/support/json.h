@@ -21,8 +21,7 @@ void json_number_or_null(const char *key, uint64_t value, bool is_known);
 void json_bool(const char *key, bool value);
 void json_null(const char *key);
 
-/* Unix time. Rounded up to a microsecond, it survives a double and is a WHEN just after the event.
- */
+/* Unix time, rounded up to a microsecond: it survives a double, and is a WHEN after the event. */
 void json_time(const char *key, int64_t nanoseconds);
 
 #endif

@@ -6,16 +6,18 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 enum {
-    ARENA_BLOCK_SIZE = 64 * 1024
+    ARENA_BLOCK_SIZE = 64 * 1024,
+    ARENA_ALIGNMENT = 8, /* enough for pointers and 64-bit numbers */
 };
 
 struct arena_block {
     struct arena_block *older;
     size_t used;
     size_t size;
-    alignas(8) char bytes[];
+    alignas(ARENA_ALIGNMENT) char bytes[];
 };
 
 static void *required(void *block)
@@ -59,16 +61,17 @@ char *memory_format(const char *format, ...)
 
 void *memory_grow(void *array, size_t count, size_t size)
 {
-    bool is_full = (count & (count - 1)) == 0;
+    /* The capacity is not stored: it is always the next power of two. */
+    bool is_full = powerof2(count);
     return is_full ? memory_resize(array, count ? 2 * count : 1, size) : array;
 }
 
 void *arena_zeroed(struct arena *arena, size_t size)
 {
-    size = (size + 7) & ~(size_t)7;
+    size = roundup(size, (size_t)ARENA_ALIGNMENT);
     struct arena_block *block = arena->newest;
     if (!block || block->size - block->used < size) {
-        size_t room = size > ARENA_BLOCK_SIZE ? size : ARENA_BLOCK_SIZE;
+        size_t room = MAX(size, (size_t)ARENA_BLOCK_SIZE);
         block = memory_zeroed(sizeof *block + room);
         block->older = arena->newest;
         block->size = room;

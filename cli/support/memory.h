@@ -18,7 +18,7 @@ void *memory_grow(void *array, size_t count, size_t size) __attribute__((returns
         (array)[(count)++] = (value);                                                              \
     } while (0)
 
-/* Many small blocks that are freed together. Starts zeroed. */
+/* Many small blocks that are freed together. Starts zeroed, and can be released twice. */
 struct arena {
     struct arena_block *newest;
 };

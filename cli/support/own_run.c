@@ -30,7 +30,8 @@ static ssize_t write_as_enclosing_run(void *cookie, const char *bytes, size_t le
     swap_runs();
     while (done < length && result > 0) {
         struct change change;
-        struct write_request request = {WRITE_AT_CURSOR, length - done, bytes + done, NULL, 0, 0};
+        struct write_request request = {
+            .offset = WRITE_AT_CURSOR, .length = length - done, .bytes = bytes + done};
         result = capture_write(&change, fd, &request);
         if (result)
             break;
@@ -48,7 +49,7 @@ static ssize_t write_as_enclosing_run(void *cookie, const char *bytes, size_t le
  * The shim stands aside in the CLI. Unrecorded, `wayback cat f > copy` would look like a change
  * from outside, and the command line could not be undone.
  */
-static FILE *recorded(FILE *stream, int buffering)
+static FILE *recorded_stream(FILE *stream, int buffering)
 {
     static int descriptors[] = {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO};
     int fd = fileno(stream);
@@ -80,8 +81,8 @@ void own_run_start(char *const argv[], bool changes_files)
     };
     capture_start(&setup);
     if (enclosing.id) {
-        stdout = recorded(stdout, _IOFBF);
-        stderr = recorded(stderr, _IOLBF);
+        stdout = recorded_stream(stdout, _IOFBF);
+        stderr = recorded_stream(stderr, _IOLBF);
     }
 }
 

@@ -1,4 +1,7 @@
-/* The run that this invocation of the CLI is. */
+/*
+ * The run that this invocation of the CLI is, and the one in which it was started. main calls
+ * own_run_start before a command and own_run_end after it. Nothing here can fail.
+ */
 #ifndef WAYBACK_OWN_RUN_H
 #define WAYBACK_OWN_RUN_H
 

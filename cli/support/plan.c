@@ -29,7 +29,7 @@ struct pass {
     size_t list_length;
 };
 
-size_t plan_change_count(const struct plan *plan)
+static size_t plan_change_count(const struct plan *plan)
 {
     size_t count = 0;
     for (int action = 0; action <= ACTION_MOVE; action++)

@@ -1,4 +1,7 @@
-/* The course of every command that restores something: show, ask, do, and report. */
+/*
+ * The course of every command that restores something: show, ask, do, and report. Fill in a plan,
+ * carry it out, and read its results. It owns nothing, and every failure has been printed.
+ */
 #ifndef WAYBACK_PLAN_H
 #define WAYBACK_PLAN_H
 
@@ -32,7 +35,5 @@ struct plan {
 
 /* Obeys --dry-run, --yes and --verbose. Returns an exit status. */
 int plan_carry_out(struct plan *plan, const struct arguments *arguments);
-
-size_t plan_change_count(const struct plan *plan);
 
 #endif

@@ -50,13 +50,13 @@ static bool only_redirects_us(const struct journal *journal)
     return is_all;
 }
 
-bool choose_run_to_undo(struct journal *journal, struct run_summary *summary)
+bool run_choose_to_undo(struct journal *journal, struct run_summary *summary)
 {
     for (uint64_t number = journal_newest_number() + 1; load_previous(journal, &number);) {
         if (!journal_last(journal, JOURNAL_UNDOES) && !run_is_undone(journal) &&
             !only_redirects_us(journal)) {
             *summary = run_summarize(journal);
-            if (summary->total || summary->unreachable || run_is_incomplete(journal))
+            if (run_has_effect(journal, summary))
                 return true;
         }
         journal_release(journal);
@@ -84,7 +84,7 @@ static bool can_reverse(struct journal *journal, enum undo_direction *direction)
     return still_stands && run_summarize(journal).total;
 }
 
-bool choose_run_to_redo(struct journal *journal, enum undo_direction *direction)
+bool run_choose_to_redo(struct journal *journal, enum undo_direction *direction)
 {
     for (uint64_t number = journal_newest_number() + 1; load_previous(journal, &number);) {
         if (can_reverse(journal, direction))

@@ -8,8 +8,8 @@
 #include "cli/support/run_summary.h"
 
 /* If they return true, the caller releases the journal. */
-bool choose_run_to_undo(struct journal *journal, struct run_summary *summary);
+bool run_choose_to_undo(struct journal *journal, struct run_summary *summary);
 /* Gives a run that was undone, or else an undo that did only part of its run. */
-bool choose_run_to_redo(struct journal *journal, enum undo_direction *direction);
+bool run_choose_to_redo(struct journal *journal, enum undo_direction *direction);
 
 #endif

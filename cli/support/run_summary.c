@@ -12,7 +12,7 @@
 #include "sys.h"
 
 enum {
-    SUMMARY_CAPACITY = EFFECT_KINDS * 40
+    SUMMARY_CAPACITY = EFFECT_KINDS * sizeof ", 18446744073709551615 modified"
 };
 
 const char *const EFFECT_NAMES[EFFECT_KINDS] = {
@@ -27,6 +27,7 @@ static bool comes_after(const struct journal_entry *entry, const struct journal_
     return entry && (!other || entry > other);
 }
 
+/* They hold only if no process has joined the run, and no log has been written to, since. */
 static bool read_kept_counts(const struct journal *journal, struct run_summary *summary)
 {
     const struct journal_entry *kept = journal_last(journal, JOURNAL_COUNTS);
@@ -78,6 +79,11 @@ struct run_summary run_summarize(const struct journal *journal)
     if (is_final && !summary.unreachable)
         keep_counts(journal, &summary);
     return summary;
+}
+
+bool run_has_effect(const struct journal *journal, const struct run_summary *summary)
+{
+    return summary->total || summary->unreachable || run_is_incomplete(journal);
 }
 
 const char *run_summary_text(const struct run_summary *summary)
@@ -153,7 +159,7 @@ void run_print_heading(const char *opening, const struct journal *journal,
            show_text(journal->run.directory), run_summary_text(summary));
 }
 
-int run_argument(struct journal *journal, const char *text)
+int run_load_operand(struct journal *journal, const char *text)
 {
     uint64_t number = 0;
     int status = STATUS_FAILED;

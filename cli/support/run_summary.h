@@ -13,12 +13,14 @@ extern const char *const EFFECT_NAMES[EFFECT_KINDS];
 struct run_summary {
     size_t counts[EFFECT_KINDS];
     size_t total;
-    size_t unreachable;
+    size_t unreachable; /* places that it changed, whose history can't be found now */
 };
 
 /* Keeps the counts of a finished run in its journal, so that they are worked out only once. */
 struct run_summary run_summarize(const struct journal *journal);
 struct run_summary run_summary_of(const struct run_effects *effects);
+/* Whether it left anything to list or to undo, counting changes that went unseen. */
+bool run_has_effect(const struct journal *journal, const struct run_summary *summary);
 /* "2 created, 1 deleted" or "no changes". It lasts until the next call. */
 const char *run_summary_text(const struct run_summary *summary);
 
@@ -26,11 +28,11 @@ uint64_t run_number_of(uint64_t id); /* 0 if it has no journal */
 bool run_is_undone(const struct journal *journal);
 bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);
-/* Prints "run 12 (rm -rf src), 2026-12-20 14:30:05 in /home/me: 3 deleted" after `opening`. */
+/* Prints `opening`, the number and the command; and on a second line the time, place and counts. */
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary);
 
 /* Loads the run that the user named. Returns an exit status, and has said what is wrong. */
-int run_argument(struct journal *journal, const char *text);
+int run_load_operand(struct journal *journal, const char *text);
 
 #endif

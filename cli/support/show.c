@@ -1,5 +1,6 @@
 #include "cli/support/show.h"
 
+#include <dirent.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -13,8 +14,9 @@
 
 enum {
     KEPT_RESULTS = 16,
-    LONGEST_ESCAPE = 4,
+    LONGEST_ESCAPE = sizeof "\\xff" - 1,
     TIME_CAPACITY = 64,
+    UNIT_STEP = 1024,
 };
 
 static char *keep(char *result)
@@ -65,10 +67,10 @@ const char *show_line(const char *bytes, size_t length)
 const char *show_word(const char *word)
 {
     char *escaped = escape(word, strlen(word), "", "'\\");
-    const char *opening = strcmp(escaped, word) == 0 ? "'" : "$'";
-    if (!opening[1] && word[0] && !strpbrk(word, " !\"#$&()*;<>?[]^`{|}~"))
+    bool has_escapes = strcmp(escaped, word) != 0;
+    if (!has_escapes && word[0] && !strpbrk(word, " !\"#$&()*;<>?[]^`{|}~"))
         return keep(escaped);
-    char *quoted = memory_format("%s%s'", opening, escaped);
+    char *quoted = memory_format("%s'%s'", has_escapes ? "$" : "", escaped);
     free(escaped);
     return keep(quoted);
 }
@@ -97,13 +99,15 @@ const char *show_path_word(const char *path)
 const char *show_size(uint64_t bytes)
 {
     static const char *const UNITS[] = {"KiB", "MiB", "GiB", "TiB", "PiB", "EiB"};
-    if (bytes < 1024)
+    if (bytes < UNIT_STEP)
         return keep(memory_format("%" PRIu64 " B", bytes));
-    double size = (double)bytes / 1024;
+    /* The bounds allow for rounding, so that neither "1024 KiB" nor "100.0 KiB" is shown. */
+    double size = (double)bytes / UNIT_STEP;
     size_t unit = 0;
-    for (; size >= 1023.5; unit++)
-        size /= 1024;
-    return keep(memory_format("%.*f %s", size < 99.95 ? 1 : 0, size, UNITS[unit]));
+    for (; size >= UNIT_STEP - 0.5; unit++)
+        size /= UNIT_STEP;
+    int decimals = size < 99.95 ? 1 : 0;
+    return keep(memory_format("%.*f %s", decimals, size, UNITS[unit]));
 }
 
 const char *show_count(uint64_t count, const char *noun)
@@ -130,18 +134,22 @@ const char *show_unix_time(int64_t nanoseconds)
 
 const char *show_mode(uint32_t mode)
 {
-    char *text = memory_string("?rwxrwxrwx");
-    text[0] = "?pc?d?b?-?l?s???"[(mode & S_IFMT) >> 12];
-    for (unsigned bit = 0; bit < 9; bit++)
+    static const char TYPES[] = {
+        [DT_FIFO] = 'p', [DT_CHR] = 'c', [DT_DIR] = 'd',  [DT_BLK] = 'b',
+        [DT_REG] = '-',  [DT_LNK] = 'l', [DT_SOCK] = 's', [IFTODT(S_IFMT)] = '\0',
+    };
+    char permissions[] = "rwxrwxrwx";
+    for (unsigned bit = 0; permissions[bit]; bit++)
         if (!(mode & (S_IRUSR >> bit)))
-            text[1 + bit] = '-';
+            permissions[bit] = '-';
     if (mode & S_ISUID)
-        text[3] = mode & S_IXUSR ? 's' : 'S';
+        permissions[2] = mode & S_IXUSR ? 's' : 'S';
     if (mode & S_ISGID)
-        text[6] = mode & S_IXGRP ? 's' : 'S';
+        permissions[5] = mode & S_IXGRP ? 's' : 'S';
     if (mode & S_ISVTX)
-        text[9] = mode & S_IXOTH ? 't' : 'T';
-    return keep(text);
+        permissions[8] = mode & S_IXOTH ? 't' : 'T';
+    char type = TYPES[IFTODT(mode)];
+    return keep(memory_format("%c%s", type ? type : '?', permissions));
 }
 
 const char *show_type(uint32_t mode)

@@ -1,4 +1,7 @@
-/* What happens only when someone is watching: questions, progress and colour. */
+/*
+ * What happens only when someone is watching: questions, progress and colour. Call progress_clear
+ * before printing to stdout while progress may be showing; messages and questions do it themselves.
+ */
 #ifndef WAYBACK_TERMINAL_H
 #define WAYBACK_TERMINAL_H
 

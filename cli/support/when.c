@@ -1,4 +1,8 @@
-#include "when.h"
+/*
+ * Each parse_ function tries one form on the whole text, and gives WHEN_MALFORMED if it is another.
+ * Each take_ function moves `*at` past what it recognises.
+ */
+#include "cli/support/when.h"
 
 #include <string.h>
 #include <strings.h>
@@ -11,6 +15,7 @@ enum {
     HOUR = 60 * MINUTE,
     DAY = 24 * HOUR,
     UNIX_TIME_DIGITS = 9,
+    COMPACT_DATE_DIGITS = 8,
     YEAR_BASE = 1900,
 };
 
@@ -31,8 +36,6 @@ struct calendar {
     int64_t offset; /* seconds east of UTC */
     bool is_impossible;
 };
-
-/* Each take_ function moves `*at` past what it recognises. */
 
 static bool take_one_of(const char **at, const char *characters)
 {
@@ -167,7 +170,7 @@ static enum when_verdict parse_age(const char *at, int64_t now, struct when *whe
 /* 2026-12-20, 2026:12:20 before a clock, or 20261220 before a T. */
 static bool take_date(const char **at, struct tm *fields)
 {
-    bool is_compact = digit_count(*at) == 8 && (*at)[8] == 'T';
+    bool is_compact = digit_count(*at) == COMPACT_DATE_DIGITS && (*at)[COMPACT_DATE_DIGITS] == 'T';
     size_t fewest = is_compact ? 2 : 1;
     bool found = take_field(at, 4, 4, &fields->tm_year) && (is_compact || take_one_of(at, "-:")) &&
                  take_field(at, fewest, 2, &fields->tm_mon) &&
@@ -208,7 +211,7 @@ static bool take_offset(const char **at, struct calendar *calendar)
         return false;
     if ((take_one_of(at, ":") || **at) && !take_field(at, 2, 2, &minutes))
         return false;
-    calendar->is_impossible = hours > 23 || minutes > 59;
+    calendar->is_impossible = hours * HOUR >= DAY || minutes * MINUTE >= HOUR;
     calendar->offset = (int64_t)sign * (hours * HOUR + minutes * MINUTE);
     return true;
 }
@@ -258,7 +261,7 @@ static enum when_verdict parse_recent(const char *at, int64_t now, struct when *
     if (!(calendar.has_offset ? gmtime_r(&seconds, &day) : localtime_r(&seconds, &day)))
         return WHEN_IMPOSSIBLE;
     day.tm_mday -= is_yesterday;
-    timegm(&day);
+    timegm(&day); /* carries day 0 into the month before */
     calendar.fields.tm_year = day.tm_year;
     calendar.fields.tm_mon = day.tm_mon;
     calendar.fields.tm_mday = day.tm_mday;

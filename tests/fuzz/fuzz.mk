@@ -8,7 +8,7 @@ FUZZ_SOURCES := $(wildcard shim/sys/*.c cli/history/segment*.c) shim/log/codec.c
 	$(addprefix cli/support/,memory.c when.c utf8.c buffer.c)
 FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ_BUILD)/%.o,$(FUZZ_SOURCES))
 
-$(FUZZ_BUILD)/%.o: %.c $(wildcard include/*.h cli/history/*.h)
+$(FUZZ_BUILD)/%.o: %.c $(wildcard include/*.h cli/history/*.h cli/support/*.h)
 	@mkdir -p $(@D)
 	clang -std=gnu11 $(PROJECT_CPPFLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -c $< -o $@
 

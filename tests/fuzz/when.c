@@ -1,5 +1,5 @@
 /* Parses any text as a WHEN. */
-#include "when.h"
+#include "cli/support/when.h"
 
 #include <stdlib.h>
 
