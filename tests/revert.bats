@@ -146,11 +146,50 @@ make_tree() {
     refuses 1 "refusing" vrm -r ./
     refuses 1 "does not exist" vrm never
     vrm -f never
+    refuses 1 "name too long" vrm -f "$(printf 'n%.0s' {1..300})"
     shim vrm -r f d
     [[ ! -e f && ! -e d ]]
     run -1 grep -r secret- .
     refuses 1 "no history" wayback log f
     assert_equal "$(wayback cat kept)" one
+}
+
+@test "vrm -n and -d erase only the history before that moment" {
+    save_versions neighbour one two
+    shim_sh 'for text in a b c d; do echo $text >>appended; done'
+    save_versions f secret one
+    middle=$(moment)
+    save_versions f two three
+    run -0 vrm -d "$middle" --dry-run f
+    assert_contains "$output" "Would erase"
+    run -1 on_terminal n "vrm -d $middle f"
+    assert_equal "$(wayback cat f@v1)" secret
+    vrm -d "$middle" f
+    vrm -n 2 appended
+    assert_equal "$(cat f; wayback cat "f@$middle" f@v3 neighbour)" $'three\none\ntwo\none'
+    assert_equal "$(wayback cat appended@c2)" $'a\nb'
+    refuses 3 collected wayback cat f@v1
+    run ! wayback cat appended@c3
+    run -1 grep -r secret .
+}
+
+@test "vrm with a moment spares what a snapshot needs, and erases nothing after a mistake" {
+    shim_sh 'mkdir d gone; rmdir gone'
+    save_versions d/f one two
+    wayback snapshot kept
+    save_versions d/f three
+    ln -s d/f link
+    refuses 2 "don't go together" vrm -n 1 -d 1h d/f
+    refuses 2 "unknown WHEN" vrm -d lunch d/f
+    refuses 1 "no version c99" vrm -n 99 d/f
+    refuses 1 "is a directory" vrm -d now d
+    refuses 1 "was a directory" vrm -d now gone
+    refuses 1 "symbolic link" vrm -d now link
+    assert_contains "$(vrm -d 1h d/f)" "has no history up to"
+    assert_equal "$(wayback cat d/f@v1)" one
+    refuses 3 snapshot vrm -r -d now d
+    refuses 3 collected wayback cat d/f@v1
+    assert_equal "$(cat d/f; wayback cat d/f@kept)" $'three\ntwo'
 }
 
 @test "revert never goes through a link beneath a shifted directory" {

@@ -71,7 +71,7 @@ void help_print_overview(FILE *out)
 
 void help_print_when(void)
 {
-    print_terms(stdout, "WHEN, after --at or as PATH@WHEN", WHEN_FORMS);
+    print_terms(stdout, "WHEN, in an option or as PATH@WHEN", WHEN_FORMS);
 }
 
 /* Returns whether the option takes a WHEN. */
