@@ -27,10 +27,16 @@ $(BUILD)/obj/%.o: %.c Makefile | packages
 
 $(BUILD)/obj/cli/runner/shells.o: $(wildcard scripts/shell/*)
 
-# Bound at load: lazy binding needs kilobytes of stack, which a signal handler may not have.
-# Fewer segments make every program start sooner.
-$(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS) shim/hooks/versions.map
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,libwayback.so,-z,now,-z,defs,-z,noseparate-code,--gc-sections \
+# Calls to libc are bound at load: lazy binding needs kilobytes of stack, which a signal handler may
+# not have. No handler may call these hooks, so their many imports need not slow every start.
+LAZY_OBJECTS := $(call objects,$(addprefix shim/hooks/,process/popen.c process/system.c patterns.c))
+$(filter-out $(LAZY_OBJECTS),$(HOOK_OBJECTS) $(CORE_OBJECTS)): PROJECT_CFLAGS += -fno-plt
+
+# Every program pays for each segment, and for each page that loading touches: hence no start files,
+# and one writable page. RELRO would guard little, as the hooks' own pointers to libc are writable.
+$(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS) shim/hooks/versions.map shim/hooks/start.ld
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -nostartfiles -Wl,-soname,libwayback.so,--gc-sections \
+		-Wl,-z,defs,-z,nodelete,-z,lazy,-z,norelro,-z,noseparate-code,-T,shim/hooks/start.ld \
 		-Wl,--version-script=shim/hooks/versions.map $(filter %.o,$^) -o $@
 
 # The shim stands aside in a program that exports wayback_cli_marker.

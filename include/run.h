@@ -7,6 +7,7 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <sys/types.h>
 
@@ -15,7 +16,9 @@
 enum {
     RUN_COMMAND_CAPACITY = 1024,
     RUN_PLACE_CAPACITY = 512,
-    RUN_TEXT_CAPACITY = PATH_MAX + RUN_COMMAND_CAPACITY + 3 * RUN_PLACE_CAPACITY + 128,
+    RUN_NUMBERS_CAPACITY = 128,
+    RUN_TEXT_CAPACITY =
+        PATH_MAX + RUN_COMMAND_CAPACITY + 3 * RUN_PLACE_CAPACITY + RUN_NUMBERS_CAPACITY,
     RUN_INDEX_ENTRY_SIZE = 16,
     JOURNAL_ENTRY_HEADER_SIZE = 28,
 };
@@ -42,13 +45,17 @@ struct run {
     pid_t leader;
     uint32_t flags;
     char command[RUN_COMMAND_CAPACITY];
-    char directory[PATH_MAX];
     char places[RUN_PLACES][RUN_PLACE_CAPACITY]; /* "" where the variable was not set */
+    char directory[PATH_MAX]; /* last, so that the filled parts of all these fit in one page */
 };
 
 /* Begins a run that this process leads, here and now. Quotes `argv` as a shell would need it. */
 void run_begin(struct run *run, char *const argv[]);
-void run_format(const struct run *run, char out[RUN_TEXT_CAPACITY]);
+void run_note_directory(struct run *run); /* the working one */
+void run_note_places(struct run *run, char *const environment[]);
+
+size_t run_text_size(const struct run *run); /* at most RUN_TEXT_CAPACITY */
+void run_format(const struct run *run, char *out /* run_text_size bytes */);
 bool run_parse(const char *text, struct run *run);
 
 enum journal_kind {

@@ -102,7 +102,11 @@ void sys_sleep(int64_t nanoseconds);
 
 char sys_process_state(pid_t pid); /* as in ps; 0 if there is no such process */
 
+/* An environment may be NULL. Its entries are NAME=VALUE. */
+bool variable_is_named(const char *entry, const char *name);
+char *environment_entry(char *const *environment, const char *name);       /* or NULL */
 const char *environment_value(char *const *environment, const char *name); /* as getenv */
+bool environment_enables(char *const *environment, const char *name);      /* set, but not to 0 */
 
 /* Builds a string in a fixed buffer. It is always terminated; `overflowed` tells if it was cut. */
 struct text {

@@ -67,7 +67,7 @@ bool runner_begin(struct lineage *lineage, char *const argv[])
     run_begin(&lineage->run, argv);
     lineage->run.session = enclosing ? enclosing->session : 0;
     lineage->supervised = supervision_is_active();
-    settings_load(&lineage->settings, &lineage->run, environ);
+    settings_load(&lineage->settings, environ);
     unsetenv(RUN_VARIABLE);
     *own_run() = lineage->run;
     capture_reset();
@@ -96,7 +96,6 @@ int runner_exec(struct lineage *lineage, char *const argv[], bool supervise)
     };
     if (supervise && launch.kind == PROGRAM_ORDINARY)
         launch.kind = PROGRAM_DIRECT;
-    lineage_publish_run(lineage);
     int error = -launch_start(lineage, &launch);
     if (!strchr(argv[0], '/') && !found)
         return fail(STATUS_NOT_FOUND, "%s: command not found", argv[0]);

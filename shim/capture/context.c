@@ -52,7 +52,9 @@ void capture_set_process(pid_t process)
 
 void capture_note_signal_handler(void)
 {
-    has_signal_handlers = true;
+    /* In a forked child, even a store that changes nothing copies a page. */
+    if (!has_signal_handlers)
+        has_signal_handlers = true;
 }
 
 void capture_note_vfork(void)

@@ -114,7 +114,7 @@ void descriptors_share(void)
     context_leave(context);
 }
 
-static _Atomic uint64_t marks[DESCRIPTOR_BUCKETS];
+static _Atomic uint64_t marks[DESCRIPTOR_MARKS];
 
 static uint64_t mark_for(int fd)
 {
@@ -126,18 +126,18 @@ static uint64_t mark_for(int fd)
 
 bool descriptor_is_marked_ignored(int fd)
 {
-    uint64_t mark = atomic_load_explicit(&marks[fd % DESCRIPTOR_BUCKETS], memory_order_relaxed);
+    uint64_t mark = atomic_load_explicit(&marks[fd % DESCRIPTOR_MARKS], memory_order_relaxed);
     return mark && mark == mark_for(fd);
 }
 
 void descriptor_mark_ignored(int fd)
 {
     if (!capture_in_vfork_child())
-        marks[fd % DESCRIPTOR_BUCKETS] = mark_for(fd);
+        marks[fd % DESCRIPTOR_MARKS] = mark_for(fd);
 }
 
 void descriptor_unmark(int fd)
 {
-    if (marks[fd % DESCRIPTOR_BUCKETS])
-        marks[fd % DESCRIPTOR_BUCKETS] = 0;
+    if (marks[fd % DESCRIPTOR_MARKS])
+        marks[fd % DESCRIPTOR_MARKS] = 0;
 }

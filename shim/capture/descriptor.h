@@ -53,6 +53,10 @@ void descriptor_tag(struct descriptor *descriptor);
 /* Before other descriptors or processes come to share the open files. */
 void descriptors_share(void);
 
+enum {
+    DESCRIPTOR_MARKS = 64 /* numbers this far apart take each other's */
+};
+
 /* Marks, which need no lock, let pipes and unversioned files pass for one clock tick. */
 bool descriptor_is_marked_ignored(int fd);
 void descriptor_mark_ignored(int fd);

@@ -94,8 +94,8 @@ void capture_closing(unsigned first, unsigned last)
 {
     if (first > last || first > INT_MAX)
         return;
-    for (unsigned i = 0; i < DESCRIPTOR_BUCKETS && i <= last - first; i++)
-        descriptor_unmark((int)((first + i) % DESCRIPTOR_BUCKETS));
+    for (unsigned i = 0; i < DESCRIPTOR_MARKS && i <= last - first; i++)
+        descriptor_unmark((int)((first + i) % DESCRIPTOR_MARKS));
     struct context *context = context_peek();
     if (!context || (first == last && !context->tracked[first % DESCRIPTOR_BUCKETS] &&
                      !overlaps_ours(&context->writer, first, last)))

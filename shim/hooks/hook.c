@@ -179,13 +179,18 @@ static long not_implemented(void)
     return to_libc(-ENOSYS);
 }
 
-void *hook_find_next(const char *name, const char *version)
+const struct link_map *hook_own_object(void)
 {
-    struct wanted wanted = {name, version};
     const struct link_map *own = _r_debug.r_map;
     while (own && own->l_ld != _DYNAMIC)
         own = own->l_next;
+    return own;
+}
 
+void *hook_find_next(const char *name, const char *version)
+{
+    struct wanted wanted = {name, version};
+    const struct link_map *own = hook_own_object();
     void *found = own ? find_from(own->l_next, wanted) : NULL;
     /* Some glibc releases keep __xstat and its kin only as non-default versions. */
     if (!found && own && !version)

@@ -9,6 +9,7 @@
 #define WAYBACK_HOOK_H
 
 #include <errno.h>
+#include <link.h>
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -41,6 +42,9 @@
 void *hook_find_next(const char *name, const char *version);
 /* libc's own definition, of a function or of data, past all other interposers. May be NULL. */
 void *hook_find_in_libc(const char *name);
+
+void hook_find_strings(void);                 /* all that strings.c would find on first use */
+const struct link_map *hook_own_object(void); /* the loader's entry for this library, or NULL */
 
 /* Whether the loader made this address in libc read-only once it had relocated it. */
 bool hook_is_sealed_in_libc(const void *address);

@@ -24,7 +24,7 @@ enum {
 };
 
 static struct {
-    atomic_flag lock;
+    atomic_bool is_locked;
     struct mapping *entries;
     _Atomic size_t count;
     size_t capacity;
@@ -35,14 +35,14 @@ static uint64_t lock_table(void)
     uint64_t all = UINT64_MAX;
     uint64_t previous = 0;
     SYS(rt_sigprocmask, SIG_SETMASK, &all, &previous, sizeof all);
-    while (atomic_flag_test_and_set(&table.lock))
+    while (atomic_exchange(&table.is_locked, true))
         sys_sleep(LOCK_PAUSE);
     return previous;
 }
 
 static void unlock_table(uint64_t signals)
 {
-    atomic_flag_clear(&table.lock);
+    table.is_locked = false;
     SYS(rt_sigprocmask, SIG_SETMASK, &signals, NULL, sizeof signals);
 }
 
@@ -325,7 +325,8 @@ static void save_again(const struct mapping *mapping)
 
 void mappings_after_fork(void)
 {
-    atomic_flag_clear(&table.lock);
+    if (table.is_locked)
+        table.is_locked = false;
     for_each_saved(inherit);
 }
 

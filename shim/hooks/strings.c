@@ -9,40 +9,51 @@
 
 #include "shim/hooks/hook.h"
 
+// clang-format off
+#define STRING_FUNCTIONS(X) \
+    X(void *, memchr, (const void *bytes, int byte, size_t size), (bytes, byte, size)) \
+    X(int, memcmp, (const void *left, const void *right, size_t size), (left, right, size)) \
+    X(void *, memcpy, (void *to, const void *from, size_t size), (to, from, size)) \
+    X(void *, memmem, (const void *in, size_t size, const void *part, size_t part_size), \
+      (in, size, part, part_size)) \
+    X(void *, memmove, (void *to, const void *from, size_t size), (to, from, size)) \
+    X(void *, mempcpy, (void *to, const void *from, size_t size), (to, from, size)) \
+    X(void *, memrchr, (const void *bytes, int byte, size_t size), (bytes, byte, size)) \
+    X(char *, stpcpy, (char *to, const char *from), (to, from)) \
+    X(char *, strchr, (const char *text, int letter), (text, letter)) \
+    X(int, strcmp, (const char *left, const char *right), (left, right)) \
+    X(size_t, strcspn, (const char *text, const char *letters), (text, letters)) \
+    X(size_t, strlen, (const char *text), (text)) \
+    X(int, strncasecmp, (const char *left, const char *right, size_t size), (left, right, size)) \
+    X(int, strncmp, (const char *left, const char *right, size_t size), (left, right, size)) \
+    X(size_t, strnlen, (const char *text, size_t limit), (text, limit)) \
+    X(char *, strpbrk, (const char *text, const char *letters), (text, letters)) \
+    X(char *, strrchr, (const char *text, int letter), (text, letter)) \
+    X(char *, strsep, (char **text, const char *letters), (text, letters)) \
+    X(size_t, strspn, (const char *text, const char *letters), (text, letters)) \
+    X(char *, strstr, (const char *text, const char *part), (text, part))
+// clang-format on
+
 /* NOLINTBEGIN(bugprone-macro-parentheses): these arguments bring their own */
-#define FROM_LIBC(type, name, parameters, arguments)                                               \
+#define FIND(type, name, parameters, arguments)                                                    \
+    if (__builtin_expect(!libc_##name, 0))                                                         \
+        libc_##name = (__typeof__(name) *)hook_find_in_libc(#name);
+
+#define DEFINE(type, name, parameters, arguments)                                                  \
+    static __typeof__(name) *_Atomic libc_##name;                                                  \
     type(name) parameters                                                                          \
     {                                                                                              \
-        static __typeof__(name) *_Atomic in_libc;                                                  \
-        if (__builtin_expect(!in_libc, 0))                                                         \
-            in_libc = (__typeof__(name) *)hook_find_in_libc(#name);                                \
-        return in_libc arguments;                                                                  \
+        FIND(type, name, parameters, arguments)                                                    \
+        return libc_##name arguments;                                                              \
     }
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-// clang-format off
-FROM_LIBC(void *, memchr, (const void *bytes, int byte, size_t size), (bytes, byte, size))
-FROM_LIBC(int, memcmp, (const void *left, const void *right, size_t size), (left, right, size))
-FROM_LIBC(void *, memcpy, (void *to, const void *from, size_t size), (to, from, size))
-FROM_LIBC(void *, memmem, (const void *in, size_t size, const void *part, size_t part_size),
-          (in, size, part, part_size))
-FROM_LIBC(void *, memmove, (void *to, const void *from, size_t size), (to, from, size))
-FROM_LIBC(void *, mempcpy, (void *to, const void *from, size_t size), (to, from, size))
-FROM_LIBC(void *, memrchr, (const void *bytes, int byte, size_t size), (bytes, byte, size))
-FROM_LIBC(char *, stpcpy, (char *to, const char *from), (to, from))
-FROM_LIBC(char *, strchr, (const char *text, int letter), (text, letter))
-FROM_LIBC(int, strcmp, (const char *left, const char *right), (left, right))
-FROM_LIBC(size_t, strcspn, (const char *text, const char *letters), (text, letters))
-FROM_LIBC(size_t, strlen, (const char *text), (text))
-FROM_LIBC(int, strncasecmp, (const char *left, const char *right, size_t size), (left, right, size))
-FROM_LIBC(int, strncmp, (const char *left, const char *right, size_t size), (left, right, size))
-FROM_LIBC(size_t, strnlen, (const char *text, size_t limit), (text, limit))
-FROM_LIBC(char *, strpbrk, (const char *text, const char *letters), (text, letters))
-FROM_LIBC(char *, strrchr, (const char *text, int letter), (text, letter))
-FROM_LIBC(char *, strsep, (char **text, const char *letters), (text, letters))
-FROM_LIBC(size_t, strspn, (const char *text, const char *letters), (text, letters))
-FROM_LIBC(char *, strstr, (const char *text, const char *part), (text, part))
-// clang-format on
+STRING_FUNCTIONS(DEFINE)
+
+void hook_find_strings(void)
+{
+    STRING_FUNCTIONS(FIND)
+}
 
 /* The compiler may call this one from the search itself. */
 void *memset(void *to, int byte, size_t size)

@@ -18,14 +18,7 @@ enum {
 
 bool launch_is_disabled(char *const environment[])
 {
-    const char *value = environment_value(environment, "WAYBACK_DISABLE");
-    return value && value[0] && strcmp(value, "0") != 0;
-}
-
-void lineage_publish_run(struct lineage *lineage)
-{
-    memcpy(lineage->run_variable, RUN_VARIABLE "=", sizeof RUN_VARIABLE);
-    run_format(&lineage->run, lineage->run_variable + sizeof RUN_VARIABLE);
+    return environment_enables(environment, "WAYBACK_DISABLE");
 }
 
 static size_t count_words(char *const words[])
@@ -92,6 +85,10 @@ static void add_library(struct text *list, const char *path, size_t length)
 static void format_preload(struct text *list, const char *given, const char *library)
 {
     text_add(list, PRELOAD_VARIABLE "=");
+    if (library && strcmp(given, library) == 0) {
+        text_add(list, library);
+        return;
+    }
     const char *own_name = library ? strrchr(library, '/') : NULL;
     own_name = own_name ? own_name + 1 : LIBRARY_NAME;
     if (library && !strstr(given, own_name)) {
@@ -122,7 +119,7 @@ static bool names_other_run(const struct lineage *lineage, const char *value)
 
 static bool was_cleared(char *const environment[], const char *setting, const char *name)
 {
-    return variable_match(setting, name) && !environment_value(environment, name) &&
+    return variable_is_named(setting, name) && !environment_value(environment, name) &&
            !environment_value(environment, PRELOAD_VARIABLE);
 }
 
@@ -137,18 +134,20 @@ static int start_in_run(const struct lineage *lineage, struct launch *launch, co
     struct text list = text_start(preload, sizeof preload);
     format_preload(&list, given_preload, library);
 
+    char run_variable[sizeof RUN_VARIABLE + run_text_size(&lineage->run)];
+    run_format(&lineage->run, stpcpy(run_variable, RUN_VARIABLE "="));
     bool keeps_run = names_other_run(lineage, environment_value(given, RUN_VARIABLE));
 
     size_t count = 0;
     char *environment[count_words(given) + OUR_VARIABLES + 1];
     for (char *const *entry = given; entry && *entry; entry++)
-        if (variable_match(*entry, RUN_VARIABLE) ? keeps_run
-                                                 : !variable_match(*entry, PRELOAD_VARIABLE))
+        if (variable_is_named(*entry, RUN_VARIABLE) ? keeps_run
+                                                    : !variable_is_named(*entry, PRELOAD_VARIABLE))
             environment[count++] = *entry;
     if (list.length > strlen(PRELOAD_VARIABLE "="))
         environment[count++] = preload;
     if (!keeps_run)
-        environment[count++] = (char *)lineage->run_variable;
+        environment[count++] = run_variable;
     for (char *const *entry = lineage->settings.entries; *entry; entry++)
         if (was_cleared(given, *entry, "WAYBACK_SYNC") ||
             was_cleared(given, *entry, "WAYBACK_ON_ERROR"))

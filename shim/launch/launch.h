@@ -23,11 +23,7 @@ struct lineage {
     char program[PROGRAM_CAPACITY];
     struct settings settings;
     struct run run;
-    char run_variable[sizeof RUN_VARIABLE + RUN_TEXT_CAPACITY]; /* too large for a small stack */
 };
-
-/* Call it whenever `run` has changed. */
-void lineage_publish_run(struct lineage *lineage);
 
 struct launch {
     int dirfd; /* these three as for execveat */

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "hash.h"
 #include "sys.h"
 
 enum {
@@ -17,6 +18,7 @@ enum {
     INTERPRETER_CAPACITY = 256,
     HEAD_SIZE = 1024,
     SEGMENT_LIMIT = 64,
+    KNOWN_PROGRAMS = 16,
 };
 
 struct head {
@@ -78,13 +80,21 @@ static enum program_kind examine_elf(int fd, const struct head *head)
     return PROGRAM_DIRECT;
 }
 
-static bool gains_privilege(int fd, const struct file_state *file)
+static bool gains_privilege(int fd, const struct file_state *file, bool has_capabilities)
 {
     bool gains = (file->mode & S_ISUID && file->uid != SYS(getuid)) ||
                  (file->mode & S_ISGID && file->mode & S_IXGRP && file->gid != SYS(getgid)) ||
-                 (SYS(fgetxattr, fd, "security.capability", NULL, 0) > 0 && SYS(getuid) != 0);
+                 (has_capabilities && SYS(getuid) != 0);
     struct statfs system = {0};
     return gains && (SYS(fstatfs, fd, &system) != 0 || !(system.f_flags & ST_NOSUID));
+}
+
+/* Prints of programs that are ordinary for any user: make starts the same few over and over. */
+static _Atomic uint64_t known_ordinary[KNOWN_PROGRAMS];
+
+static uint64_t print_of(const struct file_state *file)
+{
+    return hash_pair(file->id + file->size, (uint64_t)file->ctime);
 }
 
 /* For a script, fills `interpreter` instead. */
@@ -93,29 +103,40 @@ static enum program_kind examine_open(int fd, const struct file_state *file, cha
     struct head head = {0};
     long length = SYS(pread64, fd, head.bytes, sizeof head.bytes - 1, 0);
     head.length = length > 0 ? (size_t)length : 0;
-    if (memcmp(head.bytes, ELFMAG, SELFMAG) == 0) {
-        enum program_kind kind = examine_elf(fd, &head);
-        return kind != PROGRAM_OTHER_MACHINE && gains_privilege(fd, file) ? PROGRAM_PRIVILEGED
-                                                                          : kind;
-    }
     if (memcmp(head.bytes, "#!", 2) == 0) {
         const char *name = head.bytes + 2 + strspn(head.bytes + 2, " \t");
         struct text text = text_start(interpreter, INTERPRETER_CAPACITY);
         text_add_bytes(&text, name, strcspn(name, " \t\n"));
     }
-    return PROGRAM_ORDINARY;
+    if (memcmp(head.bytes, ELFMAG, SELFMAG) != 0)
+        return PROGRAM_ORDINARY;
+    enum program_kind kind = examine_elf(fd, &head);
+    bool has_capabilities = SYS(fgetxattr, fd, "security.capability", NULL, 0) > 0;
+    if (kind == PROGRAM_ORDINARY && !has_capabilities && !(file->mode & (S_ISUID | S_ISGID)))
+        known_ordinary[file->id % KNOWN_PROGRAMS] = print_of(file);
+    return kind != PROGRAM_OTHER_MACHINE && gains_privilege(fd, file, has_capabilities)
+               ? PROGRAM_PRIVILEGED
+               : kind;
 }
 
-static bool is_executable(int dirfd, const char *path, int flags, struct file_info *file)
+static bool is_regular(int dirfd, const char *path, int flags, struct file_info *file)
 {
-    return sys_stat(dirfd, path, flags, file) == 0 && S_ISREG(file->state.mode) &&
-           SYS(faccessat2, dirfd, path, X_OK, flags | AT_EACCESS) != -EACCES;
+    return sys_stat(dirfd, path, flags, file) == 0 && S_ISREG(file->state.mode);
+}
+
+static bool may_execute(int dirfd, const char *path, int flags)
+{
+    return SYS(faccessat2, dirfd, path, X_OK, flags | AT_EACCESS) != -EACCES;
 }
 
 static enum program_kind examine_file(int dirfd, const char *path, int flags, char *interpreter)
 {
     struct file_info file;
-    if (!is_executable(dirfd, path, flags, &file))
+    if (!is_regular(dirfd, path, flags, &file))
+        return PROGRAM_ABSENT;
+    if (known_ordinary[file.state.id % KNOWN_PROGRAMS] == print_of(&file.state))
+        return PROGRAM_ORDINARY;
+    if (!may_execute(dirfd, path, flags))
         return PROGRAM_ABSENT;
     char reopened[FD_PATH_CAPACITY];
     if (!path[0]) {
@@ -159,7 +180,8 @@ bool program_search(const char *name, const char *search_path, char out[PATH_MAX
         text_add(&candidate, length ? "/" : "");
         text_add(&candidate, name);
         struct file_info file;
-        if (!candidate.overflowed && is_executable(AT_FDCWD, out, 0, &file))
+        if (!candidate.overflowed && is_regular(AT_FDCWD, out, 0, &file) &&
+            may_execute(AT_FDCWD, out, 0))
             return true;
         cursor += length;
     } while (*cursor++);

@@ -1,15 +1,13 @@
 /*
- * A copy of the variables that say where history goes and how it is saved. Programs overwrite their
- * first environment to set their title, and clear it for their children.
+ * A copy of the variables that say how history is saved; the run holds those that say where.
+ * Programs overwrite their first environment to set their title, and clear it for their children.
  */
 #ifndef WAYBACK_SETTINGS_H
 #define WAYBACK_SETTINGS_H
 
-#include "run.h"
-
 enum {
-    SETTINGS_COUNT = RUN_PLACES + 4,
-    SETTINGS_CAPACITY = 2560,
+    SETTINGS_COUNT = 3,
+    SETTINGS_CAPACITY = 1024,
 };
 
 struct settings {
@@ -17,12 +15,7 @@ struct settings {
     char bytes[SETTINGS_CAPACITY];
 };
 
-/* The value of `name` if `entry` is NAME=VALUE, or NULL. */
-const char *variable_match(const char *entry, const char *name);
-
-/* HOME and its kin come from the run, and the rest from `environment`. */
-void settings_load(struct settings *settings, const struct run *run, char *const environment[]);
-
-void settings_choose_places(struct run *run, char *const environment[]);
+/* A variable that is too long to fit counts as unset. */
+void settings_load(struct settings *settings, char *const environment[]);
 
 #endif

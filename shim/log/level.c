@@ -10,16 +10,19 @@ enum {
     RULES_SIZE_LIMIT = 256 * 1024
 };
 
-static const char *const SYSTEM_TREES[] = {
+/* Not a pointer, which the loader would have to relocate in every process. */
+typedef char listed_name[16];
+
+static const listed_name SYSTEM_TREES[] = {
     "/proc", "/sys", "/dev",   "/run",   "/usr",    "/etc",  "/var",  "/bin",
     "/sbin", "/lib", "/lib32", "/lib64", "/libx32", "/boot", "/snap", "/nix",
 };
-static const char *const USER_TREES_IN_SYSTEM[] = {"/var/tmp", "/var/home", "/var/roothome",
+static const listed_name USER_TREES_IN_SYSTEM[] = {"/var/tmp", "/var/home", "/var/roothome",
                                                    "/run/media"};
-static const char *const TEMPORARY_DIRECTORIES[] = {"/tmp", "/var/tmp"};
-static const char *const WORK_TREE_MARKS[] = {".git", ".hg", ".svn", ".jj"};
+static const listed_name TEMPORARY_DIRECTORIES[] = {"/tmp", "/var/tmp"};
+static const listed_name WORK_TREE_MARKS[] = {".git", ".hg", ".svn", ".jj"};
 
-static bool is_among(const char *string, const char *const *list, size_t count)
+static bool is_among(const char *string, const listed_name *list, size_t count)
 {
     for (size_t i = 0; i < count; i++)
         if (strcmp(string, list[i]) == 0)

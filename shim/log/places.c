@@ -19,7 +19,8 @@ static const char *absolute_or_empty(const char *path)
 static const char *place_of(const struct writer *writer, enum run_place place)
 {
     const struct run *run = writer->run;
-    bool is_fixed = run->places[PLACE_HOME][0] || run->places[PLACE_STATE_HOME][0];
+    bool is_fixed =
+        run->places[place][0] || run->places[PLACE_HOME][0] || run->places[PLACE_STATE_HOME][0];
     return absolute_or_empty(
         is_fixed ? run->places[place]
                  : environment_value(writer->environment, RUN_PLACE_VARIABLES[place]));

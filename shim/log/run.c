@@ -29,19 +29,29 @@ static void add_quoted(struct text *text, const char *word)
     text_add(text, "'");
 }
 
+void run_note_directory(struct run *run)
+{
+    if (SYS(getcwd, run->directory, sizeof run->directory) < 0 || run->directory[0] != '/')
+        run->directory[0] = '\0';
+}
+
+void run_note_places(struct run *run, char *const environment[])
+{
+    for (size_t i = 0; i < RUN_PLACES; i++) {
+        const char *place = environment_value(environment, RUN_PLACE_VARIABLES[i]);
+        bool fits = place && strlen(place) < RUN_PLACE_CAPACITY;
+        text_copy(run->places[i], RUN_PLACE_CAPACITY, fits ? place : "");
+    }
+}
+
 void run_begin(struct run *run, char *const argv[])
 {
     run->id = (uint64_t)sys_now();
     run->session = 0;
     run->leader = (pid_t)SYS(getpid);
     run->flags = 0;
-    if (SYS(getcwd, run->directory, sizeof run->directory) < 0 || run->directory[0] != '/')
-        run->directory[0] = '\0';
-    for (size_t i = 0; i < RUN_PLACES; i++) {
-        const char *place = environment_value(environ, RUN_PLACE_VARIABLES[i]);
-        bool fits = place && strlen(place) < RUN_PLACE_CAPACITY;
-        text_copy(run->places[i], RUN_PLACE_CAPACITY, fits ? place : "");
-    }
+    run_note_directory(run);
+    run_note_places(run, environ);
     struct text command = text_start(run->command, sizeof run->command);
     for (size_t i = 0; argv && argv[i] && !command.overflowed; i++) {
         text_add(&command, i ? " " : "");
@@ -56,11 +66,19 @@ static void add_counted(struct text *text, const char *string)
     text_add(text, string);
 }
 
+size_t run_text_size(const struct run *run)
+{
+    size_t size = RUN_NUMBERS_CAPACITY + strlen(run->directory) + strlen(run->command);
+    for (size_t i = 0; i < RUN_PLACES; i++)
+        size += strlen(run->places[i]);
+    return size;
+}
+
 /* id:session:leader:flags:, the directory and each place as length:text, then the command. */
-void run_format(const struct run *run, char out[RUN_TEXT_CAPACITY])
+void run_format(const struct run *run, char *out)
 {
     const uint64_t numbers[] = {run->id, run->session, (uint64_t)run->leader, run->flags};
-    struct text text = text_start(out, RUN_TEXT_CAPACITY);
+    struct text text = text_start(out, run_text_size(run));
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
         text_add_decimal(&text, numbers[i]);
         text_add(&text, ":");

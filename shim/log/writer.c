@@ -44,8 +44,7 @@ int writer_start(struct writer *writer)
     writer_give_way(writer, 0);
     writer->user = (uid_t)SYS(geteuid);
     writer->group = (gid_t)SYS(getegid);
-    const char *sync = environment_value(writer->environment, "WAYBACK_SYNC");
-    writer->syncs = sync && sync[0] && strcmp(sync, "0") != 0;
+    writer->syncs = environment_enables(writer->environment, "WAYBACK_SYNC");
     int error = shared_attach(writer->user, &writer->shared, &writer->shared_is_private);
     if (!error)
         error = places_load(writer);

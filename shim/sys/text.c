@@ -44,16 +44,6 @@ void text_add_hex(struct text *text, uint64_t value)
     text_add_bytes(text, digits, sizeof digits);
 }
 
-const char *environment_value(char *const *environment, const char *name)
-{
-    size_t length = strlen(name);
-    for (; environment && *environment; environment++)
-        if (**environment == *name && strncmp(*environment, name, length) == 0 &&
-            (*environment)[length] == '=')
-            return *environment + length + 1;
-    return NULL;
-}
-
 void text_copy(char *buffer, size_t capacity, const char *string)
 {
     struct text text = text_start(buffer, capacity);

@@ -1,32 +1,46 @@
 /* Asks the CLI for the work that is too heavy for the shim. */
+#include <string.h>
 #include <unistd.h>
 
 #include "shim/hooks/hook.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
 #include "shim/launch/companion.h"
+#include "sys.h"
 
 enum {
     WORD_LIMIT = 8,
     PASSED_COUNT = 3,
+    ENVIRONMENT_LIMIT = RUN_PLACES + SETTINGS_COUNT + PASSED_COUNT,
 };
 
 /* Local times in a WHEN need the zone, and the CLI may need the path to find libzstd. */
 static const char PASSED_VARIABLES[PASSED_COUNT][16] = {"TZ", "TZDIR", "LD_LIBRARY_PATH"};
 
-static void gather_environment(char *environment[SETTINGS_COUNT + PASSED_COUNT + 1])
+static size_t places_size(const struct run *run)
 {
-    size_t count = 0;
-    for (char **entry = process_lineage.settings.entries; *entry; entry++)
-        environment[count++] = *entry;
-    for (size_t i = 0; i < PASSED_COUNT; i++) {
-        char **entry = environ;
-        while (entry && *entry && !variable_match(*entry, PASSED_VARIABLES[i]))
-            entry++;
-        if (entry && *entry)
-            environment[count++] = *entry;
+    size_t size = 0;
+    for (size_t i = 0; i < RUN_PLACES; i++)
+        size += strlen(RUN_PLACE_VARIABLES[i]) + sizeof "=" + strlen(run->places[i]);
+    return size;
+}
+
+/* `places` has room for places_size bytes. */
+static void gather_environment(char *environment[ENVIRONMENT_LIMIT + 1], char *places)
+{
+    const struct run *run = &process_lineage.run;
+    for (size_t i = 0; i < RUN_PLACES; i++) {
+        if (!run->places[i][0])
+            continue;
+        *environment++ = places;
+        places = stpcpy(stpcpy(stpcpy(places, RUN_PLACE_VARIABLES[i]), "="), run->places[i]) + 1;
     }
-    environment[count] = NULL;
+    for (char **entry = process_lineage.settings.entries; *entry; entry++)
+        *environment++ = *entry;
+    for (size_t i = 0; i < PASSED_COUNT; i++)
+        if ((*environment = environment_entry(environ, PASSED_VARIABLES[i])))
+            environment++;
+    *environment = NULL;
 }
 
 /* Detaches it if there is no `output`. */
@@ -41,8 +55,9 @@ static int start_cli(const char *const words[], char *output, size_t capacity)
             return -E2BIG;
         argv[i + 1] = (char *)words[i];
     }
-    char *environment[SETTINGS_COUNT + PASSED_COUNT + 1];
-    gather_environment(environment);
+    char *environment[ENVIRONMENT_LIMIT + 1];
+    char places[places_size(&process_lineage.run)];
+    gather_environment(environment, places);
     return output ? companion_call(argv, environment, output, capacity)
                   : companion_detach(argv, environment);
 }

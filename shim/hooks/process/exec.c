@@ -11,15 +11,32 @@
 #include "shim/hooks/shift/shift.h"
 #include "sys.h"
 
+static __typeof__(execve) *next_execve(void)
+{
+    return NEXT(execve);
+}
+
+static __typeof__(execvpe) *next_execvpe(void)
+{
+    return NEXT(execvpe);
+}
+
+void exec_anticipate(void)
+{
+    hook_find_strings();
+    next_execve();
+    next_execvpe();
+}
+
 /* `context` is the name that execvp was given, if it was that. */
 static int replace_process(const struct launch *launch)
 {
     process_end();
     int error;
     if (launch->context && !launch->redirected)
-        error = (int)from_libc(NEXT(execvpe)(launch->context, launch->argv, launch->environment));
+        error = (int)from_libc(next_execvpe()(launch->context, launch->argv, launch->environment));
     else if (launch->dirfd == AT_FDCWD && !launch->flags)
-        error = (int)from_libc(NEXT(execve)(launch->path, launch->argv, launch->environment));
+        error = (int)from_libc(next_execve()(launch->path, launch->argv, launch->environment));
     else
         error = (int)SYS(execveat, launch->dirfd, launch->path, launch->argv, launch->environment,
                          launch->flags);
@@ -58,7 +75,7 @@ int exec_in_run(int dirfd, const char *path, char *const argv[], char *const env
 static int exec_searching(const char *name, char *const argv[], char *const environment[])
 {
     if (!hooks_active() || !name)
-        return NEXT(execvpe)(name, argv, environment);
+        return next_execvpe()(name, argv, environment);
     char found[PATH_MAX];
     bool has_slash = strchr(name, '/');
     if (!has_slash && !program_search(name, environment_value(environ, "PATH"), found))
@@ -75,7 +92,7 @@ static int exec_searching(const char *name, char *const argv[], char *const envi
 static int exec_path(const char *path, char *const argv[], char *const environment[])
 {
     if (!hooks_active())
-        return NEXT(execve)(path, argv, environment);
+        return next_execve()(path, argv, environment);
     return (int)to_libc(exec_in_run(AT_FDCWD, path, argv, environment, 0));
 }
 

@@ -12,6 +12,8 @@ void fork_in_child(void);
 /* Before a raw clone with these flags. True if the child is to call fork_in_child. */
 bool fork_prepare_clone(unsigned long flags);
 
+/* Before a fork: looks up what an exec needs, or each child would fault in libc's tables anew. */
+void exec_anticipate(void);
 /* execveat, returning a negative errno. */
 int exec_in_run(int dirfd, const char *path, char *const argv[], char *const environment[],
                 int flags);

@@ -14,6 +14,7 @@ static void fork_prepare(void)
     if (!hooks_active())
         return;
     shell_collect_message();
+    exec_anticipate();
     capture_release();
 }
 

@@ -9,7 +9,7 @@
 
 #include "shim/launch/launch.h"
 
-/* Valid while hooks are active. `settings.entries` holds the run's HOME and XDG variables. */
+/* Valid while hooks are active. */
 extern struct lineage process_lineage __attribute__((visibility("hidden")));
 
 /*

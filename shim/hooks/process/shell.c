@@ -21,6 +21,10 @@
 
 #define MESSAGE_PREFIX "/dev/null/wayback/"
 
+enum {
+    MESSAGE_VARIABLES = 8 /* at most */
+};
+
 /* Bash's newest input line, for one that its history did not keep. */
 extern char *rl_line_buffer __attribute__((weak, visibility("default")));
 
@@ -45,9 +49,11 @@ static void end_line(void)
 
 static void announce_run(void)
 {
-    lineage_publish_run(&process_lineage);
-    if (process_lineage.supervised)
-        SYS(access, process_lineage.run_variable + sizeof RUN_VARIABLE, SUPERVISION_NEW_RUN);
+    if (!process_lineage.supervised)
+        return;
+    char text[run_text_size(&process_lineage.run)];
+    run_format(&process_lineage.run, text);
+    SYS(access, text, SUPERVISION_NEW_RUN);
 }
 
 /* Such a line writes only the shell's history file, which no one means to undo. */
@@ -68,8 +74,7 @@ static void begin_line(const char *command)
         return;
     struct run *run = &process_lineage.run;
     run->flags = RUN_SHELL_LINE;
-    if (SYS(getcwd, run->directory, sizeof run->directory) < 0 || run->directory[0] != '/')
-        run->directory[0] = '\0';
+    run_note_directory(run);
     struct text text = text_start(run->command, sizeof run->command);
     /* A leading space is how people keep a secret out of their history. */
     text_add(&text, command[0] == ' ' || !command[0] ? "(not kept in history)" : command);
@@ -78,17 +83,18 @@ static void begin_line(const char *command)
 /* An rc file may have set them since the shell started, and the CLI will go by the new values. */
 static void reload_settings(const char *values)
 {
-    char bytes[SETTINGS_CAPACITY];
+    char bytes[RUN_PLACES * RUN_PLACE_CAPACITY + SETTINGS_CAPACITY];
     text_copy(bytes, sizeof bytes, values);
-    char *environment[SETTINGS_COUNT + 1] = {0};
+    char *environment[MESSAGE_VARIABLES + 1] = {0};
     char *cursor = bytes;
-    for (size_t count = 0; count < SETTINGS_COUNT && (cursor = strchr(cursor, '\037')); count++) {
+    for (size_t count = 0; count < MESSAGE_VARIABLES && (cursor = strchr(cursor, '\037'));
+         count++) {
         *cursor++ = '\0';
         environment[count] = cursor;
     }
     capture_reset();
-    settings_choose_places(&process_lineage.run, environment);
-    settings_load(&process_lineage.settings, &process_lineage.run, environment);
+    run_note_places(&process_lineage.run, environment);
+    settings_load(&process_lineage.settings, environment);
 }
 
 static void open_mailbox(void)

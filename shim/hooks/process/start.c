@@ -13,11 +13,13 @@
 #include "shim/launch/supervision.h"
 
 extern const char wayback_cli_marker[] __attribute__((weak, visibility("default")));
-/* Where the kernel left argc, argv and the environment. Unlike environ, it is set from the start.
- */
+/* Where the kernel left argc, argv and the environment. It is set before environ is. */
 extern long *initial_stack __asm__("__libc_stack_end");
 
-_Alignas(4096) struct lineage process_lineage;
+/* The library is linked without the C start files, which would define this: see the Makefile. */
+void *const __dso_handle = (void *)&__dso_handle;
+
+struct lineage process_lineage;
 
 static void note_program(const char *argument)
 {
@@ -29,9 +31,7 @@ static void note_program(const char *argument)
 /* Absolute, so that it still holds after cd; but LD_PRELOAD can't spell a space or a colon. */
 static void note_library(void)
 {
-    const struct link_map *own = _r_debug.r_map;
-    while (own && own->l_ld != _DYNAMIC)
-        own = own->l_next;
+    const struct link_map *own = hook_own_object();
     const char *name = own ? own->l_name : "";
     static char absolute[PATH_MAX];
     process_lineage.library = name;
@@ -58,10 +58,9 @@ static void join_run(char *const argv[], char *const environment[])
     } else {
         run_begin(&lineage->run, argv);
         /* A sanitizer can call a hook before libc has set environ. */
-        settings_choose_places(&lineage->run, environment);
+        run_note_places(&lineage->run, environment);
     }
-    settings_load(&lineage->settings, &lineage->run, environment);
-    lineage_publish_run(lineage);
+    settings_load(&lineage->settings, environment);
 }
 
 void process_start(void)

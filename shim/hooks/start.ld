@@ -1,0 +1,41 @@
+/*
+ * Gathers what every process touches as it starts, forks, starts another and ends, since each page
+ * fault costs a trivial program one percent of its life. Only speed depends on these lists.
+ */
+
+/* Straight after the headers, which the loader has had mapped with the pages around them. */
+SECTIONS
+{
+    .rodata : { *(.rodata .rodata.*) }
+    .text.start : {
+        */start.o(.text .text.*) */hook.o(.text .text.*) */strings.o(.text .text.*)
+        */stdio_patch.o(.text .text.*) */run.o(.text .text.*) */settings.o(.text .text.*)
+        */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
+        */context.o(.text .text.*) *libc_nonshared.a:(.text)
+        *(.text.launch_is_disabled .text.mappings_end .text.capture_reset)
+
+        */fork.o(.text .text.*) */signals.o(.text .text.*) */exec.o(.text .text.*)
+        */launch.o(.text .text.*) */program.o(.text .text.*) */file.o(.text .text.*)
+        *(.text.mappings_after_fork .text.for_each_saved .text.peek* .text.hash_pair)
+        *(.text.close .text.hook_close .text.capture_owns_descriptor .text.capture_closing)
+        *(.text.descriptor_unmark .text.writer_keeps)
+    }
+}
+INSERT BEFORE .init;
+
+/* The small variables share the one page that the loader writes to anyway. */
+SECTIONS
+{
+    . = ALIGN(CONSTANT(COMMONPAGESIZE));
+}
+INSERT BEFORE .tdata;
+
+SECTIONS
+{
+    .bss.start : {
+        */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */context.o(.bss.*)
+        */mappings.o(.bss.*) */program.o(.bss.*) */shell.o(.bss.*) */shift.o(.bss.*)
+        *(.bss.marks) *(.bss.next_definition.*) *(.bss.process_lineage)
+    }
+}
+INSERT BEFORE .bss;
