@@ -3,7 +3,7 @@
 #define WAYBACK_SIGHT_H
 
 #include "cli/support/memory.h"
-#include "when.h"
+#include "cli/support/when.h"
 
 enum sight_kind {
     SIGHT_PRESENT,  /* no shift applies to it */
