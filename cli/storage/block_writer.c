@@ -7,29 +7,39 @@
 #include "cli/support/memory.h"
 
 enum {
-    THOROUGH_LEVEL = 12,
+    THOROUGH_LEVEL = 13, /* the first at which zstd weighs its matches, in a block of our size */
     QUICK_LEVEL = 3,
-    THOROUGH_BLOCKS = 8, /* most histories fit in these; the rest must not take all day */
+    /* Of those that compress at all. Most histories have no more; the rest must not take all day.
+     */
+    THOROUGH_BLOCKS = 8,
 };
+
+/* Returns the length in `packed`, or a zstd error. */
+static size_t compress(struct block_writer *writer, const struct buffer *bytes, uint8_t *packed,
+                       size_t capacity)
+{
+    static ZSTD_CCtx *context;
+    if (!context && !(context = ZSTD_createCCtx()))
+        return ZSTD_compress(packed, capacity, bytes->bytes, bytes->length, QUICK_LEVEL);
+    size_t length =
+        ZSTD_compressCCtx(context, packed, capacity, bytes->bytes, bytes->length, QUICK_LEVEL);
+    if (length >= bytes->length || bytes->length > POOL_BLOCK_SIZE ||
+        writer->thorough_count == THOROUGH_BLOCKS)
+        return length;
+    writer->thorough_count++;
+    return ZSTD_compressCCtx(context, packed, capacity, bytes->bytes, bytes->length,
+                             THOROUGH_LEVEL);
+}
 
 struct block block_write(struct block_writer *writer, enum block_kind kind,
                          const struct buffer *bytes, uint64_t data_start)
 {
-    static ZSTD_CCtx *context;
-    if (!context)
-        context = ZSTD_createCCtx();
     struct block block = {.file_offset = writer->offset};
-    if (!writer->error && !context)
-        writer->error = -ENOMEM;
     if (writer->error)
         return block;
-
-    bool is_early = writer->directory.length < THOROUGH_BLOCKS * sizeof block.entry;
-    int level = is_early && bytes->length <= POOL_BLOCK_SIZE ? THOROUGH_LEVEL : QUICK_LEVEL;
     size_t capacity = ZSTD_compressBound(bytes->length);
     uint8_t *packed = memory_resize(NULL, capacity, 1);
-    size_t length =
-        ZSTD_compressCCtx(context, packed, capacity, bytes->bytes, bytes->length, level);
+    size_t length = compress(writer, bytes, packed, capacity);
     writer->error =
         ZSTD_isError(length) ? -ENOMEM : sys_write_at(writer->fd, packed, length, writer->offset);
     if (!writer->error) {

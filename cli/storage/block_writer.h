@@ -9,6 +9,7 @@ struct block_writer {
     uint64_t offset; /* of the next block */
     uint64_t salt;
     struct buffer directory;
+    unsigned thorough_count; /* blocks that were given the slow level of compression */
     int error;
 };
 

@@ -208,10 +208,12 @@ static void write_data(struct packer *packer, struct block_writer *writer,
                        struct segment_meta *meta)
 {
     struct piece_sink sink = {delta_open(writer, packer->waiting_bytes), writer};
+    for (size_t i = 0; i < packer->waiting_count && !packer->error; i++)
+        if (packer->waiting[i].stored.payload.offset != SEGMENT_ERASED_OFFSET)
+            pack_payload(packer, &sink, &packer->waiting[i]);
+    /* Steps are much alike, and compress far better together than between the payloads. */
     for (size_t i = 0; i < packer->waiting_count && !packer->error; i++) {
         struct stored_record *stored = &packer->waiting[i].stored;
-        if (stored->payload.offset != SEGMENT_ERASED_OFFSET)
-            pack_payload(packer, &sink, &packer->waiting[i]);
         if (stored->burst.count && stored->burst.steps.offset != SEGMENT_ERASED_OFFSET)
             pack_burst(packer, sink.delta, stored);
     }
