@@ -5,14 +5,19 @@
 
 #include "hash.h"
 
-/* Finds the newest version that had ended by `time`, after passing over `skip` such ones. */
+enum {
+    /* The reader keeps in memory each segment that it has looked into. */
+    MOST_VERSIONS_WALKED = 16384,
+};
+
+/* Finds the newest version that had ended by `time`, and whose number is at most `highest`. */
 struct search {
-    uint64_t skip;
     int64_t time;
+    uint64_t highest;
     bool follows_outside_change;
     int64_t newer_complete; /* when the version after the one in hand had been saved */
-    uint64_t version;
-    int64_t cut;
+    uint64_t version;       /* 0 if there is none */
+    int64_t cut;            /* that takes it, and all before it */
 };
 
 static bool try_version(void *context, const struct moment *moment)
@@ -25,8 +30,7 @@ static bool try_version(void *context, const struct moment *moment)
     if (!moment->version)
         return true;
     int64_t end = moment->is_current ? INT64_MAX : last_seen + !ends_unseen;
-    if (moment->is_current || end > search->time || search->skip) {
-        search->skip -= !moment->is_current && end <= search->time;
+    if (moment->is_current || end > search->time || moment->version > search->highest) {
         search->newer_complete = moment->time < end ? moment->time : 0;
         return true;
     }
@@ -36,11 +40,13 @@ static bool try_version(void *context, const struct moment *moment)
 }
 
 static struct search search_versions(struct history *history, const struct place *place,
-                                     const char *name, uint64_t skip, int64_t time)
+                                     const char *name, int64_t time, uint64_t highest)
 {
-    struct search search = {.skip = skip, .time = time};
+    struct search search = {.time = time, .highest = highest};
+    history_skim_after(history, time);
     if (name[0])
         history_walk_home(history, place->home, name, try_version, &search);
+    history_skim_after(history, 0);
     return search;
 }
 
@@ -60,9 +66,7 @@ uint64_t versions_ended_by(struct history *history, const struct place *place, c
     if (!answer) {
         answer = memory_zeroed(sizeof *answer);
         answer->question = question;
-        history_skim_after(history, time);
-        answer->versions = search_versions(history, place, name, 0, time).version;
-        history_skim_after(history, 0);
+        answer->versions = search_versions(history, place, name, time, UINT64_MAX).version;
         HASH_ADD(hh, answers, question, sizeof question, answer);
     }
     return answer->versions;
@@ -71,5 +75,21 @@ uint64_t versions_ended_by(struct history *history, const struct place *place, c
 int64_t cut_leaving_versions(struct history *history, const struct place *place, const char *name,
                              uint64_t count)
 {
-    return search_versions(history, place, name, count, INT64_MAX).cut;
+    uint64_t ended = search_versions(history, place, name, TIME_NOW, UINT64_MAX).version;
+    if (ended <= count)
+        return 0;
+    uint64_t last_to_go = ended - count;
+    /* The walk is to begin soon after that one, but late enough to see the next one whole. */
+    int64_t start = TIME_NOW;
+    for (int64_t early = 0; ended - last_to_go > MOST_VERSIONS_WALKED && start - early > 1;) {
+        int64_t middle = early + (start - early) / 2;
+        uint64_t then = search_versions(history, place, name, middle, UINT64_MAX).version;
+        if (then > last_to_go + 1) {
+            start = middle;
+            ended = then;
+        } else {
+            early = middle;
+        }
+    }
+    return search_versions(history, place, name, start, last_to_go).cut;
 }
