@@ -72,9 +72,11 @@ static int make_file(const struct building *building, const struct item *item, i
     int fd = create_file(place);
     if (fd < 0)
         return fd;
-    int error = content >= 0 ? transfer_sparse(content, fd, item->node.state.size)
-                : node_rebuild(building->sight->history, &item->node, fd) ? -EIO
-                                                                          : 0;
+    int error = 0;
+    if (content >= 0)
+        error = transfer_sparse(content, fd, item->node.state.size);
+    else if (node_rebuild(building->sight->history, &item->node, fd))
+        error = -EIO;
     sys_close(fd);
     if (error)
         unlink(place);
@@ -235,16 +237,20 @@ static bool is_intact(const struct building *building)
 int build_in_cache(struct sight *sight, char **path)
 {
     struct plan plan = plan_make(sight);
-    char *top = plan.count ? cache_find(plan.key) : NULL;
+    *path = NULL;
+    if (!plan.count)
+        return -ENOENT;
+    char *top = cache_find(plan.key);
     if (top && !is_intact(&(struct building){.sight = sight, .plan = &plan, .top = top})) {
         cache_discard(plan.key);
         free(top);
         top = NULL;
     }
-    int error = !plan.count ? -ENOENT : top ? 0 : build(sight, &plan);
+    int error = top ? 0 : build(sight, &plan);
     if (!error && !top && !(top = cache_find(plan.key)))
         error = -EIO;
-    *path = error ? NULL : memory_format("%s%s", top, plan.focus);
+    if (!error)
+        *path = memory_format("%s%s", top, plan.focus);
     free(top);
     free(plan.items);
     return error;

@@ -1,6 +1,6 @@
 /* Lists what a cache entry is to hold, and names the entry after it. Reads no file's content. */
-#ifndef WAYBACK_PLAN_H
-#define WAYBACK_PLAN_H
+#ifndef WAYBACK_SHIFT_PLAN_H
+#define WAYBACK_SHIFT_PLAN_H
 
 #include "cli/shift/sight.h"
 

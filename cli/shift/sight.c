@@ -242,8 +242,10 @@ int sight_resolve(struct sight *sight, const char *path, bool follow)
 
 void sight_release(struct sight *sight)
 {
-    history_close(sight->history);
+    if (sight->history)
+        history_close(sight->history);
     arena_release(&sight->arena);
+    *sight = (struct sight){0};
 }
 
 const char *sight_fixed_when(struct sight *sight)

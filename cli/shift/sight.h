@@ -29,7 +29,7 @@ struct sight {
     int links_followed;
 };
 
-/* `path` is absolute, and may lead through the cache. Returns 0 or a negative errno. */
+/* `path` is absolute, and may lead through the cache. Release it even after a negative errno. */
 int sight_resolve(struct sight *sight, const char *path, bool follow);
 void sight_release(struct sight *sight);
 

@@ -1,5 +1,6 @@
 #include "cli/storage/cuts.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -51,7 +52,7 @@ static int64_t cut_leaving(struct decision *decision, const struct name_tally *n
 static int stat_name(const struct place *place, const char *name, struct file_info *info)
 {
     char *path = path_join(place->directory, name);
-    int error = place->is_entombed ? -1 : path_stat(path, info);
+    int error = place->is_entombed ? -ENOENT : path_stat(path, info);
     free(path);
     return error;
 }

@@ -21,7 +21,12 @@ enum {
     LEAST_SLOTS = 1024,
     MOST_SLOTS = 2 * 1024 * 1024,
     ANCHORS_PER_SUCCESSOR = 4,
+    COMPARE_STRIDE = 16,
+    SLOT_SHIFT = 40, /* an anchor's slot and its key are taken from different bits of its hash */
+    KEY_SHIFT = 8,
 };
+
+#define GOLDEN_MULTIPLIER UINT64_C(0x9E3779B97F4A7C15) /* spreads low bits over the high ones */
 
 struct slot {
     uint32_t key;
@@ -57,7 +62,7 @@ struct delta {
     uint64_t map_pool_end; /* of the last extent in `map` */
 };
 
-static uint64_t gear[UINT8_MAX + 1];
+static uint64_t gear[UINT8_MAX + 1]; /* what each byte adds to the rolling hash */
 
 struct delta *delta_open(struct block_writer *writer, uint64_t expected_size)
 {
@@ -92,12 +97,10 @@ static const uint8_t *pool_block(struct delta *delta, uint64_t offset)
 
 static size_t common_prefix(const uint8_t *left, const uint8_t *right, size_t limit)
 {
-    enum {
-        STRIDE = 16
-    };
     size_t length = 0;
-    while (length + STRIDE <= limit && memcmp(left + length, right + length, STRIDE) == 0)
-        length += STRIDE;
+    while (length + COMPARE_STRIDE <= limit &&
+           memcmp(left + length, right + length, COMPARE_STRIDE) == 0)
+        length += COMPARE_STRIDE;
     while (length < limit && left[length] == right[length])
         length++;
     return length;
@@ -218,9 +221,9 @@ static struct match search_match(struct delta *delta, size_t from)
         rolling = (rolling << 2) + gear[bytes[at]];
         if (rolling > threshold)
             continue;
-        uint64_t mixed = rolling * UINT64_C(0x9E3779B97F4A7C15);
-        struct slot *slot = &delta->anchors[(mixed >> 40) & (delta->anchor_count - 1)];
-        uint32_t key = (uint32_t)(mixed >> 8);
+        uint64_t mixed = rolling * GOLDEN_MULTIPLIER;
+        struct slot *slot = &delta->anchors[(mixed >> SLOT_SHIFT) & (delta->anchor_count - 1)];
+        uint32_t key = (uint32_t)(mixed >> KEY_SHIFT);
         /* Of bytes that repeat, the first occurrence gives the longest matches later. */
         if (slot->key == key && slot->pool_offset >= pooled)
             continue;

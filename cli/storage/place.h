@@ -27,8 +27,7 @@ struct place_files {
 struct place_files place_list(const struct place *place);
 void place_files_release(struct place_files *files);
 
-/* Visits the records of a place, each with the space that it takes. False if a log is unreadable.
- */
+/* Visits each record with the space that it takes. False if a log is unreadable. */
 typedef void weighed_visitor(void *context, const struct stored_record *stored, uint64_t space);
 bool place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
                 void *context);

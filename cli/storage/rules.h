@@ -1,6 +1,6 @@
 /* The rules of retention: from flags, a store's config file, the user's, or the defaults. */
-#ifndef WAYBACK_RULES_H
-#define WAYBACK_RULES_H
+#ifndef WAYBACK_STORAGE_RULES_H
+#define WAYBACK_STORAGE_RULES_H
 
 #include <stdbool.h>
 #include <stdint.h>

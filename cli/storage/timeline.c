@@ -5,7 +5,8 @@
 #include "cli/support/memory.h"
 
 enum {
-    SAMPLE_LIMIT = 256 * 1024
+    SAMPLE_LIMIT = 256 * 1024,
+    GRAINS = SAMPLE_LIMIT / 8, /* any two neighbours that stay apart weigh more than one of these */
 };
 
 struct timeline_sample {
@@ -33,7 +34,7 @@ static void thin_out(struct timeline *timeline)
     uint64_t total = 0;
     for (size_t i = 0; i < timeline->count; i++)
         total += timeline->samples[i].space;
-    uint64_t grain = total / (SAMPLE_LIMIT / 8) + 1;
+    uint64_t grain = total / GRAINS + 1;
     struct timeline_sample *last = timeline->samples;
     for (size_t i = 1; i < timeline->count; i++) {
         struct timeline_sample next = timeline->samples[i];

@@ -1,4 +1,5 @@
 /* Brings a stopped call's buffers, descriptors and paths into the supervisor. */
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -56,6 +57,7 @@ bool call_write(struct call *call, long address, const void *bytes, size_t lengt
 
 void *call_allocate(struct call *call, size_t size)
 {
+    assert(call->block_count < CALL_POSSESSIONS);
     return call->blocks[call->block_count++] = memory_resize(NULL, size + 1, 1);
 }
 
@@ -85,6 +87,7 @@ char *call_copy_string(struct call *call, argument_number argument, size_t capac
 
 static int borrow(struct call *call, int fd)
 {
+    assert(fd < 0 || call->borrowed_count < CALL_POSSESSIONS);
     if (fd >= 0)
         call->borrowed[call->borrowed_count++] = fd;
     else if (fd == -EPERM || fd == -EACCES)

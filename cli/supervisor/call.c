@@ -15,6 +15,8 @@
 #include "cli/support/memory.h"
 #include "sys.h"
 
+#define UNWATCHED_CALL_TIME (2 * NANOS_PER_MILLI)
+
 static int listener;
 static int messages;
 static bool answers_can_be_lost;
@@ -48,10 +50,15 @@ struct call *call_new(pid_t thread, int number, const long arguments[6])
     return call;
 }
 
+static void close_borrowed(struct call *call)
+{
+    while (call->borrowed_count)
+        descriptor_close(call->borrowed[--call->borrowed_count]);
+}
+
 void call_free(struct call *call)
 {
-    for (size_t i = 0; i < call->borrowed_count; i++)
-        descriptor_close(call->borrowed[i]);
+    close_borrowed(call);
     for (size_t i = 0; i < call->block_count; i++)
         free(call->blocks[i]);
     free(call);
@@ -144,7 +151,7 @@ static void watch(struct call *call)
         /* The capture layer then looks at the name, so the call is given a moment. */
         if (call->place_count && !call->change.opens) {
             respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
-            sys_sleep(2 * NANOS_PER_MILLI);
+            sys_sleep(UNWATCHED_CALL_TIME);
         }
         capture_finish(&call->change, CAPTURE_UNKNOWN);
         return;
@@ -195,8 +202,7 @@ void call_serve(struct call *call)
     if (call->client)
         call->rule->serve(call);
     /* Before the program goes on: a pipe must end when the program closes it. */
-    while (call->borrowed_count)
-        descriptor_close(call->borrowed[--call->borrowed_count]);
+    close_borrowed(call);
     if (!call->is_answered)
         respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
     call_free(call);

@@ -14,7 +14,7 @@
 #include "cli/supervisor/rules.h"
 
 enum {
-    CALL_POSSESSIONS = 4
+    CALL_POSSESSIONS = 4, /* two paths, each with a translation; or as many descriptors */
 };
 
 struct place {
@@ -78,7 +78,8 @@ void calls_note_sandbox(void);
 bool call_is_recorded(struct call *call);
 bool call_read(struct call *call, long address, void *out, size_t length);
 bool call_write(struct call *call, long address, const void *bytes, size_t length);
-void *call_allocate(struct call *call, size_t size); /* lasts as long as the call */
+void *call_allocate(struct call *call,
+                    size_t size); /* and one byte more; lasts as long as the call */
 /* These copy what an argument points to, and make the local call point to the copy. */
 void *call_copy(struct call *call, argument_number argument, size_t length);
 char *call_copy_string(struct call *call, argument_number argument, size_t capacity);

@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "capture.h"
-
 #include "cli/runner/runner.h"
 #include "cli/support/memory.h"
 #include "cli/support/own_run.h"
@@ -21,7 +20,7 @@ enum {
 
 static struct client *clients;
 static pid_t process_of_thread[THREAD_SLOTS]; /* a guess, which tgkill confirms */
-static int exits;
+static int exits;                             /* an epoll set of the clients' pidfds */
 static struct run first_run;
 static pid_t active_pid;
 
@@ -128,7 +127,6 @@ struct client *client_of(pid_t thread)
 
 void client_forget(struct client *client)
 {
-
     client_release(client, 0, ~0U);
     client_end_mappings(client);
     if (active_pid == client->pid)

@@ -1,4 +1,6 @@
-/* The processes under the filter. One is learnt at its first call, and forgotten at exec or exit.
+/*
+ * The processes under the filter. After clients_start, one is learnt at its first call, and
+ * forgotten at exec or exit. Nothing here fails aloud: what can't be seen marks the run incomplete.
  */
 #ifndef WAYBACK_CLIENT_H
 #define WAYBACK_CLIENT_H

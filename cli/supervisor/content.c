@@ -62,6 +62,7 @@ static void write_parts(struct call *call, int fd, const struct iovec *parts, si
         madvise(whole.iov_base, BUFFER_CAPACITY, MADV_DONTNEED);
 }
 
+/* write(fd, bytes, length), and pwrite */
 void serve_write(struct call *call)
 {
     int fd = call_watched_descriptor(call);
@@ -70,6 +71,7 @@ void serve_write(struct call *call)
         write_parts(call, fd, &part, 1);
 }
 
+/* writev(fd, parts, count), and its kin */
 void serve_write_vector(struct call *call)
 {
     int fd = call_watched_descriptor(call);
@@ -87,6 +89,7 @@ static bool copy_offset(struct call *call, argument_number argument, int64_t **o
     return *offset ? **offset >= 0 : !call_argument(call, argument);
 }
 
+/* sendfile(to, from, &offset, length); splice or copy_file_range(from, &at, to, &at, length) */
 void serve_copy(struct call *call)
 {
     const struct rule *rule = call->rule;
@@ -134,6 +137,7 @@ void serve_truncate(struct call *call)
                       capture_truncate_path(&call->change, place->dirfd, place->path, length));
 }
 
+/* fallocate(fd, mode, offset, length) */
 void serve_allocate(struct call *call)
 {
     int fd = call_watched_descriptor(call);
@@ -143,6 +147,7 @@ void serve_allocate(struct call *call)
                                              call_argument(call, 3), call_argument(call, 4)));
 }
 
+/* ioctl(fd, FICLONE, source), or ioctl(fd, FICLONERANGE, &range) */
 void serve_clone(struct call *call)
 {
     int fd = call_watched_descriptor(call);
@@ -150,7 +155,7 @@ void serve_clone(struct call *call)
     struct file_clone_range range = {.src_fd = call_argument(call, 3)};
     if (fd < 0 || (!is_whole && !call_read(call, call_argument(call, 3), &range, sizeof range)))
         return;
-    call->arguments[2] = range.src_fd;
+    call->arguments[2] = range.src_fd; /* where call_descriptor can find it */
     int source = call_descriptor(call, 3);
     if (source < 0)
         return;

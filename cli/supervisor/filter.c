@@ -41,6 +41,7 @@ static void add_rule(struct program *program, const struct rule *rule, uint32_t 
 {
     size_t argument = rule->only_if.argument;
     add_load(program, offsetof(struct seccomp_data, nr));
+    /* Any other call skips the verdict, and the load and test of the argument before it. */
     add(program, BPF_JMP | BPF_JEQ, (uint32_t)rule->number, argument ? 3 : 1);
     if (argument) {
         add_load(program, offsetof(struct seccomp_data, args) + (argument - 1) * sizeof(uint64_t));

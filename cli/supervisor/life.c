@@ -23,7 +23,7 @@ void serve_exit(struct call *call)
 void serve_exec(struct call *call)
 {
     const struct place *place = call->places;
-    call->client->was_reported = true;
+    call->client->was_reported = true; /* a path that we can't read loses no change */
     if (call_add_place(call, call->rule->place) &&
         program_examine(place->dirfd, place->path, call_flags(call)) == PROGRAM_OTHER_MACHINE) {
         client_activate(call->client);
@@ -49,6 +49,7 @@ void serve_sandbox(struct call *call)
     calls_note_sandbox();
 }
 
+/* io_submit(context, count, requests) */
 void serve_async_io(struct call *call)
 {
     for (long i = 0; i < call_argument(call, 2) && call_is_recorded(call); i++) {
@@ -69,6 +70,7 @@ void serve_async_io(struct call *call)
     }
 }
 
+/* A wrapped shell tells of each command line by access(run, SUPERVISION_NEW_RUN). */
 void serve_new_run(struct call *call)
 {
     static struct run run;

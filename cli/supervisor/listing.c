@@ -24,6 +24,7 @@ static size_t drop_history(char *entries, size_t length, size_t name_offset)
     return kept;
 }
 
+/* getdents(fd, entries, capacity) */
 void serve_listing(struct call *call)
 {
     int fd = call_is_recorded(call) ? call_descriptor(call, 1) : -1;

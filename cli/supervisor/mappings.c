@@ -35,11 +35,15 @@ static void save_range(struct call *call, int fd, uint64_t offset, uint64_t leng
 
 void serve_map(struct call *call)
 {
-    int fd = call_argument(call, 4) & MAP_ANONYMOUS ? -1 : call_watched_descriptor(call);
+    uint64_t length = (uint64_t)call_argument(call, 2);
+    long protection = call_argument(call, 3);
+    long flags = call_argument(call, 4);
+    uint64_t offset = (uint64_t)call_argument(call, 6);
+    int fd = flags & MAP_ANONYMOUS ? -1 : call_watched_descriptor(call);
     if (fd < 0 || (fcntl(fd, F_GETFL) & O_ACCMODE) != O_RDWR)
         return;
-    if (call_argument(call, 3) & PROT_WRITE)
-        save_range(call, fd, (uint64_t)call_argument(call, 6), (uint64_t)call_argument(call, 2));
+    if (protection & PROT_WRITE)
+        save_range(call, fd, offset, length);
     else
         call->client->has_sleeping_map = true;
 }
@@ -52,13 +56,14 @@ static void wake_mapping(struct call *call, char *line)
     const char *path = strchr(line, '/');
     uint64_t start = strtoull(line, &line, 16);
     uint64_t end = strtoull(line + 1, &line, 16);
-    if (!path || end <= first || start >= limit || line[2] == 'w' || line[4] != 's')
+    const char *access = line + 1;
+    bool is_asleep = access[strlen("r")] != 'w' && access[strlen("r--")] == 's';
+    if (!path || end <= first || start >= limit || !is_asleep)
         return;
-    uint64_t offset = strtoull(line + strlen(" r--s"), NULL, 16);
+    uint64_t offset = strtoull(access + strlen("r--s"), NULL, 16);
     int fd = sys_open(AT_FDCWD, path, O_PATH, 0);
     if (fd < 0)
         return;
-
     save_range(call, fd, offset, end - start);
     descriptor_close(fd);
 }

@@ -36,6 +36,7 @@ void serve_open(struct call *call)
     open_with(call, call_flags(call));
 }
 
+/* openat2(dirfd, path, &how, size) */
 void serve_open_how(struct call *call)
 {
     const struct open_how *how = call_copy(call, 3, sizeof *how);
@@ -63,7 +64,7 @@ void serve_symlink(struct call *call)
         serve_create(call);
 }
 
-/* A socket remembers the path as it was given, and its network namespace may not be ours. */
+/* bind(fd, &address, length) */
 void serve_bind(struct call *call)
 {
     size_t length = (socklen_t)call_argument(call, 3);
@@ -75,6 +76,7 @@ void serve_bind(struct call *call)
     if (!bytes || address->sun_family != AF_UNIX || !address->sun_path[0])
         return;
     bytes[length] = '\0';
+    /* A socket remembers the path as it was given, and its network namespace may not be ours. */
     call->must_be_its_own = true;
     if (call_add_path(call, 0, bytes + offsetof(struct sockaddr_un, sun_path)))
         create(call, S_IFSOCK);
@@ -133,6 +135,7 @@ void serve_utime(struct call *call)
         change_attribute(call, RECORD_UTIME);
 }
 
+/* setxattr(file, name, value, size, flags), or removexattr(file, name) */
 void serve_xattr(struct call *call)
 {
     argument_number value = call->rule->data;

@@ -47,7 +47,10 @@ static bool same_line(const char *first, const char *second, const char *label)
 {
     first = strstr(first, label);
     second = strstr(second, label);
-    return first && second && strncmp(first, second, strcspn(first + 1, "\n") + 2) == 0;
+    if (!first || !second)
+        return false;
+    const char *end = strchrnul(first + strlen(label), '\n');
+    return strncmp(first, second, (size_t)(end - first) + 1) == 0;
 }
 
 static bool same_object(pid_t thread, const char *name)

@@ -1,6 +1,6 @@
 /* The system calls that the filter stops, where their arguments are, and who serves each. */
-#ifndef WAYBACK_RULES_H
-#define WAYBACK_RULES_H
+#ifndef WAYBACK_SUPERVISOR_RULES_H
+#define WAYBACK_SUPERVISOR_RULES_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,4 +1,5 @@
 /* The supervisor's loop. It has one thread, so calls are recorded in the order that they happen. */
+#include <assert.h>
 #include <fcntl.h>
 #include <linux/seccomp.h>
 #include <poll.h>
@@ -29,10 +30,10 @@ static void serve_next(int listener)
     struct seccomp_notif notice = {0};
     if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &notice) != 0)
         return;
-
     long arguments[6];
     memcpy(arguments, notice.data.args, sizeof arguments);
     struct call *call = call_new((pid_t)notice.pid, notice.data.nr, arguments);
+    assert(call); /* the filter was compiled from the same rules */
     call->id = notice.id;
     call_serve(call);
 }

@@ -1,4 +1,11 @@
-/* Starts a supervisor that is no one's child, and hands it the filter's listener. */
+/*
+ * Starts a supervisor that is no one's child, and hands it the filter's listener. In turn:
+ *
+ *     supervisor   sends its pid
+ *     program      lets that pid trace it, and sends 0
+ *     supervisor   sends whether it can reach the program's memory and descriptors
+ *     program      installs the filter, and sends its listener
+ */
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
