@@ -6,7 +6,7 @@
 #ifndef WAYBACK_COMPARE_H
 #define WAYBACK_COMPARE_H
 
-#include "cli/history/effect.h"
+#include "cli/restore/effect.h"
 
 struct side {
     const char *path;

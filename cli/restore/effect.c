@@ -1,5 +1,5 @@
 /* Tells a run's net effect path by path. */
-#include "cli/history/effect.h"
+#include "cli/restore/effect.h"
 
 #include <stdlib.h>
 #include <sys/stat.h>

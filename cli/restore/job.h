@@ -9,8 +9,8 @@
 #define WAYBACK_JOB_H
 
 #include "cli/history/model.h"
-#include "cli/history/restore.h"
 #include "cli/restore/act.h"
+#include "cli/restore/restore.h"
 
 struct item {
     const char *base; /* a live directory, which the job may move; "" for the root */

@@ -6,8 +6,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli/history/effect.h"
 #include "cli/history/path.h"
+#include "cli/restore/effect.h"
 #include "cli/restore/job.h"
 #include "cli/restore/net.h"
 #include "layout.h"

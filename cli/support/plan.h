@@ -5,7 +5,7 @@
 #ifndef WAYBACK_PLAN_H
 #define WAYBACK_PLAN_H
 
-#include "cli/history/restore.h"
+#include "cli/restore/restore.h"
 #include "cli/support/command.h"
 
 // clang-format off

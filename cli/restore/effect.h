@@ -3,7 +3,7 @@
 #define WAYBACK_EFFECT_H
 
 #include "cli/history/journal.h"
-#include "cli/history/restore.h"
+#include "cli/restore/restore.h"
 
 enum effect_kind {
     EFFECT_CREATED,
