@@ -23,7 +23,9 @@ load commands
 }
 
 @test "ls lists a directory as it was" {
-    mkdir -p d/sub && touch d/a d/.hidden d/sub/b && ln -s a d/link
+    mkdir -p d/sub
+    touch d/a d/.hidden d/sub/b
+    ln -s a d/link
     wayback snapshot before
     shim_sh 'rm -r d/a d/sub; touch d/new'
     assert_equal "$(wayback ls d --at before | xargs)" ".hidden a link sub"
@@ -33,7 +35,8 @@ load commands
 }
 
 @test "ls --deleted tells what is gone, and when it went" {
-    mkdir -p kept gone && touch a back kept/b gone/c
+    mkdir -p kept gone
+    touch a back kept/b gone/c
     shim_sh 'rm a back; touch back'
     middle=$(moment)
     shim rm -r kept/b gone
@@ -55,6 +58,15 @@ load commands
     run -0 wayback diff f --at v1
     assert_equal "$output" ""
     refuses 2 "unknown WHEN" wayback diff f --to lunch
+}
+
+@test "a failure of the system's diff is exit 2, also where SIGCHLD is ignored" {
+    save_versions f one two
+    mkdir ../mocks
+    printf '#!/bin/sh\nexit 2\n' >../mocks/diff
+    chmod +x ../mocks/diff
+    run -2 env --ignore-signal=CHLD PATH="$SCRATCH/mocks:$PATH" wayback diff f
+    assert_contains "$output" "diff failed"
 }
 
 change_a_tree() {
@@ -88,8 +100,10 @@ change_a_tree() {
 @test "diff is coloured only on a terminal, and not with NO_COLOR" {
     save_versions f one $'two\e]0;title\a'
     assert_contains "$(on_terminal "" "wayback diff f")" $'\e[32m+two\\x1b]0;title'
-    [[ $(on_terminal "" "NO_COLOR=1 wayback diff f") != *$'\e'* ]]
-    [[ $(wayback diff f) != *$'\e['* ]]
+    run -1 on_terminal "" "NO_COLOR=1 wayback diff f"
+    [[ $output == *+two* && $output != *$'\e'* ]]
+    run -1 wayback diff f
+    [[ $output == *+two* && $output != *$'\e['* ]]
 }
 
 @test "grep folds a line that stays, and its rows can be pasted" {
@@ -108,7 +122,10 @@ f@v3:3:needle two"
 }
 
 @test "grep searches a tree, with deleted files and files that never changed" {
-    mkdir d && echo needle >d/deleted && echo needle >untouched && printf 'a\0needle' >binary
+    mkdir d
+    echo needle >d/deleted
+    echo needle >untouched
+    printf 'a\0needle' >binary
     save_versions changed needle other
     shim rm -r d
     assert_equal "$(wayback grep -l needle . | xargs)" \
@@ -136,14 +153,16 @@ f@v3:3:needle two"
 }
 
 @test "an editor's temporary file is not listed as deleted, or searched twice" {
-    echo needle >f && echo needle >renamed
+    echo needle >f
+    echo needle >renamed
     shim_sh 'sed -i s/needle/needles/ f; mv renamed anew'
     assert_equal "$(json .name wayback ls --deleted)" renamed
     assert_equal "$(wayback grep -l needles .)" f@v2
 }
 
 @test "ls and grep look inside a link to a directory" {
-    mkdir d && ln -s d link
+    mkdir d
+    ln -s d link
     save_versions d/f needle other
     assert_equal "$(wayback ls link --at now && wayback grep -l needle link)" $'f\nd/f@v1'
 }

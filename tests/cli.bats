@@ -22,7 +22,7 @@ long_options() {
     for name in $(public_commands); do
         run -0 wayback "$name" --help
         assert_contains "$output" "Usage: "
-        assert_contains "${output#*Examples:}" "$name"
+        [[ $output == *Examples:*"$name"* ]]
     done
 }
 
@@ -57,8 +57,8 @@ long_options() {
         wayback runs 3
         wayback grep one .
         wayback revert "$name.new"
-        wayback diff . || true
-        wayback cat "$name.none" || true
+        wayback diff . || (($? == 1))
+        wayback cat "$name.none" || (($? == 1))
     } >../shown 2>&1
     assert_contains "$(<../shown)" 'a\x1b[31m\n\xc2\x9b\xe2\x80\xaeb\xe9'
     run -1 env LC_ALL=C grep -aP '[^\n\t -~]' ../shown
@@ -83,10 +83,20 @@ PYTHON
     page=$(wayback manual man | groff -man -Tascii -P-cbou)
     for name in $(public_commands); do
         assert_contains "$(<"$ROOT/docs/commands.md")" "\`$name"
-        for word in "$name" $(long_options "$name"); do
-            assert_contains "$page" "$word"
+        section=$(awk -v heading="^   (wayback )?$name( |$)" '/^ ? ? ?[^ ]/ { on = $0 ~ heading } on' <<<"$page")
+        assert_contains "$section" Examples:
+        options=$(long_options "$name")
+        assert_contains "$options" --help
+        for option in ${options/--help/}; do
+            assert_contains "$section" "$option"
         done
     done
+}
+
+make_words_to_complete() {
+    touch gone-file
+    shim rm gone-file
+    wayback snapshot before-lunch
 }
 
 complete_in_bash() {
@@ -95,10 +105,10 @@ complete_in_bash() {
 }
 
 @test "bash completes commands, options, snapshots and deleted files" {
-    touch gone-file
-    shim rm gone-file
-    wayback snapshot before-lunch
+    make_words_to_complete
     assert_equal "$(complete_in_bash wayback rev)" revert
+    assert_equal "$(complete_in_bash wayback help rev)" revert
+    assert_equal "$(complete_in_bash wayback --v)" --version
     assert_equal "$(complete_in_bash wayback revert --k)" --keep-times
     assert_equal "$(complete_in_bash wayback revert --at bef)" before-lunch
     assert_equal "$(complete_in_bash wayback revert '')" gone-file
@@ -107,9 +117,7 @@ complete_in_bash() {
 
 @test "fish completes the same" {
     needs fish
-    touch gone-file
-    shim rm gone-file
-    wayback snapshot before-lunch
+    make_words_to_complete
     run -0 fish -c 'wayback manual fish | source
         for line in "rev" "revert --k" "revert --at bef" "revert go"
             complete -C "wayback $line" | cut -f 1
@@ -119,9 +127,7 @@ complete_in_bash() {
 
 @test "zsh completes the same" {
     needs zsh
-    touch gone-file
-    shim rm gone-file
-    wayback snapshot before-lunch
+    make_words_to_complete
     mkdir ../functions
     wayback manual zsh >../functions/_wayback
     cat >"$HOME/.zshrc" <<'ZSH'

@@ -1,4 +1,7 @@
 # Shared by every suite: a scratch home and tree, and ways to act on them.
+#
+# A test stops at a command that fails, but not at `! command`, at any part of an && list or a
+# pipeline but the last, or inside "$(...)" in an argument. Check such a status in another way.
 
 bats_require_minimum_version 1.5.0
 
@@ -6,6 +9,8 @@ ROOT=$(cd "${BASH_SOURCE[0]%/*}/.." && pwd)
 BUILD=${WAYBACK_BUILD:-$ROOT/build}
 SHIM=$BUILD/libwayback.so
 PATH=$BUILD:$BUILD/tests:$PATH
+# shellcheck disable=SC2034 # For the suites.
+UNSUPPORTED=77 # the status of a test program whose scenario this system can't play
 
 # Leaves the test in an empty, versioned tree with a home of its own.
 enter_scratch() {
@@ -29,6 +34,11 @@ teardown() { leave_scratch; }
 
 shim() { LD_PRELOAD=$SHIM "$@"; }
 shim_sh() { LD_PRELOAD=$SHIM bash -ec "$1"; }
+
+# noise SEED SIZE: bytes that don't compress, the same each time.
+noise() {
+    workload noise "$1" "$2"
+}
 
 # Prints a time that lies clear of the changes on both sides, by any kernel clock.
 moment() {
@@ -57,6 +67,24 @@ assert_contains() {
     [[ $1 == *"$2"* ]] && return
     printf 'expected to find: %s\nin: %s\n' "$2" "$1" >&2
     return 1
+}
+
+# assert_prints_file FILE COMMAND...: it succeeds, and prints exactly the bytes of that file.
+assert_prints_file() (
+    set -o pipefail
+    "${@:2}" | cmp - "$1"
+)
+
+# assert_listings_match DIR PLAIN: each way of listing shows DIR under the shim as it does PLAIN.
+assert_listings_match() {
+    local ways way expected actual
+    ways=$(listings)
+    assert_contains "$ways" readdir
+    for way in $ways; do
+        expected=$(LISTED=$2 listings "$way")
+        actual=$(LISTED=$1 shim listings "$way")
+        assert_equal "$way: $(sort <<<"$actual")" "$way: $(sort <<<"$expected")"
+    done
 }
 
 # assert_tree_at TIME MANIFEST: the tree comes back as `manifest . --times` saw it then.

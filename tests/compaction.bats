@@ -13,17 +13,13 @@ all_logs() {
 }
 
 check_random_history() {
-    local step times=() trees=() logs
-    RANDOM=$1
-    noise "$1" 700000 >"$SCRATCH/source"
-    shim mkdir dir
+    local step times trees logs
+    start_random_history "$1"
     for ((step = 0; step < 20; step++)); do
-        random_step >"$SCRATCH/step"
-        shim bash "$SCRATCH/step" 2>/dev/null || true
-        times+=("$(moment)")
-        trees+=("$(manifest . --times)")
+        play_random_step
         ((step % 10 == 9)) || continue
         logs=$(all_logs)
+        assert_contains "$logs" '"version":1,'
         wayback gc .
         assert_equal "$(all_logs)" "$logs"
     done
@@ -43,14 +39,15 @@ check_random_history() {
 @test "100 edits fit their limits, and the first and the last version come back" {
     [[ -r /usr/share/dict/words ]] || skip "needs wamerican"
     for kind in edit-in-place=110000 edit-whole=2600000 edit-text=160000; do
-        mkdir "$SCRATCH/tree/$kind" && cd "$SCRATCH/tree/$kind"
+        mkdir "$SCRATCH/tree/$kind"
+        cd "$SCRATCH/tree/$kind"
         shim workload "${kind%=*}" file 100
         wayback gc
         echo "$kind: $(history_bytes)"
         (($(history_bytes) <= ${kind#*=}))
         for edits in 0 99; do
             workload "${kind%=*}" "$SCRATCH/expected" "$edits"
-            wayback cat file --at "v$((edits + 1))" | cmp - "$SCRATCH/expected"
+            assert_prints_file "$SCRATCH/expected" wayback cat file --at "v$((edits + 1))"
         done
     done
 }
@@ -61,7 +58,7 @@ check_random_history() {
     for back in 1 3000 19990; do
         rm -f "$SCRATCH/expected"
         workload saves "$SCRATCH/expected" $((20000 - back))
-        wayback cat file --at "c$back" | cmp - "$SCRATCH/expected"
+        assert_prints_file "$SCRATCH/expected" wayback cat file --at "c$back"
     done
 }
 
@@ -115,7 +112,7 @@ check_random_history() {
     shim workload scatter original/file 20
     cp -a original copy
     wayback gc copy
-    wayback cat copy/file --at v1 | cmp - "$SCRATCH/first"
+    assert_prints_file "$SCRATCH/first" wayback cat copy/file --at v1
 }
 
 @test "gc runs beside writers and readers" {
@@ -130,24 +127,29 @@ check_random_history() {
         wayback cat file --at v500 | cmp - "$SCRATCH/expected" || [[ ${PIPESTATUS[0]} == 3 ]]
         wait $!
     done
-    wait "$first" "$second"
+    wait "$first"
+    wait "$second"
     wayback check
-    wayback cat file --at v500 | cmp - "$SCRATCH/expected"
+    assert_prints_file "$SCRATCH/expected" wayback cat file --at v500
     assert_equal "$(wayback log file --json | head -1 | jq .version)" 30500
     workload changes "$SCRATCH/other" 100
-    wayback cat other --at v1 | cmp - "$SCRATCH/other"
+    assert_prints_file "$SCRATCH/other" wayback cat other --at v1
 }
 
 # kill_at_each_call CHECK GC_OPTION...: starts from the same history each time.
 kill_at_each_call() {
-    local call nth kills=0
+    local call nth status kills=0
     save_noise file 3 300000
     for call in pwrite64 fchmod fdatasync renameat2 unlinkat; do
         for ((nth = 1; ; nth += nth < 3 ? 1 : nth / 2)); do
-            mkdir "$SCRATCH/tree/$call$nth" && cd "$SCRATCH/tree/$call$nth" || return
+            mkdir "$SCRATCH/tree/$call$nth"
+            cd "$SCRATCH/tree/$call$nth" || return
             shim_sh "for n in 1 2 3; do cat $SCRATCH/file.\$n >file; done; rm file"
-            ! strace -o /dev/null -e "trace=$call" -e "inject=$call:signal=KILL:when=$nth" \
-                wayback gc . "${@:2}" >/dev/null || break
+            status=0
+            strace -o /dev/null -e "trace=$call" -e "inject=$call:signal=KILL:when=$nth" \
+                wayback gc . "${@:2}" >/dev/null || status=$?
+            ((status != 0)) || break
+            assert_equal "$status" $((128 + $(kill -l KILL)))
             kills=$((kills + 1))
             "$1"
             wayback gc . "${@:2}" >/dev/null
@@ -180,7 +182,7 @@ newest_versions_remain() {
 @test "damage stays visible, and spares the other versions" {
     save_noise file 4 20000
     flip_byte 'file.versionfs!version' 30000
-    run wayback gc .
+    run -0 wayback gc .
     assert_contains "$output" damage
     run -3 wayback check
     assert_contains "$output" "(history of file)"
@@ -204,22 +206,22 @@ newest_versions_remain() {
     wayback check
 }
 
-@test "a log that grows is compacted by itself" {
-    shim workload edit-whole file 40
+await_history_below() {
     for _ in {1..100}; do
-        (($(history_bytes) < 12000000)) && break
+        (($(history_bytes) >= $1)) || return 0
         sleep 0.1
     done
-    (($(history_bytes) < 12000000))
+    return 1
+}
+
+@test "a log that grows is compacted by itself" {
+    shim workload edit-whole file 40
+    await_history_below 12000000
     workload edit-whole "$SCRATCH/expected" 0
-    wayback cat file --at v1 | cmp - "$SCRATCH/expected"
+    assert_prints_file "$SCRATCH/expected" wayback cat file --at v1
 }
 
 @test "and so is what a run wrote, once it ends" {
     wayback run -- workload edit-whole file 3
-    for _ in {1..100}; do
-        (($(history_bytes) < 1500000)) && break
-        sleep 0.1
-    done
-    (($(history_bytes) < 1500000))
+    await_history_below 1500000
 }

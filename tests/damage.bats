@@ -61,7 +61,7 @@ each_damage() {
 }
 
 @test "a flipped byte in a parked file is refused" {
-    head -c 400000 /dev/urandom >f
+    noise bytes 400000 >f
     shim rm f
     blob=$(echo .versionfs!data.*)
     cp -p "$blob" ../whole

@@ -8,9 +8,14 @@ path_field() {
     wayback status --json "$2" | jq -r "select(.type == \"path\").$1"
 }
 
-has_history() {
+assert_versioned() {
     save_versions "$1" one two
-    wayback cat "$1" >/dev/null 2>&1
+    assert_equal "$(wayback cat "$1")" one
+}
+
+assert_unversioned() {
+    save_versions "$1" one two
+    refuses 1 "has no history" wayback cat "$1"
 }
 
 @test "patterns mean what they mean to git" {
@@ -44,8 +49,8 @@ has_history() {
 @test ".gitignore is not obeyed, and .git is versioned" {
     mkdir .git
     echo '*' >.gitignore
-    has_history untracked
-    has_history .git/HEAD
+    assert_versioned untracked
+    assert_versioned .git/HEAD
 }
 
 @test "status names the rule that applies" {
@@ -61,17 +66,17 @@ has_history() {
 @test "exclude and include switch a directory, and a file inside it" {
     mkdir dir
     wayback exclude dir
-    run ! has_history dir/one
+    assert_unversioned dir/one
     wayback include dir/two
-    has_history dir/two
+    assert_versioned dir/two
     wayback include dir
-    has_history dir/three
+    assert_versioned dir/three
 }
 
 @test "exclude takes a name as it is, and not as a pattern" {
     wayback exclude 'a*[1] '
-    run ! has_history 'a*[1] '
-    has_history 'ab1 '
+    assert_unversioned 'a*[1] '
+    assert_versioned 'ab1 '
 }
 
 @test "include overrides an ignore file, and the user's other lines are kept" {
@@ -79,8 +84,8 @@ has_history() {
     mkdir -p "$HOME/.config/wayback"
     printf '# mine\r\n*.iso' >"$HOME/.config/wayback/ignore"
     wayback include file
-    has_history file
-    run ! has_history disk.iso
+    assert_versioned file
+    assert_unversioned disk.iso
 }
 
 @test "moving a file into an excluded place saves it" {

@@ -1,4 +1,3 @@
-#!/usr/bin/env bats
 # The shim exports libc's names and no others, and with each name all its variants.
 
 load common
@@ -44,5 +43,6 @@ setup_file() {
 }
 
 @test "the shim needs no library but glibc" {
-    assert_equal "$(readelf -d "$SHIM" | grep NEEDED | grep -Ev 'libc\.so|ld-linux')" ""
+    needed=$(readelf -d "$SHIM" | grep NEEDED)
+    assert_equal "$(grep -Ev 'libc\.so|ld-linux' <<<"$needed")" ""
 }

@@ -2,6 +2,7 @@
 
 load common
 
+# Calls that can't fail, or that no program survives the failure of.
 UNFAILING='^(get(e?[ug]id|pid|ppid)|exit_group|umask|rt_sig.*|brk|munmap)$'
 
 # Each round has a directory of its own, all made before the moment that must come back.
@@ -19,10 +20,10 @@ calls_from() {
 }
 
 assert_recovers() {
-    wayback cat f --at "$before" 2>>../../said | cmp - ../../original || return
+    assert_prints_file ../../original wayback cat f --at "$before" 2>>../../said || return
     shim_sh 'echo one >f; echo two >f' || return
     assert_equal "$(wayback cat f)" one || return
-    wayback cat f --at "$before" 2>>../../said | cmp - ../../original
+    assert_prints_file ../../original wayback cat f --at "$before" 2>>../../said
 }
 
 # try_each FAULT FIRST COMMAND...
@@ -36,13 +37,14 @@ try_each() {
         (strace -o /dev/null -e "inject=${call%:*}:$fault:when=${call#*:}" "$@" || true) >../../said 2>&1
         assert_recovers || { echo "after $fault at $call" && cat ../../said && return 1; }
     done
-    cd .. && ((round > 20))
+    cd .. || return
+    ((round > 20))
 }
 
 # survives SIZE CHANGE
 survives() {
     needs strace
-    head -c "$1" /dev/urandom >../original
+    noise bytes "$1" >../original
     shim touch warm
     for fault in error=EIO signal=KILL; do
         rm -rf [0-9]*
@@ -70,7 +72,7 @@ survives() {
 
 @test "a revert survives them" {
     needs strace
-    head -c 5000 /dev/urandom >../original
+    noise bytes 5000 >../original
     for fault in error=EIO signal=KILL; do
         rm -rf [0-9]*
         make_rounds 150
@@ -82,10 +84,12 @@ survives() {
 
 @test "on a full disk a change fails with ENOSPC, says what to do, and loses nothing" {
     unshare -rm true || skip "needs a mount namespace"
-    head -c 600000 /dev/urandom >../original
+    noise bytes 600000 >../original
     mkdir small
     cat >../fill <<'SCRIPT'
-mount -t tmpfs -o size=1m tmpfs small && cd small && chmod 755 . && cp ../../original f
+mount -t tmpfs -o size=1m,mode=755 tmpfs small
+cd small
+cp ../../original f
 ! LD_PRELOAD=$1 one_change rewrite 2>../../refusal || exit
 cmp f ../../original
 WAYBACK_ON_ERROR=continue LD_PRELOAD=$1 one_change rewrite 2>../../warning

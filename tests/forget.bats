@@ -121,7 +121,7 @@ forget_and_search() {
     shim_sh 'rm file; echo two >other'
     wayback forget file
     run -3 wayback revert . --at "$before"
-    assert_contains "$output" file
+    assert_contains "$output" "file can't be rebuilt"
     assert_equal "$(<other)" one
 }
 

@@ -29,7 +29,7 @@ load commands
 }
 
 @test "an outside write to a large file is noticed though its mtime is put back" {
-    head -c 400000 /dev/urandom >f
+    noise bytes 400000 >f
     shim one_change overwrite
     touch -r f ../reference
     printf X | dd of=f bs=1 seek=300000 conv=notrunc status=none
@@ -50,11 +50,11 @@ load commands
 
 @test "a write through one link is undone through another, and a tree comes back with its links" {
     mkdir d e
-    head -c 400000 /dev/urandom | tee ../original >d/f
+    noise bytes 400000 | tee ../original >d/f
     shim ln d/f e/twin
     before=$(moment)
     (cd d && shim one_change overwrite)
-    wayback cat e/twin | cmp - ../original
+    assert_prints_file ../original wayback cat e/twin
     shim rm -r d e
     wayback revert . --at "$before"
     [[ d/f -ef e/twin ]]
@@ -85,21 +85,24 @@ load commands
 }
 
 @test "every moment of rest between rounds of concurrent writers comes back" {
-    head -c 400000 /dev/urandom >f
+    noise bytes 400000 >f
+    noise source 2000000 >../source
     for round in 0 1 2; do
         times[round]=$(moment)
         cp f "../state$round"
-        shim_sh 'for n in 700 1100 1900 4096; do
-            dd if=/dev/urandom of=f bs=$n count=300 conv=notrunc status=none & done; wait'
+        SKIP=$round shim_sh 'for n in 700 1100 1900 4096; do
+            dd if=../source of=f bs=$n skip=$((SKIP + 1)) count=300 conv=notrunc status=none & done; wait'
+        run -1 cmp f "../state$round"
     done
     for round in 0 1 2; do
-        wayback cat f --at "${times[round]}" | cmp - "../state$round"
+        assert_prints_file "../state$round" wayback cat f --at "${times[round]}"
     done
 }
 
 @test "each of many rapid writes is one change" {
-    shim dd if=/dev/urandom of=f bs=10 count=20000 status=none
-    wayback cat f --at c19900 | cmp - <(head -c 1000 f)
+    noise source 200000 >../source
+    shim dd if=../source of=f bs=10 status=none
+    assert_prints_file <(head -c 1000 f) wayback cat f --at c19900
 }
 
 @test "removing the state directory works as it does without the shim" {

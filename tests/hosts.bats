@@ -1,4 +1,3 @@
-#!/usr/bin/env bats
 # A program behaves the same with the shim as without it, and its changes are still saved.
 
 load common
@@ -27,19 +26,22 @@ CHANGE(void)
 SOURCE
 }
 
+find_jemalloc() {
+    jemalloc=$(cc -print-file-name=libjemalloc.so.2)
+    [[ -e $jemalloc ]] || skip "needs jemalloc"
+}
+
 @test "results, errno, descriptors, locks, threads and signals are as without the shim" {
     check_scenarios hazards
 }
 
 @test "the same holds on top of jemalloc" {
-    jemalloc=$(cc -print-file-name=libjemalloc.so.2)
-    [[ -e $jemalloc ]] || skip "needs jemalloc"
+    find_jemalloc
     check_scenarios hazards "$jemalloc"
 }
 
 @test "jemalloc may come before the shim" {
-    jemalloc=$(cc -print-file-name=libjemalloc.so.2)
-    [[ -e $jemalloc ]] || skip "needs jemalloc"
+    find_jemalloc
     changes_are_saved env LD_PRELOAD="$jemalloc $SHIM" bash -c 'echo new >file; rm other'
 }
 
@@ -69,7 +71,6 @@ SOURCE
 
 @test "fakeroot keeps up its pretence" {
     needs fakeroot
-    # shellcheck disable=SC2016
     changes_are_saved shim fakeroot bash -ec 'echo new >file; chown 12:34 file; rm other
         mknod device c 1 3; [[ $(stat -c %u:%g file) == 12:34 && -c device ]]; rm device'
 }

@@ -76,7 +76,9 @@ load commands
 }
 
 @test "a file is found from inside its deleted directory" {
-    mkdir d && echo one >d/f && cd d
+    mkdir d
+    echo one >d/f
+    cd d
     shim rm -r ../d
     assert_equal "$(wayback cat f)" one
 }
@@ -109,7 +111,7 @@ load commands
     echo again >>g
     save_versions g new
     refuses 3 "began" wayback cat g --at "$between"
-    run ! wayback cat f --at "$early"
+    refuses 3 "began" wayback cat f --at "$early"
 }
 
 @test "output that a wrapped shell redirects belongs to that shell's run" {

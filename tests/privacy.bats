@@ -28,8 +28,9 @@ changing() {
     as $ALICE 'mkdir d; echo secret | tee f d/g; yes secret | head -c 400000 >big'
     changing $ALICE 'umask 0; echo new >f; chmod 600 f; rm -r d big'
     assert_equal "$(grep -rl secret . | wc -l)" 3
-    run as $BOB "grep -rsl secret '$SCRATCH'/{tree,$ALICE}"
-    assert_equal "$output" ""
+    as $ALICE 'echo secret >public'
+    run -2 as $BOB "grep -rsl secret '$SCRATCH'/{tree,$ALICE}"
+    assert_equal "$output" "$PWD/public"
 }
 
 @test "in a shared directory each user's history goes to their own store" {

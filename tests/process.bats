@@ -1,6 +1,4 @@
-#!/usr/bin/env bats
 # The run and the preload reach every program that a process starts.
-# shellcheck disable=SC2016
 
 load common
 

@@ -214,7 +214,8 @@ on_small_disk() {
     unshare -rm true 2>/dev/null || skip "needs user namespaces"
     mkdir disk
     SCRATCH=$SCRATCH SHIM=$SHIM unshare -rm bash -ec "$(declare -f "$1" shim shim_sh noise save_noise \
-        assert_noise assert_collected refuses assert_contains assert_equal history_bytes)
+        assert_noise assert_prints_file assert_collected refuses assert_contains assert_equal \
+        history_bytes)
         mount -t tmpfs -o size=4m,mode=755 none disk && cd disk && $1"
 }
 
@@ -269,17 +270,11 @@ readable_versions() {
 }
 
 @test "under any rule, a random history is exact or refused, and never renumbered" {
-    RANDOM=${SEED:-3}
-    noise source 700000 >"$SCRATCH/source"
-    shim mkdir dir
-    times=() trees=()
-    for _ in {1..30}; do
-        random_step >"$SCRATCH/step"
-        shim bash "$SCRATCH/step" 2>/dev/null || true
-        times+=("$(moment)")
-        trees+=("$(manifest . --times)")
-    done
+    local times trees
+    start_random_history "${SEED:-3}"
+    for _ in {1..30}; do play_random_step; done
     readable_versions >"$SCRATCH/before"
+    [[ -s $SCRATCH/before ]]
     for rule in --max-versions=3 --max-log-size=100K --max-total=60K --max-versions=1; do
         wayback gc "$rule"
         assert_equal "$(readable_versions | grep -vxFf "$SCRATCH/before")" ""

@@ -169,7 +169,7 @@ make_tree() {
     assert_equal "$(cat f; wayback cat "f@$middle" f@v3 neighbour)" $'three\none\ntwo\none'
     assert_equal "$(wayback cat appended@c2)" $'a\nb'
     refuses 3 collected wayback cat f@v1
-    run ! wayback cat appended@c3
+    refuses 3 collected wayback cat appended@c3
     run -1 grep -r secret .
 }
 
@@ -193,7 +193,8 @@ make_tree() {
 }
 
 @test "revert never goes through a link beneath a shifted directory" {
-    mkdir real turned && ln -s real link
+    mkdir real turned
+    ln -s real link
     echo one | tee real/f >turned/f
     wayback snapshot before
     shim_sh 'echo two >real/f; rm -r turned; ln -s real turned'

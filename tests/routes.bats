@@ -1,4 +1,3 @@
-#!/usr/bin/env bats
 # No way of changing or listing files gets past the shim.
 
 load common
@@ -38,10 +37,7 @@ print(libc.syscall(425, 1, ctypes.create_string_buffer(120)), errno.errorcode[ct
     shim_sh 'echo new | tee file sub/file kept/file; rm -r large sub/gone'
     touch "$SCRATCH/plain"/{.,sub,kept}/file
     [[ $(find . -name '*.versionfs!*' | wc -l) -ge 5 ]]
-    for way in $(listings); do
-        assert_equal "$way: $(shim listings "$way" | sort)" \
-            "$way: $(LISTED=$SCRATCH/plain listings "$way" | sort)"
-    done
+    assert_listings_match . "$SCRATCH/plain"
 }
 
 @test "WAYBACK_DISABLE shows history in listings" {

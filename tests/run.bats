@@ -1,6 +1,4 @@
-#!/usr/bin/env bats
 # wayback run passes everything through.
-# shellcheck disable=SC2016
 
 load common
 load commands
@@ -21,7 +19,7 @@ await_file() {
     touch plain
     refuses 127 "no-such-thing: command not found" wayback run -- no-such-thing
     refuses 126 "Permission denied" wayback run -- ./plain
-    refuses 2 "run" wayback run
+    refuses 2 "run needs" wayback run
 }
 
 @test "a signal reaches the command, and its death is passed on as a signal" {

@@ -1,7 +1,5 @@
 # Plays every scenario of a test program twice, with the shim and without, each in a tree of its own.
 
-UNSUPPORTED=77
-
 # The manifest, with owners and extended attributes.
 full_manifest() (
     manifest "$@"

@@ -1,6 +1,4 @@
-#!/usr/bin/env bats
 # wayback shell, with each shell in a real pty.
-# shellcheck disable=SC2016
 
 load common
 load commands

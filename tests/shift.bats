@@ -1,6 +1,4 @@
-#!/usr/bin/env bats
 # Time-shifted paths, with ordinary tools.
-# shellcheck disable=SC2016
 
 load common
 
@@ -17,7 +15,9 @@ setup() {
 }
 
 prints() {
-    assert_equal "$(shim_sh "$2")" "$1"
+    local printed
+    printed=$(shim_sh "$2")
+    assert_equal "$printed" "$1"
 }
 
 fails_with() {
@@ -160,7 +160,7 @@ fails_with() {
 }
 
 @test "a large file is built only when it is used" {
-    head -c 20M /dev/urandom | tee ../original >src/large
+    noise large $((20 << 20)) | tee ../original >src/large
     shim_sh 'rm -r src'
     prints $'large\nlink\nmain.c' 'cd src@-1; echo * | tr " " "\n"'
     [[ $(du -sm "$CACHE" | cut -f1) -lt 5 ]]
@@ -198,10 +198,8 @@ except ChildProcessError:
 
 @test "every way of listing works on the past" {
     shim_sh 'cp -a src@-1 ../copy'
-    for way in $(listings); do
-        assert_equal "$way: $(LISTED=src@-1 shim listings "$way" | sort)" \
-            "$way: $(LISTED=../copy shim listings "$way" | sort)"
-    done
+    find ../copy -name '*.versionfs!*' -delete
+    assert_listings_match src@-1 ../copy
 }
 
 @test "the CLI is asked once for a tree, and never for a name that only looks shifted" {

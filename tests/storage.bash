@@ -8,11 +8,6 @@ history_files() {
     find . -path '*.versionfs!*' -type f "$@" | LC_ALL=C sort
 }
 
-# noise SEED SIZE: bytes that don't compress, the same each time.
-noise() {
-    workload noise "$1" "$2"
-}
-
 # save_noise FILE COUNT SIZE: that many versions, in one run. Version N is also $SCRATCH/FILE.N.
 save_noise() {
     local version
@@ -27,7 +22,7 @@ save_noise() {
 assert_noise() {
     local version
     for version in "${@:2}"; do
-        wayback cat "$1" --at "v$version" | cmp - "$SCRATCH/${1##*/}.$version" || return
+        assert_prints_file "$SCRATCH/${1##*/}.$version" wayback cat "$1" --at "v$version" || return
     done
 }
 
@@ -47,9 +42,8 @@ another_run() {
 
 # flip_byte FILE OFFSET
 flip_byte() {
-    local byte
-    byte=$(od -An -tu1 -j "$2" -N 1 "$1")
-    printf '%b' "\\0$(printf %o $((byte ^ 255)))" | dd of="$1" bs=1 seek="$2" conv=notrunc status=none
+    cp "$1" "$SCRATCH/unflipped"
+    spoil flip "$2" "$SCRATCH/unflipped" "$1"
 }
 
 # Prints a random change to one of five files, with bytes from $SCRATCH/source.
@@ -68,4 +62,19 @@ random_step() {
     10) echo "rm $name" ;;
     11) echo "rm -r dir; mkdir dir" ;;
     esac
+}
+
+# start_random_history SEED
+start_random_history() {
+    RANDOM=$1 times=() trees=()
+    noise "$1" 700000 >"$SCRATCH/source"
+    shim mkdir dir
+}
+
+# Adds the moment after the step to `times`, and the tree then to `trees`.
+play_random_step() {
+    random_step >"$SCRATCH/step"
+    shim bash "$SCRATCH/step" 2>/dev/null || true # it may name a file that is gone
+    times+=("$(moment)")
+    trees+=("$(manifest . --times)")
 }

@@ -1,6 +1,4 @@
-#!/usr/bin/env bats
 # Static and Go programs, and others that make their own system calls.
-# shellcheck disable=SC2016
 
 load common
 load commands
@@ -24,8 +22,8 @@ comes_back() {
     assert_equal "$(manifest . --times)" "$before"
 }
 
-# The scene leaves the same tree as it does unsupervised.
-scene_comes_back() {
+# The scenario leaves the same tree as it does unsupervised.
+scenario_comes_back() {
     cp -a . ../plain
     (cd ../plain && static_calls "$1")
     comes_back wayback run -- static_calls "$1"
@@ -33,13 +31,13 @@ scene_comes_back() {
     assert_equal "$(manifest .)" "$(manifest ../plain)"
 }
 
-@test "every way to change bytes" { scene_comes_back content; }
-@test "every way to change names and attributes" { scene_comes_back names; }
-@test "shared mappings, also made writable later" { scene_comes_back maps; }
-@test "/dev/fd means the program's own descriptors" { scene_comes_back own_descriptor; }
-@test "a storm of signals brings no EINTR and no repeated call" { scene_comes_back storm; }
-@test "a closed file's lock is free at once" { scene_comes_back locks; }
-@test "the program's file size limit holds" { scene_comes_back size_limit; }
+@test "every way to change bytes" { scenario_comes_back content; }
+@test "every way to change names and attributes" { scenario_comes_back names; }
+@test "shared mappings, also made writable later" { scenario_comes_back maps; }
+@test "/dev/fd means the program's own descriptors" { scenario_comes_back own_descriptor; }
+@test "a storm of signals brings no EINTR and no repeated call" { scenario_comes_back storm; }
+@test "a closed file's lock is free at once" { scenario_comes_back locks; }
+@test "the program's file size limit holds" { scenario_comes_back size_limit; }
 
 @test "calls that really wait are still interrupted, and no others" {
     timeout 20 wayback run -- static_calls interruptions
@@ -51,7 +49,7 @@ scene_comes_back() {
 
 @test "a Landlock sandbox still holds" {
     run wayback run -- static_calls sandbox
-    ((status != 77)) || skip "needs Landlock"
+    ((status != UNSUPPORTED)) || skip "needs Landlock"
     assert_equal "$status" 0
     assert_equal "$(wayback cat b)" beta
 }
@@ -165,7 +163,7 @@ is_incomplete() {
     assert_contains "$output" "incomplete: changes by $name ("
     run -0 wayback runs
     assert_contains "$output" incomplete
-    run wayback undo --yes
+    run -0 wayback undo --yes
     assert_contains "$output" "incomplete: changes by $name ("
 }
 
@@ -198,7 +196,7 @@ is_incomplete() {
     run -0 wayback status
     working=$output
     assert_contains "$output" "raw system call"
-    run without_seccomp wayback status
+    run -0 without_seccomp wayback status
     assert_contains "$output" "forbids seccomp"
     [[ $working != *forbids* ]]
 }

@@ -15,7 +15,9 @@ load commands
 }
 
 @test "runs ID gives the net effect" {
-    echo a >edited && echo b >removed && echo c >moved
+    echo a >edited
+    echo b >removed
+    echo c >moved
     as_run 'sed -i s/a/x/ edited; rm removed; mv moved there; echo >made; echo >t; rm t'
     assert_equal "$(wayback runs 1)" "modified  edited
 created   made
@@ -47,7 +49,8 @@ renamed   moved -> there"
 }
 
 @test "an ID picks a run, and paths narrow it" {
-    mkdir d e && touch d/f e/f other
+    mkdir d e
+    touch d/f e/f other
     as_run 'rm -r d e'
     as_run 'rm other'
     run -1 wayback undo 1 elsewhere
@@ -91,7 +94,7 @@ renamed   moved -> there"
     as_run 'mkdir d; touch d/ours'
     echo mine >d/theirs
     run -3 wayback undo
-    run wayback undo --force
+    run -3 wayback undo --force
     assert_equal "$(<d/theirs)" mine
     [[ ! -e d/ours ]]
     wayback undo
@@ -115,7 +118,8 @@ renamed   moved -> there"
 @test "an undo that is killed half-way is finished by the next" {
     needs strace
     as_run 'touch earlier'
-    mkdir d e && for n in {1..9}; do echo "$n" | tee "d/$n" >"e/$n"; done
+    mkdir d e
+    for n in {1..9}; do echo "$n" | tee "d/$n" >"e/$n"; done
     before=$(manifest . --times)
     as_run 'rm -r d e'
     run -137 strace -o /dev/null -e trace=mkdir,mkdirat -e inject=mkdir,mkdirat:signal=KILL:when=2 \

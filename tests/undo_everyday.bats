@@ -80,7 +80,9 @@ walk_back_and_forth() {
 }
 
 @test "archives" {
-    mkdir -p ../in/src && echo x >../in/src/main.c && echo y >../in/new
+    mkdir -p ../in/src
+    echo x >../in/src/main.c
+    echo y >../in/new
     tar cf ../in.tar -C ../in .
     walk_back_and_forth 'tar xf ../in.tar' 'gzip -n notes.txt' 'gunzip notes.txt.gz'
 }

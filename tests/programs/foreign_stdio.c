@@ -1,5 +1,4 @@
-/* Overwrites its argument through stdio, after taking the slot in libc that the shim would patch.
- */
+/* Overwrites its argument through stdio, after taking the slot in libc that the shim patches. */
 #include <dlfcn.h>
 #include <stdint.h>
 #include <stdio.h>

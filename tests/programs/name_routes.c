@@ -94,7 +94,7 @@ SCENARIO(syscall_unlinkat) { MUST(syscall(SYS_unlinkat, HERE, "file", 0)); }
 SCENARIO(syscall_rmdir) { MUST(syscall(SYS_rmdir, "dir")); }
 SCENARIO(syscall_rename) { MUST(syscall(SYS_rename, "other", "file")); }
 SCENARIO(syscall_renameat) { MUST(syscall(SYS_renameat, HERE, "other", HERE, "file")); }
-SCENARIO(syscall_exchange) { MUST(syscall(SYS_renameat2, HERE, "other", HERE, "file", 2)); }
+SCENARIO(syscall_exchange) { MUST(syscall(SYS_renameat2, HERE, "other", HERE, "file", RENAME_EXCHANGE)); }
 SCENARIO(syscall_chmod) { MUST(syscall(SYS_chmod, "file", 0600)); }
 SCENARIO(syscall_fchmod) { MUST(syscall(SYS_fchmod, file(), 0600)); }
 SCENARIO(syscall_fchmodat) { MUST(syscall(SYS_fchmodat, HERE, "file", 0600)); }

@@ -1,4 +1,7 @@
-/* Makes one change to ./f. The call to getppid marks, for a tracer, where start-up has ended. */
+/*
+ * one_change delete|replace|rewrite|overwrite: makes that change to ./f. The call to getppid marks,
+ * for a tracer, where start-up has ended.
+ */
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -19,5 +22,7 @@ int main(int argc, char **argv)
         return unlink("f") != 0;
     if (strcmp(argv[1], "replace") == 0)
         return rename("g", "f") != 0;
-    return overwrite(strcmp(argv[1], "rewrite") == 0 ? O_TRUNC : 0);
+    if (strcmp(argv[1], "rewrite") == 0)
+        return overwrite(O_TRUNC);
+    return strcmp(argv[1], "overwrite") == 0 ? overwrite(0) : 2;
 }

@@ -8,7 +8,10 @@
 
 int main(int argc, char **argv)
 {
-    static const char *const KINDS[] = {"time", "back", "version", "changes"};
+    static const char *const KINDS[] = {[WHEN_TIME] = "time",
+                                        [WHEN_VERSIONS_BACK] = "back",
+                                        [WHEN_VERSION] = "version",
+                                        [WHEN_CHANGES_BACK] = "changes"};
     static const char *const REFUSALS[] = {
         [WHEN_NAMED] = "name", [WHEN_IMPOSSIBLE] = "impossible", [WHEN_MALFORMED] = "malformed"};
     for (int i = 2; i < argc; i++) {

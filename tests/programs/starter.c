@@ -14,11 +14,16 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+enum {
+    STATUS_BROKEN = 99 /* the starter itself failed */
+};
+
 static const char *way;
 static char *program;
 static char *words[] = {"sh", "-c", NULL, NULL};
 static char *nothing[] = {NULL};
 
+/* With no way chosen, every one is passed through, and so listed. */
 static bool is(const char *name)
 {
     if (!way)
@@ -110,11 +115,13 @@ int main(int argc, char **argv)
         if (is("actions"))
             return spawn_with_actions();
         if (clearenv() != 0 || chdir("sub") != 0)
-            err(99, "sub");
+            err(STATUS_BROKEN, "sub");
     }
     replace_self();
     int status = start_child();
     if (way && environ)
-        errx(99, "environ was touched");
-    return !way ? 0 : WIFEXITED(status) ? WEXITSTATUS(status) : 99;
+        errx(STATUS_BROKEN, "environ was touched");
+    if (!way)
+        return 0;
+    return WIFEXITED(status) ? WEXITSTATUS(status) : STATUS_BROKEN;
 }

@@ -1,14 +1,8 @@
-/* static_calls SCENE: a static program. It exits 0 if the scene went as it would unsupervised. */
-#include <err.h>
-#include <errno.h>
-#include <fcntl.h>
+/* A static program. It exits 0 if the scenario went as it would unsupervised. */
 #include <linux/landlock.h>
 #include <linux/openat2.h>
 #include <pthread.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/epoll.h>
 #include <sys/file.h>
 #include <sys/mman.h>
@@ -23,76 +17,74 @@
 #include <sys/uio.h>
 #include <sys/un.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
-#define CHECK(condition) ((condition) ? (void)0 : err(1, "line %d: %s", __LINE__, #condition))
+#include "tests/programs/scenario.h"
 
 enum {
-    STATUS_UNAVAILABLE = 77,
     APPENDS = 500,
     THREADS = 4,
 };
 
-/* The scenes work on the files a, b and big, and the directory d. */
-static void content(void)
+/* The scenarios work on the files a, b and big, and the directory d. */
+SCENARIO(content)
 {
     int fd = open("big", O_RDWR), source = open("a", O_RDONLY), ends[2];
     struct iovec parts[] = {{"ab", 2}, {"cde", 3}};
     off_t from = 1, to = 90000;
-    CHECK(write(fd, "one", 3) == 3 && writev(fd, parts, 2) == 5 && lseek(fd, 0, SEEK_CUR) == 8);
-    CHECK(pwrite(fd, "two", 3, 5000) == 3 && pwritev(fd, parts, 2, 9000) == 5);
-    CHECK(pwritev2(fd, parts, 2, -1, RWF_APPEND) == 5);
-    CHECK(copy_file_range(source, &from, fd, &to, 3, 0) == 3 && from == 4 && to == 90003);
-    CHECK(lseek(fd, 100, SEEK_SET) == 100 && sendfile(fd, source, NULL, 2) == 2);
-    CHECK(pipe(ends) == 0 && write(ends[1], "piped", 5) == 5);
-    CHECK(splice(ends[0], NULL, fd, NULL, 5, 0) == 5);
-    CHECK(fcntl(fd, F_SETFL, O_APPEND) == 0 && write(fd, "end", 3) == 3);
-    CHECK(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 16384, 8192) == 0);
-    CHECK(ftruncate(fd, 200000) == 0 && truncate("b", 1) == 0);
-    CHECK(syscall(SYS_write, fd, NULL, 5) == -1 && errno == EFAULT);
-    CHECK(syscall(SYS_pwrite64, fd, "x", 1, -1L) == -1 && errno == EINVAL);
+    EXPECT(write(fd, "one", 3) == 3 && writev(fd, parts, 2) == 5 && lseek(fd, 0, SEEK_CUR) == 8);
+    EXPECT(pwrite(fd, "two", 3, 5000) == 3 && pwritev(fd, parts, 2, 9000) == 5);
+    EXPECT(pwritev2(fd, parts, 2, -1, RWF_APPEND) == 5);
+    EXPECT(copy_file_range(source, &from, fd, &to, 3, 0) == 3 && from == 4 && to == 90003);
+    EXPECT(lseek(fd, 100, SEEK_SET) == 100 && sendfile(fd, source, NULL, 2) == 2);
+    EXPECT(pipe(ends) == 0 && write(ends[1], "piped", 5) == 5);
+    EXPECT(splice(ends[0], NULL, fd, NULL, 5, 0) == 5);
+    EXPECT(fcntl(fd, F_SETFL, O_APPEND) == 0 && write(fd, "end", 3) == 3);
+    EXPECT(fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 16384, 8192) == 0);
+    EXPECT(ftruncate(fd, 200000) == 0 && truncate("b", 1) == 0);
+    EXPECT(syscall(SYS_write, fd, NULL, 5) == -1 && errno == EFAULT);
+    EXPECT(syscall(SYS_pwrite64, fd, "x", 1, -1L) == -1 && errno == EINVAL);
 }
 
-static void names(void)
+SCENARIO(names)
 {
     int directory = open("d", O_PATH);
     struct stat status;
     umask(027);
-    CHECK(creat("made", 0666) == directory + 1 && stat("made", &status) == 0);
-    CHECK((status.st_mode & 0777) == 0640 && fcntl(directory + 1, F_GETFD) == 0);
-    CHECK(open("made", O_CREAT | O_EXCL, 0666) == -1 && errno == EEXIST);
+    EXPECT(creat("made", 0666) == directory + 1 && stat("made", &status) == 0);
+    EXPECT((status.st_mode & 0777) == 0640 && fcntl(directory + 1, F_GETFD) == 0);
+    EXPECT(open("made", O_CREAT | O_EXCL, 0666) == -1 && errno == EEXIST);
     struct open_how how = {.flags = O_WRONLY | O_TRUNC | O_CLOEXEC};
     int fd = (int)syscall(SYS_openat2, AT_FDCWD, "big", &how, sizeof how);
-    CHECK(fcntl(fd, F_GETFD) == FD_CLOEXEC && fchmod(fd, 0600) == 0 && futimens(fd, NULL) == 0);
-    CHECK(mkdirat(directory, "inner", 0777) == 0 && mkfifo("fifo", 0666) == 0);
-    CHECK(symlink("a", "link") == 0 && linkat(AT_FDCWD, "a", directory, "twin", 0) == 0);
-    CHECK(chmod("link", 0400) == 0 && utimes("b", (struct timeval[]){{1, 0}, {2, 0}}) == 0);
-    CHECK(renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_EXCHANGE) == 0);
-    CHECK(renameat(AT_FDCWD, "a", directory, "moved") == 0 && unlink("b") == 0);
-    CHECK(rmdir("d") == -1 && errno == ENOTEMPTY);
-    CHECK(syscall(SYS_unlink, NULL) == -1 && errno == EFAULT);
+    EXPECT(fcntl(fd, F_GETFD) == FD_CLOEXEC && fchmod(fd, 0600) == 0 && futimens(fd, NULL) == 0);
+    EXPECT(mkdirat(directory, "inner", 0777) == 0 && mkfifo("fifo", 0666) == 0);
+    EXPECT(symlink("a", "link") == 0 && linkat(AT_FDCWD, "a", directory, "twin", 0) == 0);
+    EXPECT(chmod("link", 0400) == 0 && utimes("b", (struct timeval[]){{1, 0}, {2, 0}}) == 0);
+    EXPECT(renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_EXCHANGE) == 0);
+    EXPECT(renameat(AT_FDCWD, "a", directory, "moved") == 0 && unlink("b") == 0);
+    EXPECT(rmdir("d") == -1 && errno == ENOTEMPTY);
+    EXPECT(syscall(SYS_unlink, NULL) == -1 && errno == EFAULT);
     struct sockaddr_un address = {AF_UNIX, "socket"};
-    CHECK(bind(socket(AF_UNIX, SOCK_STREAM, 0), (void *)&address, sizeof address) == 0);
+    EXPECT(bind(socket(AF_UNIX, SOCK_STREAM, 0), (void *)&address, sizeof address) == 0);
 }
 
-static void maps(void)
+SCENARIO(maps)
 {
     char *big = mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_SHARED, open("big", O_RDWR), 4096);
     char *small = mmap(NULL, 2, PROT_READ, MAP_SHARED, open("a", O_RDWR), 0);
-    CHECK(big != MAP_FAILED && mprotect(small, 2, PROT_READ | PROT_WRITE) == 0);
+    EXPECT(big != MAP_FAILED && mprotect(small, 2, PROT_READ | PROT_WRITE) == 0);
     big[100] = small[1] = '!';
 }
 
-static void own_descriptor(void)
+SCENARIO(own_descriptor)
 {
-    CHECK(dup2(open("a", O_RDONLY), 7) == 7 && write(creat("/dev/fd/7", 0666), "x", 1) == 1);
+    EXPECT(dup2(open("a", O_RDONLY), 7) == 7 && write(creat("/dev/fd/7", 0666), "x", 1) == 1);
 }
 
 static void *append(void *unused)
 {
     for (int i = 0; i < APPENDS; i++) {
         int fd = open("a", O_WRONLY | O_APPEND | O_CREAT, 0666);
-        CHECK(write(fd, "x", 1) == 1 && close(fd) == 0);
+        EXPECT(write(fd, "x", 1) == 1 && close(fd) == 0);
     }
     return unused;
 }
@@ -109,107 +101,90 @@ static void start_alarms(suseconds_t interval)
 }
 
 /* No call fails with EINTR, and none is made twice. */
-static void storm(void)
+SCENARIO(storm)
 {
     struct stat before, after;
     pthread_t threads[THREADS];
-    CHECK(stat("a", &before) == 0);
+    EXPECT(stat("a", &before) == 0);
     start_alarms(300);
     for (int i = 0; i < THREADS; i++)
         pthread_create(&threads[i], NULL, append, NULL);
     for (int i = 0, sink = open("/dev/null", O_WRONLY); i < APPENDS; i++)
-        CHECK(write(sink, "x", 1) == 1 && mkdir("m", 0777) == 0 && rmdir("m") == 0);
+        EXPECT(write(sink, "x", 1) == 1 && mkdir("m", 0777) == 0 && rmdir("m") == 0);
     for (int i = 0; i < THREADS; i++)
         pthread_join(threads[i], NULL);
-    CHECK(stat("a", &after) == 0 && after.st_size == before.st_size + THREADS * APPENDS);
+    EXPECT(stat("a", &after) == 0 && after.st_size == before.st_size + THREADS * APPENDS);
 }
 
-static void interruptions(void)
+SCENARIO(interruptions)
 {
     static char filling[1 << 20];
     int ends[2];
     start_alarms(20000);
-    CHECK(pipe(ends) == 0 && write(ends[1], filling, sizeof filling) > 0);
-    CHECK(write(ends[1], "x", 1) == -1 && errno == EINTR);
-    CHECK(mkfifo("fifo", 0666) == 0 && creat("fifo", 0666) == -1 && errno == EINTR);
+    EXPECT(pipe(ends) == 0 && write(ends[1], filling, sizeof filling) > 0);
+    EXPECT(write(ends[1], "x", 1) == -1 && errno == EINTR);
+    EXPECT(mkfifo("fifo", 0666) == 0 && creat("fifo", 0666) == -1 && errno == EINTR);
     start_alarms(0);
     if (fork() == 0)
         _exit(usleep(20000));
-    CHECK(epoll_wait(epoll_create1(0), &(struct epoll_event){0}, 1, 100) == 0);
+    EXPECT(epoll_wait(epoll_create1(0), &(struct epoll_event){0}, 1, 100) == 0);
 }
 
-static void debugger(void)
+SCENARIO(debugger)
 {
     start_alarms(0);
     pid_t child = fork();
     if (child == 0)
         _exit(ptrace(PTRACE_TRACEME, 0, 0, 0) != 0);
     int status = -1;
-    CHECK(waitpid(child, &status, 0) == child && status == 0);
+    EXPECT(waitpid(child, &status, 0) == child && status == 0);
 }
 
-static void childless(void)
+SCENARIO(childless)
 {
     sigset_t pending;
-    CHECK(waitpid(-1, NULL, WNOHANG | __WALL) == -1 && errno == ECHILD);
-    CHECK(sigpending(&pending) == 0 && !sigismember(&pending, SIGCHLD));
+    EXPECT(waitpid(-1, NULL, WNOHANG | __WALL) == -1 && errno == ECHILD);
+    EXPECT(sigpending(&pending) == 0 && !sigismember(&pending, SIGCHLD));
 }
 
-static void locks(void)
+SCENARIO(locks)
 {
     int fd = creat("a", 0666);
-    CHECK(flock(fd, LOCK_EX) == 0 && write(fd, "x", 1) == 1 && close(fd) == 0);
-    CHECK(flock(open("a", O_RDONLY), LOCK_EX | LOCK_NB) == 0);
+    EXPECT(flock(fd, LOCK_EX) == 0 && write(fd, "x", 1) == 1 && close(fd) == 0);
+    EXPECT(flock(open("a", O_RDONLY), LOCK_EX | LOCK_NB) == 0);
 }
 
-static void size_limit(void)
+SCENARIO(size_limit)
 {
     signal(SIGXFSZ, SIG_IGN);
-    CHECK(setrlimit(RLIMIT_FSIZE, &(struct rlimit){4, 4}) == 0);
-    CHECK(write(creat("a", 0666), "too long", 8) == 4);
+    EXPECT(setrlimit(RLIMIT_FSIZE, &(struct rlimit){4, 4}) == 0);
+    EXPECT(write(creat("a", 0666), "too long", 8) == 4);
 }
 
 /* The sandbox forbids only removing files. */
-static void sandbox(void)
+SCENARIO(sandbox)
 {
     struct landlock_ruleset_attr handled = {.handled_access_fs = LANDLOCK_ACCESS_FS_REMOVE_FILE};
     long rules = syscall(SYS_landlock_create_ruleset, &handled, sizeof handled, 0);
     if (rules < 0)
-        exit(STATUS_UNAVAILABLE);
-    CHECK(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
-    CHECK(syscall(SYS_landlock_restrict_self, rules, 0) == 0);
-    CHECK(unlink("a") == -1 && errno == EACCES && write(creat("b", 0666), "x", 1) == 1);
+        exit(STATUS_UNSUPPORTED);
+    EXPECT(prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0);
+    EXPECT(syscall(SYS_landlock_restrict_self, rules, 0) == 0);
+    EXPECT(unlink("a") == -1 && errno == EACCES && write(creat("b", 0666), "x", 1) == 1);
 }
 
-static void other_user(void)
+SCENARIO(other_user)
 {
-    CHECK(chmod("b", 0666) == 0 && setgid(65534) == 0 && setuid(65534) == 0);
-    CHECK(creat("a", 0666) == -1 && errno == EACCES && write(creat("b", 0666), "x", 1) == 1);
+    EXPECT(chmod("b", 0666) == 0 && setgid(65534) == 0 && setuid(65534) == 0);
+    EXPECT(creat("a", 0666) == -1 && errno == EACCES && write(creat("b", 0666), "x", 1) == 1);
 }
 
-static void secretive(void)
+SCENARIO(secretive)
 {
-    CHECK(prctl(PR_SET_DUMPABLE, 0) == 0 && unlink("a") == 0);
+    EXPECT(prctl(PR_SET_DUMPABLE, 0) == 0 && unlink("a") == 0);
 }
 
 int main(int argc, char **argv)
 {
-#define SCENE(name)                                                                                \
-    {                                                                                              \
-#name, name                                                                                \
-    }
-    static const struct {
-        const char *name;
-        void (*play)(void);
-    } SCENES[] = {SCENE(content),  SCENE(names),         SCENE(maps),     SCENE(own_descriptor),
-                  SCENE(storm),    SCENE(interruptions), SCENE(debugger), SCENE(childless),
-                  SCENE(locks),    SCENE(size_limit),    SCENE(sandbox),  SCENE(other_user),
-                  SCENE(secretive)};
-    for (size_t i = 0; argc == 2 && i < sizeof SCENES / sizeof *SCENES; i++) {
-        if (strcmp(argv[1], SCENES[i].name) == 0) {
-            SCENES[i].play();
-            return 0;
-        }
-    }
-    errx(2, "no such scene");
+    return play_scenario(argc > 1 ? argv[1] : NULL);
 }

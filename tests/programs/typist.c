@@ -12,7 +12,8 @@
 #include <unistd.h>
 
 enum {
-    PATIENCE_MILLIS = 20000
+    PATIENCE_MILLIS = 20000,
+    STATUS_BROKEN = 99, /* the typist itself failed */
 };
 
 static char shown[1 << 20];
@@ -23,7 +24,7 @@ static bool watch(int terminal)
 {
     fflush(stdout);
     if (poll(&(struct pollfd){terminal, POLLIN, 0}, 1, PATIENCE_MILLIS) <= 0)
-        errx(99, "the shell has gone quiet");
+        errx(STATUS_BROKEN, "the shell has gone quiet");
     char *fresh = shown + shown_length;
     ssize_t count = read(terminal, fresh, sizeof shown - shown_length);
     if (count <= 0)
@@ -41,7 +42,7 @@ int main(int argc, char **argv)
     int terminal;
     pid_t shell = argc > 1 ? forkpty(&terminal, NULL, NULL, &(struct winsize){50, 500, 0, 0}) : -1;
     if (shell < 0)
-        errx(99, "usage: typist COMMAND...");
+        errx(STATUS_BROKEN, "usage: typist COMMAND...");
     if (shell == 0) {
         execvp(argv[1], argv + 1);
         err(127, "%s", argv[1]);
@@ -51,7 +52,7 @@ int main(int argc, char **argv)
         snprintf(prompt, sizeof prompt, "<%d:", number);
         while (!memmem(shown, shown_length, prompt, strlen(prompt)))
             if (!watch(terminal))
-                errx(99, "the shell ended before prompt %d", number);
+                errx(STATUS_BROKEN, "the shell ended before prompt %d", number);
         dprintf(terminal, "%s", line);
     }
     while (watch(terminal))
