@@ -22,7 +22,7 @@ static size_t open_count;
 
 static void put_away(struct log_file *log)
 {
-    if (log->fd < 0)
+    if (log->fd < 0 || log->borrows_fd)
         return;
     DL_DELETE(open_logs, log); /* NOLINT(clang-analyzer-core.*): it is in the list */
     open_count--;
@@ -89,22 +89,42 @@ static int read_header(struct log_file *log, const struct file_info *info)
     return 0;
 }
 
-int log_file_open(const char *path, struct log_file **out)
+static struct log_file *log_file_new(const char *path)
 {
     struct log_file *log = memory_zeroed(sizeof *log);
-    struct file_info info;
     log->path = memory_string(path);
     log->fd = -1;
-    int error = take_out(log, &info);
+    return log;
+}
+
+static int finish_opening(struct log_file *log, const struct file_info *info, int error,
+                          struct log_file **out)
+{
     if (!error) {
-        log->id = info.state.id;
-        log->size = info.state.size;
-        error = read_header(log, &info);
+        log->id = info->state.id;
+        log->size = info->state.size;
+        error = read_header(log, info);
     }
     if (error)
         log_file_close(log);
     *out = error ? NULL : log;
     return error;
+}
+
+int log_file_open(const char *path, struct log_file **out)
+{
+    struct log_file *log = log_file_new(path);
+    struct file_info info;
+    return finish_opening(log, &info, take_out(log, &info), out);
+}
+
+int log_file_open_fd(int fd, const char *path, struct log_file **out)
+{
+    struct log_file *log = log_file_new(path);
+    struct file_info info;
+    log->fd = fd;
+    log->borrows_fd = true;
+    return finish_opening(log, &info, sys_stat_fd(fd, &info), out);
 }
 
 void log_file_close(struct log_file *log)

@@ -43,6 +43,8 @@ int history_file_open(const char *path, struct file_info *info);
 
 /* -EPERM: it is another user's, or not a plain file. -EPROTO: a newer format. */
 int log_file_open(const char *path, struct log_file **log);
+/* For a log without a name, whose blobs lie beside `path`. `fd` stays the caller's. */
+int log_file_open_fd(int fd, const char *path, struct log_file **log);
 void log_file_close(struct log_file *log);
 
 const char *log_file_path(const struct log_file *log);

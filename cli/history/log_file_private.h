@@ -6,7 +6,8 @@
 
 struct log_file {
     char *path;
-    int fd; /* -1 while it is put away */
+    int fd;          /* -1 while it is put away */
+    bool borrows_fd; /* and so is never put away */
     uint64_t id;
     uint64_t size;
     struct log_header header;
