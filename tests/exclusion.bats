@@ -88,6 +88,23 @@ assert_unversioned() {
     assert_unversioned disk.iso
 }
 
+@test "exclude keeps the mode of the user's file, and leaves one that is not text alone" {
+    rules=$HOME/.config/wayback/ignore
+    mkdir -p "${rules%/*}"
+    printf 'a\n' >"$rules"
+    wayback exclude one
+    assert_equal "$(stat -c %a "$rules") $(<"$rules")" $'644 a\n'"$PWD/one"
+    printf 'a\n\0b\nkept\n' | tee ../original >"$rules"
+    refuses 1 "NUL byte" wayback exclude two
+    cmp "$rules" ../original
+}
+
+@test "rules that are added at the same time are all kept" {
+    touch {1..16}
+    printf '%s\n' {1..16} | xargs -P 16 -n 1 wayback exclude
+    assert_equal "$(sort -V "$HOME/.config/wayback/ignore")" "$(printf '%s\n' "$PWD"/{1..16})"
+}
+
 @test "moving a file into an excluded place saves it" {
     mkdir out
     echo text >file
