@@ -57,6 +57,8 @@ time_of() {
     all_mean "time $((NOW - 86400))000000000" yesterday 1d 24h '1 day ago' 'a day ago'
     all_mean "time $((NOW - 1209600))000000000" 2w '2 weeks ago'
     all_mean impossible 99999999999999999999d
+    all_mean malformed '1,000 days' '1,5 h'
+    all_mean name 1,000d
 }
 
 @test "impossible dates are errors, not the days after them" {

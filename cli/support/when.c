@@ -85,9 +85,10 @@ static bool take_field(const char **at, size_t fewest, size_t most, int *field)
     return found;
 }
 
-static int64_t take_fraction(const char **at)
+/* Returns it in billionths. `marks` are the characters that may begin it. */
+static int64_t take_fraction(const char **at, const char *marks)
 {
-    if (!**at || !digit_count(*at + 1) || !take_one_of(at, ".,"))
+    if (!**at || !digit_count(*at + 1) || !take_one_of(at, marks))
         return 0;
     int64_t nanoseconds = 0;
     size_t count = digit_count(*at);
@@ -125,7 +126,7 @@ static enum when_verdict parse_unix_time(const char *at, struct when *when)
     int64_t seconds = 0;
     if (!take_number(&at, UNIX_TIME_DIGITS, SIZE_MAX, &seconds))
         return WHEN_MALFORMED;
-    int64_t nanoseconds = take_fraction(&at);
+    int64_t nanoseconds = take_fraction(&at, ".,");
     return *at ? WHEN_MALFORMED : set_time(when, seconds, nanoseconds);
 }
 
@@ -152,7 +153,7 @@ static enum when_verdict parse_age(const char *at, int64_t now, struct when *whe
         if (!take_word(&at, "a ") && !take_word(&at, "an ") &&
             !take_number(&at, 1, SIZE_MAX, &whole))
             return WHEN_MALFORMED;
-        int64_t fraction = take_fraction(&at);
+        int64_t fraction = take_fraction(&at, "."); /* 1,000d might be one day or a thousand */
         take_spaces(&at);
         int64_t unit = take_unit(&at);
         if (!unit)
@@ -194,7 +195,7 @@ static bool take_clock(const char **at, bool may_be_compact, struct calendar *ca
         return true;
     if (!take_field(at, 2, 2, &fields->tm_sec))
         return false;
-    calendar->nanoseconds = take_fraction(at);
+    calendar->nanoseconds = take_fraction(at, ".,");
     return true;
 }
 
