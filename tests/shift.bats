@@ -36,10 +36,8 @@ fails_with() {
 @test "diff compares an age with the present" {
     echo old >aged.txt
     touch -d '1 hour ago' aged.txt
-    sleep 0.3
     shim_sh 'echo new >aged.txt'
-    age=$(($(date +%s%N) - $(stat -c %.9Y aged.txt | tr -d .) + 150000000))
-    run -1 shim diff "aged.txt@$((age / 1000000000)).$(printf %09d $((age % 1000000000)))s" aged.txt
+    run -1 shim diff aged.txt@10m aged.txt
     assert_equal "$output" $'1c1\n< old\n---\n> new'
 }
 
@@ -202,14 +200,19 @@ except ChildProcessError:
     assert_listings_match src@-1 ../copy
 }
 
+# assert_requests STATUS COUNT COMMAND...: it exits so, and has started the CLI that many times.
+# It gets a /dev/shm of its own: through the table there, any other process of this user's can make
+# the shim doubt what it remembers, and ask again.
+assert_requests() {
+    run "-$1" unshare -rm sh -ec 'mount -t tmpfs none /dev/shm; exec "$@"' - \
+        strace -fqe execve -o ../trace -E "LD_PRELOAD=$SHIM" "${@:3}"
+    assert_equal "$(grep -c '"shift"' ../trace)" "$2"
+}
+
 @test "the CLI is asked once for a tree, and never for a name that only looks shifted" {
     needs strace
-    count_requests() {
-        strace -fqe execve -o ../trace -E "LD_PRELOAD=$SHIM" "$@" || true
-        grep -c '"shift"' ../trace || true
-    }
-    strace -o /dev/null true || skip "needs ptrace"
-    assert_equal "$(count_requests cp -r src@-1 copy)" 1
-    assert_equal "$(count_requests stat --printf= src@-1/{main.c,link}{,,,,})" 4
-    assert_equal "$(count_requests cat user@host icon@2x.png left-pad@1.3.0/x @types/x src/v1)" 0
+    unshare -rm strace -o /dev/null true || skip "needs user namespaces and ptrace"
+    assert_requests 0 1 cp -r src@-1 copy
+    assert_requests 0 4 stat --printf= src@-1/{main.c,link}{,,,,}
+    assert_requests 1 0 cat user@host icon@2x.png left-pad@1.3.0/x @types/x src/v1
 }

@@ -193,10 +193,9 @@ is_incomplete() {
 }
 
 @test "status tries each route" {
-    run -0 wayback status
-    working=$output
-    assert_contains "$output" "raw system call"
+    local verdicts='select(.type == "route") | "\(.name)=\(.protected)"'
+    assert_equal "$(json "$verdicts" wayback status)" "libc=true stdio=true syscall=true"
+    assert_equal "$(json "$verdicts" without_seccomp wayback status)" "libc=true stdio=true syscall=false"
     run -0 without_seccomp wayback status
-    assert_contains "$output" "forbids seccomp"
-    [[ $working != *forbids* ]]
+    [[ $output == *"raw system call  NOT protected: "*"forbids seccomp"* ]]
 }
