@@ -30,6 +30,7 @@ long_options() {
     refuses 2 "Usage:" wayback
     refuses 2 "did you mean 'wayback revert'" wayback revret x
     refuses 2 "unknown option --frobnicate" wayback log --frobnicate x
+    refuses 2 "ambiguous option --max=1" wayback gc --max=1
     refuses 2 "log needs PATH" wayback log
     refuses 2 "unexpected argument 'b'" wayback log a b
     refuses 2 "--at needs a value" wayback cat x --at

@@ -74,7 +74,7 @@ static int run_check(const struct arguments *arguments)
     scope_add_path(&scope, path);
     scope_sort(&scope);
     int status = path_stat(path, &info) != 0 && !scope_has_history(&scope)
-                     ? fail(STATUS_FAILED, "%s does not exist, and has no history", operand)
+                     ? report_no_history(path)
                      : check_scope(&scope, option_given(arguments, "json"));
     scope_release(&scope);
     free(path);

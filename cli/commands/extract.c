@@ -10,6 +10,10 @@
 #include "cli/support/show.h"
 #include "cli/support/target.h"
 
+// clang-format off
+#define OPTION_OVERWRITE {"force", 'f', NULL, "overwrite DEST, after saving it"}
+// clang-format on
+
 struct extraction {
     struct history *history;
     struct target source;
@@ -110,7 +114,7 @@ const struct command extract_command = {
     .options =
         (const struct command_option[]){
             OPTION_AT,
-            {"force", 'f', NULL, "overwrite DEST, after saving it"},
+            OPTION_OVERWRITE,
             OPTION_DRY_RUN,
             OPTION_YES,
             OPTION_VERBOSE,
@@ -137,7 +141,7 @@ const struct command vextract_command = {
         (const struct command_option[]){
             OPTION_CHANGES,
             OPTION_DATE,
-            {"force", 'f', NULL, "overwrite DEST, after saving it"},
+            OPTION_OVERWRITE,
             OPTION_DRY_RUN,
             OPTION_YES,
             OPTION_VERBOSE,

@@ -151,8 +151,7 @@ static int run_by_hand(const struct arguments *arguments, struct gc *gc)
     free(here);
     scope_sort(&gc->scope);
     if (gc->within && path_stat(gc->within, &info) != 0 && !scope_has_history(&gc->scope))
-        return fail(STATUS_FAILED, "%s does not exist, and has no history",
-                    path_shortened(gc->within));
+        return report_no_history(gc->within);
     if (confirmation_is_needed(arguments) && !is_confirmed(gc))
         return STATUS_FAILED;
     uint64_t before = scope_space(&gc->scope);

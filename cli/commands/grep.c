@@ -158,8 +158,7 @@ static void search_moment(struct searcher *searcher, const char *path, const str
     }
 }
 
-/* The WHEN for each row. The -1 of a directory is not that of its files, but a time holds for all.
- */
+/* The WHEN for each row. A directory's -1 is not that of its files, but a time holds for all. */
 static char *moment_label(const struct target *target, const struct node *node)
 {
     bool is_own_count = !S_ISDIR(node->state.mode) && !target->path[target->anchor_length];
@@ -230,8 +229,7 @@ const struct command grep_command = {
     .description =
         "Searches every version of a file, or of all files in a tree, deleted ones too. Each row "
         "is PATH@vN:LINE:TEXT, and PATH@vN can be given to cat, diff or revert. A line that stayed "
-        "through "
-        "several versions is shown once, for the newest, with the range after it.",
+        "through several versions is shown once, for the newest, with the range after it.",
     .options =
         (const struct command_option[]){
             {"fixed-strings", 'F', NULL, "PATTERN is plain text"},

@@ -120,7 +120,8 @@ static void list_deleted_in(struct lister *lister, const char *directory)
 {
     size_t count = 0;
     struct known_name *names = history_names(lister->history, directory, &count);
-    for (const struct known_name *name = names; name < names + count; name++) {
+    for (size_t i = 0; i < count; i++) {
+        const struct known_name *name = &names[i];
         char *path = path_join(directory, name->name);
         if (!name->exists && (!name->gone_at || name->gone_at > lister->since) &&
             (name->was_directory || !path_was_stepping_stone(lister->history, path))) {

@@ -1,15 +1,31 @@
 #include "cli/manual/manual.h"
 
+/* NULL for a character that stands for itself. Quotes, dashes and tildes must survive a paste. */
+static const char *roff_escape(char character)
+{
+    switch (character) {
+    case '\n':
+        return "\n.PP\n\\&";
+    case '\'':
+        return "\\(aq";
+    case '-':
+        return "\\-";
+    case '~':
+        return "\\(ti";
+    case '\\':
+        return "\\e";
+    default:
+        return NULL;
+    }
+}
+
 static void print_roff(const char *text)
 {
     fputs("\\&", stdout); /* so that a leading dot or quote is text */
     for (; *text; text++) {
-        if (*text == '\n')
-            fputs("\n.PP\n\\&", stdout);
-        else if (*text == '\'')
-            fputs("\\(aq", stdout);
-        else if (*text == '-' || *text == '\\')
-            fputs(*text == '-' ? "\\-" : "\\e", stdout);
+        const char *escape = roff_escape(*text);
+        if (escape)
+            fputs(escape, stdout);
         else
             putchar(*text);
     }

@@ -30,12 +30,15 @@ const struct example FIRST_STEPS[] = {
 };
 
 const struct example VARIABLES[] = {
-    {"LD_PRELOAD", "with libwayback.so in it, a program's changes are recorded as one run"},
+    {"LD_PRELOAD",
+     "with the path of libwayback.so in it, a program's changes are recorded as one run"},
     {"WAYBACK_DISABLE", "1 turns the shim off for a command"},
     {"WAYBACK_ON_ERROR", "continue lets a change through, with a warning, when it can't be saved"},
     {"WAYBACK_SYNC", "1 makes each record durable before its change"},
     {"WAYBACK_PROMPT", "the mark before the prompt of a wrapped shell"},
-    {"NO_COLOR", "any value turns colour off"},
+    {"XDG_STATE_HOME", "takes the place of ~/.local/state"},
+    {"XDG_CONFIG_HOME", "takes the place of ~/.config"},
+    {"NO_COLOR", "turns colour off, unless it is empty"},
     {"TZ", "the zone in which times are read and shown"},
     {0},
 };
@@ -45,7 +48,8 @@ const struct example FILES[] = {
     {".versionfs!version", "a directory's catalog of names and attributes"},
     {".versionfs!store/", "the same logs for a whole tree, in one place"},
     {".waybackignore", "what not to version, in gitignore syntax"},
-    {"$XDG_STATE_HOME/wayback/", "runs, snapshots, caches and the user's own store"},
-    {"$XDG_CONFIG_HOME/wayback/", "the user's rules of retention and exclusion"},
+    {"~/.local/state/wayback/", "runs, snapshots, caches and the user's own store"},
+    {"~/.config/wayback/config", "the rules of retention, in lines such as 'max-age = 90d'"},
+    {"~/.config/wayback/ignore", "the rules that exclude and include write"},
     {0},
 };

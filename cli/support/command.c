@@ -79,14 +79,27 @@ static int option_index(const struct command *command, int code)
     return -1;
 }
 
-static int refuse_option(const struct command *command, int code, const char *word)
+/* getopt takes the start of a long option for the whole, unless several share it. */
+static bool is_ambiguous(const struct option *names, const char *word)
+{
+    const char *start = word + strlen("--");
+    size_t length = strcspn(start, "=");
+    int count = 0;
+    for (; names->name; names++)
+        count += strncmp(names->name, start, length) == 0;
+    return count > 1;
+}
+
+static int refuse_option(const struct command *command, const struct option *names, int code,
+                         const char *word)
 {
     if (code == ':')
         return usage_error(command, "%s needs a value", word);
     if (optopt >= FIRST_LONG_CODE)
         return usage_error(command, "%.*s takes no value", (int)strcspn(word, "="), word);
     if (!optopt)
-        return usage_error(command, "unknown option %s", word);
+        return usage_error(command, "%s option %s",
+                           is_ambiguous(names, word) ? "ambiguous" : "unknown", word);
     if (isdigit((unsigned char)optopt))
         return usage_error(command, "unknown option -%c; a WHEN goes after --at, or in PATH@WHEN",
                            optopt);
@@ -108,7 +121,7 @@ int arguments_parse(struct arguments *arguments, const struct command *command, 
         }
         int index = option_index(command, code);
         if (index < 0)
-            return refuse_option(command, code, argv[optind - 1]);
+            return refuse_option(command, tables.names, code, argv[optind - 1]);
         arguments->values[index] = command->options[index].value ? optarg : "";
     }
     arguments->operands = argv + optind;
