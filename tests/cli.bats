@@ -96,6 +96,7 @@ PYTHON
 
 make_words_to_complete() {
     touch gone-file
+    shim sed -i s/a/b/ gone-file # its temporary name is not to be offered
     shim rm gone-file
     wayback snapshot before-lunch
 }
@@ -112,6 +113,10 @@ complete_in_bash() {
     assert_equal "$(complete_in_bash wayback --v)" --version
     assert_equal "$(complete_in_bash wayback revert --k)" --keep-times
     assert_equal "$(complete_in_bash wayback revert --at bef)" before-lunch
+    assert_equal "$(complete_in_bash wayback revert --at = bef)" before-lunch
+    assert_equal "$(complete_in_bash wayback snapshot --delete '')" before-lunch
+    assert_equal "$(complete_in_bash wayback help wh)" when
+    assert_equal "$(complete_in_bash wayback runs '')" ""
     assert_equal "$(complete_in_bash wayback revert '')" gone-file
     assert_equal "$(complete_in_bash vrevert -d bef)" before-lunch
 }
@@ -120,10 +125,10 @@ complete_in_bash() {
     needs fish
     make_words_to_complete
     run -0 fish -c 'wayback manual fish | source
-        for line in "rev" "revert --k" "revert --at bef" "revert go"
+        for line in "rev" "revert --k" "revert --at bef" "revert go" "snapshot -d bef" "help whe"
             complete -C "wayback $line" | cut -f 1
         end'
-    assert_equal "${lines[*]}" "revert --keep-times before-lunch gone-file"
+    assert_equal "${lines[*]}" "revert --keep-times before-lunch gone-file before-lunch when"
 }
 
 @test "zsh completes the same" {
@@ -140,6 +145,9 @@ ZSH
     echo 'skip_global_compinit=1' >"$HOME/.zshenv"
     zsh -fc 'zmodload zsh/zpty; zpty shell "PS1=ready zsh -d -i"; zpty -r shell seen "*ready*"
         zpty -w shell $1; while zpty -r shell seen; do :; done' - \
-        $'wayback rev\t--k\t--at bef\tgo\t\cTexit'
-    assert_contains "$(<../completed)" "wayback revert --keep-times --at before-lunch gone-file"
+        $'wayback rev\t--k\t--at bef\tgo\t\cTwayback cat --a\tbef\t\cTwayback snapshot -d b\t\cTwayback help wh\t\cTexit'
+    assert_equal "$(sed 's/ *$//' ../completed)" "wayback revert --keep-times --at before-lunch gone-file
+wayback cat --at=before-lunch
+wayback snapshot -d before-lunch
+wayback help when"
 }

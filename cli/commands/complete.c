@@ -6,14 +6,30 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
+#include "cli/support/path_past.h"
 #include "cli/support/show.h"
 #include "cli/support/snapshots.h"
+
+static bool starts_with(const char *word, const char *typed)
+{
+    return strncmp(word, typed, strlen(typed)) == 0;
+}
 
 /* A shell would show a name with control characters raw, so that is not offered. */
 static void offer(const char *word, const char *typed)
 {
-    if (strncmp(word, typed, strlen(typed)) == 0 && strcmp(show_text(word), word) == 0)
+    if (starts_with(word, typed) && strcmp(show_text(word), word) == 0)
         puts(word);
+}
+
+static void offer_snapshots(const char *typed)
+{
+    struct snapshot *snapshots = NULL;
+    size_t count = 0;
+    snapshots_load(&snapshots, &count);
+    for (size_t i = 0; i < count; i++)
+        offer(snapshots[i].name, typed);
+    free(snapshots);
 }
 
 static void offer_moments(const char *typed)
@@ -21,12 +37,7 @@ static void offer_moments(const char *typed)
     static const char *const USUAL[] = {"-1", "-2", "v1", "c1", "10m", "1h", "yesterday", "now"};
     for (size_t i = 0; i < sizeof USUAL / sizeof *USUAL; i++)
         offer(USUAL[i], typed);
-    struct snapshot *snapshots = NULL;
-    size_t count = 0;
-    snapshots_load(&snapshots, &count);
-    for (size_t i = 0; i < count; i++)
-        offer(snapshots[i].name, typed);
-    free(snapshots);
+    offer_snapshots(typed);
 }
 
 static void offer_deleted_names(const char *typed)
@@ -38,7 +49,7 @@ static void offer_deleted_names(const char *typed)
     struct known_name *names = directory ? history_names(history, directory, &count) : NULL;
     for (size_t i = 0; i < count; i++) {
         char *word = memory_format("%s%s", prefix, names[i].name);
-        if (!names[i].exists)
+        if (starts_with(word, typed) && name_is_missed(history, directory, &names[i]))
             offer(word, typed);
         free(word);
     }
@@ -53,6 +64,8 @@ static int run_complete(const struct arguments *arguments)
     const char *typed = arguments->count > 1 ? arguments->operands[1] : "";
     if (strcmp(arguments->operands[0], "when") == 0)
         offer_moments(typed);
+    else if (strcmp(arguments->operands[0], "snapshot") == 0)
+        offer_snapshots(typed);
     else if (strcmp(arguments->operands[0], "gone") == 0)
         offer_deleted_names(typed);
     else
@@ -62,8 +75,8 @@ static int run_complete(const struct arguments *arguments)
 
 const struct command complete_command = {
     .name = "complete",
-    .operands = "when|gone [PREFIX]",
-    .summary = "list the moments, or the deleted paths, that start with PREFIX",
+    .operands = "when|snapshot|gone [PREFIX]",
+    .summary = "list the moments, snapshots or deleted paths that start with PREFIX",
     .min_operands = 1,
     .max_operands = 2,
     .flags = COMMAND_HIDDEN,

@@ -123,8 +123,8 @@ static void list_deleted_in(struct lister *lister, const char *directory)
     for (size_t i = 0; i < count; i++) {
         const struct known_name *name = &names[i];
         char *path = path_join(directory, name->name);
-        if (!name->exists && (!name->gone_at || name->gone_at > lister->since) &&
-            (name->was_directory || !path_was_stepping_stone(lister->history, path))) {
+        if ((!name->gone_at || name->gone_at > lister->since) &&
+            name_is_missed(lister->history, directory, name)) {
             print_deleted(lister, path, name);
             lister->count++;
         }

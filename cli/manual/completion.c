@@ -4,7 +4,45 @@
  */
 #include <string.h>
 
+#include "cli/commands/commands.h"
 #include "cli/manual/manual.h"
+
+enum operand_kind {
+    OPERAND_OTHER,
+    OPERAND_PATH,
+    OPERAND_PROGRAM,
+    OPERAND_TOPIC,
+    OPERAND_SNAPSHOT,
+};
+
+/* How each shell completes each kind. */
+static const struct {
+    const char *bash; /* the script's name for it */
+    const char *zsh;
+    const char *fish;
+} OPERANDS[] = {
+    [OPERAND_OTHER] = {"other", "'*:operand: '", "-f"},
+    [OPERAND_PATH] = {"path", "'*:path:_wayback_path'",
+                      "-a '(wayback complete gone -- (commandline -ct) 2>/dev/null)'"},
+    [OPERAND_PROGRAM] = {"program", "'*:::program:_normal'",
+                         "-a '(__fish_complete_subcommand --fcs-skip=2)'"},
+    [OPERAND_TOPIC] = {"topic", "':topic:{_describe command subcommands; compadd when}'",
+                       "-f -a when"},
+    [OPERAND_SNAPSHOT] = {"snapshot", "'*:snapshot:_wayback_snapshot'",
+                          "-f -a '(wayback complete snapshot)'"},
+};
+
+static enum operand_kind operand_kind_of(const struct command *command)
+{
+    if (command->flags & COMMAND_TAKES_PROGRAM)
+        return OPERAND_PROGRAM;
+    if (command == &help_command)
+        return OPERAND_TOPIC;
+    if (command == &snapshot_command)
+        return OPERAND_SNAPSHOT;
+    bool takes_path = strstr(command->operands, "PATH") || strstr(command->operands, "DIR");
+    return takes_path ? OPERAND_PATH : OPERAND_OTHER;
+}
 
 static bool is_subcommand(const struct command *command)
 {
@@ -53,7 +91,7 @@ static void print_bash_case(const struct command *command)
         if (option_takes_when(option) && option->letter)
             printf("-%c ", option->letter);
     }
-    puts(command->flags & COMMAND_TAKES_PROGRAM ? "' kind=program ;;" : "' ;;");
+    printf("' kind=%s ;;\n", OPERANDS[operand_kind_of(command)].bash);
 }
 
 void completion_print_bash(void)
@@ -61,13 +99,14 @@ void completion_print_bash(void)
     fputs("# shellcheck shell=bash\n"
           "_wayback() {\n"
           "    local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}\n"
-          "    local name=${COMP_WORDS[0]##*/} options='--help --version' moments='' kind=path\n"
+          "    local name=${COMP_WORDS[0]##*/} options='--help --version' moments='' kind=command\n"
           "    local commands='",
           stdout);
     print_each(print_subcommand_name);
     puts("'\n"
          "    [[ $name != wayback ]] || ((COMP_CWORD == 1)) || name=${COMP_WORDS[1]}\n"
-         "    [[ $name != wayback && $name != help ]] || kind=command\n"
+         "    [[ $previous != = ]] || previous=${COMP_WORDS[COMP_CWORD - 2]}\n"
+         "    [[ $word != = ]] || word=''\n"
          "    case $name in");
     print_each(print_bash_case);
     fputs(
@@ -76,9 +115,11 @@ void completion_print_bash(void)
         "        if [[ $moments == *\" $previous \"* ]]; then wayback complete when -- \"$word\"\n"
         "        elif [[ $word == -* ]]; then compgen -W \"$options\" -- \"$word\"\n"
         "        elif [[ $kind == command ]]; then compgen -W \"$commands\" -- \"$word\"\n"
+        "        elif [[ $kind == topic ]]; then compgen -W \"$commands when\" -- \"$word\"\n"
+        "        elif [[ $kind == snapshot ]]; then wayback complete snapshot -- \"$word\"\n"
         "        elif [[ $kind == program ]]; then\n"
         "            [[ $previous != -* && $previous != \"$name\" ]] || compgen -c -- \"$word\"\n"
-        "        else\n"
+        "        elif [[ $kind == path ]]; then\n"
         "            compgen -f -X '*.versionfs!*' -- \"$word\"\n"
         "            wayback complete gone -- \"$word\"\n"
         "        fi 2>/dev/null\n"
@@ -101,10 +142,11 @@ static void print_zsh_summary(const struct command *command)
 
 static void print_zsh_option(const struct command_option *option)
 {
+    const char *joiner = option->value ? "=" : "";
     if (option->letter)
-        printf(" \\\n    {-%c,--%s}\"[", option->letter, option->name);
+        printf(" \\\n    {-%c,--%s%s}\"[", option->letter, option->name, joiner);
     else
-        printf(" \\\n    \"--%s[", option->name);
+        printf(" \\\n    \"--%s%s[", option->name, joiner);
     print_quoted(option->help, "`[]");
     putchar(']');
     if (option->value)
@@ -117,12 +159,7 @@ static void print_zsh_case(const struct command *command)
     printf("%s) _arguments -s -S '--help[show help]'", command->name);
     for (const struct command_option *option = command->options; option && option->name; option++)
         print_zsh_option(option);
-    if (command->flags & COMMAND_TAKES_PROGRAM)
-        puts(" '*:::program:_normal' ;;");
-    else if (strcmp(command->name, "help") == 0)
-        puts(" ':command:_describe command subcommands' ;;");
-    else
-        puts(" '*:path:_wayback_path' ;;");
+    printf(" %s ;;\n", OPERANDS[operand_kind_of(command)].zsh);
 }
 
 void completion_print_zsh(void)
@@ -130,6 +167,7 @@ void completion_print_zsh(void)
     fputs("#compdef wayback", stdout);
     print_each(print_link_name);
     puts("\n_wayback_when() { compadd -- ${(f)\"$(wayback complete when)\"} }\n"
+         "_wayback_snapshot() { compadd -- ${(f)\"$(wayback complete snapshot)\"} }\n"
          "_wayback_path() {\n"
          "    compadd -- ${(f)\"$(wayback complete gone -- ${(Q)PREFIX} 2>/dev/null)\"}\n"
          "    _files -g '^*.versionfs!*'\n"
@@ -171,9 +209,7 @@ static void print_fish_rules(const struct command *command)
         end_fish_rule(command->summary);
     }
     start_fish_rule(command);
-    puts(command->flags & COMMAND_TAKES_PROGRAM
-             ? " -a '(__fish_complete_subcommand --fcs-skip=2)'"
-             : " -a '(wayback complete gone -- (commandline -ct) 2>/dev/null)'");
+    printf(" %s\n", OPERANDS[operand_kind_of(command)].fish);
     for (const struct command_option *option = command->options; option && option->name; option++) {
         start_fish_rule(command);
         printf(" -l %s%s", option->name, option->value ? " -x" : "");

@@ -88,9 +88,8 @@ static bool print_option(const struct command_option *option)
 void help_print_command(const struct command *command)
 {
     static const struct command_option HELP = {"help", 'h', NULL, "show this help"};
-    bool has_operands = command->operands && command->operands[0];
-    printf("Usage: %s%s [OPTION...]%s%s\n\n", command_prefix(command), command->name,
-           has_operands ? " " : "", has_operands ? command->operands : "");
+    printf("Usage: %s%s [OPTION...] %s\n\n", command_prefix(command), command->name,
+           command->operands);
     print_wrapped(stdout, command->description ? command->description : command->summary, 0);
     puts("\nOptions:");
     bool takes_when = false;

@@ -40,7 +40,7 @@ static void print_line(const char *before, const char *text, const char *after)
 
 static void print_terms(const struct example *terms)
 {
-    for (; terms && terms->line; terms++) {
+    for (; terms->line; terms++) {
         print_line(".TP\n\\fB", terms->line, "\\fR\n");
         print_line("", terms->meaning, "\n");
     }
@@ -60,8 +60,8 @@ static void print_option(const struct command_option *option)
 static void print_command(const struct command *command)
 {
     printf(".SS \"%s%s", command_prefix(command), command->name);
-    print_line(" ", command->operands ? command->operands : "", "\"\n");
-    print_line("", command->description ? command->description : command->summary, "\n");
+    print_line(" ", command->operands, "\"\n");
+    print_line("", command->description, "\n");
     for (const struct command_option *option = command->options; option && option->name; option++)
         print_option(option);
     puts(".PP\nExamples:\n.RS 2");

@@ -39,7 +39,7 @@ int usage_error(const struct command *command, const char *format, ...)
     message_list(format, values);
     va_end(values);
     hint("usage: %s%s%s %s", command_prefix(command), command->name,
-         command->options ? " [OPTION...]" : "", command->operands ? command->operands : "");
+         command->options ? " [OPTION...]" : "", command->operands);
     hint("'%s%s --help' has examples", command_prefix(command), command->name);
     return STATUS_USAGE;
 }

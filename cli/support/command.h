@@ -58,7 +58,7 @@ struct command {
     const char *summary;     /* a few words, in lower case */
     const char *description; /* sentences; they are wrapped when shown, and \n ends a paragraph */
     const struct command_option *options; /* may be NULL */
-    const struct example *examples;       /* NULL only in a hidden command */
+    const struct example *examples; /* may be NULL in a hidden command, as may the description */
     size_t min_operands;
     size_t max_operands;
     unsigned flags;

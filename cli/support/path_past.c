@@ -58,6 +58,16 @@ bool path_was_stepping_stone(struct history *history, const char *path)
     return life.fits;
 }
 
+bool name_is_missed(struct history *history, const char *directory, const struct known_name *name)
+{
+    if (name->exists)
+        return false;
+    char *path = path_join(directory, name->name);
+    bool is_missed = name->was_directory || !path_was_stepping_stone(history, path);
+    free(path);
+    return is_missed;
+}
+
 static void explain_coverage(const char *path, bool is_directory)
 {
     struct layout_answer *answer = memory_zeroed(sizeof *answer);

@@ -12,6 +12,8 @@ bool path_has_history(struct history *history, const char *path);
 bool path_is_known(struct history *history, const char *path); /* it exists, or has history */
 /* Whether it was only written and then renamed within its directory, as editors save. */
 bool path_was_stepping_stone(struct history *history, const char *path);
+/* Whether that name of the directory is gone, and was more than a stepping stone. */
+bool name_is_missed(struct history *history, const char *directory, const struct known_name *name);
 
 /* Says why the path may have no history, and what to try. */
 int report_no_history(const char *path);
