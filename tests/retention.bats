@@ -31,17 +31,23 @@ load storage
     assert_collected file v2
 }
 
+# age_of TIME: as --max-age, it cuts just after that moment: by as long as gc takes to start.
+age_of() {
+    date +%s.%N | awk -v moment="$1" '{ printf "%.3fs\n", $1 - moment }'
+}
+
 @test "--max-age takes what is older, with its tombstones and journals" {
     mkdir dir
     noise big 400000 >dir/big
     save_versions file one two
     early=$(moment)
     as_run 'rm -r dir'
+    cut=$(moment)
     sleep 1.2
     late=$(moment)
     tree=$(manifest . --times)
     save_versions file three
-    wayback gc --max-age 1s
+    wayback gc --max-age "$(age_of "$cut")"
     assert_equal "$(wayback runs --json | wc -l)" 1
     assert_equal "$(find . -name '*!gone.*' -o -name '*!data.*')" ""
     assert_tree_at "$late" "$tree"
@@ -249,9 +255,10 @@ collects_when_full() {
     shim mv first inner/moved
     save_versions outside 1 2
     echo 3 >outside
-    shim_sh 'echo 1 >open; exec 3>open; echo half >&3; sleep 1.2; echo rest >&3'
+    cut=$(shim_sh 'echo 1 >open; exec 3>open; echo half >&3; sleep 0.01; date +%s.%N
+        sleep 1.2; echo rest >&3')
     shim_sh 'echo new >inner/moved; echo new >outside; echo new >open'
-    wayback gc --max-age 0.9s
+    wayback gc --max-age "$(age_of "$cut")"
     assert_equal "$(wayback cat inner/moved --at v3)$(wayback cat outside --at v3)" 33
     assert_equal "$(wayback cat open --at v2)" $'half\nrest'
     assert_collected inner/moved v2
