@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
-
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -13,22 +12,19 @@
 
 #include "capture.h"
 #include "cli/history/journal.h"
-#include "cli/history/path.h"
 #include "cli/runner/runner.h"
 #include "cli/runner/witness.h"
+#include "cli/storage/known.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
 #include "cli/support/own_run.h"
 #include "cli/support/run_summary.h"
-#include "layout.h"
 #include "shim/launch/companion.h"
 
 enum {
     STATUS_SIGNALLED = 128,
     MANY_BLOCKS = 4096, /* of 512 bytes */
     MANY_ENTRIES = 200,
-    RUNS_BEFORE_FIRST_COLLECTION = 20,
-    SECONDS_PER_DAY = 86400,
 };
 
 /* What was sent to the whole process group, as by a terminal, the command has had already. */
@@ -80,22 +76,9 @@ static int await_child(pid_t child, const sigset_t *signals, struct rusage *usag
     return status;
 }
 
-static bool collection_is_due(uint64_t run_number)
-{
-    const char *state = layout_state_directory(false);
-    if (!state)
-        return false;
-    char *path = path_join(state, "places");
-    struct file_info places;
-    bool exists = path_stat(path, &places) == 0;
-    free(path);
-    return exists ? sys_now() - places.state.mtime > SECONDS_PER_DAY * NANOS_PER_SECOND
-                  : run_number >= RUNS_BEFORE_FIRST_COLLECTION;
-}
-
 void runner_collect_later(uint64_t run_number, bool wrote_much)
 {
-    if (!run_number || (!wrote_much && !collection_is_due(run_number)))
+    if (!run_number || (!wrote_much && !known_is_overdue(run_number)))
         return;
     char *number = memory_format("%" PRIu64, run_number);
     companion_detach((char *[]){(char *)runner_cli_path(), "gc", "--auto", "--run", number, NULL},
@@ -162,6 +145,7 @@ int runner_run(struct lineage *lineage, char *const argv[], bool supervise)
     let_go_of_descriptors();
     struct rusage usage = {0};
     int status = await_child(child, &signals, &usage);
+    /* Neither the summary on stderr nor a signal that was meant for the command may end us now. */
     sigaddset(&mask, SIGPIPE);
     sigaddset(&mask, SIGTTOU);
     for (const struct timespec at_once = {0}; sigtimedwait(&signals, NULL, &at_once) > 0;)
@@ -170,7 +154,7 @@ int runner_run(struct lineage *lineage, char *const argv[], bool supervise)
     end_run(&lineage->run, &usage);
     if (WIFEXITED(status))
         return WEXITSTATUS(status);
-    prctl(PR_SET_DUMPABLE, 0);
+    prctl(PR_SET_DUMPABLE, 0); /* a core dump of ours would replace the command's */
     take_default_action(WTERMSIG(status));
     return STATUS_SIGNALLED + WTERMSIG(status);
 }

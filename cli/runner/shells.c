@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "cli/history/path.h"
+#include "cli/storage/files.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
 #include "layout.h"
@@ -60,21 +61,22 @@ static bool prepare_bash(char **argv)
     return true;
 }
 
-/* By rename, since another zsh may be starting. */
+/* At one stroke, since another zsh may be starting. */
 static bool install_script(const char *directory, const char *name, const char *script)
 {
     char *path = path_join(directory, name);
-    char *temporary = memory_format("%s.XXXXXX", path);
-    int fd = mkostemp(temporary, O_CLOEXEC);
-    bool done = fd >= 0 && dprintf(fd, "%s", script) >= 0 && rename(temporary, path) == 0;
-    if (!done) {
-        message("can't write '%s': %s", path, strerror(errno));
-        unlink(temporary);
-    }
-    sys_close(fd);
-    free(temporary);
+    struct buffer wanted = {0};
+    struct buffer found = {0};
+    buffer_add(&wanted, script, strlen(script));
+    bool is_installed =
+        file_read(path, wanted.length, &found) == 0 && strcmp((char *)found.bytes, script) == 0;
+    int error = is_installed ? 0 : file_replace(path, &wanted);
+    if (error)
+        message("can't write '%s': %s", path, strerror(-error));
+    buffer_release(&found);
+    buffer_release(&wanted);
     free(path);
-    return done;
+    return !error;
 }
 
 /* zsh has no option for another rc file, only a variable for another directory of them. */

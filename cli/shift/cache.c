@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "cli/history/path.h"
+#include "cli/storage/files.h"
 #include "cli/support/memory.h"
 #include "layout.h"
 #include "past.h"
@@ -41,11 +42,6 @@ struct survey {
     uint64_t size;
 };
 
-struct removal {
-    int dirfd;
-    int error;
-};
-
 static char *cache_path(bool create)
 {
     const char *state = layout_state_directory(create);
@@ -68,43 +64,12 @@ static int cache_open(bool create)
     return -EACCES;
 }
 
-static int remove_tree(int dirfd, const char *name);
-
-static int remove_listed(void *context, const char *name, unsigned char type)
-{
-    (void)type;
-    struct removal *removal = context;
-    int error = remove_tree(removal->dirfd, name);
-    removal->error = error ? error : removal->error;
-    return 0;
-}
-
-static int remove_contents(int dirfd)
-{
-    struct removal removal = {.dirfd = dirfd};
-    int error = sys_list(dirfd, remove_listed, &removal);
-    return error ? error : removal.error;
-}
-
-static int remove_tree(int dirfd, const char *name)
-{
-    long error = SYS(unlinkat, dirfd, name, 0);
-    if (error == -EISDIR) {
-        fchmodat(dirfd, name, S_IRWXU, 0);
-        int fd = sys_open(dirfd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-        error = fd < 0 ? fd : remove_contents(fd);
-        sys_close(fd);
-        error = error ? error : SYS(unlinkat, dirfd, name, AT_REMOVEDIR);
-    }
-    return error == -ENOENT ? 0 : (int)error;
-}
-
 /* It loses its name first, so that no one finds half of it. */
 static int remove_entry(int cache, const char *name)
 {
     char doomed[NAME_CAPACITY];
     numbered_name_format(doomed, TEMPORARY_PREFIX, (uint64_t)sys_now());
-    return remove_tree(cache, renameat(cache, name, cache, doomed) == 0 ? doomed : name);
+    return file_remove_at(cache, renameat(cache, name, cache, doomed) == 0 ? doomed : name);
 }
 
 /* Returns the label's text, to be freed, or NULL. */
@@ -293,5 +258,5 @@ int cache_commit(const char *draft, uint64_t key, const char *inner, uint64_t si
 
 void cache_abandon(const char *draft)
 {
-    remove_tree(AT_FDCWD, draft);
+    file_remove(draft);
 }

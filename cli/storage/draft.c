@@ -97,7 +97,7 @@ void draft_discard(struct draft *draft)
     if (draft->fd >= 0 && draft->is_remote)
         unlink(draft->path);
     else if (draft->fd >= 0)
-        remove_entry(draft->home_fd, path_name(draft->path));
+        file_remove_at(draft->home_fd, path_name(draft->path));
     sys_close(draft->fd);
     free(draft->path);
     draft->fd = -1;
@@ -125,7 +125,7 @@ static int carry_over(struct draft *draft, int64_t size, uint64_t *length, uint6
     if ((uint64_t)size < *copied)
         return -ESTALE;
     uint64_t tail = (uint64_t)size - *copied;
-    int error = copy_range(draft->log_fd, *copied, draft->fd, *length, tail);
+    int error = file_copy_range(draft->log_fd, *copied, draft->fd, *length, tail);
     *copied += tail;
     *length += tail;
     return error ? error : draft_set_length(draft, *length);
@@ -175,7 +175,7 @@ static int overwrite_log(struct draft *draft, uint64_t length, uint64_t old_leng
     sigprocmask(SIG_BLOCK, &all, &before);
     int error = (int)SYS(fallocate, fd, FALLOC_FL_KEEP_SIZE, 0, length);
     if (!error || (error == -EOPNOTSUPP && length <= old_length))
-        error = copy_range(draft->fd, 0, fd, 0, length);
+        error = file_copy_range(draft->fd, 0, fd, 0, length);
     if (!error)
         error = (int)SYS(ftruncate, fd, length);
     sigprocmask(SIG_SETMASK, &before, NULL);
@@ -188,7 +188,7 @@ static int take_place(struct draft *draft, uint64_t length, uint64_t old_length)
     const char *name = path_name(log_file_path(draft->log));
     if (!is_still_named(draft, name))
         return -ESTALE;
-    if (length == LOG_HEADER_SIZE && remove_entry(draft->home_fd, name) == 0)
+    if (length == LOG_HEADER_SIZE && file_remove_at(draft->home_fd, name) == 0)
         return 0;
     if (draft->is_remote)
         return overwrite_log(draft, length, old_length);
@@ -240,7 +240,7 @@ int log_create(const char *path)
         directory_restore_mtime(dirfd, mtime);
     }
     if (error && fd >= 0)
-        remove_entry(dirfd, name);
+        file_remove_at(dirfd, name);
     sys_close(fd);
     sys_close(dirfd);
     return error == -EEXIST ? 0 : error;

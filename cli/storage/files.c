@@ -12,100 +12,80 @@
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "ignore.h"
-#include "shim/log/folder.h"
+#include "layout.h"
 
 enum {
     COPY_SIZE = 256 * 1024,
     TEXT_FILE_LIMIT = 1024 * 1024,
 };
 
-struct listed {
+struct removal {
     int dirfd;
-    int error;
-    uint64_t space;
+    int error; /* the last */
 };
 
-static void list_entry(int dirfd, const char *name, struct listed *listed,
-                       int (*visit)(void *context, const char *name, unsigned char type))
+char *state_path(const char *name)
 {
-    listed->dirfd = sys_open(dirfd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-    if (listed->dirfd >= 0)
-        sys_list(listed->dirfd, visit, listed);
-    sys_close(listed->dirfd);
+    const char *state = layout_state_directory(false);
+    return state ? path_join(state, name) : NULL;
 }
 
-static int remove_tree(int dirfd, const char *name);
+static int remove_listed(void *context, const char *name, unsigned char type);
+
+/* Removes all that it can, also where the directory's mode forbids that. */
+static int empty_directory(int dirfd, const char *name)
+{
+    fchmodat(dirfd, name, S_IRWXU, 0);
+    struct removal removal = {sys_open(dirfd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0), 0};
+    int error =
+        removal.dirfd < 0 ? removal.dirfd : sys_list(removal.dirfd, remove_listed, &removal);
+    sys_close(removal.dirfd);
+    return error ? error : removal.error;
+}
 
 static int remove_listed(void *context, const char *name, unsigned char type)
 {
     (void)type;
-    struct listed *listed = context;
-    int error = remove_tree(listed->dirfd, name);
-    if (error)
-        listed->error = error;
+    struct removal *removal = context;
+    int error = (int)SYS(unlinkat, removal->dirfd, name, 0);
+    if (error == -EISDIR && !(error = empty_directory(removal->dirfd, name)))
+        error = (int)SYS(unlinkat, removal->dirfd, name, AT_REMOVEDIR);
+    if (error && error != -ENOENT)
+        removal->error = error;
     return 0;
 }
 
-static int remove_tree(int dirfd, const char *name)
-{
-    int error = (int)SYS(unlinkat, dirfd, name, 0);
-    if (error == -EISDIR) {
-        struct listed listed = {0};
-        list_entry(dirfd, name, &listed, remove_listed);
-        error = listed.error ? listed.error : (int)SYS(unlinkat, dirfd, name, AT_REMOVEDIR);
-    }
-    return error == -ENOENT ? 0 : error;
-}
-
-int remove_entry(int dirfd, const char *name)
+static int unlink_keeping_mtime(int dirfd, const char *name, int flags)
 {
     struct timespec mtime = directory_mtime(dirfd);
-    int error = (int)SYS(unlinkat, dirfd, name, 0);
-    if (error == -EISDIR) {
-        /* Emptying takes long, and a change that the user makes meanwhile must keep its time. */
-        struct listed listed = {0};
-        list_entry(dirfd, name, &listed, remove_listed);
-        mtime = directory_mtime(dirfd);
-        error = remove_tree(dirfd, name);
-    }
+    int error = (int)SYS(unlinkat, dirfd, name, flags);
     if (!error)
         directory_restore_mtime(dirfd, mtime);
+    return error;
+}
+
+int file_remove_at(int dirfd, const char *name)
+{
+    int error = unlink_keeping_mtime(dirfd, name, 0);
+    if (error == -EISDIR && !(error = empty_directory(dirfd, name)))
+        error = unlink_keeping_mtime(dirfd, name, AT_REMOVEDIR);
     return error == -ENOENT ? 0 : error;
 }
 
-int remove_path(const char *path)
+int file_remove(const char *path)
 {
     int dirfd = path_open_parent(path);
-    int error = dirfd < 0 ? dirfd : remove_entry(dirfd, path_name(path));
+    int error = dirfd < 0 ? dirfd : file_remove_at(dirfd, path_name(path));
     sys_close(dirfd);
     return error == -ENOENT ? 0 : error;
 }
 
-uint64_t space_of(const struct file_info *info)
+uint64_t file_space(const struct file_info *info)
 {
     return S_ISREG(info->state.mode) ? MIN(info->state.size, info->allocated) : 0;
 }
 
-static int measure_listed(void *context, const char *name, unsigned char type)
-{
-    (void)type;
-    struct listed *listed = context;
-    struct listed inner = {0};
-    struct file_info info;
-    if (sys_stat(listed->dirfd, name, AT_SYMLINK_NOFOLLOW, &info) == 0 && S_ISDIR(info.state.mode))
-        list_entry(listed->dirfd, name, &inner, measure_listed);
-    listed->space += inner.space + space_of(&info);
-    return 0;
-}
-
-uint64_t space_of_tree(const char *path)
-{
-    struct listed listed = {0};
-    list_entry(AT_FDCWD, path, &listed, measure_listed);
-    return listed.space;
-}
-
-int copy_range(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t length)
+int file_copy_range(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t length)
 {
     uint8_t *bytes = memory_resize(NULL, MIN(length + 1, COPY_SIZE), 1);
     int error = 0;

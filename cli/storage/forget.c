@@ -14,6 +14,7 @@
 
 #include "cli/history/path.h"
 #include "cli/shift/cache.h"
+#include "cli/storage/collector.h"
 #include "cli/storage/files.h"
 #include "cli/storage/journals.h"
 #include "cli/storage/kin.h"
@@ -51,12 +52,6 @@ static void report_failure(struct forgetting *forgetting, const char *path, int 
                                   log_error_text(error));
 }
 
-static bool is_about_directory(const struct record *record)
-{
-    return S_ISDIR(record->before.mode) ||
-           (record->kind == RECORD_CREATE && S_ISDIR(record->new_mode));
-}
-
 static bool is_target(const struct forgetting *forgetting, const struct record *record)
 {
     const char *name = forgetting->place->only_name;
@@ -89,11 +84,11 @@ static void study_record(void *context, const struct stored_record *stored, uint
     if (record->time >= forgetting->last_time && forgetting->place->only_name &&
         record->before.mode) {
         forgetting->last_time = record->time;
-        forgetting->saw_directory = is_about_directory(record);
+        forgetting->saw_directory = record_is_about_directory(record);
     }
     kin_add_record(&forgetting->kin, record);
     add_peer_directory(forgetting, record);
-    if (record->kind != RECORD_SEAL && !is_about_directory(record))
+    if (record->kind != RECORD_SEAL && !record_is_about_directory(record))
         numbers_add(&forgetting->runs, record->run);
 }
 
@@ -110,7 +105,7 @@ static void study_places(struct forgetting *forgetting, const struct scope *scop
         bool is_whole = place_scan(forgetting->place, &files, study_record, forgetting);
         /* A log of its own counts even if nothing in it can be read. */
         for (size_t j = 0; j < files.log_count; j++)
-            forgetting->found += !is_whole || strcmp(path_name(files.logs[j]), CATALOG_NAME) != 0;
+            forgetting->found += !is_whole || !log_is_catalog(files.logs[j]);
         forgetting->found += files.other_count;
         place_files_release(&files);
     }
@@ -177,8 +172,7 @@ static void erase_leftovers(const struct place *place)
     if (leftovers_erase(&tally) || tally.is_partial) {
         message("some history in %s is damaged, and may still hold such bytes",
                 path_shortened(place->directory));
-        hint("'wayback forget -r %s' erases all of it",
-             show_word(path_shortened(place->directory)));
+        hint("'wayback forget -r %s' erases all of it", show_path_word(place->directory));
     }
     tally_release(&tally);
 }
@@ -208,7 +202,7 @@ static enum fate judge_target(void *context, const struct stored_record *stored)
 {
     const struct forgetting *forgetting = context;
     const struct record *record = &stored->record;
-    bool is_spared = !forgetting->options->recursive && is_about_directory(record);
+    bool is_spared = !forgetting->options->recursive && record_is_about_directory(record);
     return is_target(forgetting, record) && !is_spared ? FATE_DROP : FATE_KEEP;
 }
 
@@ -236,7 +230,7 @@ static void delete_log(struct forgetting *forgetting, const char *log)
 {
     int error = log_rewrite(log, &(struct rewrite){.judge = judge_all});
     report_failure(forgetting, log,
-                   error == -EBADMSG || error == -EPROTO ? remove_path(log) : error);
+                   error == -EBADMSG || error == -EPROTO ? file_remove(log) : error);
 }
 
 static void delete_tomb(void *context, uint64_t number)
@@ -257,7 +251,7 @@ static void forget_name(struct forgetting *forgetting, const struct place *place
     struct rewrite rewrite = {.judge = judge_target, .context = forgetting, .floors = &floor};
     rewrite.floor_count = forgetting->needs_floor;
     for (size_t i = 0; i < files.log_count; i++) {
-        if (strcmp(path_name(files.logs[i]), CATALOG_NAME) == 0)
+        if (log_is_catalog(files.logs[i]))
             report_failure(forgetting, files.logs[i], log_rewrite(files.logs[i], &rewrite));
         else
             delete_log(forgetting, files.logs[i]);
@@ -275,7 +269,7 @@ static void wipe_home(struct forgetting *forgetting, const struct place *place)
         delete_log(forgetting, files.logs[i]);
     for (size_t i = 0; i < files.other_count; i++) {
         char *path = path_join(place->home, files.others[i]);
-        report_failure(forgetting, path, remove_path(path));
+        report_failure(forgetting, path, file_remove(path));
         free(path);
     }
     place_files_release(&files);

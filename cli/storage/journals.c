@@ -58,7 +58,7 @@ static void collect_journal(void *context, uint64_t id)
         journal_release(&journal);
     }
     char *path = journal_path(id);
-    sweep->count += is_spent && (sweep->collection->is_dry_run || remove_path(path) == 0);
+    sweep->count += is_spent && (sweep->collection->is_dry_run || file_remove(path) == 0);
     free(path);
 }
 

@@ -5,37 +5,24 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
 #include "cli/storage/numbers.h"
-#include "cli/support/message.h"
 #include "hash.h"
 #include "journal_format.h"
 #include "layout.h"
 
 /* The length of the last sweep in nanoseconds, then directories. A NUL ends each. */
 #define PLACES_NAME "places"
-#define LOCK_NAME "gc.lock"
 #define LONGEST_PAUSE (NANOS_PER_SECOND * 24 * 60 * 60)
 
 enum {
     PLACES_SIZE_LIMIT = 1 << 30,
     PAUSE_FACTOR = 100,
+    DURATION_CAPACITY = 24,
+    RUNS_BEFORE_FIRST_SWEEP = 20,
 };
-
-/* Bytes of the lock file. */
-enum lock_byte {
-    LOCK_WORKING,
-    LOCK_WAITING,
-};
-
-char *state_path(const char *name)
-{
-    const char *state = layout_state_directory(false);
-    return state ? path_join(state, name) : NULL;
-}
 
 char *journal_path(uint64_t id)
 {
@@ -158,7 +145,7 @@ bool known_is_due(void)
 {
     char *path = state_path(PLACES_NAME);
     int fd = path ? sys_open(AT_FDCWD, path, O_RDONLY | O_NONBLOCK, 0) : -1;
-    char head[24] = "";
+    char head[DURATION_CAPACITY] = "";
     struct file_info info;
     sys_read_at(fd, head, sizeof head - 1, 0);
     sys_stat_fd(fd, &info);
@@ -168,35 +155,14 @@ bool known_is_due(void)
     return pause < 0 || pause > LONGEST_PAUSE || pause / PAUSE_FACTOR > strtoll(head, NULL, 10);
 }
 
-static bool lock_byte(int fd, int command, short type, enum lock_byte byte)
+bool known_is_overdue(uint64_t run_number)
 {
-    struct flock lock = {.l_type = type, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
-    long error;
-    do
-        error = SYS(fcntl, fd, command, &lock);
-    while (error == -EINTR);
-    return error != -EAGAIN && error != -EACCES;
-}
-
-/* Without a lock file, as on a full disk, it goes on: each swap of a log is safe by itself. */
-bool collector_lock(bool may_give_up)
-{
-    static int fd = -1;
-    char *path = fd < 0 ? state_path(LOCK_NAME) : NULL;
-    if (path)
-        fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW, S_IRUSR | S_IWUSR);
-    free(path);
-    if (fd < 0 || lock_byte(fd, F_OFD_SETLK, F_WRLCK, LOCK_WORKING))
-        return true;
-    if (may_give_up && !lock_byte(fd, F_OFD_SETLK, F_WRLCK, LOCK_WAITING))
+    char *path = state_path(PLACES_NAME);
+    if (!path)
         return false;
-    for (int tenths = 1; !may_give_up && !lock_byte(fd, F_OFD_SETLK, F_WRLCK, LOCK_WORKING);
-         tenths++) {
-        if (tenths == 20)
-            message("waiting for another 'wayback gc' to finish");
-        sys_sleep(NANOS_PER_SECOND / 10);
-    }
-    lock_byte(fd, F_OFD_SETLKW, F_WRLCK, LOCK_WORKING);
-    lock_byte(fd, F_OFD_SETLK, F_UNLCK, LOCK_WAITING);
-    return true;
+    struct file_info places;
+    bool exists = path_stat(path, &places) == 0;
+    free(path);
+    return exists ? sys_now() - places.state.mtime > LONGEST_PAUSE
+                  : run_number >= RUNS_BEFORE_FIRST_SWEEP;
 }

@@ -6,6 +6,7 @@
 #define WAYBACK_KNOWN_H
 
 #include "cli/history/journal.h"
+#include "cli/storage/collector.h"
 #include "cli/storage/scope.h"
 
 void scope_add_known(struct scope *scope);
@@ -19,16 +20,11 @@ void scope_add_run(struct scope *scope, const struct journal *journal);
 int known_save(const struct scope *scope, int64_t duration);
 /* Whether so much time has passed that another sweep is a small part of it. */
 bool known_is_due(void);
+/* Whether there has been none for a day, or none at all in the many runs up to this one. */
+bool known_is_overdue(uint64_t run_number);
 
 /* Visits the id and the time of the last entry of each journal. */
 void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context);
-char *journal_path(uint64_t id);    /* the caller frees it */
-char *state_path(const char *name); /* likewise; NULL if there is no state directory */
-
-/*
- * Only one process at a time rewrites this user's logs. With `may_give_up`, it returns false if
- * another is waiting already. The lock lasts until the process ends.
- */
-bool collector_lock(bool may_give_up);
+char *journal_path(uint64_t id); /* the caller frees it */
 
 #endif

@@ -3,7 +3,6 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/history/homes.h"
@@ -14,11 +13,6 @@
 /* A blob is made just before the record that names it, and its maker may have been stopped. */
 #define COLLECT_GRACE (NANOS_PER_SECOND * 60 * 60)
 #define ERASE_GRACE (NANOS_PER_SECOND * 2)
-
-static bool has_prefix(const char *name, const char *prefix)
-{
-    return strncmp(name, prefix, strlen(prefix)) == 0;
-}
 
 static bool is_in_use(const char *path)
 {
@@ -54,7 +48,7 @@ static bool is_unwanted(const struct tally *tally, const char *name)
     if (numbered_name_parse(name, TOMB_PREFIX, &number))
         return !tally->is_partial && !numbers_have(&tally->tombs, number) &&
                has_the_only_catalog(tally->place);
-    return has_prefix(name, TEMPORARY_PREFIX);
+    return name_has_prefix(name, TEMPORARY_PREFIX);
 }
 
 /* Deletes what was last touched by `settled`, and returns the count of spoilt logs that stay. */
@@ -63,17 +57,16 @@ static size_t delete_leftovers(const struct tally *tally, int64_t settled, int64
     size_t spoilt_count = 0;
     for (size_t i = 0; i < tally->files.other_count; i++) {
         const char *name = tally->files.others[i];
-        bool is_spoilt = has_prefix(name, SPOILT_PREFIX);
+        bool is_spoilt = name_has_prefix(name, SPOILT_PREFIX);
         if (!is_spoilt && !is_unwanted(tally, name))
             continue;
         char *path = path_join(tally->place->home, name);
-        struct stat status;
-        if (lstat(path, &status) == 0 && status.st_uid == geteuid()) {
-            int64_t touched = status.st_ctim.tv_sec * NANOS_PER_SECOND + status.st_ctim.tv_nsec;
-            bool is_due =
-                has_prefix(name, DRAFT_PREFIX) || touched <= (is_spoilt ? spoilt_cut : settled);
+        struct file_info info;
+        if (path_stat(path, &info) == 0 && info.state.uid == geteuid()) {
+            bool is_due = name_has_prefix(name, DRAFT_PREFIX) ||
+                          info.changed <= (is_spoilt ? spoilt_cut : settled);
             if (is_due && !is_in_use(path))
-                remove_path(path);
+                file_remove(path);
             else
                 spoilt_count += is_spoilt;
         }
@@ -105,7 +98,7 @@ int tomb_delete(const struct place *place, uint64_t number)
     int error = 0;
     for (size_t i = 0; i < homes.count && !error; i++) {
         char *path = path_join(homes.paths[i], name);
-        error = remove_path(path);
+        error = file_remove(path);
         free(path);
     }
     homes_release(&homes);

@@ -159,7 +159,7 @@ static void add_space(void *context, const struct stored_record *stored, uint64_
 static uint64_t own_space(const char *path)
 {
     struct file_info info;
-    return path_stat(path, &info) == 0 && info.state.uid == SYS(geteuid) ? space_of(&info) : 0;
+    return path_stat(path, &info) == 0 && info.state.uid == SYS(geteuid) ? file_space(&info) : 0;
 }
 
 uint64_t place_space(const struct place *place)

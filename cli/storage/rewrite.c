@@ -197,8 +197,8 @@ static void write_segment(void *context, struct segment *segment)
     const struct segment_summary *summary = segment_summary(segment);
     keep_error(job, pack_flush(packer));
     keep_error(job, scan_segment(segment, note_named_blob, job));
-    keep_error(job, copy_range(job->draft.log_fd, summary->frame_offset, packer->fd, packer->offset,
-                               summary->frame_size));
+    keep_error(job, file_copy_range(job->draft.log_fd, summary->frame_offset, packer->fd,
+                                    packer->offset, summary->frame_size));
     numbers_add(&job->copied_segments, packer->offset);
     packer->offset += summary->frame_size;
 }
@@ -268,7 +268,7 @@ static void delete_blob(void *context, uint64_t number)
     char name[NAME_CAPACITY];
     numbered_name_format(name, BLOB_PREFIX, number);
     if (!numbers_have(&job->named_blobs, number))
-        keep_error(job, remove_entry(job->draft.home_fd, name));
+        keep_error(job, file_remove_at(job->draft.home_fd, name));
 }
 
 static bool lacks_room(int error)

@@ -16,7 +16,9 @@
 #include "cli/support/show.h"
 #include "layout.h"
 
-#define DAY (24.0 * 60 * 60)
+#define MINUTE 60.0
+#define HOUR (60 * MINUTE)
+#define DAY (24 * HOUR)
 #define KIBI 1024.0
 #define MEBI (1024 * KIBI)
 #define GIBI (1024 * MEBI)
@@ -44,8 +46,8 @@ static const struct unit SIZE_UNITS[] = {
 };
 
 static const struct unit AGE_UNITS[] = {
-    {" s sec secs second seconds ", 1}, {" m min mins minute minutes ", 60},
-    {" h hr hrs hour hours ", 3600},    {" d day days ", DAY},
+    {" s sec secs second seconds ", 1}, {" m min mins minute minutes ", MINUTE},
+    {" h hr hrs hour hours ", HOUR},    {" d day days ", DAY},
     {" w wk week weeks ", 7 * DAY},     {" mo month months ", 30 * DAY},
     {" y yr year years ", 365 * DAY},   {NULL, 0},
 };
@@ -97,7 +99,10 @@ static bool is_among(const char *word, const char *spellings)
 /* Spaces include the no-break one, which comes with text pasted from a web page. */
 static size_t space_length(const char *text)
 {
-    return isspace((unsigned char)*text) ? 1 : strncmp(text, "\xC2\xA0", 2) == 0 ? 2 : 0;
+    static const char NO_BREAK_SPACE[] = "\xC2\xA0";
+    if (name_has_prefix(text, NO_BREAK_SPACE))
+        return strlen(NO_BREAK_SPACE);
+    return isspace((unsigned char)*text) ? 1 : 0;
 }
 
 static size_t leading_spaces(const char *text)
@@ -146,7 +151,8 @@ const char *rule_parse(enum rule_kind kind, const char *text, struct rule *rule)
 const char *rule_show(enum rule_kind kind, const struct rule *rule)
 {
     static char text[64];
-    static const struct unit AGES[] = {{"day", DAY}, {"hour", 3600}, {"minute", 60}, {"second", 1}};
+    static const struct unit AGES[] = {
+        {"day", DAY}, {"hour", HOUR}, {"minute", MINUTE}, {"second", 1}};
     if (!rule->is_on)
         return "off";
     if (KINDS[kind].units == SIZE_UNITS)

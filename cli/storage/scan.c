@@ -3,12 +3,14 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
 
 enum {
-    FRAME_OVERHEAD = FRAME_PREFIX_SIZE + RECORD_FIXED_SIZE + FRAME_TRAILER_SIZE + 3,
+    STRING_ENDS = 3, /* of name, program and peer */
+    FRAME_OVERHEAD = FRAME_PREFIX_SIZE + RECORD_FIXED_SIZE + STRING_ENDS + FRAME_TRAILER_SIZE,
     PACKED_RECORD_WEIGHT = 32, /* in bytes of unpacked data */
 };
 
@@ -48,23 +50,23 @@ static void pass_segment(void *context, struct segment *segment)
         scan->error = scan_segment(segment, scan->visit, scan->context);
 }
 
-int scan_log(struct log_file *log, record_visitor *visit, void *context)
-{
-    struct flat_scan scan = {visit, context, 0};
-    int error = log_file_scan(
-        log,
-        &(struct log_visitor){.record = pass_record, .segment = pass_segment, .context = &scan});
-    return error ? error : scan.error;
-}
-
-int scan_log_at(const char *path, record_visitor *visit, void *context)
+int scan_frames_at(const char *path, const struct log_visitor *visitor)
 {
     struct log_file *log;
     int error = log_file_open(path, &log);
     if (!error)
-        error = scan_log(log, visit, context);
+        error = log_file_scan(log, visitor);
     log_file_close(log);
     return error;
+}
+
+int scan_log_at(const char *path, record_visitor *visit, void *context)
+{
+    struct flat_scan scan = {visit, context, 0};
+    int error = scan_frames_at(
+        path,
+        &(struct log_visitor){.record = pass_record, .segment = pass_segment, .context = &scan});
+    return error ? error : scan.error;
 }
 
 void scan_catalog(const char *home, record_visitor *visit, void *context)
@@ -96,10 +98,21 @@ uint64_t record_blob_space(const struct stored_record *stored)
     char *home = path_parent(log_file_path(stored->log));
     char *path = path_join(home, name);
     struct file_info info;
-    uint64_t space = path_stat(path, &info) == 0 ? space_of(&info) : 0;
+    uint64_t space = path_stat(path, &info) == 0 ? file_space(&info) : 0;
     free(path);
     free(home);
     return space;
+}
+
+bool record_is_about_directory(const struct record *record)
+{
+    return S_ISDIR(record->before.mode) ||
+           (record->kind == RECORD_CREATE && S_ISDIR(record->new_mode));
+}
+
+bool log_is_catalog(const char *path)
+{
+    return strcmp(path_name(path), CATALOG_NAME) == 0;
 }
 
 struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program)

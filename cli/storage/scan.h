@@ -8,14 +8,19 @@ typedef void record_visitor(void *context, const struct stored_record *stored);
 
 /* Where the records are unreadable, the visitor gets a RECORD_DAMAGE for the segment's span. */
 int scan_segment(struct segment *segment, record_visitor *visit, void *context);
-int scan_log(struct log_file *log, record_visitor *visit, void *context);
 int scan_log_at(const char *path, record_visitor *visit, void *context);
 void scan_catalog(const char *home, record_visitor *visit, void *context); /* if it can be read */
+
+/* Leaves the segments to the visitor. */
+int scan_frames_at(const char *path, const struct log_visitor *visitor);
 
 /* The record's share of its log. */
 uint64_t record_space(const struct stored_record *stored);
 /* Of the blob that it names, if any. */
 uint64_t record_blob_space(const struct stored_record *stored);
+
+bool record_is_about_directory(const struct record *record);
+bool log_is_catalog(const char *path);
 
 struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program);
 

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "cli/history/path.h"
+#include "cli/storage/files.h"
 #include "cli/storage/numbers.h"
 #include "cli/storage/scan.h"
 #include "hash.h"
@@ -100,7 +101,8 @@ static struct homes homes_ever_of_entry(const struct homes *parent, const char *
     return homes;
 }
 
-struct homes homes_ever(const char *directory)
+/* The homes of every directory that was made at this path, and was not renamed. */
+static struct homes homes_ever(const char *directory)
 {
     struct homes homes = homes_find("/");
     char *parts = memory_string(directory);
@@ -121,7 +123,7 @@ static char *holder_of(const char *home, const char *directory)
     char *holder = memory_string(directory);
     const char *tomb = strstr(home, "/" TOMB_PREFIX);
     for (const char *slash = tomb; slash; slash = strchr(slash + 1, '/')) {
-        if (strncmp(slash + 1, STORE_NAME, strlen(STORE_NAME)) == 0)
+        if (name_has_prefix(slash + 1, STORE_NAME))
             continue;
         char *parent = path_parent(holder);
         free(holder);
@@ -196,7 +198,7 @@ static void add_homes(struct scope *scope, const char *directory, bool with_surr
             add_place(scope, place);
         for (size_t j = 0; with_surroundings && j < files.other_count; j++) {
             char *path = path_join(place.home, files.others[j]);
-            if (strncmp(files.others[j], TOMB_PREFIX, strlen(TOMB_PREFIX)) == 0)
+            if (name_has_prefix(files.others[j], TOMB_PREFIX))
                 scope_add_home(scope, path, directory);
             free(path);
         }

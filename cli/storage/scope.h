@@ -30,9 +30,6 @@ void scope_add_home(struct scope *scope, const char *home, const char *directory
 void scope_sort(struct scope *scope);
 void scope_release(struct scope *scope);
 
-/* The homes of every directory that was made at this path, and was not renamed. */
-struct homes homes_ever(const char *directory);
-
 uint64_t scope_space(const struct scope *scope);
 bool scope_has_history(const struct scope *scope);
 

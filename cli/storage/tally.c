@@ -5,6 +5,8 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "cli/storage/scan.h"
+
 struct name_tally *tally_find(const struct tally *tally, const char *name)
 {
     struct name_tally *found;
@@ -40,10 +42,10 @@ static void count_record(void *context, const struct stored_record *stored, uint
         name->last_size = record->before.size;
     name->space += space;
     name->record_count++;
+    tally->loose_count += !stored->payload.segment;
     name->oldest = MIN(name->oldest, time);
     name->newest = MAX(name->newest, time);
-    name->was_directory |= S_ISDIR(record->before.mode) ||
-                           (record->kind == RECORD_CREATE && S_ISDIR(record->new_mode));
+    name->was_directory |= record_is_about_directory(record);
     tally->is_partial |= record->kind == RECORD_DAMAGE;
     if (record->flags & (FLAG_BLOB | FLAG_TOMB))
         numbers_add(record->flags & FLAG_BLOB ? &tally->blobs : &tally->tombs, record->number);

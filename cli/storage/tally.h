@@ -17,7 +17,7 @@ struct name_tally {
     int64_t floor;
     uint64_t floor_versions;
     bool was_directory;
-    struct name_trim *trim; /* for the caller's use */
+    struct name_trim *trim; /* set by cuts_decide */
     UT_hash_handle hh;
     char name[];
 };
@@ -26,9 +26,10 @@ struct tally {
     const struct place *place;
     struct place_files files;
     struct name_tally *names;
-    struct heir *heirs;   /* for the caller's use */
+    struct heir *heirs;   /* set by cuts_decide */
     struct numbers blobs; /* that the records name */
     struct numbers tombs; /* likewise */
+    uint64_t loose_count; /* of records that are not packed */
     bool is_partial;      /* a log is unreadable, or damaged */
 };
 

@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "cli/history/path.h"
+#include "cli/storage/files.h"
 #include "cli/storage/numbers.h"
 #include "cli/storage/scan.h"
 #include "cli/support/show.h"
@@ -202,7 +202,7 @@ void verify_place(struct verification *verification, const struct place *place)
     report_missing_blobs(&inspection);
     for (size_t i = 0; i < files.other_count; i++) {
         char *file = path_join(place->home, files.others[i]);
-        if (strncmp(files.others[i], SPOILT_PREFIX, strlen(SPOILT_PREFIX)) == 0)
+        if (name_has_prefix(files.others[i], SPOILT_PREFIX))
             report(&inspection, FLAW_DAMAGE, file, NULL,
                    "a log that was set aside, as its header is damaged");
         free(file);

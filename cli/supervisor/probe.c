@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -12,6 +11,7 @@
 
 #include "cli/history/path.h"
 #include "cli/runner/runner.h"
+#include "cli/storage/files.h"
 #include "cli/support/memory.h"
 #include "shim/launch/supervision.h"
 
@@ -94,12 +94,6 @@ static void probe_route(const char *scratch, enum probe_route route, struct prob
                 error ? strerror(-error) : "a trial change could not be taken back");
 }
 
-static int remove_entry(const char *path, const struct stat *status, int type, struct FTW *walk)
-{
-    (void)status, (void)type, (void)walk;
-    return remove(path);
-}
-
 void probe_routes(struct probe_result results[PROBE_ROUTES])
 {
     memcpy(results, ROUTES, sizeof ROUTES);
@@ -115,6 +109,6 @@ void probe_routes(struct probe_result results[PROBE_ROUTES])
                      "can't make a scratch folder to try it in: %s", strerror(errno));
     }
     if (has_scratch)
-        nftw(scratch, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
+        file_remove(scratch);
     free(scratch);
 }
