@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/openat2.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -138,23 +139,34 @@ static const char *translate_absolute(struct call *call, const char *path)
     return path;
 }
 
+static bool add_place(struct call *call, struct place place)
+{
+    call->places[call->place_count++] = place;
+    return place.dirfd >= 0 || place.dirfd == AT_FDCWD;
+}
+
+/* Where a relative path starts: at a descriptor, or the program's working directory. */
+static int open_start(struct call *call, argument_number dirfd)
+{
+    if (dirfd && (int)call_argument(call, dirfd) != AT_FDCWD)
+        return call_descriptor(call, dirfd);
+    return open_its_directory(call, "cwd");
+}
+
 bool call_add_path(struct call *call, argument_number dirfd, const char *path)
 {
     struct place place = {AT_FDCWD, path[0] == '/' ? translate_absolute(call, path) : path};
     if (!call->client->identity.has_our_view)
         client_report_unseen(call->client, "it has a root directory or mounts of its own");
-    if (path[0] != '/' && dirfd && (int)call_argument(call, dirfd) != AT_FDCWD) {
-        place.dirfd = call_descriptor(call, dirfd);
-    } else if (path[0] != '/') {
-        place.dirfd = open_its_directory(call, "cwd");
+    if (path[0] != '/') {
+        place.dirfd = open_start(call, dirfd);
         call->working_directory = dirfd ? -1 : place.dirfd;
     } else if (!call->client->identity.has_our_view && place.path == path) {
         place = (struct place){open_its_directory(call, "root"), path + strspn(path, "/")};
     }
     if (dirfd)
         call->local[dirfd - 1] = place.dirfd;
-    call->places[call->place_count++] = place;
-    return place.dirfd >= 0 || place.dirfd == AT_FDCWD;
+    return add_place(call, place);
 }
 
 bool call_add_place(struct call *call, struct place_arguments arguments)
@@ -167,4 +179,38 @@ bool call_add_place(struct call *call, struct place_arguments arguments)
         return false;
     call->local[arguments.path - 1] = (long)call->places[call->place_count - 1].path;
     return true;
+}
+
+static int look_in_root(int root, const char *path, int flags)
+{
+    struct open_how how = {.flags = (unsigned)flags | O_PATH | O_CLOEXEC,
+                           .resolve = RESOLVE_IN_ROOT};
+    return (int)SYS(openat2, root, path, &how, sizeof how);
+}
+
+/* The file itself, by a name that leads to it from anywhere; or its parent, if it is to be made. */
+static struct place place_in_root(struct call *call, int root, const char *path, int flags)
+{
+    int found = look_in_root(root, path, flags & O_NOFOLLOW);
+    if (found >= 0) {
+        char *link = call_allocate(call, FD_PATH_CAPACITY);
+        sys_fd_path(link, borrow(call, found));
+        return (struct place){AT_FDCWD, link};
+    }
+    const char *slash = strrchr(path, '/');
+    const char *name = slash ? slash + 1 : path;
+    char *parent = memory_format("%.*s.", (int)(name - path), path);
+    found = found == -ENOENT ? look_in_root(root, parent, 0) : found;
+    free(parent);
+    return (struct place){found < 0 ? found : borrow(call, found), name};
+}
+
+bool call_add_place_in_root(struct call *call, struct place_arguments arguments, int flags)
+{
+    const char *path = call_copy_string(call, arguments.path, PATH_MAX);
+    int root = path ? open_start(call, arguments.fd) : -1;
+    if (root < 0)
+        return false;
+    call->local[arguments.fd - 1] = root;
+    return add_place(call, place_in_root(call, root, path, flags));
 }

@@ -78,8 +78,8 @@ void calls_note_sandbox(void);
 bool call_is_recorded(struct call *call);
 bool call_read(struct call *call, long address, void *out, size_t length);
 bool call_write(struct call *call, long address, const void *bytes, size_t length);
-void *call_allocate(struct call *call,
-                    size_t size); /* and one byte more; lasts as long as the call */
+/* With one byte more. It lasts as long as the call. */
+void *call_allocate(struct call *call, size_t size);
 /* These copy what an argument points to, and make the local call point to the copy. */
 void *call_copy(struct call *call, argument_number argument, size_t length);
 char *call_copy_string(struct call *call, argument_number argument, size_t capacity);
@@ -91,5 +91,7 @@ int call_watched_descriptor(struct call *call);
 /* Adds to call->places. */
 bool call_add_place(struct call *call, struct place_arguments arguments);
 bool call_add_path(struct call *call, argument_number dirfd, const char *path);
+/* For RESOLVE_IN_ROOT: absolute paths and links start from the descriptor. `flags` are open's. */
+bool call_add_place_in_root(struct call *call, struct place_arguments arguments, int flags);
 
 #endif

@@ -17,10 +17,13 @@ static bool find_places(struct call *call)
            (!rule->second.path || call_add_place(call, rule->second));
 }
 
-static void open_with(struct call *call, int flags)
+static bool open_may_change(int flags)
 {
-    if (!(flags & (O_CREAT | O_TRUNC)) || flags & O_PATH || !find_places(call))
-        return;
+    return flags & (O_CREAT | O_TRUNC) && !(flags & O_PATH);
+}
+
+static void open_place(struct call *call, int flags)
+{
     const struct place *place = call->places;
     long result;
     if (!call_perform(call, capture_open(&call->change, place->dirfd, place->path, flags), &result))
@@ -33,7 +36,8 @@ static void open_with(struct call *call, int flags)
 
 void serve_open(struct call *call)
 {
-    open_with(call, call_flags(call));
+    if (open_may_change(call_flags(call)) && find_places(call))
+        open_place(call, call_flags(call));
 }
 
 /* openat2(dirfd, path, &how, size) */
@@ -41,8 +45,16 @@ void serve_open_how(struct call *call)
 {
     const struct open_how *how = call_copy(call, 3, sizeof *how);
     call->must_be_its_own = call_argument(call, 4) != sizeof *how;
-    if (how)
-        open_with(call, (int)how->flags);
+    int flags = how ? (int)how->flags : 0;
+    if (!open_may_change(flags))
+        return;
+    if (!(how->resolve & RESOLVE_IN_ROOT)) {
+        if (find_places(call))
+            open_place(call, flags);
+    } else if (call_is_recorded(call) && call_add_place_in_root(call, call->rule->place, flags)) {
+        /* The look-up has heeded O_NOFOLLOW, and the place may be a link in /proc. */
+        open_place(call, call->places->dirfd == AT_FDCWD ? flags & ~O_NOFOLLOW : flags);
+    }
 }
 
 static void create(struct call *call, mode_t type)
