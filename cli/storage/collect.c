@@ -7,6 +7,7 @@
 #include "cli/history/journal.h"
 #include "cli/history/path.h"
 #include "cli/history/segment_format.h"
+#include "cli/storage/draft.h"
 #include "cli/storage/timeline.h"
 #include "cli/storage/trim.h"
 #include "cli/support/message.h"
@@ -33,6 +34,7 @@ struct budget {
     struct timeline timeline;
 };
 
+/* The budgets that one place counts against: at most one of each kind. */
 struct share {
     size_t budgets[2];
     size_t count;
@@ -158,10 +160,10 @@ static bool measure_excess(struct budgets *budgets)
     bool is_any_over = false;
     for (struct budget *budget = budgets->all; budget < budgets->all + budgets->count; budget++) {
         uint64_t limit = (uint64_t)budget->rule->value;
-        budget->excess = budget->kind == RULE_MIN_FREE
-                             ? free_space_shortfall(budget->home, budget->rule)
-                         : budget->used > limit ? budget->used - limit
-                                                : 0;
+        if (budget->kind == RULE_MIN_FREE)
+            budget->excess = free_space_shortfall(budget->home, budget->rule);
+        else
+            budget->excess = budget->used > limit ? budget->used - limit : 0;
         if (budget->excess && budget->kind == RULE_MAX_TOTAL && budgets->collection->is_automatic)
             budget->excess += limit / SLACK_FRACTION;
         is_any_over |= budget->excess > 0;
@@ -181,6 +183,7 @@ static void sample_record(void *context, const struct stored_record *stored, uin
     }
 }
 
+/* Moves each overdrawn budget's cut on by as much as should mend it. False if none could move. */
 static bool advance_cuts(struct budgets *budgets)
 {
     if (!budgets->count || !measure_excess(budgets))
@@ -224,7 +227,7 @@ static void compact_and_trim(struct collection *collection, const struct place *
 {
     const struct rules *rules = rules_for(place->home);
     struct trim_order order = order_by_age(collection, rules);
-    order.effort = collection->is_automatic ? EFFORT_BACKGROUND : EFFORT_THOROUGH;
+    order.effort = collection_effort(collection);
     trim_place(collection, place, order);
     bool is_over = rules->of[RULE_MAX_LOG_SIZE].is_on || rules->of[RULE_MAX_RATIO].is_on;
     for (int round = 0; is_over && round < ROUND_LIMIT; round++) {
@@ -241,7 +244,8 @@ static void rehearse(struct collection *collection, struct budgets *budgets)
         const struct place *place = &budgets->scope->places[i];
         int64_t cut =
             MAX(order_by_age(collection, rules_for(place->home)).cut, budget_cut(budgets, i));
-        trim_place(collection, place, (struct trim_order){EFFORT_LEAST, cut, cut, true});
+        trim_place(collection, place,
+                   (struct trim_order){.cut = cut, .overdue = cut, .weighs_names = true});
     }
 }
 
@@ -249,6 +253,7 @@ static void perform(struct collection *collection, struct budgets *budgets)
 {
     const struct scope *scope = budgets->scope;
     const struct place *places = scope->places;
+    drafts_clear_away();
     for (size_t i = 0; i < scope->count; i++)
         trim_prepare(collection, &places[i], order_by_age(collection, rules_for(places[i].home)));
     for (size_t i = 0; i < scope->count; i++)

@@ -38,6 +38,11 @@ struct collection {
 void collect(struct collection *collection, const struct scope *scope);
 void collection_release(struct collection *collection);
 
+static inline enum effort collection_effort(const struct collection *collection)
+{
+    return collection->is_automatic ? EFFORT_BACKGROUND : EFFORT_THOROUGH;
+}
+
 /* Brings a cut that `rule` calls for back to what may be taken. */
 int64_t collection_limit(struct collection *collection, const struct rule *rule, int64_t cut);
 

@@ -15,6 +15,7 @@
 #include "cli/history/path.h"
 #include "cli/shift/cache.h"
 #include "cli/storage/collector.h"
+#include "cli/storage/draft.h"
 #include "cli/storage/files.h"
 #include "cli/storage/journals.h"
 #include "cli/storage/kin.h"
@@ -295,6 +296,7 @@ static void erase_all(struct forgetting *forgetting)
 {
     const struct scope *targets = &forgetting->targets;
     struct scope *everywhere = &forgetting->everywhere;
+    drafts_clear_away();
     study_places(forgetting, targets);
     for (size_t i = 0; i < targets->count; i++)
         mark_doomed(forgetting, &targets->places[i]);

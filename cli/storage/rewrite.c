@@ -2,12 +2,11 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 #include <sys/statvfs.h>
 
-#include "cli/history/path.h"
 #include "cli/history/segment_format.h"
+#include "cli/storage/collector.h"
 #include "cli/storage/draft.h"
 #include "cli/storage/files.h"
 #include "cli/storage/numbers.h"
@@ -131,7 +130,7 @@ static bool is_worthwhile(const struct job *job, size_t merged)
     if (job->loses_records || job->rewrite->floor_count || (is_empty && job->rewrite->judge))
         return true;
     /* Packing a log that fits in one disk block frees nothing; but there are few catalogs. */
-    if (effort == EFFORT_THOROUGH && strcmp(path_name(log_file_path(log)), CATALOG_NAME) == 0)
+    if (effort == EFFORT_THOROUGH && log_is_catalog(log_file_path(log)))
         return merged > 1 || job->loose_bytes >= SMALL_CATALOG;
     if (effort == EFFORT_THOROUGH)
         return merged > 1 || job->loose_bytes >= EFFORTS[effort].least_loose ||
@@ -190,7 +189,8 @@ static void write_segment(void *context, struct segment *segment)
         keep_error(job, -EIO);
     if (job->error || packer->error)
         return;
-    if (job->segments[job->next_segment++].is_repacked) {
+    if (job->segments[job->next_segment++].is_repacked ||
+        packer->salt != log_file_header(job->draft.log)->salt) {
         keep_error(job, scan_segment(segment, write_record, job));
         return;
     }
@@ -225,21 +225,10 @@ static void skip_segment(void *context, struct segment *segment)
     (void)segment;
 }
 
-static int scan_path(const char *path, const struct log_visitor *visitor)
-{
-    struct log_file *log;
-    int error = log_file_open(path, &log);
-    if (!error)
-        error = log_file_scan(log, visitor);
-    log_file_close(log);
-    return error;
-}
-
 /* Writes the draft, and reads it back. */
 static int write_draft(struct job *job, const char *elsewhere)
 {
     struct packer *packer = &job->packer;
-    draft_discard(&job->draft);
     numbers_release(&job->copied_segments);
     numbers_release(&job->named_blobs);
     numbers_release(&job->freed_blobs);
@@ -248,17 +237,18 @@ static int write_draft(struct job *job, const char *elsewhere)
     if (job->error)
         return job->error;
     packer->fd = job->draft.fd;
+    packer->salt = job->draft.salt;
     packer->offset = LOG_HEADER_SIZE;
     for (size_t i = 0; i < job->rewrite->floor_count; i++)
         pack_add(packer, &(struct stored_record){.record = job->rewrite->floors[i]});
     struct log_visitor writer = {.record = write_record, .segment = write_segment, .context = job};
     keep_error(job, log_file_scan(job->draft.log, &writer));
     keep_error(job, pack_flush(packer));
-    keep_error(job, draft_set_length(&job->draft, packer->offset));
+    keep_error(job, draft_end_frames(&job->draft, packer->offset));
     struct log_visitor checker = {
         .record = reject_record, .segment = verify_segment, .context = job};
     if (!job->error)
-        keep_error(job, scan_path(job->draft.path, &checker));
+        keep_error(job, draft_read_back(&job->draft, &checker));
     return job->error;
 }
 
@@ -309,17 +299,16 @@ static void delete_own_blob(void *context, uint64_t number)
         delete_blob(context, number);
 }
 
-static int swap_and_delete_blobs(struct job *job, uint64_t length, uint64_t copied)
+static int swap_and_delete_blobs(struct job *job)
 {
-    int error = draft_commit(&job->draft, length, copied);
+    int error = draft_commit(&job->draft);
     job->rewrite->was_rewritten = !error;
     bool frees_blobs = !error && numbers_count(&job->freed_blobs);
-    /* A mapping's blob may be named again: by what was carried over, or as soon as writers go on.
-     */
+    /* A mapping's blob may be named again, by the carried-over tail or once writers go on. */
     if (frees_blobs && numbers_count(&job->shared_blobs)) {
         struct log_visitor tail = {
             .record = note_named_blob, .segment = skip_segment, .context = job};
-        int scan_error = scan_path(log_file_path(job->draft.log), &tail);
+        int scan_error = scan_frames_at(log_file_path(job->draft.log), &tail);
         frees_blobs = !scan_error || scan_error == -ENOENT;
         if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
             numbers_each(&job->freed_blobs, delete_shared_blob, job);
@@ -331,19 +320,15 @@ static int swap_and_delete_blobs(struct job *job, uint64_t length, uint64_t copi
     return error ? error : job->error;
 }
 
-static int commit(struct job *job)
+static int swap_between_readers(void *context)
 {
     static bool readers_linger;
+    struct job *job = context;
     enum effort effort = job->rewrite->effort;
-    uint64_t length = job->packer.offset;
-    uint64_t copied = log_file_size(job->draft.log);
-    int error = draft_prepare(&job->draft, &length, &copied);
-    if (error)
-        return error;
     /* Whoever asked for this does not wait for ever on a reader whose output is being paged. */
     readers_linger = !readers_exclude(readers_linger ? 0 : EFFORTS[effort].patience);
     bool yields = readers_linger && effort == EFFORT_BACKGROUND;
-    error = yields ? -EBUSY : swap_and_delete_blobs(job, length, copied);
+    int error = yields ? -EBUSY : swap_and_delete_blobs(job);
     readers_admit();
     job->rewrite->damaged_count = job->packer.damaged_count;
     return error;
@@ -360,7 +345,6 @@ static bool has_room_for_blobs(const struct job *job)
 static int run_job(struct job *job)
 {
     job->packer = (struct packer){
-        .salt = log_file_header(job->draft.log)->salt,
         .blob_limit = EFFORTS[job->rewrite->effort].blob_limit,
         .note_blob = note_blob,
         .context = job,
@@ -375,7 +359,9 @@ static int run_job(struct job *job)
     if (job->error || !is_worthwhile(job, choose_merges(job)))
         return job->error;
     int error = find_room_and_write(job);
-    return error ? error : commit(job);
+    if (!error)
+        error = draft_catch_up(&job->draft);
+    return error ? error : collector_hurry(swap_between_readers, job);
 }
 
 int log_rewrite(const char *path, struct rewrite *rewrite)

@@ -6,7 +6,6 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "cli/history/path.h"
 #include "cli/storage/cuts.h"
@@ -17,6 +16,11 @@
 #include "cli/support/message.h"
 #include "cli/support/show.h"
 #include "hash.h"
+
+enum {
+    /* To count versions, the reader loads every record that is not packed. */
+    MOST_LOOSE_RECORDS = 128 * 1024,
+};
 
 /* What one log is about to lose. */
 struct loss {
@@ -90,7 +94,7 @@ static bool rewrite_and_report(struct collection *collection, const char *log,
 static bool apply_loss(struct collection *collection, struct tally *tally, const char *log,
                        const struct loss *loss, enum effort effort)
 {
-    bool is_catalog = strcmp(path_name(log), CATALOG_NAME) == 0;
+    bool is_catalog = log_is_catalog(log);
     struct record *floors = NULL;
     size_t count = 0;
     for (size_t i = 0; i < loss->name_count; i++) {
@@ -125,7 +129,9 @@ static void trim_catalog(struct collection *collection, struct tally *tally, enu
     for (struct name_tally *name = tally->names; name; name = name->hh.next)
         if (name->trim && name->trim->floor_in_catalog && numbers_add(&loss.seen, (uintptr_t)name))
             ARRAY_PUSH(loss.names, loss.name_count, name);
-    bool is_done = (!loss.name_count || log_create(catalog) == 0) &&
+    /* A new name could get in the way of someone who is removing the directory unawares. */
+    bool needs_catalog = loss.name_count && !collection->is_automatic;
+    bool is_done = (!needs_catalog || log_create(catalog) == 0) &&
                    apply_loss(collection, tally, catalog, &loss, effort);
     for (size_t i = 0; i < loss.name_count; i++)
         loss.names[i]->trim->floor_in_catalog = is_done;
@@ -138,12 +144,19 @@ static void trim_logs(struct collection *collection, struct tally *tally, enum e
     trim_catalog(collection, tally, effort);
     for (size_t i = 0; i < tally->files.log_count; i++) {
         const char *log = tally->files.logs[i];
-        if (strcmp(path_name(log), CATALOG_NAME) == 0)
+        if (log_is_catalog(log))
             continue;
         struct loss loss = loss_of(tally, log);
         apply_loss(collection, tally, log, &loss, effort);
         loss_release(&loss);
     }
+}
+
+static void compact_logs(struct collection *collection, const struct tally *tally,
+                         enum effort effort)
+{
+    for (size_t i = 0; i < tally->files.log_count; i++)
+        rewrite_and_report(collection, tally->files.logs[i], &(struct rewrite){.effort = effort});
 }
 
 static void account(struct collection *collection, const struct tally *tally)
@@ -191,6 +204,8 @@ void trim_prepare(struct collection *collection, const struct place *place, stru
     struct tally tally;
     struct arena arena = {0};
     tally_load(&tally, place);
+    if (tally.loose_count > MOST_LOOSE_RECORDS)
+        compact_logs(collection, &tally, collection_effort(collection));
     cuts_decide(collection, &tally, order, &arena);
     arena_release(&arena);
     tally_release(&tally);
@@ -209,10 +224,8 @@ bool trim_place(struct collection *collection, const struct place *place, struct
         trim_heir(collection, place, heir);
     if (!collection->is_dry_run && is_cut)
         trim_logs(collection, &tally, order.effort);
-    bool only_compacts = !collection->is_dry_run && !is_cut && order.effort != EFFORT_LEAST;
-    for (size_t i = 0; only_compacts && i < tally.files.log_count; i++)
-        rewrite_and_report(collection, tally.files.logs[i],
-                           &(struct rewrite){.effort = order.effort});
+    else if (!collection->is_dry_run && order.effort != EFFORT_LEAST)
+        compact_logs(collection, &tally, order.effort);
     arena_release(&arena);
     tally_release(&tally);
     return is_cut;
