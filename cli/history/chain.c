@@ -44,9 +44,8 @@ static bool pass_own(struct history *history, struct chain *chain)
         return false;
     }
     if (!event_pair(history, own)) {
-        chain->why =
-            arena_format(&history->arena, "it was moved to %s, where its history can't be found",
-                         record_of(own)->peer);
+        chain->why = track_unreadable(own->track) ? track_unreadable(own->track)
+                                                  : explain_astray(history, own);
         return false;
     }
     chain->track = own->pair->track;

@@ -1,4 +1,5 @@
 /* Judges whether anything happened to a file, without a record, between two sightings. */
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
@@ -13,22 +14,38 @@ bool gap_keeps_content(enum continuity gap)
     return gap == GAP_UNTOUCHED || gap == GAP_SAME_CONTENT;
 }
 
-static bool has_content_hash(struct history *history, struct track *track, struct event *next,
-                             uint64_t hash)
+static int hash_content(struct history *history, const struct node *node, uint64_t *hash)
 {
-    bool is_foreign = next && next->track != track;
-    struct node node = node_sighted(history, is_foreign ? next->track : track, next,
-                                    next ? event_time(next) - 1 : TIME_NOW);
-    size_t size = node.state.size;
-    int fd = -1;
-    if (size > SMALL_FILE_LIMIT || node_open(history, &node, &fd))
-        return false;
-    uint8_t *bytes = memory_resize(NULL, size + 1, 1);
-    bool matches =
-        sys_read_at(fd, bytes, size, 0) == (ssize_t)size && content_hash(bytes, size) == hash;
+    size_t size = node->state.size;
+    int fd;
+    struct rebuilt rebuilt = node_open_scratch(history, node, &fd);
+    if (rebuilt.why)
+        return rebuilt.error ? rebuilt.error : -ENODATA;
+    uint8_t *bytes = memory_resize(NULL, size, 1);
+    ssize_t length = sys_read_at(fd, bytes, size, 0);
+    *hash = content_hash(bytes, length < 0 ? 0 : (size_t)length);
     free(bytes);
     sys_close(fd);
-    return matches;
+    return length < 0 ? (int)length : 0;
+}
+
+/* Whether the file that `next` saw has the hash that `seal` noted. */
+static bool has_sealed_content(struct history *history, const struct event *seal,
+                               struct track *track, struct event *next)
+{
+    struct node node = node_sighted(history, next ? next->track : track, next,
+                                    next ? event_time(next) - 1 : TIME_NOW);
+    if (node.state.size > SMALL_FILE_LIMIT)
+        return false;
+    uint64_t hash = 0;
+    int error = hash_content(history, &node, &hash);
+    /* A failure must not pass for a change from outside, which would be counted as a version. */
+    if (error == -EBADMSG)
+        limits_note_loss(history, &track->limits, event_end(seal),
+                         next ? event_time(next) : sys_now());
+    else if (error_is_fault(error))
+        limits_note_failure(history, &track->limits, NULL, error);
+    return !error && hash == record_of(seal)->hash;
 }
 
 static bool attributes_differ(const struct file_state *left, const struct file_state *right)
@@ -56,7 +73,7 @@ static enum continuity compare_states(struct history *history, const struct even
     if (!S_ISREG(now->mode) || now->size == 0)
         return is_copied || then->mtime == now->mtime ? if_same : GAP_BROKEN;
     if (seal->kind == RECORD_SEAL && (seal->flags & FLAG_HASHED))
-        return has_content_hash(history, track, next, seal->hash) ? if_same : GAP_BROKEN;
+        return has_sealed_content(history, last, track, next) ? if_same : GAP_BROKEN;
     /* A new ctime that nothing explains is a write whose mtime was put back. */
     return then->mtime == now->mtime && (is_copied || attributes_differ(then, now)) ? if_same
                                                                                     : GAP_BROKEN;
@@ -75,8 +92,7 @@ static bool size_could_follow(const struct event *last, uint64_t size)
     return record->kind == RECORD_ALLOCATE || size == before;
 }
 
-/* `basis` saw the file before the change that ends at `end`; NULL if that made it, or brought it.
- */
+/* `basis` saw the file before the change that ends at `end`; NULL if that made or brought it. */
 static enum continuity judge_unsealed(const struct event *basis, int64_t end,
                                       const struct track *track, const struct event *next)
 {
@@ -152,9 +168,10 @@ const char *gap_explain(struct history *history, enum continuity gap, const stru
     if (gap == GAP_MAPPED)
         return arena_format(&history->arena, "it was being written through a memory mapping (%s)",
                             since);
+    if (track_unreadable(track))
+        return track_unreadable(track);
     if (track_may_lack(track, event_end(last), TIME_NOW))
-        return arena_format(&history->arena, "its history is damaged after %s; see 'wayback check'",
-                            since);
+        return arena_format(&history->arena, HISTORY_DAMAGED " after %s" SEE_CHECK, since);
     if (track->limits.is_forgotten && track->limits.floor >= event_end(last))
         return "its history was forgotten";
     return arena_format(&history->arena, "it was changed without Wayback after %s", since);

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "cli/history/model.h"
 #include "cli/history/path.h"
@@ -24,33 +23,37 @@ static int take_target(void *context, const struct piece *piece, const uint8_t *
     return 0;
 }
 
-static const char *live_target(struct history *history, const struct track *track)
+static int read_live_target(struct target_search *search, const struct track *track)
 {
-    char target[PATH_MAX];
     char *path = track_live_path(track);
-    int parent = path ? path_open_parent(path) : -1;
-    ssize_t length = readlinkat(parent, track->name, target, sizeof target);
-    sys_close(parent);
+    char *target = NULL;
+    int error = path ? path_read_link(path, &target) : -ENOENT;
+    search->target = target ? arena_string(&search->history->arena, target) : NULL;
+    free(target);
     free(path);
-    return length < 0 ? NULL : arena_format(&history->arena, "%.*s", (int)length, target);
+    return error == -EINVAL ? -EAGAIN : error;
+}
+
+struct rebuilt node_read_link(struct history *history, const struct node *node, const char **target)
+{
+    if (node->presence != NODE_PRESENT || !S_ISLNK(node->state.mode))
+        return (struct rebuilt){node->why ? node->why : "it was not a symbolic link", 0};
+    struct chain chain = chain_start(history, node->track, node->event, node->time);
+    while (chain.current && !(record_of(chain.current)->flags & FLAG_WHOLE))
+        if (!chain_advance(history, &chain) || !gap_keeps_content(chain.gap))
+            return (struct rebuilt){chain.why, 0};
+    struct target_search search = {history, NULL};
+    int error = chain.current ? stored_each_piece(&chain.current->stored, -1, take_target, &search)
+                              : read_live_target(&search, chain.track);
+    if (!error && !search.target)
+        error = -EBADMSG;
+    *target = error ? NULL : search.target;
+    return (struct rebuilt){error ? explain_error(error) : NULL, error};
 }
 
 const char *node_link_target(struct history *history, const struct node *node, const char **target)
 {
-    if (node->presence != NODE_PRESENT || !S_ISLNK(node->state.mode))
-        return node->why ? node->why : "it was not a symbolic link";
-    struct chain chain = chain_start(history, node->track, node->event, node->time);
-    while (chain.current && !(record_of(chain.current)->flags & FLAG_WHOLE))
-        if (!chain_advance(history, &chain) || !gap_keeps_content(chain.gap))
-            return chain.why;
-    struct target_search search = {history, NULL};
-    if (chain.current && stored_each_piece(&chain.current->stored, -1, take_target, &search))
-        search.target = NULL;
-    *target = chain.current ? search.target : live_target(history, chain.track);
-    if (*target)
-        return NULL;
-    return chain.current ? "its history is damaged; see 'wayback check'"
-                         : "it is being changed just now; try again";
+    return node_read_link(history, node, target).why;
 }
 
 static int take_xattr(void *context, const struct piece *piece, const uint8_t *bytes)
@@ -62,22 +65,22 @@ static int take_xattr(void *context, const struct piece *piece, const uint8_t *b
     return 0;
 }
 
-bool node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs)
+int node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs)
 {
     *xattrs = (struct xattrs){0};
     if (!node->track)
-        return false;
+        return -ENODATA;
     struct chain chain = chain_start(history, node->track, node->event, node->time);
     while (chain.current && !(record_of(chain.current)->flags & FLAG_XATTRS))
         if (!chain_advance(history, &chain) ||
             (sighted(chain.track, chain.current)->id != node->state.id && chain.gap == GAP_BROKEN))
-            return false;
+            return -ENODATA;
     char *path = chain.current ? NULL : track_live_path(chain.track);
-    bool is_known = chain.current
-                        ? stored_each_piece(&chain.current->stored, -1, take_xattr, xattrs) == 0
-                        : path && xattrs_read(xattrs, path);
+    int error = chain.current ? stored_each_piece(&chain.current->stored, -1, take_xattr, xattrs)
+                : path        ? xattrs_read(xattrs, path)
+                              : -ENODATA;
     free(path);
-    if (!is_known)
+    if (error)
         xattrs_release(xattrs);
-    return is_known;
+    return error == -EIDRM ? -ENODATA : error;
 }

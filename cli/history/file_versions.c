@@ -72,11 +72,6 @@ static void begin_version(struct walker *walker, struct moment moment)
     emit(walker, &moment);
 }
 
-static struct moment unrecorded(const char *op, int64_t time)
-{
-    return (struct moment){.time = time, .op = op, .program = "", .detail = ""};
-}
-
 static struct moment describe(const struct walker *walker, struct event *event)
 {
     return is_listening(walker) ? moment_of(walker->history, event) : (struct moment){0};
@@ -153,8 +148,8 @@ static void pass_break(struct walker *walker, struct event *last, bool is_own, s
 {
     const struct file_state *state = sighted(track, next);
     int64_t earliest = event_end(last) + 1;
-    struct moment moment =
-        unrecorded("outside", state->mode && state->ctime > earliest ? state->ctime : earliest);
+    struct moment moment = moment_unrecorded(
+        "outside", state->mode && state->ctime > earliest ? state->ctime : earliest);
     moment.is_current = walker->is_current;
     if (state->mode)
         begin_version(walker, moment);
@@ -167,8 +162,7 @@ static void pass_break(struct walker *walker, struct event *last, bool is_own, s
 }
 
 struct cursor {
-    struct event
-        *own; /* the first sighting under the span's name that has been passed; NULL: live */
+    struct event *own;   /* the last that has been passed under the span's name; NULL: live */
     struct event *event; /* the last that has been passed, under any name */
 };
 
@@ -202,8 +196,7 @@ static struct event *walk_span(struct walker *walker, const struct span *span)
     struct history *history = walker->history;
     struct track *track = span->track;
     struct cursor cursor;
-    cursor.own = cursor.event =
-        span->until == TIME_NOW ? NULL : track_event_after(history, track, span->until);
+    cursor.own = cursor.event = track_event_after(history, track, span->until);
     bool is_pending = false; /* cursor.event lies in the span, and has yet to be told of */
     while (!walker->has_stopped) {
         bool is_own;
@@ -249,9 +242,8 @@ static void pass_arrival(struct walker *walker, struct event *arrival)
 static void enter_span(struct walker *walker, const struct span *span)
 {
     struct track *track = span->track;
-    struct event *own =
-        span->until == TIME_NOW ? NULL : track_event_after(walker->history, track, span->until);
-    struct moment moment = unrecorded("move", span->until + (span->until != TIME_NOW));
+    struct event *own = track_event_after(walker->history, track, span->until);
+    struct moment moment = moment_unrecorded("move", span->until + (span->until != TIME_NOW));
     moment.is_current = walker->is_current;
     if (span->until != TIME_NOW && sighted(track, own)->mode) {
         walker->census.has_history = true;
@@ -264,15 +256,12 @@ static void enter_span(struct walker *walker, const struct span *span)
 
 static bool pass_limits(struct walker *walker, const struct track *track)
 {
-    const char *unreadable =
-        track->limits.unreadable ? track->limits.unreadable : track->folder->limits.unreadable;
+    const char *unreadable = track_unreadable(track);
     if (!unreadable)
         return true;
-    struct moment moment = unrecorded("unknown", walker->history->opened_at);
-    moment.node = node_unknown(moment.time, unreadable);
+    struct moment moment = moment_unreadable(walker->history, unreadable);
     walker->census.has_history = true;
-    walker->census.floor = unreadable;
-    walker->census.newest_doubt = walker->census.oldest_doubt = TIME_NOW;
+    walker->census.unreadable = unreadable;
     if (walker->visit)
         walker->visit(walker->context, &moment);
     return false;
@@ -291,7 +280,7 @@ static void walk(struct walker *walker, const struct lineage *lineage)
         if (span->arrival)
             pass_arrival(walker, span->arrival);
         else if (oldest->mode)
-            begin_version(walker, unrecorded("initial", oldest->mtime));
+            begin_version(walker, moment_unrecorded("initial", oldest->mtime));
         const struct limits *limits = &span->track->limits;
         if (!span->arrival && limits->floor && !limits->is_forgotten) {
             walker->census.collected = limits->floor_versions;

@@ -1,11 +1,7 @@
 /* Opens and closes a history, and keeps what it owns. */
-#include <fcntl.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "cli/history/model.h"
-#include "cli/history/path.h"
 #include "cli/storage/readers.h"
 #include "journal_format.h"
 
@@ -15,17 +11,13 @@ struct log_start {
     UT_hash_handle hh;
 };
 
-struct grant {
-    const char *path;
-    mode_t mode;
-    struct grant *earlier;
-};
-
 struct folder_past *folder_make(struct history *history, struct homes homes, const char *live_path)
 {
     struct folder_past *folder = arena_zeroed(&history->arena, sizeof *folder);
     folder->homes = homes;
     folder->live_path = live_path ? arena_string(&history->arena, live_path) : NULL;
+    if (homes.error)
+        limits_note_failure(history, &folder->limits, homes.failed_path, homes.error);
     folder->next_made = history->folders;
     return history->folders = folder;
 }
@@ -89,30 +81,4 @@ uint64_t history_log_start(const struct history *history, const struct log_file 
     HASH_FIND(hh, history->starts, &id_bits, sizeof id_bits, start);
     /* A log that gc has written may have been swapped in half-way through the run, or since. */
     return start && log_file_is_as_appended(log) ? start->offset : 0;
-}
-
-static bool set_mode(const char *path, mode_t mode)
-{
-    int parent = path_open_parent(path);
-    bool is_set = fchmodat(parent, path_name(path), mode, 0) == 0;
-    sys_close(parent);
-    return is_set;
-}
-
-void history_grant_access(struct history *history, const char *path, const struct file_state *state)
-{
-    const mode_t needed = S_IRUSR | S_IXUSR;
-    mode_t mode = state->mode & ALLPERMS;
-    if ((mode & needed) == needed || geteuid() == 0 || state->uid != geteuid() ||
-        !set_mode(path, mode | needed))
-        return;
-    struct grant *grant = arena_zeroed(&history->arena, sizeof *grant);
-    *grant = (struct grant){arena_string(&history->arena, path), mode, history->grants};
-    history->grants = grant;
-}
-
-void history_revoke_access(struct history *history)
-{
-    for (; history->grants; history->grants = history->grants->earlier)
-        set_mode(history->grants->path, history->grants->mode);
 }

@@ -4,6 +4,9 @@
  * A `struct history` loads logs as they are needed and sees each only once, so open a new one after
  * changing anything. Nodes and strings live until it is closed. Paths are absolute, and free of
  * symbolic links in all but their last part: path_resolve gives such a one. Nothing here prints.
+ *
+ * What can't be read is never taken for absence: the node is then unknown, even at TIME_NOW, or the
+ * listing incomplete, and the reason is given in words for the user.
  */
 #ifndef WAYBACK_HISTORY_H
 #define WAYBACK_HISTORY_H
@@ -158,5 +161,7 @@ struct known_name {
 
 /* Sorted by name, over every directory that has had this path. The caller frees the array. */
 struct known_name *history_names(struct history *history, const char *directory, size_t *count);
+/* Why that list may lack names, or NULL. */
+const char *history_names_incomplete(struct history *history, const char *directory);
 
 #endif

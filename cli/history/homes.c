@@ -1,7 +1,6 @@
 #include "cli/history/homes.h"
 
 #include <dirent.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -17,19 +16,31 @@ bool name_is_log(const char *name)
            strcmp(name + length - strlen(LOG_SUFFIX), LOG_SUFFIX) == 0;
 }
 
-static bool is_directory(const char *path)
+/* 1 or 0, or a negative errno. What this user may not reach holds none of their history. */
+static int test_directory(const char *path)
 {
     struct file_info info;
-    return path_stat(path, &info) == 0 && S_ISDIR(info.state.mode);
+    int error = path_stat(path, &info);
+    return error && !error_is_about_path(error) ? error : S_ISDIR(info.state.mode);
+}
+
+static void note_failure(struct homes *homes, const char *path, int error)
+{
+    if (!error || homes->error)
+        return;
+    homes->error = error;
+    homes->failed_path = memory_string(path);
 }
 
 /* Takes over `path`. */
 static void add_with_stores(struct homes *homes, char *path)
 {
-    while (is_directory(path)) {
+    int verdict;
+    while ((verdict = test_directory(path)) > 0) {
         ARRAY_PUSH(homes->paths, homes->count, path);
         path = path_join(path, STORE_NAME);
     }
+    note_failure(homes, path, verdict);
     free(path);
 }
 
@@ -49,6 +60,7 @@ static struct homes homes_of_root(void)
 struct homes homes_of_entry(const struct homes *parent, const char *name)
 {
     struct homes homes = {0};
+    note_failure(&homes, parent->failed_path, parent->error);
     for (size_t i = 0; i < parent->count; i++)
         add_with_stores(&homes, path_join(parent->paths[i], name));
     return homes;
@@ -69,11 +81,21 @@ struct homes homes_find(const char *directory)
     return homes;
 }
 
+void homes_merge(struct homes *homes, struct homes more, const char *except)
+{
+    note_failure(homes, more.failed_path, more.error);
+    for (size_t i = 0; i < more.count; i++)
+        if (!except || strncmp(more.paths[i], except, strlen(except)) != 0)
+            ARRAY_PUSH(homes->paths, homes->count, memory_string(more.paths[i]));
+    homes_release(&more);
+}
+
 void homes_release(struct homes *homes)
 {
     for (size_t i = 0; i < homes->count; i++)
         free(homes->paths[i]);
     free(homes->paths);
+    free(homes->failed_path);
     *homes = (struct homes){0};
 }
 
@@ -92,8 +114,11 @@ static int sort_entry(void *context, const char *name, unsigned char type)
     bool leads_on = type == DT_DIR;
     if (type == DT_UNKNOWN) {
         char *path = path_join(entries->home, name);
-        leads_on = is_directory(path);
+        int verdict = test_directory(path);
         free(path);
+        if (verdict < 0)
+            return verdict;
+        leads_on = verdict;
     }
     bool is_temporary = strncmp(name, TEMPORARY_PREFIX, strlen(TEMPORARY_PREFIX)) == 0;
     if (leads_on && !is_temporary)
@@ -114,14 +139,16 @@ static bool is_off_limits(const char *path)
     return strcmp(path, "/proc") == 0 || strcmp(path, "/sys") == 0 || strcmp(path, "/dev") == 0;
 }
 
+static struct home home_at(const char *path, const char *directory, bool is_entombed)
+{
+    return (struct home){.path = path, .directory = directory, .is_entombed = is_entombed};
+}
+
 static int walk_home(struct home home, bool with_store, home_visitor *visit, void *context)
 {
     struct entries entries = {.home = home.path};
-    int fd = sys_open(AT_FDCWD, home.path, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-    if (fd < 0)
-        return 0;
-    sys_list(fd, sort_entry, &entries);
-    sys_close(fd);
+    int error = path_list(home.path, sort_entry, &entries);
+    home.error = error_is_about_path(error) ? 0 : error;
 
     int result = 0;
     for (size_t i = 0; i < entries.directory_count && !result; i++) {
@@ -132,8 +159,7 @@ static int walk_home(struct home home, bool with_store, home_visitor *visit, voi
         char *directory = is_store || is_entombed ? memory_string(home.directory)
                                                   : path_join(home.directory, name);
         if ((with_store || !is_store) && !is_off_limits(path))
-            result = walk_home((struct home){path, directory, is_entombed, NULL, 0}, true, visit,
-                               context);
+            result = walk_home(home_at(path, directory, is_entombed), true, visit, context);
         free(directory);
         free(path);
     }
@@ -150,16 +176,16 @@ static int walk_home(struct home home, bool with_store, home_visitor *visit, voi
 int homes_walk_one(const char *home, const char *directory, home_visitor *visit, void *context)
 {
     bool is_entombed = strstr(home, "/" TOMB_PREFIX) != NULL;
-    return walk_home((struct home){home, directory, is_entombed, NULL, 0}, true, visit, context);
+    return walk_home(home_at(home, directory, is_entombed), true, visit, context);
 }
 
 int homes_walk(const char *directory, home_visitor *visit, void *context)
 {
     struct homes homes = homes_find(directory);
-    int result = 0;
+    struct home missed = {.path = homes.failed_path, .directory = directory, .error = homes.error};
+    int result = homes.error ? visit(context, &missed) : 0;
     for (size_t i = homes.count; i-- > 0 && !result;)
-        result = walk_home((struct home){homes.paths[i], directory, false, NULL, 0}, false, visit,
-                           context);
+        result = walk_home(home_at(homes.paths[i], directory, false), false, visit, context);
     homes_release(&homes);
     return result;
 }

@@ -14,11 +14,15 @@
 struct homes {
     char **paths;
     size_t count;
+    int error;         /* a negative errno, if there may be more than these */
+    char *failed_path; /* that could not be looked at, where there is an error */
 };
 
 struct homes homes_find(const char *directory); /* absolute; it need not exist */
 struct homes homes_of_entry(const struct homes *parent, const char *name);
-void homes_release(struct homes *homes);
+/* Takes over `more`, but for the paths that begin with `except`, which may be NULL. */
+void homes_merge(struct homes *homes, struct homes more, const char *except);
+void homes_release(struct homes *homes); /* can be done twice */
 
 struct home {
     const char *path;
@@ -26,6 +30,7 @@ struct home {
     bool is_entombed;
     char *const *files; /* its logs, blobs, and spoilt and temporary files, by name */
     size_t file_count;
+    int error; /* a negative errno, if files here or homes beneath may have been missed */
 };
 
 /*

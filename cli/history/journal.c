@@ -1,5 +1,6 @@
 #include "cli/history/journal.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -13,38 +14,65 @@
 #include "layout.h"
 
 enum {
-    STAT_START_TIME_FIELD = 22
+    STAT_LINE_CAPACITY = 1024,
+    STAT_NAME_FIELD = 2,
+    STAT_START_TIME_FIELD = 22,
 };
 
+/* -ENOENT if this user has no such file. */
 static int open_in_runs(const char *name, struct file_info *info)
 {
     const char *state = layout_state_directory(false);
     char *path = memory_format("%s/" RUNS_DIRECTORY "/%s", state ? state : "", name);
-    int fd = state ? history_file_open(path, info) : -1;
+    int fd = state ? history_file_open(path, info) : -ENOENT;
     free(path);
-    return fd;
+    return fd == -EPERM || fd == -ENOTDIR ? -ENOENT : fd;
+}
+
+int journal_count(uint64_t *count)
+{
+    struct file_info info;
+    int fd = open_in_runs(RUN_INDEX_NAME, &info);
+    sys_close(fd);
+    *count = fd < 0 ? 0 : info.state.size / RUN_INDEX_ENTRY_SIZE;
+    return fd < 0 && fd != -ENOENT ? fd : 0;
 }
 
 uint64_t journal_newest_number(void)
 {
+    uint64_t count;
+    journal_count(&count);
+    return count;
+}
+
+static int read_index(uint64_t number, struct run_index_entry *entry)
+{
     struct file_info info;
     int fd = open_in_runs(RUN_INDEX_NAME, &info);
+    if (fd < 0)
+        return fd;
+    bool is_listed = number && number <= info.state.size / sizeof *entry;
+    ssize_t length =
+        is_listed ? sys_read_at(fd, entry, sizeof *entry, (number - 1) * sizeof *entry) : 0;
     sys_close(fd);
-    return fd < 0 ? 0 : info.state.size / RUN_INDEX_ENTRY_SIZE;
+    return length < 0 ? (int)length : length == sizeof *entry ? 0 : -ENOENT;
+}
+
+static bool load_unreadable(struct journal *journal, uint64_t id, int error)
+{
+    *journal = (struct journal){.run.id = id, .damaged = true, .error = error};
+    return error != -ENOENT;
 }
 
 bool journal_load(struct journal *journal, uint64_t number)
 {
-    struct file_info info;
-    struct run_index_entry entry;
-    int fd = open_in_runs(RUN_INDEX_NAME, &info);
-    bool is_listed =
-        fd >= 0 && number && number <= info.state.size / sizeof entry &&
-        sys_read_at(fd, &entry, sizeof entry, (number - 1) * sizeof entry) == sizeof entry;
-    sys_close(fd);
-    if (!is_listed || !journal_load_by_id(journal, entry.id))
+    struct run_index_entry entry = {0};
+    int error = read_index(number, &entry);
+    if (error ? !load_unreadable(journal, 0, error) : !journal_load_by_id(journal, entry.id))
         return false;
     journal->number = number;
+    if (!journal_last(journal, JOURNAL_BEGIN))
+        journal->run.session = entry.session;
     return true;
 }
 
@@ -71,11 +99,15 @@ bool journal_load_by_id(struct journal *journal, uint64_t id)
     struct file_info info;
     int fd = open_in_runs(name, &info);
     if (fd < 0)
-        return false;
+        return load_unreadable(journal, id, fd);
     *journal = (struct journal){.bytes = memory_resize(NULL, info.state.size + 1, 1)};
     ssize_t length = sys_read_at(fd, journal->bytes, info.state.size, 0);
     sys_close(fd);
-    for (size_t at = 0, size; length > 0 && at < (size_t)length; at += size ? size : 1) {
+    if (length < 0) {
+        journal_release(journal);
+        return load_unreadable(journal, id, (int)length);
+    }
+    for (size_t at = 0, size; at < (size_t)length; at += size ? size : 1) {
         size = take_entry(journal, journal->bytes + at, (size_t)length - at, id);
         journal->damaged |= !size;
     }
@@ -111,14 +143,14 @@ static bool process_lives(pid_t pid, int64_t noted_at)
     char state = sys_process_state(pid);
     if (!state || state == 'Z' || state == 'X' || pid == getpid())
         return false;
-    char line[1024] = "";
+    char line[STAT_LINE_CAPACITY] = "";
     char path[FD_PATH_CAPACITY];
     snprintf(path, sizeof path, "/proc/%d/stat", pid);
     int fd = sys_open(AT_FDCWD, path, O_RDONLY, 0);
     sys_read_at(fd, line, sizeof line - 1, 0);
     sys_close(fd);
     const char *field = strrchr(line, ')');
-    for (int i = 2; field && i < STAT_START_TIME_FIELD; i++)
+    for (int i = STAT_NAME_FIELD; field && i < STAT_START_TIME_FIELD; i++)
         field = strchr(field + 1, ' ');
     if (!field)
         return true;

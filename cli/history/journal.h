@@ -1,4 +1,9 @@
-/* Reads the index of runs and their journals. Runs are numbered from 1, oldest first. */
+/*
+ * Reads the index of runs and their journals. Runs are numbered from 1, oldest first.
+ *
+ * A journal that can't be read is not taken for one that was collected: it loads, without entries,
+ * as damaged and with its `error` set. Release whatever loaded; that can be done twice.
+ */
 #ifndef WAYBACK_JOURNAL_H
 #define WAYBACK_JOURNAL_H
 
@@ -21,10 +26,12 @@ struct journal {
     struct journal_entry *entries;
     size_t entry_count;
     bool damaged; /* some entries could not be read */
+    int error;    /* a negative errno, if none could */
     char *bytes;
 };
 
-uint64_t journal_newest_number(void); /* 0 if there are no runs */
+int journal_count(uint64_t *count);   /* of the runs so far; returns a negative errno */
+uint64_t journal_newest_number(void); /* that count, or 0 if it fails */
 
 /* False if there is no such run, or it was collected. Both take constant time. */
 bool journal_load(struct journal *journal, uint64_t number);

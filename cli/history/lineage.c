@@ -56,7 +56,7 @@ struct tenancies tenancies_of(struct history *history, const char *directory)
 
 static struct event *last_event_by(struct history *history, struct track *track, int64_t time)
 {
-    struct event *after = time == TIME_NOW ? NULL : track_event_after(history, track, time);
+    struct event *after = track_event_after(history, track, time);
     return after ? after->prev : track->last;
 }
 
@@ -71,8 +71,8 @@ static bool was_ever_held(struct history *history, const struct track *track, st
 static bool span_holds_anything(struct history *history, struct track *track, int64_t until)
 {
     struct event *last = last_event_by(history, track, until);
-    return was_ever_held(history, track, last) || track->limits.unreadable ||
-           track->limits.losses || sighted(track, last ? last->next : track->first)->mode;
+    return was_ever_held(history, track, last) || track_unreadable(track) || track->limits.losses ||
+           sighted(track, last ? last->next : track->first)->mode;
 }
 
 struct tracing {

@@ -41,15 +41,21 @@ struct lineage lineage_of(struct history *history, const struct tenancies *tenan
 
 /* What a walk over versions found out besides. */
 struct census {
-    uint64_t count;       /* of the moments that have a number, collected ones too */
-    uint64_t collected;   /* versions */
-    const char *floor;    /* why the oldest are gone, or NULL */
-    int64_t newest_doubt; /* versions may be missing from before this time; 0 if none */
+    uint64_t count;         /* of the moments that have a number, collected ones too */
+    uint64_t collected;     /* versions */
+    const char *floor;      /* why the oldest are gone, or NULL */
+    const char *unreadable; /* why nothing can be counted, or NULL */
+    int64_t newest_doubt;   /* versions may be missing from before this time; 0 if none */
     int64_t oldest_doubt;
     bool has_history;
 };
 
 typedef bool moment_visitor(void *context, const struct moment *moment);
+
+/* versions.c */
+struct lineage lineage_of_path(struct history *history, const char *path);
+struct census path_walk(struct history *history, const char *path, enum log_grain grain,
+                        moment_visitor *visit, void *context);
 
 /* file_versions.c */
 struct census lineage_count(struct history *history, const struct lineage *lineage);
@@ -61,9 +67,10 @@ struct census tree_walk(struct history *history, const char *path, enum log_grai
                         moment_visitor *visit, void *context);
 
 /* moments.c */
-/* A line of the log for this record. Its node, version and, for a save, size are left to fill in.
- */
+/* A line of the log for this record, but for its node, its version and the size of a save. */
 struct moment moment_of(struct history *history, struct event *event);
+struct moment moment_unrecorded(const char *op, int64_t time);
+struct moment moment_unreadable(const struct history *history, const char *why);
 /* Visits the event's steps and then the event itself, each with the state before it. */
 bool event_each_change(struct history *history, struct event *event, struct track *track,
                        moment_visitor *visit, void *context);

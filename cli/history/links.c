@@ -12,12 +12,6 @@ struct inode_past {
     UT_hash_handle hh;
 };
 
-struct live_name {
-    uint64_t id;
-    struct track *track;
-    UT_hash_handle hh;
-};
-
 static bool concerns_links(const struct event *event)
 {
     const struct record *record = record_of(event);
@@ -46,7 +40,7 @@ void links_release(struct history *history)
     for (struct inode_past *inode = history->inodes; inode; inode = inode->hh.next)
         free(inode->events);
     HASH_CLEAR(hh, history->inodes);
-    HASH_CLEAR(hh, history->live_names);
+    keyed_release(&history->live_names);
 }
 
 static struct event *event_near(struct history *history, uint64_t id, int64_t time, bool is_after)
@@ -81,52 +75,6 @@ struct event *links_event_before(struct history *history, uint64_t id, int64_t t
     return event_near(history, id, time, false);
 }
 
-void track_each_folder(struct history *history, struct track *track,
-                       void (*visit)(void *context, struct folder_past *folder, int64_t until),
-                       void *context)
-{
-    struct event *last = track->last;
-    bool was_left_there =
-        last && S_ISDIR(record_of(last)->before.mode) && !event_takes(history, last);
-    /* One that went without a record may have left a mirror. */
-    if (S_ISDIR(track->live.state.mode) || was_left_there ||
-        folder_before(history, track, NULL)->homes.count)
-        visit(context, folder_before(history, track, NULL), TIME_NOW);
-    for (struct event *event = last; event; event = event->prev) {
-        const struct record *record = record_of(event);
-        if ((S_ISDIR(record->before.mode) || (record->flags & FLAG_TOMB)) &&
-            record_changes_name(record->kind) && event_happened(history, event))
-            visit(context, folder_before(history, track, event), record->time - 1);
-    }
-}
-
-static void load_inner(void *context, struct folder_past *folder, int64_t until)
-{
-    (void)until;
-    folder_load_subtree(context, folder);
-}
-
-static bool may_hold_directory(const struct track *track)
-{
-    for (const struct event *event = track->first; event; event = event->next)
-        if (S_ISDIR(record_of(event)->before.mode))
-            return true;
-    return S_ISDIR(track->live.state.mode);
-}
-
-void folder_load_subtree(struct history *history, struct folder_past *folder)
-{
-    if (folder->has_subtree)
-        return;
-    folder->has_subtree = true;
-    folder_load_names(history, folder);
-    for (struct track *track = folder->tracks; track; track = track->hh.next) {
-        track_make_ready(history, track);
-        if (track->name[0] && may_hold_directory(track))
-            track_each_folder(history, track, load_inner, history);
-    }
-}
-
 static void load_neighbours(struct history *history, struct folder_past *folder)
 {
     if (folder->has_ready_tracks)
@@ -135,11 +83,8 @@ static void load_neighbours(struct history *history, struct folder_past *folder)
     folder_load_names(history, folder);
     for (struct track *track = folder->tracks; track; track = track->hh.next) {
         track_make_ready(history, track);
-        if (!track->live.state.mode)
-            continue;
-        struct live_name *name = arena_zeroed(&history->arena, sizeof *name);
-        *name = (struct live_name){.id = track->live.state.id, .track = track};
-        HASH_ADD(hh, history->live_names, id, sizeof name->id, name);
+        if (track->live.state.mode)
+            keyed_claim(&history->live_names, &history->arena, track->live.state.id, track);
     }
 }
 
@@ -173,7 +118,7 @@ void links_load(struct history *history, struct track *track)
         const char *path = history->trees[history->trees_loaded++];
         struct track *top = folder_at(history, path, TIME_NOW)->end_track;
         if (top)
-            track_each_folder(history, top, load_inner, history);
+            track_load_subtrees(history, top);
     }
     if (track->live.state.nlink > 1 || (track->last && concerns_links(track->last)))
         load_neighbours(history, track->folder);
@@ -195,8 +140,6 @@ struct track *links_find_live(struct history *history, struct track *track, uint
         if (event_pair(history, event) && holds_inode(event->pair->track, id))
             return event->pair->track;
     }
-    struct live_name *name;
     load_neighbours(history, track->folder);
-    HASH_FIND(hh, history->live_names, &id, sizeof id, name);
-    return name ? name->track : NULL;
+    return keyed_find(history->live_names, id);
 }

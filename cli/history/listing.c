@@ -32,10 +32,10 @@ static const char *doubt_about_names(struct history *history, const struct node 
     struct folder_past *folder = directory->folder;
     int64_t time = directory->time;
     const char *limit = limits_explain(history, &folder->limits, time);
-    if (limit || time == TIME_NOW)
-        return limit;
+    if (limit || folder->unlisted || time == TIME_NOW)
+        return limit ? limit : folder->unlisted;
     if (limits_lose(&folder->limits, time, TIME_NOW))
-        return "names may be missing, as its history is damaged; see 'wayback check'";
+        return WHY_NAMES_DAMAGED;
     if (folder_is_quiet(history, folder, time, TIME_NOW) ||
         (folder->live_path && layout_may_skip_names(folder->live_path)))
         return NULL;
@@ -92,7 +92,7 @@ static void note_state(struct known_name *known, const struct file_state *state)
 static void note_track(struct history *history, struct known_name *known, struct track *track,
                        int64_t until)
 {
-    struct event *after = until == TIME_NOW ? NULL : track_event_after(history, track, until);
+    struct event *after = track_event_after(history, track, until);
     const struct file_state *final = sighted(track, after);
     if (!known->last.mode && final->mode) {
         known->exists = until == TIME_NOW;
@@ -112,6 +112,25 @@ static int compare_names(const void *left, const void *right)
 {
     return strcmp(((const struct known_name *)left)->name,
                   ((const struct known_name *)right)->name);
+}
+
+const char *history_names_incomplete(struct history *history, const char *directory)
+{
+    struct tenancies tenancies = tenancies_of(history, directory);
+    const char *why = NULL;
+    for (size_t i = 0; i < tenancies.count && !why; i++) {
+        struct folder_past *folder = tenancies.list[i].folder;
+        folder_load_names(history, folder);
+        why = folder->limits.unreadable ? folder->limits.unreadable
+              : folder->limits.losses   ? WHY_NAMES_DAMAGED
+                                        : folder->unlisted;
+        for (struct track *track = folder->tracks; track && !why; track = track->hh.next) {
+            track_make_ready(history, track);
+            why = track->limits.unreadable;
+        }
+    }
+    free(tenancies.list);
+    return why;
 }
 
 struct known_name *history_names(struct history *history, const char *directory, size_t *count)

@@ -15,7 +15,7 @@ static struct shared *writers(void)
     static struct shared *shared;
     static bool is_private;
     if (!shared)
-        shared_attach(geteuid(), &shared, &is_private);
+        shared_attach(own_uid(), &shared, &is_private);
     return is_private ? NULL : shared;
 }
 
@@ -30,9 +30,10 @@ static bool look(struct history *history, struct track *track)
 {
     char *path = track_live_path(track);
     int error = path ? path_stat(path, &track->live) : 0;
-    if (error && error != -ENOENT && error != -ENOTDIR)
-        track->limits.unreadable =
-            arena_format(&history->arena, "%s can't be looked at: %s", path, strerror(-error));
+    if (error && error != -ENOENT && error != -ENOTDIR && error != -ENAMETOOLONG) {
+        limits_note_failure(history, &track->limits, path, error);
+        track->unseen = track->limits.unreadable;
+    }
     free(path);
     track->live_trail_end = 0;
     track->live_trail_is_broken = false;

@@ -1,6 +1,5 @@
 /* Reads a directory's logs into tracks: one list of events for each name, in order of time. */
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,8 +19,7 @@ struct reading {
     struct log_visitor visitor;
 };
 
-static struct track *track_named(struct history *history, struct folder_past *folder,
-                                 const char *name)
+struct track *track_named(struct history *history, struct folder_past *folder, const char *name)
 {
     struct track *track;
     HASH_FIND_STR(folder->tracks, name, track);
@@ -34,21 +32,6 @@ static struct track *track_named(struct history *history, struct folder_past *fo
     return track;
 }
 
-static void note_limit(struct history *history, struct limits *limits, const struct record *record)
-{
-    if (record->kind == RECORD_DAMAGE) {
-        struct loss *loss = arena_zeroed(&history->arena, sizeof *loss);
-        /* A log is only roughly in order of time. */
-        *loss =
-            (struct loss){record->previous - CLOCK_TICK, record->time + CLOCK_TICK, limits->losses};
-        limits->losses = loss;
-    } else if (record->time >= limits->floor) {
-        limits->floor = record->time;
-        limits->floor_versions = record->versions;
-        limits->is_forgotten = strcmp(record->program, "forget") == 0;
-    }
-}
-
 static struct event *add_event(struct reading *reading, const struct stored_record *stored)
 {
     struct history *history = reading->history;
@@ -56,7 +39,7 @@ static struct event *add_event(struct reading *reading, const struct stored_reco
     bool is_limit = record->kind == RECORD_DAMAGE || record->kind == RECORD_FLOOR;
     if (is_limit && !record->name[0]) {
         if (reading->limits)
-            note_limit(history, reading->limits, record);
+            limits_note_record(history, reading->limits, record);
         return NULL;
     }
     struct track *track =
@@ -64,7 +47,7 @@ static struct event *add_event(struct reading *reading, const struct stored_reco
     if (!reading->track && track->is_in_catalogs)
         return NULL;
     if (is_limit) {
-        note_limit(history, &track->limits, record);
+        limits_note_record(history, &track->limits, record);
         return NULL;
     }
     if (strcmp(history->last_program, record->program) != 0)
@@ -84,16 +67,23 @@ static void read_record(void *context, const struct stored_record *stored)
     add_event(context, stored);
 }
 
+/* Those that a failure to read falls on. */
+static struct limits *limits_of(const struct reading *reading)
+{
+    if (reading->limits)
+        return reading->limits;
+    return reading->track ? &reading->track->limits : &reading->folder->limits;
+}
+
 static void read_unfolded(struct reading *reading, struct segment *segment)
 {
     const struct segment_summary *summary = segment_summary(segment);
-    struct limits *limits = reading->track ? &reading->track->limits : &reading->folder->limits;
-    struct record damage = {
-        .kind = RECORD_DAMAGE, .previous = summary->oldest, .time = summary->newest};
-    if (segment_scan(segment, &reading->visitor) == 0)
-        return;
-    note_limit(reading->history, reading->limits ? reading->limits : limits, &damage);
-    reading->history->damaged_segments++;
+    struct limits *limits = limits_of(reading);
+    int error = segment_scan(segment, &reading->visitor);
+    if (error == -EBADMSG)
+        limits_note_loss(reading->history, limits, summary->oldest, summary->newest);
+    else if (error)
+        limits_note_failure(reading->history, limits, log_file_path(segment_log(segment)), error);
 }
 
 static void read_segment(void *context, struct segment *segment)
@@ -122,36 +112,24 @@ static struct reading reading_for(struct history *history, struct folder_past *f
     return (struct reading){history, folder, track, limits, visitor};
 }
 
-static void note_unreadable(struct history *history, struct limits *limits, const char *path,
-                            int error)
-{
-    limits->unreadable =
-        error == -EPROTO
-            ? arena_format(&history->arena, "%s is in a newer format; upgrade Wayback to read it",
-                           path)
-            : arena_format(&history->arena, "%s can't be read: %s", path, strerror(-error));
-}
-
 static void read_log(struct reading reading, struct log_file *log)
 {
     reading.visitor.context = &reading;
     reading.visitor.start = history_log_start(reading.history, log);
     int error = log_file_scan(log, &reading.visitor);
+    struct limits *limits = limits_of(&reading);
     if (error)
-        note_unreadable(reading.history,
-                        reading.track ? &reading.track->limits : &reading.folder->limits,
-                        log_file_path(log), error);
+        limits_note_failure(reading.history, limits, log_file_path(log), error);
 }
 
-/* Another user's log is passed over: what it tells of then counts as changed from outside. */
-static struct log_file *open_log(struct history *history, struct folder_past *folder, size_t home,
+struct log_file *folder_open_log(struct history *history, struct folder_past *folder, size_t home,
                                  const char *file_name, struct limits *limits)
 {
     struct log_file *log;
     char *path = path_join(folder->homes.paths[home], file_name);
     int error = log_file_open(path, &log);
     if (error && error != -ENOENT && error != -EPERM && error != -ENOTDIR)
-        note_unreadable(history, limits, path, error);
+        limits_note_failure(history, limits, path, error);
     free(path);
     if (error)
         return NULL;
@@ -163,7 +141,7 @@ static struct log_file *open_log(struct history *history, struct folder_past *fo
 static void folder_open(struct history *history, struct folder_past *folder)
 {
     for (size_t i = 0; !folder->is_open && i < folder->homes.count; i++) {
-        struct log_file *log = open_log(history, folder, i, CATALOG_NAME, &folder->limits);
+        struct log_file *log = folder_open_log(history, folder, i, CATALOG_NAME, &folder->limits);
         if (log)
             ARRAY_PUSH(folder->catalogs, folder->catalog_count, log);
     }
@@ -191,7 +169,7 @@ static void read_own_logs(struct history *history, struct track *track)
     log_name_format(file_name, track->name);
     struct folder_past *folder = track->folder;
     for (size_t i = 0; track->name[0] && i < folder->homes.count; i++) {
-        struct log_file *log = open_log(history, folder, i, file_name, &track->limits);
+        struct log_file *log = folder_open_log(history, folder, i, file_name, &track->limits);
         if (log)
             read_log(reading_for(history, folder, track, &track->limits), log);
     }
@@ -309,7 +287,7 @@ void track_reload(struct history *history, struct track *track)
 {
     struct folder_past *folder = track->folder;
     for (size_t i = 0; i < folder->homes.count; i++) {
-        struct log_file *log = open_log(history, folder, i, CATALOG_NAME, &track->limits);
+        struct log_file *log = folder_open_log(history, folder, i, CATALOG_NAME, &track->limits);
         if (log)
             read_log(reading_for(history, folder, track, &track->limits), log);
     }
@@ -322,67 +300,6 @@ struct track *folder_track(struct history *history, struct folder_past *folder, 
     struct track *track = track_named(history, folder, name);
     track_make_ready(history, track);
     return track;
-}
-
-struct name_search {
-    struct history *history;
-    struct folder_past *folder;
-    size_t home;
-    bool has_long_names;
-};
-
-static void note_name(void *context, const struct stored_record *stored)
-{
-    struct name_search *search = context;
-    track_named(search->history, search->folder, stored->record.name)->has_own_log = true;
-}
-
-static void note_segment_names(void *context, struct segment *segment)
-{
-    segment_scan(segment, &(struct log_visitor){.record = note_name, .context = context});
-}
-
-static int note_entry(void *context, const char *name, unsigned char type)
-{
-    (void)type;
-    struct name_search *search = context;
-    struct folder_past *folder = search->folder;
-    bool is_live =
-        folder->live_path && strcmp(folder->homes.paths[search->home], folder->live_path) == 0;
-    if (is_live && !name_is_history(name))
-        track_named(search->history, folder, name);
-    if (!name_is_log(name) || strcmp(name, CATALOG_NAME) == 0)
-        return 0;
-    char stem[NAME_CAPACITY];
-    text_copy(stem, strlen(name) - strlen(LOG_SUFFIX) + 1, name);
-    if (!name_is_history(stem)) {
-        if (strcmp(stem, ".") != 0 && strcmp(stem, "..") != 0)
-            track_named(search->history, folder, stem)->has_own_log = true;
-        return 0;
-    }
-    /* The name was too long for a suffix, so only the records tell it. */
-    struct log_file *log = open_log(search->history, folder, search->home, name, &folder->limits);
-    search->has_long_names = true;
-    struct log_visitor visitor = {
-        .record = note_name, .segment = note_segment_names, .context = search};
-    if (log)
-        log_file_scan(log, &visitor);
-    return 0;
-}
-
-void folder_load_names(struct history *history, struct folder_past *folder)
-{
-    folder_load_catalogs(history, folder);
-    for (size_t i = 0; !folder->has_all_names && i < folder->homes.count; i++) {
-        struct name_search search = {history, folder, i, false};
-        int fd = sys_open(AT_FDCWD, folder->homes.paths[i], O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-        int error = fd < 0 ? fd : sys_list(fd, note_entry, &search);
-        sys_close(fd);
-        folder->may_hide_logs |= error || search.has_long_names;
-        if (error && !name_is_history(folder->homes.paths[i]))
-            note_unreadable(history, &folder->limits, folder->homes.paths[i], error);
-    }
-    folder->has_all_names = true;
 }
 
 struct event *track_event_after(struct history *history, struct track *track, int64_t time)
@@ -399,18 +316,4 @@ struct event *track_event_after(struct history *history, struct track *track, in
         }
     }
     return found;
-}
-
-bool limits_lose(const struct limits *limits, int64_t from, int64_t until)
-{
-    for (const struct loss *loss = limits->losses; loss; loss = loss->next)
-        if (loss->from < until && loss->until > from)
-            return true;
-    return false;
-}
-
-bool track_may_lack(const struct track *track, int64_t from, int64_t until)
-{
-    return limits_lose(&track->limits, from, until) ||
-           limits_lose(&track->folder->limits, from, until);
 }

@@ -4,17 +4,21 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <utlist.h>
 
+#include "cli/history/access.h"
 #include "cli/history/log_file_private.h"
+#include "cli/history/path.h"
 #include "cli/history/segment.h"
 #include "cli/support/memory.h"
 
 enum {
-    MOST_OPEN_LOGS = 256
+    MOST_OPEN_LOGS = 256,
+    DESCRIPTORS_FOR_EACH_LOG = 4, /* logs get only this share of the limit */
 };
 
 static struct log_file *open_logs; /* least recently opened first */
@@ -35,17 +39,32 @@ static size_t open_limit(void)
     static size_t limit;
     struct rlimit files;
     if (!limit && getrlimit(RLIMIT_NOFILE, &files) == 0)
-        limit = files.rlim_cur / 4 < MOST_OPEN_LOGS ? files.rlim_cur / 4 : MOST_OPEN_LOGS;
+        limit = MIN(files.rlim_cur / DESCRIPTORS_FOR_EACH_LOG, MOST_OPEN_LOGS);
     return limit;
+}
+
+/* Whether it is the user's own file, or own directory, whose mode keeps them out. */
+static bool is_own_obstacle(const char *path)
+{
+    struct file_info info;
+    int error = path_stat(path, &info);
+    if (error == -EACCES) {
+        char *parent = path_parent(path);
+        error = path_stat(parent, &info);
+        free(parent);
+    }
+    return !error && info.state.uid == own_uid();
 }
 
 int history_file_open(const char *path, struct file_info *info)
 {
     int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOATIME, 0);
+    if (fd == -ELOOP || fd == -ENXIO || (fd == -EACCES && !is_own_obstacle(path)))
+        return -EPERM;
     if (fd < 0)
-        return fd == -ELOOP || fd == -EACCES || fd == -ENXIO ? -EPERM : fd;
+        return fd;
     int error = sys_stat_fd(fd, info);
-    if (!error && (!S_ISREG(info->state.mode) || info->state.uid != geteuid()))
+    if (!error && (!S_ISREG(info->state.mode) || info->state.uid != own_uid()))
         error = -EPERM;
     if (error)
         sys_close(fd);
@@ -84,9 +103,11 @@ static int read_header(struct log_file *log, const struct file_info *info)
         return -EPROTO;
     /* The length in the header may have been set since the size was read. */
     struct file_info later;
-    if (log->size < log->header.length && sys_stat_fd(log->fd, &later) == 0)
-        log->size = later.state.size;
-    return 0;
+    if (log->size >= log->header.length)
+        return 0;
+    int error = sys_stat_fd(log->fd, &later);
+    log->size = later.state.size;
+    return error;
 }
 
 static struct log_file *log_file_new(const char *path)

@@ -27,27 +27,14 @@ static struct node absent(struct node node)
     return (struct node){.time = node.time, .track = node.track, .event = node.event};
 }
 
-const char *limits_explain(struct history *history, const struct limits *limits, int64_t time)
-{
-    if (limits->unreadable || time >= limits->floor)
-        return limits->unreadable;
-    return arena_format(&history->arena, "its history up to %s was %s", show_time(limits->floor),
-                        limits->is_forgotten ? "forgotten" : "collected");
-}
-
-static const char *track_limit_at(struct history *history, const struct track *track, int64_t time)
-{
-    const char *why = limits_explain(history, &track->limits, time);
-    return why ? why : limits_explain(history, &track->folder->limits, time);
-}
-
 /* A step notes the size before it. The mtime was about the time of the step before. */
 static struct node within_burst(struct node node, const struct event *head)
 {
     uint8_t *bytes;
     size_t length;
-    if (burst_load(&head->stored, &bytes, &length))
-        return doubted(node, "its history is damaged; see 'wayback check'");
+    int error = burst_load(&head->stored, &bytes, &length);
+    if (error)
+        return doubted(node, explain_error(error));
     struct step step;
     const uint8_t *payload;
     size_t payload_length;
@@ -87,7 +74,7 @@ static const char *changed_outside(struct history *history, const struct node *n
     if (prior)
         return gap_explain(history, GAP_BROKEN, prior, node->track);
     if (track_may_lack(node->track, node->time, sighting_time(node->event)))
-        return "its history is damaged; see 'wayback check'";
+        return WHY_DAMAGED;
     if (!node->event)
         return arena_format(&history->arena, "it was made or changed without Wayback at %s",
                             show_time(node->state.ctime));
@@ -101,10 +88,10 @@ static struct node judge_absence(struct history *history, struct node node, stru
 {
     struct folder_past *folder = node.track->folder;
     const char *limit = track_limit_at(history, node.track, node.time);
-    if (limit)
-        return doubted(node, limit);
+    if (limit || folder->astray)
+        return doubted(node, limit ? limit : folder->astray);
     if (track_may_lack(node.track, node.time, sighting_time(node.event)))
-        return doubted(node, "the history of its directory is damaged; see 'wayback check'");
+        return doubted(node, WHY_DIRECTORY_DAMAGED);
     if (!prior || !event_leaves_something(history, prior))
         return node;
     int64_t birth = folder_birth(folder);
@@ -158,7 +145,7 @@ static struct node judge_directory(struct history *history, struct node node, st
     int64_t birth = node.state.ctime;
     if (track_may_lack(track, node.time, sighting_time(node.event)) &&
         (node.event || track->live.changed > node.time))
-        return doubted(node, "the history of its directory is damaged; see 'wayback check'");
+        return doubted(node, WHY_DIRECTORY_DAMAGED);
     if (prior && event_leaves_something(history, prior) && directory_follows(history, prior, &node))
         return node;
     if (!prior &&
@@ -226,32 +213,40 @@ static struct node judge_file(struct history *history, struct node node, struct 
                               : changed_outside(history, &node, NULL));
 }
 
-struct node track_node_at(struct history *history, struct track *track, int64_t time)
+static struct node judge(struct history *history, struct node node, struct event *prior)
 {
-    struct event *own = time == TIME_NOW ? NULL : track_event_after(history, track, time);
-    struct event *prior = own ? own->prev : track->last;
-    struct node node = node_sighted(history, track, own, time);
-    const char *unreadable = track_limit_at(history, track, TIME_NOW);
-    if (time == TIME_NOW || node.presence == NODE_UNKNOWN)
+    if (node.presence == NODE_UNKNOWN || track_unreadable(node.track))
         return node;
-    if (unreadable)
-        return doubted(node, unreadable);
     if (node.presence == NODE_ABSENT)
         return judge_absence(history, node, prior);
     return node.folder ? judge_directory(history, node, prior) : judge_file(history, node, prior);
 }
 
+struct node track_node_at(struct history *history, struct track *track, int64_t time)
+{
+    struct event *own = track_event_after(history, track, time);
+    struct node node = node_sighted(history, track, own, time);
+    if (time != TIME_NOW)
+        node = judge(history, node, own ? own->prev : track->last);
+    /* Last, because judging may read more, and fail at it. */
+    const char *why = time == TIME_NOW ? track->unseen : track_unreadable(track);
+    return why ? doubted(node, why) : node;
+}
+
 static struct node root_node(struct history *history, int64_t time)
 {
     struct file_info info;
-    path_stat("/", &info);
-    return (struct node){NODE_PRESENT, info.state, .time = time, .folder = history->root};
+    int error = path_stat("/", &info);
+    struct node node = {NODE_PRESENT, info.state, .time = time, .folder = history->root};
+    return error ? doubted(node, explain_failure(history, "/", error)) : node;
 }
 
 struct node node_child(struct history *history, const struct node *directory, const char *name)
 {
     bool is_doubted = directory->presence == NODE_UNKNOWN;
-    if (!directory->folder || name_is_history(name) || strlen(name) >= NAME_CAPACITY)
+    bool may_be_another = is_doubted && directory->track && track_unreadable(directory->track);
+    if (!directory->folder || may_be_another || name_is_history(name) ||
+        strlen(name) >= NAME_CAPACITY)
         return is_doubted ? node_unknown(directory->time, directory->why)
                           : (struct node){.time = directory->time};
     struct track *track = folder_track(history, directory->folder, name);
@@ -271,57 +266,6 @@ struct node history_at(struct history *history, const char *path, int64_t time)
             node = node_child(history, &node, part);
     free(parts);
     return node;
-}
-
-/* The name under which what this track now holds, or last held, stood at `time`. */
-static struct track *track_back(struct history *history, struct track *track, int64_t time)
-{
-    struct event *event = track->last;
-    while (event && event_time(event) > time) {
-        if (!event_brings(history, event) || !event_pair(history, event) ||
-            (record_of(event)->before.mode && record_of(event)->kind != RECORD_EXCHANGE)) {
-            event = event->prev;
-        } else {
-            track = event->pair->track;
-            event = event->pair->prev;
-        }
-    }
-    return track;
-}
-
-/* A copy's top may have no log of its own to show that it is one. */
-static void look_for_copies(struct history *history, struct folder_past *top)
-{
-    folder_load_subtree(history, top);
-    for (struct folder_past *folder = history->folders; folder; folder = folder->next_made) {
-        const struct folder_past *above = folder;
-        while (above != top && above->end_track)
-            above = above->end_track->folder;
-        top->is_copy |= folder->is_copy && above == top;
-    }
-}
-
-struct node history_follow(struct history *history, const char *path, int64_t time)
-{
-    struct node exact = history_at(history, path, time);
-    if (exact.presence == NODE_PRESENT || time == TIME_NOW || strcmp(path, "/") == 0)
-        return exact;
-    if (exact.folder && exact.folder->live_path && time < folder_birth(exact.folder)) {
-        look_for_copies(history, exact.folder);
-        if (exact.folder->is_copy) {
-            exact.presence = NODE_PRESENT;
-            return exact;
-        }
-    }
-    char *parent = path_parent(path);
-    struct folder_past *folder = folder_at(history, parent, TIME_NOW);
-    struct track *track = track_back(history, folder_track(history, folder, path_name(path)), time);
-    char *old_path = track_path_at(history, track, time);
-    struct node followed =
-        strcmp(old_path, path) != 0 ? history_at(history, old_path, time) : exact;
-    free(old_path);
-    free(parent);
-    return followed.presence == NODE_ABSENT || exact.presence == NODE_UNKNOWN ? exact : followed;
 }
 
 int64_t node_next_change(struct history *history, const struct node *node)

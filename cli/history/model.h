@@ -10,13 +10,21 @@
 
 #include <uthash.h>
 
+#include "cli/history/access.h"
 #include "cli/history/history.h"
 #include "cli/history/homes.h"
+#include "cli/history/keyed.h"
 #include "cli/history/log_file.h"
 #include "cli/support/memory.h"
 
 /* File times may lag the clock by this much. */
 #define CLOCK_TICK (10 * NANOS_PER_MILLI)
+
+#define HISTORY_DAMAGED "its history is damaged"
+#define SEE_CHECK "; see 'wayback check'"
+#define WHY_DAMAGED HISTORY_DAMAGED SEE_CHECK
+#define WHY_NAMES_DAMAGED "names may be missing, as " WHY_DAMAGED
+#define WHY_DIRECTORY_DAMAGED "the history of its directory is damaged" SEE_CHECK
 
 enum continuity {
     GAP_UNJUDGED,
@@ -59,7 +67,8 @@ struct limits {
     int64_t floor; /* records up to this time were collected or forgotten */
     uint64_t floor_versions;
     bool is_forgotten;
-    const char *unreadable; /* why, or NULL */
+    const char *unreadable; /* why records of any time may be missing, or NULL */
+    int error;              /* the negative errno behind that */
 };
 
 /* One name in one directory. */
@@ -71,8 +80,8 @@ struct track {
     struct event *unsorted; /* read, but not yet put in order */
     struct limits limits;
     struct file_info live;
-    int64_t live_trail_end; /* the writers' table vouches that the live file is as this record left
-                               it */
+    const char *unseen;     /* why `live` could not be had, or NULL */
+    int64_t live_trail_end; /* of the record after which, by the writers' table, nothing came */
     bool live_trail_is_broken;
     bool is_ready;
     bool is_in_catalogs; /* their records about it have been read */
@@ -92,6 +101,8 @@ struct folder_past {
     size_t catalog_count;
     struct track *tracks;
     struct limits limits;
+    const char *unlisted;    /* why `tracks` may lack names after folder_load_names, or NULL */
+    const char *astray;      /* why nothing is known of what it held, or NULL */
     struct event **timeline; /* changes of names, and seals of the directory itself */
     size_t timeline_count;
     unsigned scans;
@@ -103,8 +114,6 @@ struct folder_past {
     bool has_ready_tracks;
     bool has_subtree;
     bool is_copy;
-    const void *harvested_by; /* the last walk over a tree that came by, and how far it read */
-    int64_t harvested_until;
     struct folder_past *next_made;
 };
 
@@ -112,14 +121,14 @@ struct history {
     struct arena arena;
     int64_t opened_at;
     int64_t skims_after;
-    size_t damaged_segments;
+    size_t limits_found; /* losses and failures so far */
     struct folder_past *root;
     struct folder_past *folders;
     struct log_file **logs;
     size_t log_count;
     struct inode_past *inodes;
-    struct live_name *live_names;
-    const char **trees; /* in which to look for other links, once that is needed */
+    struct keyed *live_names; /* a track for each id that has been seen live */
+    const char **trees;       /* in which to look for other links, once that is needed */
     size_t tree_count;
     size_t trees_loaded;
     struct log_start *starts;
@@ -154,25 +163,46 @@ struct folder_past *folder_make(struct history *history, struct homes homes, con
 /* Logs that carry this mark are read only from there on. For work that starts at a known record. */
 void history_skip_before(struct history *history, uint64_t mark);
 uint64_t history_log_start(const struct history *history, const struct log_file *log);
-/* Directories that lock their own owner out are opened up until history_close, or until this. */
-void history_grant_access(struct history *history, const char *path,
-                          const struct file_state *state);
-void history_revoke_access(struct history *history);
 
 /* load.c */
-struct track *folder_track(struct history *history, struct folder_past *folder, const char *name);
-/* Make folder->tracks list every catalogued name; or every name, live ones too. None need be ready.
- */
-void folder_load_catalogs(struct history *history, struct folder_past *folder);
-void folder_load_names(struct history *history, struct folder_past *folder);
+struct track *track_named(struct history *history, struct folder_past *folder, const char *name);
 void track_make_ready(struct history *history, struct track *track);
+/* Does both. */
+struct track *folder_track(struct history *history, struct folder_past *folder, const char *name);
 void track_reload(struct history *history, struct track *track);
+/* Makes folder->tracks list every catalogued name. None need be ready. */
+void folder_load_catalogs(struct history *history, struct folder_past *folder);
+/* Another user's log is passed over: what it tells of then counts as changed from outside. */
+struct log_file *folder_open_log(struct history *history, struct folder_past *folder, size_t home,
+                                 const char *file_name, struct limits *limits);
 void event_unfold(struct history *history, struct event *event);
 /* The first event that is not over by `time`, or NULL. */
 struct event *track_event_after(struct history *history, struct track *track, int64_t time);
 int events_compare(const void *left, const void *right); /* for qsort of pointers, by time */
+
+/* names.c: as folder_load_catalogs, with the names that are live or have a log of their own. */
+void folder_load_names(struct history *history, struct folder_past *folder);
+
+/* limits.c */
+void limits_note_record(struct history *history, struct limits *limits,
+                        const struct record *record);
+void limits_note_loss(struct history *history, struct limits *limits, int64_t from, int64_t until);
+void limits_inherit_failure(struct history *history, struct limits *limits,
+                            const struct track *track);
+bool track_is_barred(const struct track *track); /* unreadable for want of permission */
+/* `path` may be NULL. */
+void limits_note_failure(struct history *history, struct limits *limits, const char *path,
+                         int error);
 bool limits_lose(const struct limits *limits, int64_t from, int64_t until);
 bool track_may_lack(const struct track *track, int64_t from, int64_t until);
+/* These three give the reason, or NULL if there is no such limit. */
+const char *track_unreadable(const struct track *track);
+const char *limits_explain(struct history *history, const struct limits *limits, int64_t time);
+const char *track_limit_at(struct history *history, const struct track *track, int64_t time);
+const char *explain_failure(struct history *history, const char *path, int error);
+const char *explain_error(int error); /* met while reading saved or live bytes */
+bool error_is_fault(int error); /* of the machine: it says nothing about the file or its history */
+const char *explain_astray(struct history *history, const struct event *move);
 
 /* live.c */
 void track_look(struct history *history, struct track *track); /* done when it is made ready */
@@ -182,16 +212,20 @@ char *track_live_path(const struct track *track); /* NULL if its directory is go
 
 /* motion.c */
 struct event *event_pair(struct history *history, struct event *event);
+bool event_is_sealed(const struct event *event); /* false for NULL */
 bool event_happened(struct history *history, struct event *event);
-bool event_is_change(struct history *history,
-                     struct event *event);                       /* it happened, and is no seal */
-bool event_brings(struct history *history, struct event *event); /* a file to the name */
-bool event_takes(struct history *history, struct event *event);  /* what the name held */
-bool event_moves(struct history *history, struct event *event);  /* that, to the pair's name */
+bool event_is_change(struct history *history, struct event *event); /* happened, and no seal */
+bool event_brings(struct history *history, struct event *event);    /* a file to the name */
+bool event_takes(struct history *history, struct event *event);     /* what the name held */
+bool event_moves(struct history *history, struct event *event);     /* that, to the pair's name */
 bool event_leaves_something(struct history *history, struct event *event);
+
+/* folders.c */
 /* The directory whose history lay under this name just before `event`. */
 struct folder_past *folder_before(struct history *history, struct track *track,
                                   struct event *event);
+struct folder_past *folder_child_at(struct history *history, struct folder_past *folder,
+                                    const char *name, int64_t time);
 struct folder_past *folder_at(struct history *history, const char *path, int64_t time);
 
 struct place {
@@ -202,6 +236,12 @@ struct place {
 struct place folder_place_at(struct history *history, struct folder_past *folder, int64_t time);
 char *folder_path_at(struct history *history, struct folder_past *folder, int64_t time);
 char *track_path_at(struct history *history, struct track *track, int64_t time);
+void folder_load_subtree(struct history *history, struct folder_past *folder);
+/* Calls `visit` for each directory that has stood under this name, newest first. */
+void track_each_folder(struct history *history, struct track *track,
+                       void (*visit)(void *context, struct folder_past *folder, int64_t until),
+                       void *context);
+void track_load_subtrees(struct history *history, struct track *track);
 
 /* links.c */
 void links_index(struct history *history, struct event *event);
@@ -213,11 +253,6 @@ struct event *links_event_after(struct history *history, uint64_t id, int64_t ti
 struct event *links_event_before(struct history *history, uint64_t id, int64_t time);
 /* A name that the inode has now, related to this track or beside it. NULL if none is found. */
 struct track *links_find_live(struct history *history, struct track *track, uint64_t id);
-void folder_load_subtree(struct history *history, struct folder_past *folder);
-/* Calls `visit` for each directory that has stood under this name, newest first. */
-void track_each_folder(struct history *history, struct track *track,
-                       void (*visit)(void *context, struct folder_past *folder, int64_t until),
-                       void *context);
 
 /* continuity.c: what happened unrecorded between `last` and the sighting `next` (NULL: live). */
 enum continuity gap_judge(struct history *history, struct event *last, struct track *track,
@@ -245,7 +280,6 @@ struct node track_node_at(struct history *history, struct track *track, int64_t 
 struct node node_sighted(struct history *history, struct track *track, struct event *own,
                          int64_t time);
 struct node node_unknown(int64_t time, const char *why);
-const char *limits_explain(struct history *history, const struct limits *limits, int64_t time);
 
 /* quiet.c: whether the directory's mtime shows that no name changed without a record. */
 bool folder_is_quiet(struct history *history, struct folder_past *folder, int64_t from,
@@ -254,8 +288,19 @@ int64_t directory_mtime_at(struct history *history, const struct node *directory
 int64_t folder_birth(const struct folder_past *folder); /* 0 if not known */
 bool folder_is_copy(const struct folder_past *folder);
 
-/* rebuild.c: as node_rebuild, onto `fd` that holds `known`, a later state. That may be NULL. */
-const char *node_rebuild_from(struct history *history, const struct node *node,
-                              const struct node *known, int fd);
+/* rebuild.c */
+struct rebuilt {
+    const char *why; /* NULL if it was */
+    int error;       /* a negative errno behind that; 0 if the records do not lead back */
+};
+
+/* As node_rebuild, onto `fd` that holds `known`, a later state. That may be NULL. */
+struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
+                                 const struct node *known, int fd);
+struct rebuilt node_open_scratch(struct history *history, const struct node *node, int *fd);
+
+/* extras.c */
+struct rebuilt node_read_link(struct history *history, const struct node *node,
+                              const char **target);
 
 #endif

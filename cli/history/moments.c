@@ -45,13 +45,26 @@ struct moment moment_of(struct history *history, struct event *event)
     };
 }
 
+struct moment moment_unrecorded(const char *op, int64_t time)
+{
+    return (struct moment){.time = time, .op = op, .program = "", .detail = ""};
+}
+
+struct moment moment_unreadable(const struct history *history, const char *why)
+{
+    struct moment moment = moment_unrecorded("unknown", history->opened_at);
+    moment.node = node_unknown(moment.time, why);
+    return moment;
+}
+
 static bool each_step(struct event *event, struct moment moment, moment_visitor *visit,
                       void *context)
 {
     uint8_t *bytes;
     size_t length;
-    if (burst_load(&event->stored, &bytes, &length)) {
-        moment.node = node_unknown(moment.time, "its history is damaged; see 'wayback check'");
+    int error = burst_load(&event->stored, &bytes, &length);
+    if (error) {
+        moment.node = node_unknown(moment.time, explain_error(error));
         bool goes_on = true;
         for (uint32_t i = 0; goes_on && i < event->stored.burst.count; i++)
             goes_on = visit(context, &moment);

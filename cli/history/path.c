@@ -63,16 +63,27 @@ int path_stat(const char *path, struct file_info *info)
     return parent < 0 ? parent : error;
 }
 
-static char *read_link(const char *path)
+int path_read_link(const char *path, char **target)
 {
-    char target[PATH_MAX];
+    char bytes[PATH_MAX];
     int parent = path_open_parent(path);
-    ssize_t length = readlinkat(parent, path_name(path), target, sizeof target);
+    long length =
+        parent < 0 ? parent : SYS(readlinkat, parent, path_name(path), bytes, sizeof bytes);
     sys_close(parent);
-    return length < 0 ? NULL : memory_format("%.*s", (int)length, target);
+    *target = length < 0 ? NULL : memory_format("%.*s", (int)length, bytes);
+    return length < 0 ? (int)length : 0;
 }
 
-/* Takes over `base`, which is already resolved. */
+int path_list(const char *directory,
+              int (*visit)(void *context, const char *name, unsigned char type), void *context)
+{
+    int fd = sys_open(AT_FDCWD, directory, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
+    int result = fd < 0 ? fd : sys_list(fd, visit, context);
+    sys_close(fd);
+    return result;
+}
+
+/* Takes over `base`, which is already resolved. NULL with errno set if it fails. */
 static char *resolve_from(char *base, const char *path, bool follow, int *links_left)
 {
     char *parts = memory_string(path);
@@ -85,15 +96,20 @@ static char *resolve_from(char *base, const char *path, bool follow, int *links_
         if (!part[0] || strcmp(part, ".") == 0)
             continue;
         char *next = strcmp(part, "..") == 0 ? path_parent(base) : path_join(base, part);
-        char *target = rest || follow ? read_link(next) : NULL;
+        char *target = NULL;
+        int error = rest || follow ? path_read_link(next, &target) : 0;
+        if (error == -EINVAL || error_is_about_path(error))
+            error = 0;
+        else if (target && --*links_left < 0)
+            error = -ELOOP;
         free(target ? next : base);
-        if (!target) {
-            base = next;
-        } else if (--*links_left >= 0) {
-            base = resolve_from(base, target, true, links_left);
-        } else {
+        base = target ? base : next;
+        if (error) {
             free(base);
             base = NULL;
+            errno = -error;
+        } else if (target) {
+            base = resolve_from(base, target, true, links_left);
         }
         free(target);
     }
@@ -122,8 +138,5 @@ char *path_resolve(const char *path, bool follow)
     if (!base && path[0] != '/')
         return NULL;
     int links_left = SYMLINK_LIMIT;
-    char *resolved = resolve_from(base, path, follow, &links_left);
-    if (!resolved)
-        errno = ELOOP;
-    return resolved;
+    return resolve_from(base, path, follow, &links_left);
 }

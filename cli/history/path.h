@@ -1,4 +1,5 @@
-/* Paths as the history layer wants them. Returned strings are the caller's to free. */
+/* Paths as the history layer wants them, of any length. Returned strings are the caller's to free.
+ */
 #ifndef WAYBACK_PATH_H
 #define WAYBACK_PATH_H
 
@@ -17,9 +18,11 @@ char *path_parent(const char *path);
 const char *path_name(const char *path); /* points into `path`; "" for the root */
 bool path_is_within(const char *path, const char *directory); /* or is the directory itself */
 
-/* As lstat, for paths of any length. Returns a negative errno. */
+/* These return a negative errno, and follow no symbolic link in the last part. */
 int path_stat(const char *path, struct file_info *info);
-/* Opens the parent with O_PATH, for use with path_name. Returns a negative errno. */
-int path_open_parent(const char *path);
+int path_open_parent(const char *path);              /* with O_PATH, for use with path_name */
+int path_read_link(const char *path, char **target); /* -EINVAL if it is no link */
+int path_list(const char *directory,
+              int (*visit)(void *context, const char *name, unsigned char type), void *context);
 
 #endif

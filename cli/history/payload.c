@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "cli/history/log_file.h"
 #include "cli/history/path.h"
@@ -11,11 +12,6 @@
 enum {
     PART_SIZE = 256 * 1024
 };
-
-static uint64_t smaller(uint64_t left, uint64_t right)
-{
-    return left < right ? left : right;
-}
 
 int payload_each_piece(const uint8_t *bytes, size_t length, piece_visitor *visit, void *context)
 {
@@ -57,8 +53,7 @@ static int visit_in_parts(struct segment *segment, uint64_t at, struct piece pie
         return -EBADMSG;
     int error = 0;
     for (uint64_t done = 0; done < piece.length && !error; done += PART_SIZE) {
-        struct piece part = {piece.type, piece.offset + done,
-                             smaller(piece.length - done, PART_SIZE)};
+        struct piece part = {piece.type, piece.offset + done, MIN(piece.length - done, PART_SIZE)};
         error = segment_read(segment, at + done, buffer, part.length);
         if (!error)
             error = visit(context, &part, buffer);
@@ -68,12 +63,12 @@ static int visit_in_parts(struct segment *segment, uint64_t at, struct piece pie
 
 static int each_in_segment(const struct payload *payload, piece_visitor *visit, void *context)
 {
-    uint8_t *buffer = memory_resize(NULL, smaller(payload->length, PART_SIZE), 1);
+    uint8_t *buffer = memory_resize(NULL, MIN(payload->length, PART_SIZE), 1);
     uint64_t end = payload->offset + payload->length;
     int error = 0;
     for (uint64_t at = payload->offset; at < end && !error;) {
         struct piece piece;
-        size_t available = smaller(end - at, PIECE_HEADER_LIMIT);
+        size_t available = MIN(end - at, PIECE_HEADER_LIMIT);
         if ((error = segment_read(payload->segment, at, buffer, available)))
             break;
         size_t header = piece_decode(buffer, available, &piece);
@@ -102,8 +97,8 @@ struct blob_reader {
 static int visit_clipped(struct blob_reader *reader, uint64_t offset, const uint8_t *bytes,
                          uint64_t length)
 {
-    uint64_t hole_end = smaller(offset, reader->end);
-    uint64_t data_end = smaller(offset + length, reader->end);
+    uint64_t hole_end = MIN(offset, reader->end);
+    uint64_t data_end = MIN(offset + length, reader->end);
     int error = 0;
     if (reader->next < hole_end) {
         struct piece hole = {PIECE_HOLE, reader->next, hole_end - reader->next};
@@ -123,8 +118,9 @@ static int each_in_blob(const struct record *record, int fd, piece_visitor *visi
     struct blob_reader reader = {.visit = visit, .context = context};
     struct file_info blob;
     record_saved_range(record, &reader.next, &reader.end);
-    if (sys_stat_fd(fd, &blob) || blob.state.size < reader.end)
-        return -EBADMSG;
+    int error = sys_stat_fd(fd, &blob);
+    if (error || blob.state.size < reader.end)
+        return error ? error : -EBADMSG;
     bool is_hashed = record->flags & FLAG_HASHED;
     if (!is_hashed && (record->flags & FLAG_PARKED) &&
         (blob.state.mtime != record->before.mtime || blob.state.size != record->before.size))
@@ -132,10 +128,9 @@ static int each_in_blob(const struct record *record, int fd, piece_visitor *visi
 
     uint8_t *buffer = memory_resize(NULL, PART_SIZE, 1);
     uint64_t hash = 0;
-    int error = 0;
     for (uint64_t at = 0, end; !error && sys_next_data(fd, &at, &end, blob.state.size); at = end) {
         for (; at < end && !error; at += PART_SIZE) {
-            size_t length = smaller(end - at, PART_SIZE);
+            size_t length = MIN(end - at, PART_SIZE);
             ssize_t count = sys_read_at(fd, buffer, length, at);
             error = count < 0 ? (int)count : (size_t)count < length ? -EBADMSG : 0;
             if (!error && is_hashed)

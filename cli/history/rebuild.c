@@ -6,12 +6,12 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "capture.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
 #include "cli/history/transfer.h"
 
 /* Bytes past the end that the file had then don't matter, whatever was there later. */
@@ -26,8 +26,7 @@ static int paint(void *context, const struct piece *piece, const uint8_t *bytes)
     const struct canvas *canvas = context;
     if (piece->type == PIECE_XATTR || piece->offset >= canvas->size || !piece->length)
         return 0;
-    uint64_t room = canvas->size - piece->offset;
-    uint64_t length = piece->length < room ? piece->length : room;
+    uint64_t length = MIN(piece->length, canvas->size - piece->offset);
     if (bytes)
         return sys_write_at(canvas->fd, bytes, length, piece->offset);
     return canvas->is_blank ? 0 : transfer_hole(canvas->fd, piece->offset, length);
@@ -121,7 +120,7 @@ static int open_live(const char *path, const struct file_state *state)
     if (fd == -EPERM)
         fd = sys_open(AT_FDCWD, path, flags, 0);
     struct change change;
-    if (fd != -EACCES || state->uid != geteuid() ||
+    if (fd != -EACCES || state->uid != own_uid() ||
         capture_attribute(&change, RECORD_SEAL, AT_FDCWD, path, AT_SYMLINK_NOFOLLOW))
         return fd;
     if (chmod(path, (state->mode & ALLPERMS) | S_IRUSR) == 0) {
@@ -140,10 +139,10 @@ static int copy_live(struct track *track, const struct canvas *canvas)
     int fd = path ? open_live(path, seen) : -ENOENT;
     free(path);
     struct file_info now;
-    int error = fd < 0 ? fd
-                       : transfer_sparse(fd, canvas->fd,
-                                         seen->size < canvas->size ? seen->size : canvas->size);
-    if (!error && (sys_stat_fd(fd, &now) || now.state.id != seen->id))
+    int error = fd < 0 ? fd : transfer_sparse(fd, canvas->fd, MIN(seen->size, canvas->size));
+    if (!error)
+        error = sys_stat_fd(fd, &now);
+    if (!error && now.state.id != seen->id)
         error = -ENOENT;
     if (!error && (now.state.ctime != seen->ctime || now.state.size != seen->size))
         error = -EAGAIN;
@@ -151,70 +150,68 @@ static int copy_live(struct track *track, const struct canvas *canvas)
     return error;
 }
 
-static const char *explain_error(struct history *history, int error)
-{
-    if (error == -EBADMSG)
-        return "its history is damaged; see 'wayback check'";
-    if (error == -ESTALE || error == -ENOENT || error == -EAGAIN)
-        return "it is being changed just now; try again";
-    if (error == -EIDRM)
-        return "its bytes were forgotten";
-    return arena_string(&history->arena, strerror(-error));
-}
-
 /*
  * A writer may be at work while the live file is copied. Each of its records came before its
  * change, so undoing all that are there afterwards mends the copy.
  */
-static const char *lay_ground(struct history *history, const struct node *node, struct route *route,
-                              struct canvas *canvas)
+static int lay_ground(struct history *history, const struct node *node, struct route *route,
+                      struct canvas *canvas, const char **why)
 {
-    int error = route->image ? paint_record(route->image, canvas) : copy_live(route->track, canvas);
-    if (error != -EAGAIN && (error != -ENOENT || route->image))
-        return error ? explain_error(history, error) : NULL;
-    if (node->time == TIME_NOW)
-        return error == -EAGAIN ? NULL : explain_error(history, error);
+    if (route->image)
+        return paint_record(route->image, canvas);
     struct track *copied = route->track;
+    int error = copy_live(copied, canvas);
+    if (error != -EAGAIN && error != -ENOENT)
+        return error;
+    if (node->time == TIME_NOW)
+        return error == -EAGAIN ? 0 : error;
     track_catch_up(history, copied);
     struct node again = *node;
     again.event = track_event_after(history, node->track, node->time);
-    const char *why = node->event || again.event ? find_route(history, &again, NULL, route)
-                                                 : explain_error(history, error);
-    if (why || (!route->image && (error != -EAGAIN || route->track != copied)))
-        return why ? why : explain_error(history, error);
-    if (route->image && (error = (int)SYS(ftruncate, canvas->fd, 0)) == 0)
-        error = paint_record(route->image, canvas);
-    return route->image && error ? explain_error(history, error) : NULL;
+    if (!node->event && !again.event)
+        return error;
+    if ((*why = find_route(history, &again, NULL, route)))
+        return 0;
+    if (!route->image)
+        return error == -EAGAIN && route->track == copied ? 0 : error;
+    error = (int)SYS(ftruncate, canvas->fd, 0);
+    return error ? error : paint_record(route->image, canvas);
 }
 
-const char *node_rebuild_from(struct history *history, const struct node *node,
-                              const struct node *known, int fd)
+static int undo_changes(const struct route *route, int64_t after, struct canvas *canvas)
+{
+    int error = 0;
+    canvas->is_blank = false;
+    for (size_t i = route->count; !error && i-- > 0;) {
+        const struct event *event = route->changes[i];
+        if (event->stored.burst.count)
+            error = undo_steps(event, after, canvas);
+        if (!error && event_time(event) > after)
+            error = paint_record(event, canvas);
+    }
+    return error ? error : (int)SYS(ftruncate, canvas->fd, canvas->size);
+}
+
+struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
+                                 const struct node *known, int fd)
 {
     if (node->presence != NODE_PRESENT || !S_ISREG(node->state.mode))
-        return node->why ? node->why : "it was not a regular file";
+        return (struct rebuilt){node->why ? node->why : "it was not a regular file", 0};
     struct canvas canvas = {fd, node->state.size, true};
     struct route route = {0};
     const char *why = canvas.size ? find_route(history, node, known, &route) : NULL;
     int error = known && !route.starts_from_known ? (int)SYS(ftruncate, fd, 0) : 0;
     if (!why && !error && canvas.size && !route.starts_from_known)
-        why = lay_ground(history, node, &route, &canvas);
-    canvas.is_blank = false;
-    while (!why && !error && route.count > 0) {
-        const struct event *event = route.changes[--route.count];
-        if (event->stored.burst.count)
-            error = undo_steps(event, node->time, &canvas);
-        if (!error && event_time(event) > node->time)
-            error = paint_record(event, &canvas);
-    }
+        error = lay_ground(history, node, &route, &canvas, &why);
     if (!why && !error)
-        error = (int)SYS(ftruncate, fd, canvas.size);
+        error = undo_changes(&route, node->time, &canvas);
     free(route.changes);
-    return why ? why : error ? explain_error(history, error) : NULL;
+    return (struct rebuilt){error ? explain_error(error) : why, error};
 }
 
 const char *node_rebuild(struct history *history, const struct node *node, int fd)
 {
-    return node_rebuild_from(history, node, NULL, fd);
+    return node_rebuild_from(history, node, NULL, fd).why;
 }
 
 const char *node_check(struct history *history, const struct node *node)
@@ -230,18 +227,27 @@ const char *node_check(struct history *history, const struct node *node)
     return why;
 }
 
+struct rebuilt node_open_scratch(struct history *history, const struct node *node, int *fd)
+{
+    int scratch = scratch_file_open(node->state.size);
+    *fd = -1;
+    if (scratch < 0)
+        return (struct rebuilt){
+            arena_format(&history->arena, "no temporary file to be had: %s", strerror(-scratch)),
+            scratch};
+    struct rebuilt rebuilt = node_rebuild_from(history, node, NULL, scratch);
+    if (rebuilt.why) {
+        sys_close(scratch);
+    } else {
+        SYS(lseek, scratch, 0, SEEK_SET);
+        *fd = scratch;
+    }
+    return rebuilt;
+}
+
 const char *node_open(struct history *history, const struct node *node, int *fd)
 {
-    *fd = scratch_file_open(node->state.size);
-    if (*fd < 0)
-        return arena_format(&history->arena, "no temporary file to be had: %s", strerror(-*fd));
-    const char *why = node_rebuild(history, node, *fd);
-    lseek(*fd, 0, SEEK_SET);
-    if (why) {
-        sys_close(*fd);
-        *fd = -1;
-    }
-    return why;
+    return node_open_scratch(history, node, fd).why;
 }
 
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer)

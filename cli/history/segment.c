@@ -3,10 +3,15 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "cli/history/segment_format.h"
 #include "cli/support/memory.h"
 #include "hash.h"
+
+enum {
+    SHORTEST_EXTENT = 2 /* bytes in a map block: two varints */
+};
 
 struct segment {
     struct log_file *log;
@@ -119,6 +124,11 @@ void segment_close(struct segment *segment)
     unload_directory(segment);
     free(segment->edges);
     free(segment);
+}
+
+struct log_file *segment_log(const struct segment *segment)
+{
+    return segment->log;
 }
 
 const struct segment_summary *segment_summary(const struct segment *segment)
@@ -241,8 +251,7 @@ static int load_map(struct segment *segment, const struct block *block,
     int error = read_block(segment, block, &bytes);
     if (error)
         return error;
-    size_t capacity = block->entry.length / 2;
-    capacity = capacity < MAP_BLOCK_EXTENTS ? capacity : MAP_BLOCK_EXTENTS;
+    size_t capacity = MIN(block->entry.length / SHORTEST_EXTENT, MAP_BLOCK_EXTENTS);
     size_t size = sizeof(struct extent_map) + (capacity + 1) * sizeof(struct extent);
     struct extent_map *map = memory_resize(NULL, size, 1);
     bool valid = parse_map(bytes, &block->entry, map, capacity);

@@ -38,6 +38,7 @@ struct segment_summary {
 struct segment *segment_open(struct log_file *log, uint64_t frame_offset, const struct frame *frame,
                              const uint8_t *meta);
 void segment_close(struct segment *segment);
+struct log_file *segment_log(const struct segment *segment);
 const struct segment_summary *segment_summary(const struct segment *segment);
 
 /* Uses the visitor's `only_name`, `record` and `context`. A name's records come in time order. */

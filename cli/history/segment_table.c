@@ -51,6 +51,10 @@ enum base {
     BASES,
 };
 
+enum {
+    CLEARLY_BETTER = 4 /* a later base must be so many times nearer, or the choice becomes noise */
+};
+
 enum string_code {
     STRING_AS_ABOVE,
     STRING_FOLLOWS,
@@ -196,8 +200,7 @@ static void put_number(struct coder *coder, size_t column, uint64_t value, struc
     uint64_t difference = zigzag_encode(value - base_value(coder, best, column));
     for (unsigned base = best + 1; base < BASES && difference; base++) {
         uint64_t other = zigzag_encode(value - base_value(coder, base, column));
-        /* A later base must be clearly better, or the choice itself becomes noise. */
-        if (other <= difference / 4) {
+        if (other <= difference / CLEARLY_BETTER) {
             best = base;
             difference = other;
         }
@@ -305,18 +308,18 @@ bool table_may_concern(const uint8_t *table, size_t length, const char *name)
     struct cursor columns[COLUMNS];
     if (!name[0] || !split_columns((struct cursor){table, table + length}, columns))
         return true;
-    const struct cursor *names = &columns[NUMBER_COLUMNS];
+    const struct cursor *names = &columns[COLUMN_NAME];
     if (memmem(names->at, (size_t)(names->end - names->at), name, strlen(name) + 1))
         return true;
     /* A damage or a floor may hold for all names. The kinds come first, and can be read alone. */
     struct coder coder = {0};
-    for (struct cursor *kinds = &columns[0]; kinds->at < kinds->end;) {
-        if (*kinds->at >> 1 == BASE_LAST_END || !take_number(&coder, 0, kinds) ||
-            coder.row.numbers[0] >= RECORD_DAMAGE)
+    for (struct cursor *kinds = &columns[COLUMN_KIND]; kinds->at < kinds->end;) {
+        if (*kinds->at >> 1 == BASE_LAST_END || !take_number(&coder, COLUMN_KIND, kinds) ||
+            coder.row.numbers[COLUMN_KIND] >= RECORD_DAMAGE)
             return true;
-        coder.two_above.numbers[0] = coder.above.numbers[0];
-        coder.above.numbers[0] = coder.row.numbers[0];
-        coder.row.numbers[0] = 0;
+        coder.two_above.numbers[COLUMN_KIND] = coder.above.numbers[COLUMN_KIND];
+        coder.above.numbers[COLUMN_KIND] = coder.row.numbers[COLUMN_KIND];
+        coder.row.numbers[COLUMN_KIND] = 0;
     }
     return false;
 }

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/vfs.h>
 #include <unistd.h>
@@ -71,7 +72,7 @@ static int open_unnamed_in(const char *directory, uint64_t size, bool is_choosy)
         (is_choosy &&
          (system.f_type == TMPFS_MAGIC || system.f_bavail * (uint64_t)system.f_bsize < size)))
         return -ENOSPC;
-    int fd = sys_open(AT_FDCWD, directory, O_TMPFILE | O_RDWR | O_EXCL, 0600);
+    int fd = sys_open(AT_FDCWD, directory, O_TMPFILE | O_RDWR | O_EXCL, S_IRUSR | S_IWUSR);
     if (fd != -EOPNOTSUPP && fd != -EISDIR)
         return fd;
     char *path = memory_format("%s/" TEMPORARY_PREFIX "XXXXXX", directory);
@@ -87,38 +88,44 @@ int scratch_file_open(uint64_t size)
     /* A large one belongs on a disk that has room; failing that, anywhere. */
     const char *places[] = {getenv("TMPDIR"), "/var/tmp", layout_state_directory(false), "/tmp"};
     const size_t count = sizeof places / sizeof *places;
-    for (size_t i = 0; fd < 0 && i < 2 * count; i++)
-        fd = open_unnamed_in(places[i % count], size, i < count);
+    for (size_t i = 0; fd < 0 && i < count; i++)
+        fd = open_unnamed_in(places[i], size, true);
+    for (size_t i = 0; fd < 0 && i < count; i++)
+        fd = open_unnamed_in(places[i], size, false);
     return fd;
 }
 
-static bool stretch_is_equal(int left, int right, uint64_t at, uint64_t end, uint8_t *buffers)
+static int compare_stretch(const int fds[2], uint64_t at, uint64_t end, uint8_t *buffers)
 {
     for (; at < end; at += STRIDE) {
         size_t length = stride_within(at, end);
-        if (sys_read_at(left, buffers, length, at) != (ssize_t)length ||
-            sys_read_at(right, buffers + length, length, at) != (ssize_t)length ||
-            memcmp(buffers, buffers + length, length) != 0)
-            return false;
+        for (size_t i = 0; i < 2; i++) {
+            ssize_t count = sys_read_at(fds[i], buffers + i * length, length, at);
+            if (count != (ssize_t)length)
+                return count < 0 ? (int)count : FILES_DIFFER;
+        }
+        if (memcmp(buffers, buffers + length, length) != 0)
+            return FILES_DIFFER;
     }
-    return true;
+    return 0;
 }
 
-bool files_are_equal(int left, int right, uint64_t size)
+int files_compare(int left, int right, uint64_t size)
 {
-    uint8_t *buffers = memory_resize(NULL, stride_within(0, size) + 1, 2);
-    bool is_equal = true;
-    for (uint64_t at = 0; is_equal && at < size;) {
+    const int fds[] = {left, right};
+    uint8_t *buffers = memory_resize(NULL, stride_within(0, size), 2);
+    int verdict = 0;
+    for (uint64_t at = 0; !verdict && at < size;) {
         /* Only where both have a hole is there nothing to read. */
         uint64_t starts[] = {at, at};
         uint64_t ends[] = {size, size};
         for (size_t i = 0; i < 2; i++)
-            if (!sys_next_data(i ? right : left, &starts[i], &ends[i], size))
+            if (!sys_next_data(fds[i], &starts[i], &ends[i], size))
                 starts[i] = ends[i] = size;
         size_t first = starts[1] < starts[0];
-        is_equal = stretch_is_equal(left, right, starts[first], ends[first], buffers);
+        verdict = compare_stretch(fds, starts[first], ends[first], buffers);
         at = ends[first];
     }
     free(buffers);
-    return is_equal;
+    return verdict;
 }

@@ -1,5 +1,6 @@
 /* A directory's versions: the states between the runs that changed anything in it. */
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "cli/history/lineage.h"
@@ -10,18 +11,22 @@ struct harvest {
     struct event **changes;
     size_t count;
     int64_t until;
+    struct keyed *folders; /* the time up to which each has been read */
     struct census census;
 };
 
 static void note_limits(struct harvest *harvest, const struct limits *limits)
 {
-    for (const struct loss *loss = limits->losses; loss; loss = loss->next)
-        if (loss->until > harvest->census.newest_doubt)
-            harvest->census.newest_doubt = harvest->census.oldest_doubt = loss->until;
+    struct census *census = &harvest->census;
+    for (const struct loss *loss = limits->losses; loss; loss = loss->next) {
+        census->newest_doubt = MAX(census->newest_doubt, loss->until);
+        census->oldest_doubt =
+            census->oldest_doubt ? MIN(census->oldest_doubt, loss->until) : loss->until;
+    }
     if (limits->unreadable)
-        harvest->census.newest_doubt = harvest->census.oldest_doubt = TIME_NOW;
-    if (limits->unreadable || (limits->floor && !harvest->census.floor))
-        harvest->census.floor = limits_explain(harvest->history, limits, 0);
+        census->unreadable = limits->unreadable;
+    else if (limits->floor && !census->floor)
+        census->floor = limits_explain(harvest->history, limits, 0);
 }
 
 static void harvest_folder(void *context, struct folder_past *folder, int64_t until);
@@ -30,7 +35,6 @@ static void harvest_track(struct harvest *harvest, struct track *track)
 {
     struct history *history = harvest->history;
     bool held_directory = S_ISDIR(track->live.state.mode);
-    note_limits(harvest, &track->limits);
     for (struct event *event = track->first; event && event_time(event) <= harvest->until;
          event = event->next) {
         event_unfold(history, event);
@@ -40,34 +44,36 @@ static void harvest_track(struct harvest *harvest, struct track *track)
     }
     if (held_directory && track->name[0])
         track_each_folder(history, track, harvest_folder, harvest);
+    note_limits(harvest, &track->limits);
+    if (track_unreadable(track))
+        harvest->census.unreadable = track_unreadable(track);
 }
 
 static void harvest_folder(void *context, struct folder_past *folder, int64_t until)
 {
     struct harvest *harvest = context;
     int64_t outer_until = harvest->until;
+    struct arena *arena = &harvest->history->arena;
     /* One that was moved about is met more than once. */
-    if (folder->harvested_by == harvest &&
-        folder->harvested_until >= (until < outer_until ? until : outer_until))
+    int64_t *read_until = keyed_claim(&harvest->folders, arena, (uintptr_t)folder,
+                                      arena_zeroed(arena, sizeof *read_until));
+    if (*read_until >= MIN(until, outer_until))
         return;
-    harvest->until = until < outer_until ? until : outer_until;
-    folder->harvested_by = harvest;
-    folder->harvested_until = harvest->until;
+    *read_until = harvest->until = MIN(until, outer_until);
     folder_load_names(harvest->history, folder);
     for (struct track *track = folder->tracks; track; track = track->hh.next) {
         track_make_ready(harvest->history, track);
         harvest_track(harvest, track);
     }
     note_limits(harvest, &folder->limits);
+    if (folder->unlisted && !folder->astray)
+        harvest->census.unreadable = folder->unlisted;
     harvest->until = outer_until;
 }
 
 static int compare_newest_first(const void *left, const void *right)
 {
-    const struct record *first = record_of(*(struct event *const *)left);
-    const struct record *second = record_of(*(struct event *const *)right);
-    return first->time != second->time ? (first->time < second->time ? 1 : -1)
-                                       : second->kind - first->kind;
+    return events_compare(right, left);
 }
 
 static struct harvest *harvest_tree(struct history *history, const char *path)
@@ -82,6 +88,7 @@ static struct harvest *harvest_tree(struct history *history, const char *path)
     }
     free(tenancies.list);
     free(parent);
+    keyed_release(&harvest->folders);
     if (harvest->count)
         qsort(harvest->changes, harvest->count, sizeof(struct event *), compare_newest_first);
     /* The two records of a rename are one change. */
@@ -90,15 +97,10 @@ static struct harvest *harvest_tree(struct history *history, const char *path)
         if (!kept || event_time(harvest->changes[i]) != event_time(harvest->changes[kept - 1]))
             harvest->changes[kept++] = harvest->changes[i];
     harvest->count = kept;
-    harvest->census.has_history = kept || harvest->census.floor || harvest->census.newest_doubt;
+    harvest->census.has_history =
+        kept || harvest->census.floor || harvest->census.unreadable || harvest->census.newest_doubt;
     return harvest;
 }
-
-struct run_start {
-    uint64_t run;
-    struct event *first;
-    UT_hash_handle hh;
-};
 
 /* The first change of each run, newest first. The removal of the whole tree counts by itself. */
 static struct event **find_beginnings(struct harvest *harvest, bool is_gone, size_t *count)
@@ -114,18 +116,12 @@ static struct event **find_beginnings(struct harvest *harvest, bool is_gone, siz
     *count = 0;
     if (removed)
         ARRAY_PUSH(beginnings, *count, changes[removed - 1]);
-    struct run_start *starts = NULL;
-    for (size_t i = harvest->count; i-- > removed;) {
-        struct run_start *start;
-        HASH_FIND(hh, starts, &record_of(changes[i])->run, sizeof start->run, start);
-        if (start)
-            continue;
-        start = arena_zeroed(&harvest->history->arena, sizeof *start);
-        start->run = record_of(changes[i])->run;
-        HASH_ADD(hh, starts, run, sizeof start->run, start);
-        ARRAY_PUSH(beginnings, *count, changes[i]);
-    }
-    HASH_CLEAR(hh, starts);
+    struct keyed *runs = NULL;
+    for (size_t i = harvest->count; i-- > removed;)
+        if (keyed_claim(&runs, &harvest->history->arena, record_of(changes[i])->run, changes[i]) ==
+            changes[i])
+            ARRAY_PUSH(beginnings, *count, changes[i]);
+    keyed_release(&runs);
     if (*count)
         qsort(beginnings, *count, sizeof(struct event *), compare_newest_first);
     return beginnings;
@@ -166,7 +162,7 @@ static struct moment tree_moment(struct history *history, const char *path, stru
                                  int64_t ended)
 {
     struct node node = history_follow(history, path, ended);
-    struct moment moment = {.time = node.state.ctime, .op = "initial", .program = "", .detail = ""};
+    struct moment moment = moment_unrecorded("initial", node.state.ctime);
     if (beginning) {
         bool was_absent =
             history_follow(history, path, event_time(beginning) - 1).presence == NODE_ABSENT;
@@ -212,10 +208,14 @@ struct census tree_walk(struct history *history, const char *path, enum log_grai
 {
     struct harvest *harvest = harvest_tree(history, path);
     struct retelling retelling = {history, path, "", visit, context};
-    if (grain == GRAIN_CHANGES)
+    if (harvest->census.unreadable) {
+        struct moment moment = moment_unreadable(history, harvest->census.unreadable);
+        visit(context, &moment);
+    } else if (grain == GRAIN_CHANGES) {
         walk_changes(harvest, retelling);
-    else if (harvest->census.has_history)
+    } else if (harvest->census.has_history) {
         walk_runs(harvest, &retelling);
+    }
     free(harvest->changes);
     return harvest->census;
 }

@@ -7,6 +7,7 @@
 #include <sys/xattr.h>
 
 #include "cli/support/memory.h"
+#include "sys.h"
 
 void xattrs_add(struct xattrs *xattrs, const char *name, const void *value, size_t size)
 {
@@ -48,7 +49,7 @@ void xattrs_release(struct xattrs *xattrs)
     *xattrs = (struct xattrs){0};
 }
 
-bool xattrs_read(struct xattrs *xattrs, const char *path)
+int xattrs_read(struct xattrs *xattrs, const char *path)
 {
     static char names[XATTR_LIST_MAX];
     static char value[XATTR_SIZE_MAX];
@@ -57,12 +58,15 @@ bool xattrs_read(struct xattrs *xattrs, const char *path)
     ssize_t length = llistxattr(path, NULL, 0);
     if (length > 0)
         length = llistxattr(path, names, sizeof names);
-    if (length < 0)
-        return errno == EOPNOTSUPP;
-    for (const char *name = names; name < names + length; name += strlen(name) + 1) {
-        ssize_t size = lgetxattr(path, name, value, sizeof value);
+    int error = length < 0 && errno != EOPNOTSUPP ? -errno : 0;
+    for (ssize_t at = 0; !error && at < length; at += (ssize_t)strlen(names + at) + 1) {
+        ssize_t size = lgetxattr(path, names + at, value, sizeof value);
         if (size >= 0)
-            xattrs_add(xattrs, name, value, (size_t)size);
+            xattrs_add(xattrs, names + at, value, (size_t)size);
+        else if (errno != ENODATA && errno != EACCES && errno != EPERM)
+            error = -errno;
     }
-    return true;
+    if (error)
+        xattrs_release(xattrs);
+    return error_is_about_path(error) ? -ENODATA : error;
 }

@@ -1,4 +1,4 @@
-/* A set of extended attributes, ACLs among them. Starts zeroed. */
+/* A set of extended attributes, ACLs among them. Starts zeroed, and can be released twice. */
 #ifndef WAYBACK_XATTRS_H
 #define WAYBACK_XATTRS_H
 
@@ -21,8 +21,11 @@ bool xattr_is_among(const struct xattr *xattr, const struct xattrs *xattrs); /* 
 bool xattrs_are_equal(const struct xattrs *left, const struct xattrs *right);
 void xattrs_release(struct xattrs *xattrs);
 
-/* Both are false, and leave the set empty, if the attributes can't be known. */
-bool xattrs_read(struct xattrs *xattrs, const char *path); /* does not follow a link */
-bool node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs);
+/*
+ * These return a negative errno, and then leave the set empty. -ENODATA is no failure to read: the
+ * attributes were not recorded, or are out of this user's reach.
+ */
+int xattrs_read(struct xattrs *xattrs, const char *path); /* does not follow a link */
+int node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs);
 
 #endif

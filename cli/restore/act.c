@@ -4,10 +4,12 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "capture.h"
+#include "cli/history/access.h"
 #include "cli/support/memory.h"
 
 enum {
@@ -66,6 +68,13 @@ int act_chmod(struct spot spot, mode_t mode)
                             SYS(fchmodat, spot.dirfd, spot.name, mode & ALLPERMS));
 }
 
+static int act_chown(struct spot spot, uid_t owner, gid_t group)
+{
+    return ACT_ON_ATTRIBUTE(
+        spot, RECORD_CHOWN,
+        SYS(fchownat, spot.dirfd, spot.name, owner, group, AT_SYMLINK_NOFOLLOW));
+}
+
 static struct timespec timespec_of(int64_t time)
 {
     int64_t fraction = (time % NANOS_PER_SECOND + NANOS_PER_SECOND) % NANOS_PER_SECOND;
@@ -83,7 +92,7 @@ static int write_stretch(int fd, bool is_logged, int source, uint64_t at, uint64
                          char *buffer)
 {
     while (at < end) {
-        ssize_t count = sys_read_at(source, buffer, end - at < STRIDE ? end - at : STRIDE, at);
+        ssize_t count = sys_read_at(source, buffer, MIN(end - at, STRIDE), at);
         struct write_request request = {(int64_t)at, (uint64_t)count, buffer, NULL, 0, 0};
         if (count > 0)
             count = ACT(is_logged, capture_write(&change, fd, &request),
@@ -113,15 +122,16 @@ int act_overwrite(struct spot spot, int source, uint64_t size)
         error = ACT(spot.is_logged, capture_truncate(&change, fd, (int64_t)size),
                     SYS(ftruncate, fd, size));
     capture_closing((unsigned)fd, (unsigned)fd);
-    sys_close(fd);
-    return error;
+    int close_error =
+        (int)SYS(close, fd); /* a network file system may tell of a failure only now */
+    return error ? error : close_error;
 }
 
 bool owner_can_be_restored(const struct file_state *now, const struct file_state *wanted)
 {
-    if (geteuid() == 0)
+    if (own_uid() == 0)
         return now->uid != wanted->uid || now->gid != wanted->gid;
-    return now->gid != wanted->gid && now->uid == geteuid() && group_member(wanted->gid);
+    return now->gid != wanted->gid && now->uid == own_uid() && group_member(wanted->gid);
 }
 
 static bool is_beyond_us(int error, const char *name)
@@ -134,8 +144,8 @@ static int set_xattrs(struct spot spot, mode_t *mode, const struct xattrs *wante
 {
     char *path = memory_format("/proc/self/fd/%d/%s", spot.dirfd, spot.name);
     struct xattrs now;
-    int error = 0;
-    bool differ = xattrs_read(&now, path) && !xattrs_are_equal(&now, wanted);
+    int error = xattrs_read(&now, path);
+    bool differ = !error && !xattrs_are_equal(&now, wanted);
     if (differ && !S_ISLNK(*mode) && !(*mode & S_IWUSR))
         act_chmod(spot, *mode | S_IWUSR);
     for (size_t i = 0; differ && !error && i < now.count + wanted->count; i++) {
@@ -152,7 +162,7 @@ static int set_xattrs(struct spot spot, mode_t *mode, const struct xattrs *wante
         *mode = 0; /* an ACL sets the mode too */
     xattrs_release(&now);
     free(path);
-    return error;
+    return error == -ENODATA ? 0 : error;
 }
 
 int act_set_attributes(struct spot spot, const struct file_state *now,
@@ -160,11 +170,12 @@ int act_set_attributes(struct spot spot, const struct file_state *now,
 {
     mode_t mode = now->mode;
     mode_t wanted_mode = wanted->mode;
-    uid_t owner = geteuid() == 0 ? wanted->uid : now->uid;
-    bool is_given = owner_can_be_restored(now, wanted) &&
-                    ACT_ON_ATTRIBUTE(spot, RECORD_CHOWN,
-                                     SYS(fchownat, spot.dirfd, spot.name, owner, wanted->gid,
-                                         AT_SYMLINK_NOFOLLOW)) == 0;
+    uid_t owner = own_uid() == 0 ? wanted->uid : now->uid;
+    int error = owner_can_be_restored(now, wanted) ? act_chown(spot, owner, wanted->gid) : -EPERM;
+    /* The file system may have no owners, and a user namespace may not know this one. */
+    if (error && error != -EPERM && error != -EINVAL && error != -EOPNOTSUPP && error != -ENOSYS)
+        return error;
+    bool is_given = !error;
     if (is_given)
         mode &= (mode_t) ~(S_ISUID | S_ISGID);
     /* A program must not come back running as someone else. */
@@ -172,7 +183,7 @@ int act_set_attributes(struct spot spot, const struct file_state *now,
         wanted_mode &= (mode_t)~S_ISUID;
     if (S_ISREG(mode) && !is_given && now->gid != wanted->gid)
         wanted_mode &= (mode_t)~S_ISGID;
-    int error = xattrs ? set_xattrs(spot, &mode, xattrs) : 0;
+    error = xattrs ? set_xattrs(spot, &mode, xattrs) : 0;
     bool needs_mode =
         !S_ISLNK(wanted_mode) && (mode != wanted_mode || (is_given && S_ISDIR(wanted_mode)));
     int mode_error = needs_mode ? act_chmod(spot, wanted_mode) : 0;

@@ -1,4 +1,7 @@
-/* The net effect of a run, and taking it back. */
+/*
+ * The net effect of a run, and taking it back. Nothing here prints. Loading can't fail: what could
+ * not be read is an unknown node or an unreachable place. Effects can be released twice.
+ */
 #ifndef WAYBACK_EFFECT_H
 #define WAYBACK_EFFECT_H
 
@@ -33,16 +36,16 @@ struct run_effects {
 void run_effects_load(struct run_effects *effects, const struct journal *journal);
 void run_effects_release(struct run_effects *effects);
 
-/*
- * Puts back what the run changed, at or beneath `paths` if any are given. A path that is already
- * as it was is passed over, so an interrupted undo is finished by calling this again. Redoing is
- * the same the other way round: it brings back what the run left.
- */
 enum undo_direction {
     UNDO_BACKWARD,
     UNDO_FORWARD,
 };
 
+/*
+ * Puts back what the run changed, at or beneath `paths` if any are given. A path that is already
+ * as it was is passed over, so an interrupted undo is finished by calling this again. Redoing is
+ * the same the other way round: it brings back what the run left.
+ */
 enum restore_outcome run_undo(const struct journal *journal, enum undo_direction direction,
                               const char *const *paths, size_t path_count,
                               const struct restore_options *options);

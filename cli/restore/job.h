@@ -4,6 +4,9 @@
  *
  * Every content is rebuilt into a hidden directory before anything is changed, because changing
  * things moves the files and logs that rebuilding reads. Each change is then one recorded call.
+ *
+ * Add items, call item_plan on each, then job_finish. A failure refuses the item that it concerns,
+ * with the reason, and the others go on.
  */
 #ifndef WAYBACK_JOB_H
 #define WAYBACK_JOB_H
@@ -59,6 +62,7 @@ struct job {
     struct item **items;              /* each after the directories that hold it */
     size_t count;
 
+    int match_error; /* a failure to read, which a comparison took for a difference */
     struct staging *stagings;
     struct relocation *relocations;
     size_t relocation_count;
@@ -69,35 +73,47 @@ struct job {
     size_t steps;
 };
 
-/* plan.c */
+/* job.c */
 struct item *job_add(struct job *job, const char *base, const char *rest, struct node want,
                      struct node live);
+/* An item that is only reported. */
+void job_add_refusal(struct job *job, const char *path, enum restore_action action,
+                     const char *detail);
 void item_refuse(struct item *item, enum restore_action action, const char *detail);
-/* Whether the live entry is that node's equal. Times count if `with_times`. */
+void item_fail(struct item *item, int error);
+/* Both report the items, leave the job empty and return its outcome. */
+enum restore_outcome job_finish(struct job *job);
+enum restore_outcome job_report(struct job *job); /* and does no more */
+
+/* match.c: whether the live entry is that node's equal. Times count if `with_times`. */
 bool live_matches(struct job *job, const struct node *node, const struct node *live,
                   bool with_times);
+bool content_matches(struct job *job, const struct node *node, const struct node *live);
+bool attributes_match(struct job *job, const struct node *node, const struct node *live);
+/* Refuses the item if there is a match_error, and clears that. */
+bool item_refuse_if_unread(struct job *job, struct item *item);
+
+/* plan.c */
 void item_plan(struct job *job, struct item *item);
+void item_decide(struct item *item, enum restore_action action);
 /* After each item's own plan: hard links, and directories that can't be emptied. */
 void job_plan_together(struct job *job);
 bool item_clears_first(const struct item *item); /* what stands there can't just be replaced */
 bool item_needs_content(const struct item *item);
 
-/* carry_out.c: reports, releases the job, and returns its outcome. */
-enum restore_outcome job_finish(struct job *job);
-void item_fail(struct item *item, int error);
+void job_plan_links(struct job *job); /* hard_links.c */
+void job_carry_out(struct job *job);  /* carry_out.c */
+void job_rearrange(struct job *job);  /* rearrange.c */
 
 /* paths.c */
 char *item_path(const struct job *job, const struct item *item); /* as things stand now */
 void job_relocate(struct job *job, const char *from, const char *to);
-/* Opens the parent without following a link. Its dirfd, or negative errno, lasts until the next
- * call. */
+/* Opens the parent, following no link. Its dirfd, or negative errno, lasts until the next call. */
 struct spot job_spot(struct job *job, const char *path, bool makes_parents);
 struct spot job_spot_to_reach(struct job *job, const char *path); /* no name in it will change */
 void job_close_spot(struct job *job);
-/* Directories that those had to open up get their modes back, but for one whose mode was just set.
- */
-void job_keep_mode(struct job *job, const char *path);
-void job_relock(struct job *job);
+void job_relock(struct job *job); /* the directories that those had to open up */
+void job_keep_mode(struct job *job, const char *path); /* but not this, whose mode was just set */
 
 /* staging.c */
 struct staging *staging_near(struct job *job, const char *path, int *error);

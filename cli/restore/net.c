@@ -87,6 +87,35 @@ static struct net_slot *slot_for(struct builder *builder, const struct track *tr
     return slot;
 }
 
+/* Why the run may have changed the name before its first record that is left, or NULL. */
+static const char *doubt_about_start(const struct net *net, const struct touch *touch)
+{
+    const struct record *first = record_of(touch->first);
+    int64_t start = (int64_t)net->run;
+    if (track_unreadable(touch->track))
+        return track_unreadable(touch->track);
+    bool was_untouched = first->before.mode && ((first->previous > 0 && first->previous < start) ||
+                                                first->before.ctime + CLOCK_TICK <= start);
+    if (was_untouched)
+        return NULL;
+    return track_may_lack(touch->track, start, first->time)
+               ? WHY_DAMAGED
+               : track_limit_at(net->history, touch->track, start);
+}
+
+static struct node node_before(const struct net *net, const struct touch *touch)
+{
+    if (!touch->first)
+        return track_node_at(net->history, touch->track, net->times[BEFORE]);
+    struct node node = node_sighted(net->history, touch->track, touch->first, net->times[BEFORE]);
+    const char *why = doubt_about_start(net, touch);
+    if (why) {
+        node.presence = NODE_UNKNOWN;
+        node.why = why;
+    }
+    return node;
+}
+
 /* Where its content is lost, the records still tell whether something was there. */
 static struct node node_after(const struct net *net, const struct touch *touch)
 {
@@ -95,6 +124,8 @@ static struct node node_after(const struct net *net, const struct touch *touch)
     struct event *last = touch->last;
     if (!last)
         return track_node_at(history, track, net->times[AFTER]);
+    if (track_unreadable(track))
+        return node_unknown(event_end(last), track_unreadable(track));
     if (!event_leaves_something(history, last))
         return (struct node){.time = event_end(last)};
     /* It may have been changed later in the run through another of its names. */
@@ -121,6 +152,10 @@ static void add_contents(struct builder *builder, const struct node *directory)
         if (node->presence == NODE_PRESENT && node->folder)
             add_contents(builder, node);
     }
+    struct folder_past *folder = directory->folder;
+    const char *why = folder->limits.unreadable ? folder->limits.unreadable : folder->unlisted;
+    if (why)
+        net_note_unreachable(builder->net, anchoring_of(builder, folder, AFTER)->path, why);
     free(listing.children);
 }
 
@@ -129,9 +164,7 @@ static void add_touch(struct builder *builder, const struct touch *touch)
     struct net *net = builder->net;
     struct track *track = touch->track;
     const struct anchoring *place = anchoring_of(builder, track->folder, BEFORE);
-    struct node before = touch->first
-                             ? node_sighted(net->history, track, touch->first, net->times[BEFORE])
-                             : track_node_at(net->history, track, net->times[BEFORE]);
+    struct node before = node_before(net, touch);
     struct node after = node_after(net, touch);
     struct net_slot *slot = NULL;
     if (node_was_there(&before) && !place->is_born) {
@@ -166,7 +199,7 @@ static bool differs(struct builder *builder, const struct net_slot *slot)
     const struct file_state *after = &slot->nodes[AFTER].state;
     if (before->mode != after->mode || before->uid != after->uid || before->gid != after->gid ||
         node_was_there(&slot->nodes[BEFORE]) != node_was_there(&slot->nodes[AFTER]) ||
-        slot->was_touched)
+        slot->was_touched || slot->nodes[BEFORE].presence == NODE_UNKNOWN)
         return true;
     if (S_ISDIR(before->mode))
         return slot->nodes[BEFORE].folder != slot->nodes[AFTER].folder &&
@@ -241,4 +274,16 @@ void net_release(struct net *net)
     free(net->slots);
     free(net->renamed_in);
     free(net->unreachable);
+    free(net->unreachable_whys);
+}
+
+void net_note_unreachable(struct net *net, const char *path, const char *why)
+{
+    size_t known = 0;
+    while (known < net->unreachable_count && strcmp(net->unreachable[known], path) != 0)
+        known++;
+    if (known < net->unreachable_count)
+        return;
+    ARRAY_PUSH(net->unreachable_whys, known, why);
+    ARRAY_PUSH(net->unreachable, net->unreachable_count, arena_string(&net->history->arena, path));
 }

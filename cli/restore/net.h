@@ -14,18 +14,19 @@
 enum side {
     BEFORE,
     AFTER,
+    SIDES,
 };
 
 struct net_slot {
     struct folder_past *anchor;
     const char *rest; /* begins with / */
-    struct node nodes[2];
-    const char *paths[2];            /* absolute, as things stood then */
-    struct net_slot *other_place[2]; /* where what stood here on that side stood on the other */
-    bool was_touched;                /* in ways that its state may not show */
-    bool was_brought;                /* by a rename or a link */
-    bool was_shared;                 /* someone else changed it while the run did */
-    struct item *item;               /* for an undo to fill in */
+    struct node nodes[SIDES];
+    const char *paths[SIDES];            /* absolute, as things stood then */
+    struct net_slot *other_place[SIDES]; /* where what stood here on that side stood on the other */
+    bool was_touched;                    /* in ways that its state may not show */
+    bool was_brought;                    /* by a rename or a link */
+    bool was_shared;                     /* someone else changed it while the run did */
+    struct item *item;                   /* for an undo to fill in */
     UT_hash_handle hh;
 };
 
@@ -33,17 +34,20 @@ struct net {
     struct history *history;
     uint64_t run;
     bool is_reversal;        /* an undo or a redo */
-    int64_t times[2];        /* just before its first change, and at its last */
+    int64_t times[SIDES];    /* just before its first change, and at its last */
     struct net_slot **slots; /* that differ, sorted by path */
     size_t count;
     struct folder_past **renamed_in; /* anchors in which it changed names */
     size_t renamed_in_count;
-    const char **unreachable;
+    const char **unreachable; /* as in struct run_effects */
+    const char **unreachable_whys;
     size_t unreachable_count;
 };
 
+/* It can't fail: what could not be read is unknown or unreachable. */
 void net_load(struct net *net, const struct journal *journal);
 void net_release(struct net *net); /* but for its history */
+void net_note_unreachable(struct net *net, const char *path, const char *why);
 
 /* Also where its content is lost. */
 static inline bool node_was_there(const struct node *node)

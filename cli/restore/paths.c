@@ -57,8 +57,8 @@ void job_close_spot(struct job *job)
 static void unlock(struct job *job, struct spot spot, const char *path, mode_t needed)
 {
     struct file_info info;
-    if (geteuid() == 0 || sys_stat(spot.dirfd, spot.name, AT_SYMLINK_NOFOLLOW, &info) ||
-        !S_ISDIR(info.state.mode) || info.state.uid != geteuid() ||
+    if (own_uid() == 0 || sys_stat(spot.dirfd, spot.name, AT_SYMLINK_NOFOLLOW, &info) ||
+        !S_ISDIR(info.state.mode) || info.state.uid != own_uid() ||
         (info.state.mode & needed) == needed || act_chmod(spot, info.state.mode | S_IRWXU))
         return;
     struct unlocked *unlocked = memory_zeroed(sizeof *unlocked);
@@ -131,8 +131,12 @@ void job_relock(struct job *job)
     for (struct unlocked *unlocked; (unlocked = job->unlocked); free(unlocked)) {
         char *path = relocated(job, unlocked->path, unlocked->relocations_before);
         int parent = path_open_parent(path);
-        if (unlocked->mode)
-            act_chmod((struct spot){parent, path_name(path), job->is_logged}, unlocked->mode);
+        struct spot spot = {parent, path_name(path), job->is_logged};
+        int error = !unlocked->mode ? 0 : parent < 0 ? parent : act_chmod(spot, unlocked->mode);
+        if (error && !error_is_about_path(error))
+            job_add_refusal(job, path, ACTION_FAILED,
+                            arena_format(&job->history->arena, "its mode can't be put back: %s",
+                                         strerror(-error)));
         sys_close(parent);
         free(path);
         free(unlocked->path);

@@ -3,8 +3,8 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "cli/history/path.h"
@@ -19,8 +19,29 @@ struct staging {
     int parent;
     int fd;
     struct file_state fresh; /* the owner that a new file gets */
+    mode_t umask;
     struct staging *next;
 };
+
+static void remove_directory(int parent, const char *name)
+{
+    struct timespec mtime = directory_mtime(parent);
+    sys_empty_directory(parent, name);
+    SYS(unlinkat, parent, name, AT_REMOVEDIR);
+    directory_restore_mtime(parent, mtime);
+}
+
+/* Nothing is to be inherited: each file gets the group and the ACL that it had. */
+static int open_plain(int parent, const char *name)
+{
+    SYS(fchmodat, parent, name, S_IRWXU); /* not every file system has modes */
+    int fd = sys_open(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0);
+    int error = fd < 0 ? fd : (int)SYS(fremovexattr, fd, "system.posix_acl_default");
+    if (fd >= 0 && (!error || error == -ENODATA || error == -EOPNOTSUPP || error == -EPERM))
+        return fd;
+    sys_close(fd);
+    return error;
+}
 
 static int make_in(struct staging *staging, const char *directory)
 {
@@ -29,19 +50,23 @@ static int make_in(struct staging *staging, const char *directory)
     int parent = sys_open(AT_FDCWD, directory, O_PATH | O_DIRECTORY, 0);
     struct timespec mtime = directory_mtime(parent);
     int error = parent < 0 ? parent : (int)SYS(mkdirat, parent, name, S_IRWXU);
+    if (!error) {
+        directory_restore_mtime(parent, mtime);
+        staging->fd = open_plain(parent, name);
+        error = MIN(staging->fd, 0);
+        if (error)
+            remove_directory(parent, name);
+    }
     if (error) {
         sys_close(parent);
         return error;
     }
-    directory_restore_mtime(parent, mtime);
-    /* Nothing is to be inherited: each file gets the group and the ACL that it had. */
-    SYS(fchmodat, parent, name, S_IRWXU);
-    staging->fd = sys_open(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0);
-    fremovexattr(staging->fd, "system.posix_acl_default");
     staging->parent = parent;
     staging->path = path_join(directory, name);
-    staging->fresh = (struct file_state){.uid = geteuid(), .gid = getegid()};
-    return staging->fd < 0 ? staging->fd : 0;
+    staging->fresh = (struct file_state){.uid = own_uid(), .gid = getegid()};
+    staging->umask = umask(0);
+    umask(staging->umask);
+    return 0;
 }
 
 static void climb(char *path)
@@ -75,24 +100,30 @@ static struct staging *make_staging(struct job *job, char *directory, const stru
     return job->stagings = staging;
 }
 
+static struct staging *staging_on_same_mount(struct job *job, const char *parent, int *error)
+{
+    char *directory = memory_string(parent);
+    while (directory[1] && !S_ISDIR(history_at(job->history, directory, TIME_NOW).state.mode))
+        climb(directory);
+    struct file_info info;
+    struct staging *staging = job->stagings;
+    *error = path_stat(directory, &info);
+    while (staging && (staging->mount != info.mount || staging->device != info.device))
+        staging = staging->next;
+    if (!staging && !*error)
+        staging = make_staging(job, directory, &info, error);
+    free(directory);
+    return staging;
+}
+
 struct staging *staging_near(struct job *job, const char *path, int *error)
 {
     char *parent = path_parent(path);
     struct staging *staging = job->stagings;
     while (staging && strcmp(staging->served, parent) != 0)
         staging = staging->next;
-    if (!staging) {
-        char *directory = memory_string(parent);
-        while (directory[1] && !S_ISDIR(history_at(job->history, directory, TIME_NOW).state.mode))
-            climb(directory);
-        struct file_info info;
-        path_stat(directory, &info);
-        for (staging = job->stagings;
-             staging && (staging->mount != info.mount || staging->device != info.device);)
-            staging = staging->next;
-        staging = staging ? staging : make_staging(job, directory, &info, error);
-        free(directory);
-    }
+    if (!staging)
+        staging = staging_on_same_mount(job, parent, error);
     free(staging ? staging->served : parent);
     if (staging)
         staging->served = parent;
@@ -110,22 +141,27 @@ const char *staging_path(const struct staging *staging)
     return staging->path;
 }
 
-static int make_entry(struct job *job, struct item *item, struct spot spot, mode_t mode,
-                      const char **why)
+/* A failure with a `why` is one to rebuild; without, one to write. */
+static struct rebuilt make_entry(struct job *job, const struct node *want, struct spot spot,
+                                 mode_t mode)
 {
-    const struct node *want = &item->want;
-    const char *target;
+    struct rebuilt made = {0};
     if (S_ISLNK(mode)) {
-        *why = node_link_target(job->history, want, &target);
-        return *why ? 0 : (int)SYS(symlinkat, target, spot.dirfd, spot.name);
+        const char *target;
+        made = node_read_link(job->history, want, &target);
+        if (!made.why)
+            made.error = (int)SYS(symlinkat, target, spot.dirfd, spot.name);
+    } else if (!S_ISREG(mode)) {
+        made.error = (int)SYS(mknodat, spot.dirfd, spot.name, mode, want->state.size);
+    } else {
+        int fd = sys_open(spot.dirfd, spot.name, O_RDWR | O_CREAT | O_EXCL, mode);
+        if (fd < 0)
+            return (struct rebuilt){NULL, fd};
+        made = node_rebuild_from(job->history, want, NULL, fd);
+        int close_error = (int)SYS(close, fd);
+        made.error = made.why ? made.error : close_error;
     }
-    if (!S_ISREG(mode))
-        return (int)SYS(mknodat, spot.dirfd, spot.name, mode, want->state.size);
-    int fd = sys_open(spot.dirfd, spot.name, O_RDWR | O_CREAT | O_EXCL, mode);
-    if (fd >= 0)
-        *why = node_rebuild(job->history, want, fd);
-    sys_close(fd);
-    return fd < 0 ? fd : 0;
+    return made;
 }
 
 void item_stage(struct job *job, struct item *item)
@@ -141,33 +177,27 @@ void item_stage(struct job *job, struct item *item)
     char name[NAME_CAPACITY];
     struct spot spot = staging_spot(item->staging, item, name);
     const struct file_state *want = &item->want.state;
-    struct file_state made = item->staging->fresh;
-    made.mode = want->mode & (S_IFMT | ACCESSPERMS);
-    const char *why = NULL;
-    mode_t mask = umask(0);
-    error = make_entry(job, item, spot, made.mode, &why);
-    umask(mask);
-    if (!error && !why)
-        error = act_set_attributes(spot, &made, want, item->xattrs.count ? &item->xattrs : NULL);
-    if (!error && !why && item->sets_times)
+    struct file_state fresh = item->staging->fresh;
+    fresh.mode = want->mode & (S_IFMT | (ACCESSPERMS & ~item->staging->umask));
+    struct rebuilt made = make_entry(job, &item->want, spot, fresh.mode);
+    error = made.error;
+    if (!error && !made.why)
+        error = act_set_attributes(spot, &fresh, want, item->xattrs.count ? &item->xattrs : NULL);
+    if (!error && !made.why && item->sets_times)
         error = act_set_times(spot, want->atime, want->mtime);
-    if (why && (strcmp(why, strerror(ENOSPC)) == 0 || strcmp(why, strerror(EDQUOT)) == 0))
-        item_refuse(item, ACTION_FAILED, why);
-    else if (why)
-        item_refuse(item, ACTION_LOST, why);
+    /* A version that met a full or failing disk is not lost, and --force must not give it up. */
+    if (made.why && !error_is_fault(error))
+        item_refuse(item, ACTION_LOST, made.why);
     else if (error)
         item_fail(item, error);
-    if (why || error)
+    if (made.why || error)
         act_remove(spot, false);
 }
 
 void job_clear_stagings(struct job *job)
 {
     for (struct staging *staging; (staging = job->stagings); free(staging)) {
-        struct timespec mtime = directory_mtime(staging->parent);
-        sys_empty_directory(staging->parent, path_name(staging->path));
-        SYS(unlinkat, staging->parent, path_name(staging->path), AT_REMOVEDIR);
-        directory_restore_mtime(staging->parent, mtime);
+        remove_directory(staging->parent, path_name(staging->path));
         sys_close(staging->fd);
         sys_close(staging->parent);
         free(staging->path);

@@ -1,16 +1,18 @@
 #include "cli/restore/touches.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 #include "cli/history/path.h"
+
+#define WHY_GONE "the run's records there are gone or damaged"
 
 struct search {
     struct net *net;
     struct touch *touches;
     struct event **linked; /* changes to files that have other names */
     size_t linked_count;
+    struct keyed *folders; /* whose catalogs have been searched */
     bool met_links;
 };
 
@@ -88,28 +90,45 @@ static bool may_concern(const struct track *track, uint64_t run)
     return track->is_ready;
 }
 
-static bool search_log(struct search *search, const struct journal_entry *entry)
+/* These three return why the run's records there may not all have been found, or NULL. */
+
+static const char *search_name(struct search *search, struct track *track)
+{
+    bool is_found = search_track(search, track);
+    return track_unreadable(track) ? track_unreadable(track) : is_found ? NULL : WHY_GONE;
+}
+
+static const char *search_catalog(struct search *search, struct folder_past *folder)
+{
+    struct history *history = search->net->history;
+    int64_t start = (int64_t)search->net->run;
+    if (keyed_find(search->folders, (uintptr_t)folder))
+        return NULL;
+    keyed_claim(&search->folders, &history->arena, (uintptr_t)folder, folder);
+    /* Of a directory that is gone all names went, so one listing costs less than asking for each.
+     */
+    if (folder->live_path)
+        folder_load_catalogs(history, folder);
+    else
+        folder_load_names(history, folder);
+    bool is_found = false;
+    for (struct track *track = folder->tracks; track; track = track->hh.next)
+        is_found |= may_concern(track, search->net->run) && search_track(search, track);
+    if (folder->limits.unreadable)
+        return folder->limits.unreadable;
+    bool is_whole = !limits_lose(&folder->limits, start, TIME_NOW) && folder->limits.floor < start;
+    return is_found && is_whole ? NULL : WHY_GONE;
+}
+
+static const char *search_log(struct search *search, const struct journal_entry *entry)
 {
     struct history *history = search->net->history;
     char *directory = path_parent(entry->text);
     const char *name = path_name(entry->text);
     struct folder_past *folder = folder_at(history, directory, entry->time);
     free(directory);
-    if (name[0])
-        return search_track(search, folder_track(history, folder, name));
-    if (folder->harvested_by == search->net)
-        return true;
-    folder->harvested_by = search->net;
-    if (folder->live_path)
-        folder_load_catalogs(history, folder);
-    else
-        folder_load_names(history,
-                          folder); /* all of them went, so this costs less than asking each */
-    bool is_found = false;
-    for (struct track *track = folder->tracks; track; track = track->hh.next)
-        is_found |= may_concern(track, search->net->run) && search_track(search, track);
-    return is_found && !limits_lose(&folder->limits, (int64_t)search->net->run, TIME_NOW) &&
-           folder->limits.floor < (int64_t)search->net->run;
+    return name[0] ? search_name(search, folder_track(history, folder, name))
+                   : search_catalog(search, folder);
 }
 
 static void search_journal(struct search *search, const struct journal *journal, bool skips_older)
@@ -123,15 +142,15 @@ static void search_journal(struct search *search, const struct journal *journal,
             history_skip_before(net->history, journal->entries[i].value);
     for (size_t i = 0; i < journal->entry_count; i++) {
         const struct journal_entry *entry = &journal->entries[i];
-        if (entry->kind != JOURNAL_LOG || entry->text[0] != '/' || search_log(search, entry))
-            continue;
-        size_t known = 0;
-        while (known < net->unreachable_count && strcmp(net->unreachable[known], entry->text) != 0)
-            known++;
-        if (known == net->unreachable_count)
-            ARRAY_PUSH(net->unreachable, net->unreachable_count,
-                       arena_string(&net->history->arena, entry->text));
+        bool is_log = entry->kind == JOURNAL_LOG && entry->text[0] == '/';
+        const char *why = is_log ? search_log(search, entry) : NULL;
+        if (why)
+            net_note_unreachable(net, entry->text, why);
     }
+    if (journal->error)
+        net_note_unreachable(net, "/",
+                             explain_failure(net->history, "the run's journal", journal->error));
+    keyed_release(&search->folders);
 }
 
 struct touch *touches_load(struct net *net, const struct journal *journal)
@@ -142,7 +161,7 @@ struct touch *touches_load(struct net *net, const struct journal *journal)
     if (search.met_links) {
         HASH_CLEAR(hh, search.touches);
         free(search.linked);
-        free(net->unreachable);
+        net_release(net);
         history_close(net->history);
         search = (struct search){.net = net};
         search_journal(&search, journal, false);

@@ -54,10 +54,10 @@ static void add_children(struct job *job, const struct branch *branch)
         if (want || !job->is_copy)
             add_child(job, branch, want, live);
     }
-    if (old.incomplete) {
-        struct item *item = job_add(job, "", branch->source, (struct node){0}, (struct node){0});
-        item_refuse(item, ACTION_LOST, old.incomplete);
-    }
+    if (old.incomplete)
+        job_add_refusal(job, branch->source, ACTION_LOST, old.incomplete);
+    else if (now.incomplete)
+        job_add_refusal(job, branch->path, ACTION_FAILED, now.incomplete);
     free(old.children);
     free(now.children);
 }
@@ -96,12 +96,7 @@ static void drop_items_within(struct job *job, const char *path)
     for (size_t i = 0; i < job->count; i++)
         if (!path_is_within(job->items[i]->rest, path))
             job->items[kept++] = job->items[i];
-    struct item **items = job->items;
-    job->items = NULL;
-    job->count = 0;
-    for (size_t i = 0; i < kept; i++)
-        ARRAY_PUSH(job->items, job->count, items[i]);
-    free(items);
+    job->count = kept;
 }
 
 enum restore_outcome restore_revert(struct history *history, const struct revert_target *targets,
@@ -124,6 +119,19 @@ enum restore_outcome restore_revert(struct history *history, const struct revert
     return job_finish(&job);
 }
 
+static int move_copy(struct job *job, struct spot built, mode_t mode, const char *destination)
+{
+    struct spot spot = job_spot(job, destination, true);
+    /* A directory has to be writable to be moved to another. */
+    bool is_locked = S_ISDIR(mode) && !(mode & S_IWUSR) && act_chmod(built, mode | S_IWUSR) == 0;
+    int error = spot.dirfd < 0 ? spot.dirfd : act_rename(built, spot, RENAME_NOREPLACE);
+    if (!error && is_locked)
+        error = act_chmod(spot, mode);
+    job_close_spot(job);
+    job_relock(job);
+    return error;
+}
+
 /* A new copy is built aside, without history of its own, and arrives by one recorded rename. */
 static enum restore_outcome extract_afresh(struct job *job, struct branch branch)
 {
@@ -142,24 +150,15 @@ static enum restore_outcome extract_afresh(struct job *job, struct branch branch
         const struct item *top = job->items[0];
         outcome = job_finish(job);
         job->is_logged = true;
-        struct spot spot = job_spot(job, destination, true);
-        /* A directory has to be writable to be moved to another. */
-        mode_t mode = top->want.state.mode;
-        bool is_locked =
-            S_ISDIR(mode) && !(mode & S_IWUSR) && act_chmod(built, mode | S_IWUSR) == 0;
         if (!top->is_refused)
-            error = spot.dirfd < 0 ? spot.dirfd : act_rename(built, spot, RENAME_NOREPLACE);
-        if (!error && is_locked)
-            error = act_chmod(spot, mode);
-        job_close_spot(job);
-        job_relock(job);
+            error = move_copy(job, built, top->want.state.mode, destination);
         job_clear_stagings(job);
         free(path);
     }
     if (error)
-        job->options->report(job->options->context, ACTION_FAILED, destination,
-                             strerror(error == -EXDEV ? EACCES : -error));
-    return error ? RESTORE_FAILED : outcome;
+        job_add_refusal(job, destination, ACTION_FAILED,
+                        strerror(error == -EXDEV ? EACCES : -error));
+    return job_report(job) ? RESTORE_FAILED : outcome;
 }
 
 enum restore_outcome restore_extract(struct history *history, const struct node *node,
@@ -175,7 +174,8 @@ enum restore_outcome restore_extract(struct history *history, const struct node 
         return extract_afresh(&job, branch);
     if (is_present_directory(&branch.live)) {
         struct listing there = node_list(history, &branch.live);
-        job.is_logged = there.count > 0; /* with nothing to lose, it need not be littered */
+        /* With nothing to lose, it need not be littered. */
+        job.is_logged = there.count || there.incomplete;
         free(there.children);
     }
     add_branch(&job, branch);

@@ -15,18 +15,13 @@
 /* How long after its record a call may have moved its directory's mtime. */
 #define MTIME_SLACK (100 * NANOS_PER_MILLI)
 
-struct moved_directory {
-    const struct track *track; /* the live name of a directory that the run moved */
-    UT_hash_handle hh;
-};
-
 struct undoing {
     struct net net;
     struct job job;
     enum side wanted;
     const char *const *paths;
     size_t path_count;
-    struct moved_directory *moved;
+    struct keyed *moved; /* the live names of the directories that the run moved */
     uint64_t known_reversal;
     struct folder_past *last_anchor; /* with where it is now */
     struct node anchor_node;
@@ -38,39 +33,39 @@ static enum side left_side(const struct undoing *undoing)
     return undoing->wanted == BEFORE ? AFTER : BEFORE;
 }
 
+static struct node live_at_place(struct undoing *undoing, struct folder_past *folder,
+                                 enum side side, const char **path)
+{
+    struct history *history = undoing->net.history;
+    char *then = folder->live_path ? memory_string(folder->live_path)
+                                   : folder_path_at(history, folder, undoing->net.times[side]);
+    struct node node = history_at(history, then, TIME_NOW);
+    *path = arena_string(&history->arena, then[1] ? then : "");
+    free(then);
+    return node;
+}
+
 /* A directory that is gone may have been made again in its place, by an undo for one. */
 static struct node live_directory(struct undoing *undoing, struct folder_past *folder,
                                   const char **path)
 {
-    struct history *history = undoing->net.history;
-    struct node node = {0};
-    for (int attempt = 0; attempt < 2 && !S_ISDIR(node.state.mode); attempt++) {
-        int64_t time = undoing->net.times[attempt ? undoing->wanted : left_side(undoing)];
-        char *then = folder->live_path ? memory_string(folder->live_path)
-                                       : folder_path_at(history, folder, time);
-        node = history_at(history, then, TIME_NOW);
-        if (!attempt || S_ISDIR(node.state.mode))
-            *path = arena_string(&history->arena, then[1] ? then : "");
-        free(then);
-    }
-    return node;
-}
-
-static bool is_moved_directory(const struct undoing *undoing, const struct track *track)
-{
-    struct moved_directory *found;
-    HASH_FIND_PTR(undoing->moved, &track, found);
-    return found != NULL;
+    struct node node = live_at_place(undoing, folder, left_side(undoing), path);
+    if (S_ISDIR(node.state.mode) || node.presence == NODE_UNKNOWN)
+        return node;
+    const char *other_path;
+    struct node other = live_at_place(undoing, folder, undoing->wanted, &other_path);
+    if (S_ISDIR(other.state.mode))
+        *path = other_path;
+    return other;
 }
 
 static struct node live_beneath(struct undoing *undoing, struct node node, const char *rest)
 {
     char *parts = memory_string(rest + 1);
     for (char *left = parts, *part; (part = strsep(&left, "/"));) {
-        node = S_ISDIR(node.state.mode) ? node_child(undoing->net.history, &node, part)
-                                        : (struct node){.time = TIME_NOW};
+        node = node_child(undoing->net.history, &node, part);
         /* What lies in a directory that is about to move on is in other places. */
-        if (left && is_moved_directory(undoing, node.track))
+        if (left && keyed_find(undoing->moved, (uintptr_t)node.track))
             node = (struct node){.time = TIME_NOW};
     }
     free(parts);
@@ -160,14 +155,16 @@ static void plan_slot(struct undoing *undoing, const struct net_slot *slot)
         item->live = (struct node){.time = TIME_NOW};
     item_plan(&undoing->job, item);
     item->live = live;
-    if (item->source) {
-        item->is_needed = true;
-        item->action = ACTION_MOVE;
-    }
+    if (live.presence == NODE_UNKNOWN)
+        item_refuse(item, ACTION_FAILED, live.why);
+    else if (item->source && !item->is_refused)
+        item_decide(item, ACTION_MOVE);
     if (!item->is_needed || item->is_refused)
         return;
     bool is_free = item->is_moved_away || (item->source && live.presence == NODE_ABSENT);
     const char *conflict = is_free ? NULL : find_conflict(undoing, slot, item);
+    if (item_refuse_if_unread(&undoing->job, item))
+        return;
     if (layout_is_excluded(item->shown, S_ISDIR((live.state.mode ? live : item->want).state.mode)))
         item_refuse(item, ACTION_EXCLUDED, "");
     else if (conflict)
@@ -188,7 +185,9 @@ static void plan_directory_move(struct undoing *undoing, struct item *item, stru
 {
     const char *path;
     struct node live = live_directory(undoing, item->want.folder, &path);
-    if (!S_ISDIR(live.state.mode)) {
+    if (live.presence == NODE_UNKNOWN) {
+        item_refuse(item, ACTION_FAILED, live.why);
+    } else if (!S_ISDIR(live.state.mode)) {
         item_refuse(item, ACTION_CONFLICT,
                     "the directory that is to go there has been removed since");
     } else if (live.track == item->live.track) {
@@ -212,13 +211,18 @@ static void plan_move(struct undoing *undoing, const struct net_slot *slot)
         return;
     if (S_ISDIR(item->want.state.mode)) {
         plan_directory_move(undoing, item, from->item);
-    } else if (item->live.presence == NODE_ABSENT && !from->was_shared && !slot->was_shared &&
-               from->item->want.presence != NODE_UNKNOWN &&
-               !node_check(undoing->net.history, &from->item->want) &&
-               live_matches(&undoing->job, &item->want, &from->item->live, true)) {
+        return;
+    }
+    undoing->job.match_error = 0;
+    if (item->live.presence == NODE_ABSENT && !from->was_shared && !slot->was_shared &&
+        from->item->want.presence != NODE_UNKNOWN &&
+        !node_check(undoing->net.history, &from->item->want) &&
+        live_matches(&undoing->job, &item->want, &from->item->live, true)) {
         item->source = from->item;
         item->source->is_moved_away = true;
     }
+    if (item_refuse_if_unread(&undoing->job, item))
+        item_refuse(from->item, item->action, item->detail);
 }
 
 static void note_moved_directories(struct undoing *undoing)
@@ -229,10 +233,9 @@ static void note_moved_directories(struct undoing *undoing)
         const char *path;
         if (!slot->other_place[BEFORE] || !S_ISDIR(node->state.mode))
             continue;
-        struct moved_directory *moved = arena_zeroed(&undoing->net.history->arena, sizeof *moved);
-        moved->track = live_directory(undoing, node->folder, &path).track;
-        if (moved->track)
-            HASH_ADD_PTR(undoing->moved, track, moved);
+        struct track *track = live_directory(undoing, node->folder, &path).track;
+        if (track)
+            keyed_claim(&undoing->moved, &undoing->net.history->arena, (uintptr_t)track, track);
     }
 }
 
@@ -242,7 +245,7 @@ static void add_directory_time(struct undoing *undoing, struct folder_past *fold
     struct history *history = undoing->net.history;
     const char *path;
     struct node live = live_directory(undoing, folder, &path);
-    int64_t mtimes[2];
+    int64_t mtimes[SIDES];
     for (enum side side = BEFORE; side <= AFTER; side++) {
         int64_t time = undoing->net.times[side];
         struct track *track = folder_place_at(history, folder, time).track;
@@ -259,6 +262,18 @@ static void add_directory_time(struct undoing *undoing, struct folder_past *fold
     struct item *item = job_add(&undoing->job, path, "", live, live);
     item->want.state.mtime = mtimes[undoing->wanted];
     item->sets_times = true;
+}
+
+/* `place` is a file, or a directory with or without a / at its end. */
+static bool may_hide_named(const struct undoing *undoing, const char *place)
+{
+    char *top = path_name(place)[0] ? memory_string(place) : path_parent(place);
+    bool overlaps = undoing->path_count == 0;
+    for (size_t i = 0; i < undoing->path_count; i++)
+        overlaps |=
+            path_is_within(top, undoing->paths[i]) || path_is_within(undoing->paths[i], top);
+    free(top);
+    return overlaps;
 }
 
 static void plan(struct undoing *undoing)
@@ -283,11 +298,10 @@ static void plan(struct undoing *undoing)
         if (item && item->source && item->is_refused)
             item->source->is_refused = true;
     }
-    for (size_t i = 0; !undoing->path_count && i < net->unreachable_count; i++) {
-        struct item *item =
-            job_add(&undoing->job, "", net->unreachable[i], (struct node){0}, (struct node){0});
-        item_refuse(item, ACTION_LOST, "the run's records there are gone or damaged");
-    }
+    for (size_t i = 0; i < net->unreachable_count; i++)
+        if (may_hide_named(undoing, net->unreachable[i]))
+            job_add_refusal(&undoing->job, net->unreachable[i], ACTION_LOST,
+                            net->unreachable_whys[i]);
 }
 
 enum restore_outcome run_undo(const struct journal *journal, enum undo_direction direction,
@@ -302,7 +316,7 @@ enum restore_outcome run_undo(const struct journal *journal, enum undo_direction
                                .if_not_empty = ACTION_CONFLICT};
     plan(&undoing);
     enum restore_outcome outcome = job_finish(&undoing.job);
-    HASH_CLEAR(hh, undoing.moved);
+    keyed_release(&undoing.moved);
     net_release(&undoing.net);
     history_close(undoing.net.history);
     return outcome;
