@@ -23,7 +23,7 @@ static bool take_lock(int operation, int64_t patience)
     while (lock_fd >= 0 && SYS(flock, lock_fd, operation | LOCK_NB) == -EWOULDBLOCK) {
         if (sys_clock(CLOCK_MONOTONIC) >= deadline)
             return false;
-        sys_sleep(NANOS_PER_MILLI / 2);
+        sys_sleep(READERS_POLL);
     }
     return true;
 }
@@ -46,7 +46,7 @@ void readers_leave(void)
         readers_admit();
 }
 
-bool readers_exclude(int64_t patience)
+bool readers_exclude(void)
 {
-    return take_lock(LOCK_EX, patience);
+    return take_lock(LOCK_EX, 0);
 }

@@ -5,15 +5,16 @@
 #ifndef WAYBACK_READERS_H
 #define WAYBACK_READERS_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "sys.h"
+
+#define READERS_POLL (NANOS_PER_MILLI / 2) /* between one try for the lock and the next */
 
 /* Calls nest. */
 void readers_enter(void);
 void readers_leave(void);
 
-/* Waits for a moment without readers, and keeps new ones waiting. False if none came in time. */
-bool readers_exclude(int64_t patience);
+/* Keeps new readers waiting until readers_admit. False if there are some now. */
+bool readers_exclude(void);
 void readers_admit(void);
 
 #endif

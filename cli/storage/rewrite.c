@@ -52,6 +52,7 @@ struct job {
     uint64_t blob_bytes;
     uint64_t pinned_bytes;
     bool loses_records;
+    bool is_being_read;
     struct numbers copied_segments; /* by their offset in the draft */
     struct numbers named_blobs;
     struct numbers freed_blobs;
@@ -299,8 +300,9 @@ static void delete_own_blob(void *context, uint64_t number)
         delete_blob(context, number);
 }
 
-static int swap_and_delete_blobs(struct job *job)
+static int swap_and_delete_blobs(void *context)
 {
+    struct job *job = context;
     int error = draft_commit(&job->draft);
     job->rewrite->was_rewritten = !error;
     bool frees_blobs = !error && numbers_count(&job->freed_blobs);
@@ -320,17 +322,30 @@ static int swap_and_delete_blobs(struct job *job)
     return error ? error : job->error;
 }
 
-static int swap_between_readers(void *context)
+static int swap_unless_read(void *context)
 {
-    static bool readers_linger;
     struct job *job = context;
-    enum effort effort = job->rewrite->effort;
-    /* Whoever asked for this does not wait for ever on a reader whose output is being paged. */
-    readers_linger = !readers_exclude(readers_linger ? 0 : EFFORTS[effort].patience);
-    bool yields = readers_linger && effort == EFFORT_BACKGROUND;
-    int error = yields ? -EBUSY : swap_and_delete_blobs(job);
+    job->is_being_read = !readers_exclude();
+    int error = job->is_being_read ? -EBUSY : swap_and_delete_blobs(job);
     readers_admit();
+    return error;
+}
+
+static int swap_between_readers(struct job *job)
+{
+    static bool readers_linger; /* patience is spent once, not on each log */
+    enum effort effort = job->rewrite->effort;
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + (readers_linger ? 0 : EFFORTS[effort].patience);
+    int error = collector_hurry(swap_unless_read, job);
+    while (job->is_being_read && sys_clock(CLOCK_MONOTONIC) < deadline) {
+        sys_sleep(READERS_POLL);
+        error = collector_hurry(swap_unless_read, job);
+    }
+    readers_linger = job->is_being_read;
     job->rewrite->damaged_count = job->packer.damaged_count;
+    /* Whoever asked for this does not wait for ever on a reader whose output is being paged. */
+    if (readers_linger && effort != EFFORT_BACKGROUND)
+        return collector_hurry(swap_and_delete_blobs, job);
     return error;
 }
 
@@ -361,7 +376,7 @@ static int run_job(struct job *job)
     int error = find_room_and_write(job);
     if (!error)
         error = draft_catch_up(&job->draft);
-    return error ? error : collector_hurry(swap_between_readers, job);
+    return error ? error : swap_between_readers(job);
 }
 
 int log_rewrite(const char *path, struct rewrite *rewrite)
