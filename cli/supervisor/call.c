@@ -17,6 +17,8 @@
 
 #define UNWATCHED_CALL_TIME (2 * NANOS_PER_MILLI)
 
+static const struct kernel_version FIRST_TO_KEEP_ANSWERS = {6, 18};
+
 static int listener;
 static int messages;
 static bool answers_can_be_lost;
@@ -26,7 +28,7 @@ void calls_start(int listener_fd, int message_pipe)
 {
     listener = listener_fd;
     messages = message_pipe;
-    answers_can_be_lost = !kernel_is_at_least(6, 18);
+    answers_can_be_lost = !kernel_is_at_least(FIRST_TO_KEEP_ANSWERS);
 }
 
 void calls_note_sandbox(void)
@@ -34,7 +36,7 @@ void calls_note_sandbox(void)
     has_sandbox = true;
 }
 
-struct call *call_new(pid_t thread, int number, const long arguments[6])
+struct call *call_new(pid_t thread, int number, const long arguments[CALL_ARGUMENTS])
 {
     const struct rule *rule = rule_find(number, arguments);
     if (!rule)

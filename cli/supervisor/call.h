@@ -27,9 +27,9 @@ struct call {
     pid_t thread;
     struct client *client;
     const struct rule *rule;
-    long arguments[6];
+    long arguments[CALL_ARGUMENTS];
     long number; /* with `local`: the same call, as we would make it */
-    long local[6];
+    long local[CALL_ARGUMENTS];
     struct place places[2];
     size_t place_count;
     int working_directory; /* for a call that takes no dirfd, or -1 */
@@ -56,7 +56,8 @@ static inline int call_flags(const struct call *call)
 /* call.c */
 
 void calls_start(int listener, int message_pipe);
-struct call *call_new(pid_t thread, int number, const long arguments[6]); /* NULL if not ours */
+struct call *call_new(pid_t thread, int number,
+                      const long arguments[CALL_ARGUMENTS]); /* NULL if not ours */
 void call_serve(struct call *call);
 void call_free(struct call *call);
 

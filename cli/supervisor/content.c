@@ -123,6 +123,7 @@ void serve_copy(struct call *call)
     call_answer(call, result);
 }
 
+/* truncate(path, length), or ftruncate(fd, length) */
 void serve_truncate(struct call *call)
 {
     const struct place *place = call->places;

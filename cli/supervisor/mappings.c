@@ -33,6 +33,7 @@ static void save_range(struct call *call, int fd, uint64_t offset, uint64_t leng
     ARRAY_PUSH(client->mapped, client->mapped_count, sys_open(AT_FDCWD, link, O_PATH, 0));
 }
 
+/* mmap(address, length, protection, flags, fd, offset) */
 void serve_map(struct call *call)
 {
     uint64_t length = (uint64_t)call_argument(call, 2);
@@ -68,6 +69,7 @@ static void wake_mapping(struct call *call, char *line)
     descriptor_close(fd);
 }
 
+/* mprotect(address, length, protection) */
 void serve_protect(struct call *call)
 {
     if (!call->client->has_sleeping_map || !call_is_recorded(call))

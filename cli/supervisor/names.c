@@ -70,6 +70,7 @@ void serve_create(struct call *call)
         create(call, type ? type : S_IFREG);
 }
 
+/* symlink(target, path), or symlinkat(target, dirfd, path) */
 void serve_symlink(struct call *call)
 {
     if (call_copy_string(call, 1, PATH_MAX))

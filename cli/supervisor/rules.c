@@ -114,7 +114,7 @@ const struct rule RULES[] = {
 
 const size_t RULE_COUNT = sizeof RULES / sizeof *RULES;
 
-const struct rule *rule_find(int number, const long arguments[6])
+const struct rule *rule_find(int number, const long arguments[CALL_ARGUMENTS])
 {
     for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++) {
         if (rule->number != number)

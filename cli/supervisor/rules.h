@@ -8,6 +8,10 @@
 
 struct call;
 
+enum {
+    CALL_ARGUMENTS = 6
+};
+
 /* Arguments are numbered from 1, so that 0 can mean that a call has no such argument. */
 typedef uint8_t argument_number;
 
@@ -38,7 +42,8 @@ struct rule {
 extern const struct rule RULES[];
 extern const size_t RULE_COUNT;
 
-const struct rule *rule_find(int number, const long arguments[6]); /* as the filter decides */
+const struct rule *rule_find(int number,
+                             const long arguments[CALL_ARGUMENTS]); /* as the filter decides */
 
 /* names.c */
 void serve_open(struct call *call);

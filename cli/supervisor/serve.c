@@ -30,7 +30,7 @@ static void serve_next(int listener)
     struct seccomp_notif notice = {0};
     if (ioctl(listener, SECCOMP_IOCTL_NOTIF_RECV, &notice) != 0)
         return;
-    long arguments[6];
+    long arguments[CALL_ARGUMENTS];
     memcpy(arguments, notice.data.args, sizeof arguments);
     struct call *call = call_new((pid_t)notice.pid, notice.data.nr, arguments);
     assert(call); /* the filter was compiled from the same rules */

@@ -25,8 +25,11 @@
 #include "sys.h"
 
 enum {
-    CHANNEL_FD = 3
+    CHANNEL_FD = 3,
+    PID_TEXT_CAPACITY = 16,
 };
+
+static const struct kernel_version FIRST_WITH_KILLABLE_WAIT = {5, 19};
 
 /* Nothing here may use write or close between the filter's installation and its handover. */
 static bool send_number(int channel, int number, int fd)
@@ -59,14 +62,16 @@ static int receive(int channel)
     return number;
 }
 
-bool kernel_is_at_least(long major, long minor)
+bool kernel_is_at_least(struct kernel_version wanted)
 {
     struct utsname system;
     if (uname(&system) != 0)
         return false;
     char *rest;
     long running = strtol(system.release, &rest, 10);
-    return running != major ? running > major : *rest && strtol(rest + 1, NULL, 10) >= minor;
+    if (running != wanted.major)
+        return running > wanted.major;
+    return *rest && strtol(rest + 1, NULL, 10) >= wanted.minor;
 }
 
 /* Every trapped call fails once the supervisor is gone, so only SIGKILL may end it early. */
@@ -98,7 +103,7 @@ static void leave_program_behind(int channel, char **words)
 
 static bool can_reach(pid_t program, int its_channel)
 {
-    char byte = 0, own_pid[16] = "";
+    char byte = 0, own_pid[PID_TEXT_CAPACITY] = "";
     struct iovec place = {&byte, 1};
     int pidfd = (int)SYS(pidfd_open, program, 0);
     int fd = (int)SYS(pidfd_getfd, pidfd, its_channel, 0);
@@ -158,7 +163,7 @@ static const char *hand_over(int channel)
 
 const char *supervisor_enter(char **words)
 {
-    if (!kernel_is_at_least(5, 19))
+    if (!kernel_is_at_least(FIRST_WITH_KILLABLE_WAIT))
         return "supervision needs Linux 5.19 or later";
     int channel[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, channel) != 0)

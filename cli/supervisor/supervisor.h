@@ -22,6 +22,11 @@ void supervisor_serve(int listener);
 /* Installs the filter, and returns its listener or a negative errno. */
 int filter_install(void);
 
-bool kernel_is_at_least(long major, long minor);
+struct kernel_version {
+    long major;
+    long minor;
+};
+
+bool kernel_is_at_least(struct kernel_version wanted);
 
 #endif

@@ -68,6 +68,7 @@ static bool is_fault(long number)
            number == SIGTRAP || number == SIGSYS || number == SIGABRT;
 }
 
+/* rt_sigaction(signal, &action, &old) */
 void serve_signal_action(struct call *call)
 {
     struct {
@@ -201,7 +202,7 @@ void watch_end(struct watch *watch)
         resume(watch->thread, watch->status, !watch->was_traced);
 }
 
-/* A thread has one tracer, so we give way to a debugger. */
+/* ptrace(request, thread). A thread has one tracer, so we give way to a debugger. */
 void serve_trace(struct call *call)
 {
     bool is_of_itself = call_argument(call, 1) == PTRACE_TRACEME;
