@@ -9,8 +9,7 @@
 enum {
     THOROUGH_LEVEL = 13, /* the first at which zstd weighs its matches, in a block of our size */
     QUICK_LEVEL = 3,
-    /* Of those that compress at all. Most histories have no more; the rest must not take all day.
-     */
+    /* That compress at all. Most histories have no more, and the rest must not take all day. */
     THOROUGH_BLOCKS = 8,
 };
 

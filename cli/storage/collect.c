@@ -2,13 +2,11 @@
 
 #include <stdlib.h>
 #include <sys/param.h>
-#include <sys/statvfs.h>
 
 #include "cli/history/journal.h"
-#include "cli/history/path.h"
 #include "cli/history/segment_format.h"
+#include "cli/storage/budgets.h"
 #include "cli/storage/draft.h"
-#include "cli/storage/timeline.h"
 #include "cli/storage/trim.h"
 #include "cli/support/message.h"
 #include "cli/support/snapshots.h"
@@ -16,37 +14,7 @@
 enum {
     /* Versions share bytes, so a cut may free less than it seemed to, and is then made again. */
     ROUND_LIMIT = 64,
-    /* In the background, limits are given this fraction as slack, so that rewrites are rare. */
-    SLACK_FRACTION = 10,
-    SMALL_DISK_FRACTION = 10,
     CACHE_BUDGET = 96 * 1024 * 1024,
-};
-
-/* A limit that many places share: max-total for all under one config, min-free for one disk. */
-struct budget {
-    enum rule_kind kind;
-    const struct rule *rule;
-    uint64_t device;
-    const char *home; /* any that it covers */
-    uint64_t used;
-    uint64_t excess;
-    int64_t cut;
-    struct timeline timeline;
-};
-
-/* The budgets that one place counts against: at most one of each kind. */
-struct share {
-    size_t budgets[2];
-    size_t count;
-};
-
-struct budgets {
-    struct collection *collection;
-    const struct scope *scope;
-    struct budget *all;
-    size_t count;
-    struct share *shares; /* for each place */
-    const struct share *current;
 };
 
 int64_t collection_limit(struct collection *collection, const struct rule *rule, int64_t cut)
@@ -102,123 +70,9 @@ static struct trim_order order_by_age(struct collection *collection, const struc
                                .overdue = cut - slack};
 }
 
-uint64_t free_space_shortfall(const char *path, const struct rule *min_free)
-{
-    struct statvfs disk;
-    if (!min_free->is_on || statvfs(path, &disk) != 0 || !disk.f_blocks)
-        return 0;
-    uint64_t wanted = (uint64_t)min_free->value;
-    /* The default would leave no room at all for history on a small disk. */
-    if (!min_free->origin)
-        wanted = MIN(wanted, (uint64_t)disk.f_blocks * disk.f_frsize / SMALL_DISK_FRACTION);
-    uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
-    return wanted > available ? wanted - available : 0;
-}
-
-static void join_budget(struct budgets *budgets, size_t place, struct budget wanted)
-{
-    size_t i = 0;
-    while (i < budgets->count &&
-           (budgets->all[i].kind != wanted.kind || budgets->all[i].device != wanted.device ||
-            budgets->all[i].rule->origin != wanted.rule->origin))
-        i++;
-    if (i == budgets->count)
-        ARRAY_PUSH(budgets->all, budgets->count, wanted);
-    budgets->shares[place].budgets[budgets->shares[place].count++] = i;
-}
-
-static void find_budgets(struct budgets *budgets)
-{
-    const struct scope *scope = budgets->scope;
-    budgets->shares = memory_zeroed((scope->count + 1) * sizeof *budgets->shares);
-    for (size_t i = 0; i < scope->count && !budgets->collection->is_partial; i++) {
-        const char *home = scope->places[i].home;
-        const struct rules *rules = rules_for(home);
-        struct file_info info;
-        if (rules->is_broken || path_stat(home, &info) != 0)
-            continue;
-        for (enum rule_kind kind = RULE_MAX_TOTAL; kind <= RULE_MIN_FREE; kind++)
-            if (rules->of[kind].is_on)
-                join_budget(budgets, i,
-                            (struct budget){.kind = kind,
-                                            .rule = &rules->of[kind],
-                                            .device = kind == RULE_MIN_FREE ? info.device : 0,
-                                            .home = home});
-    }
-}
-
-static bool measure_excess(struct budgets *budgets)
-{
-    for (size_t i = 0; i < budgets->count; i++)
-        budgets->all[i].used = 0;
-    for (size_t i = 0; i < budgets->scope->count; i++) {
-        const struct share *share = &budgets->shares[i];
-        uint64_t space = share->count ? place_space(&budgets->scope->places[i]) : 0;
-        for (size_t j = 0; j < share->count; j++)
-            budgets->all[share->budgets[j]].used += space;
-    }
-    bool is_any_over = false;
-    for (struct budget *budget = budgets->all; budget < budgets->all + budgets->count; budget++) {
-        uint64_t limit = (uint64_t)budget->rule->value;
-        if (budget->kind == RULE_MIN_FREE)
-            budget->excess = free_space_shortfall(budget->home, budget->rule);
-        else
-            budget->excess = budget->used > limit ? budget->used - limit : 0;
-        if (budget->excess && budget->kind == RULE_MAX_TOTAL && budgets->collection->is_automatic)
-            budget->excess += limit / SLACK_FRACTION;
-        is_any_over |= budget->excess > 0;
-    }
-    return is_any_over;
-}
-
-static void sample_record(void *context, const struct stored_record *stored, uint64_t space)
-{
-    const struct budgets *budgets = context;
-    for (size_t i = 0; i < budgets->current->count; i++) {
-        struct budget *budget = &budgets->all[budgets->current->budgets[i]];
-        /* What an earlier cut left is protected, and can't be counted on. */
-        if (budget->excess && stored->record.kind != RECORD_FLOOR &&
-            stored_end_time(stored) > budget->cut)
-            timeline_add(&budget->timeline, stored_end_time(stored), space);
-    }
-}
-
-/* Moves each overdrawn budget's cut on by as much as should mend it. False if none could move. */
-static bool advance_cuts(struct budgets *budgets)
-{
-    if (!budgets->count || !measure_excess(budgets))
-        return false;
-    for (size_t i = 0; i < budgets->scope->count; i++) {
-        struct place_files files = place_list(&budgets->scope->places[i]);
-        budgets->current = &budgets->shares[i];
-        place_scan(&budgets->scope->places[i], &files, sample_record, budgets);
-        place_files_release(&files);
-    }
-    bool has_advanced = false;
-    for (struct budget *budget = budgets->all; budget < budgets->all + budgets->count; budget++) {
-        int64_t cut = collection_limit(budgets->collection, budget->rule,
-                                       timeline_cut(&budget->timeline, budget->excess));
-        timeline_release(&budget->timeline);
-        has_advanced |= cut > budget->cut;
-        budget->cut = MAX(budget->cut, cut);
-        if (budget->kind == RULE_MAX_TOTAL &&
-            budget->rule->origin == rules_for(NULL)->of[RULE_MAX_TOTAL].origin)
-            budgets->collection->general_cut = MAX(budgets->collection->general_cut, cut);
-    }
-    return has_advanced;
-}
-
-static int64_t budget_cut(const struct budgets *budgets, size_t place)
-{
-    int64_t cut = 0;
-    for (size_t i = 0; budgets->count && i < budgets->shares[place].count; i++)
-        cut = MAX(cut, budgets->all[budgets->shares[place].budgets[i]].cut);
-    return cut;
-}
-
 static struct trim_order order_by_budget(const struct budgets *budgets, size_t place)
 {
-    int64_t cut = budget_cut(budgets, place);
+    int64_t cut = budgets_cut(budgets, place);
     return (struct trim_order){.cut = cut, .overdue = cut};
 }
 
@@ -239,11 +93,11 @@ static void compact_and_trim(struct collection *collection, const struct place *
 
 static void rehearse(struct collection *collection, struct budgets *budgets)
 {
-    advance_cuts(budgets);
+    budgets_advance(budgets);
     for (size_t i = 0; i < budgets->scope->count; i++) {
         const struct place *place = &budgets->scope->places[i];
         int64_t cut =
-            MAX(order_by_age(collection, rules_for(place->home)).cut, budget_cut(budgets, i));
+            MAX(order_by_age(collection, rules_for(place->home)).cut, budgets_cut(budgets, i));
         trim_place(collection, place,
                    (struct trim_order){.cut = cut, .overdue = cut, .weighs_names = true});
     }
@@ -258,12 +112,12 @@ static void perform(struct collection *collection, struct budgets *budgets)
         trim_prepare(collection, &places[i], order_by_age(collection, rules_for(places[i].home)));
     for (size_t i = 0; i < scope->count; i++)
         compact_and_trim(collection, &places[i]);
-    for (int round = 0; round < ROUND_LIMIT && advance_cuts(budgets); round++) {
+    for (int round = 0; round < ROUND_LIMIT && budgets_advance(budgets); round++) {
         for (size_t i = 0; i < scope->count; i++)
-            if (budget_cut(budgets, i))
+            if (budgets_cut(budgets, i))
                 trim_prepare(collection, &places[i], order_by_budget(budgets, i));
         for (size_t i = 0; i < scope->count; i++)
-            if (budget_cut(budgets, i))
+            if (budgets_cut(budgets, i))
                 trim_place(collection, &places[i], order_by_budget(budgets, i));
     }
 }
@@ -273,14 +127,13 @@ void collect(struct collection *collection, const struct scope *scope)
     block_cache_set_budget(CACHE_BUDGET);
     find_horizons(collection);
     collection->general_cut = order_by_age(collection, rules_for(NULL)).cut;
-    struct budgets budgets = {.collection = collection, .scope = scope};
-    find_budgets(&budgets);
+    struct budgets budgets;
+    budgets_find(&budgets, collection, scope);
     if (collection->is_dry_run)
         rehearse(collection, &budgets);
     else
         perform(collection, &budgets);
-    free(budgets.all);
-    free(budgets.shares);
+    budgets_release(&budgets);
 }
 
 void collection_release(struct collection *collection)

@@ -12,6 +12,11 @@
 #include "cli/storage/rules.h"
 #include "cli/storage/scope.h"
 
+enum {
+    /* In the background, limits are given this fraction as slack, so that rewrites are rare. */
+    SLACK_FRACTION = 10,
+};
+
 /* The caller sets the first group of fields and zeroes the rest, and reads the second after. */
 struct collection {
     bool is_automatic;
@@ -22,7 +27,6 @@ struct collection {
     /* In a dry run: told of each path that would lose its history up to `time`. May be NULL. */
     void (*report)(const char *path, int64_t time, uint64_t space);
 
-    size_t packed_logs;
     struct numbers trimmed_paths;
     uint64_t collected_space; /* as it was before compaction */
     int64_t general_cut;      /* by the user's rules, nothing older is wanted anywhere */

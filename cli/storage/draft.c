@@ -26,9 +26,7 @@ static uint64_t random_number(void)
 
 static char *new_path_in(const char *directory)
 {
-    char name[NAME_CAPACITY];
-    numbered_name_format(name, DRAFT_PREFIX, random_number());
-    return path_join(directory, name);
+    return numbered_path(directory, DRAFT_PREFIX, random_number());
 }
 
 /* -EOPNOTSUPP if the file system has no unnamed files, or there is no /proc to name one by. */

@@ -30,6 +30,13 @@ char *state_path(const char *name)
     return state ? path_join(state, name) : NULL;
 }
 
+char *numbered_path(const char *directory, const char *prefix, uint64_t number)
+{
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, prefix, number);
+    return path_join(directory, name);
+}
+
 static int remove_listed(void *context, const char *name, unsigned char type);
 
 /* Removes all that it can, also where the directory's mode forbids that. */

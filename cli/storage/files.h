@@ -10,6 +10,9 @@
 /* For the caller to free. NULL if there is no state directory. */
 char *state_path(const char *name);
 
+/* Of a blob, a tombstone or a draft in `directory`; for the caller to free. */
+char *numbered_path(const char *directory, const char *prefix, uint64_t number);
+
 static inline bool name_has_prefix(const char *name, const char *prefix)
 {
     return strncmp(name, prefix, strlen(prefix)) == 0;

@@ -22,6 +22,7 @@
 #include "cli/storage/known.h"
 #include "cli/storage/leftovers.h"
 #include "cli/storage/numbers.h"
+#include "cli/storage/records.h"
 #include "cli/storage/scan.h"
 #include "cli/support/message.h"
 #include "cli/support/show.h"
@@ -77,7 +78,7 @@ static void study_record(void *context, const struct stored_record *stored, uint
 {
     struct forgetting *forgetting = context;
     const struct record *record = &stored->record;
-    if (record->kind == RECORD_FLOOR && strcmp(record->program, "forget") == 0 &&
+    if (record->kind == RECORD_FLOOR && strcmp(record->program, FLOOR_BY_FORGET) == 0 &&
         forgetting->place->only_name)
         return;
     forgetting->found++;
@@ -248,7 +249,7 @@ static void forget_name(struct forgetting *forgetting, const struct place *place
     forgetting->needs_floor = false;
     for (size_t i = 0; i < files.log_count; i++)
         scan_log_at(files.logs[i], note_target, forgetting);
-    struct record floor = floor_record(place->only_name, forgetting->last_time, 0, "forget");
+    struct record floor = floor_record(place->only_name, forgetting->last_time, 0, FLOOR_BY_FORGET);
     struct rewrite rewrite = {.judge = judge_target, .context = forgetting, .floors = &floor};
     rewrite.floor_count = forgetting->needs_floor;
     for (size_t i = 0; i < files.log_count; i++) {

@@ -2,14 +2,49 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/history/journal.h"
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
-#include "cli/storage/known.h"
 #include "cli/storage/numbers.h"
 #include "journal_format.h"
+#include "layout.h"
+
+static char *journal_path(uint64_t id)
+{
+    return memory_format("%s/" RUNS_DIRECTORY "/%016" PRIx64, layout_state_directory(false), id);
+}
+
+struct journal_list {
+    int dirfd;
+    void (*visit)(void *context, uint64_t id, int64_t last);
+    void *context;
+};
+
+static int visit_journal(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    const struct journal_list *list = context;
+    uint64_t id;
+    struct file_info info;
+    if (numbered_name_parse(name, "", &id) && sys_stat(list->dirfd, name, 0, &info) == 0)
+        list->visit(list->context, id, info.state.mtime);
+    return 0;
+}
+
+void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context)
+{
+    char *runs = state_path(RUNS_DIRECTORY);
+    struct journal_list list = {runs ? sys_open(AT_FDCWD, runs, O_PATH | O_DIRECTORY, 0) : -1,
+                                visit, context};
+    if (list.dirfd >= 0)
+        sys_list(list.dirfd, visit_journal, &list);
+    sys_close(list.dirfd);
+    free(runs);
+}
 
 struct sweep {
     const struct collection *collection;

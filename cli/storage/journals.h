@@ -1,8 +1,11 @@
-/* Takes things out of the journals of runs. */
+/* Lists the journals of runs, and takes things out of them. Failure is a negative errno. */
 #ifndef WAYBACK_JOURNALS_H
 #define WAYBACK_JOURNALS_H
 
 #include "cli/storage/collect.h"
+
+/* Visits the id and the time of the last entry of each journal. */
+void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context);
 
 /*
  * Deletes the journals of runs that ended by the collection's general cut, and of which the scope

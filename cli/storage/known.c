@@ -8,6 +8,7 @@
 
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
+#include "cli/storage/journals.h"
 #include "cli/storage/numbers.h"
 #include "hash.h"
 #include "journal_format.h"
@@ -23,39 +24,6 @@ enum {
     DURATION_CAPACITY = 24,
     RUNS_BEFORE_FIRST_SWEEP = 20,
 };
-
-char *journal_path(uint64_t id)
-{
-    return memory_format("%s/" RUNS_DIRECTORY "/%016" PRIx64, layout_state_directory(false), id);
-}
-
-struct journal_list {
-    int dirfd;
-    void (*visit)(void *context, uint64_t id, int64_t last);
-    void *context;
-};
-
-static int visit_journal(void *context, const char *name, unsigned char type)
-{
-    (void)type;
-    const struct journal_list *list = context;
-    uint64_t id;
-    struct file_info info;
-    if (numbered_name_parse(name, "", &id) && sys_stat(list->dirfd, name, 0, &info) == 0)
-        list->visit(list->context, id, info.state.mtime);
-    return 0;
-}
-
-void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context)
-{
-    char *runs = state_path(RUNS_DIRECTORY);
-    struct journal_list list = {runs ? sys_open(AT_FDCWD, runs, O_PATH | O_DIRECTORY, 0) : -1,
-                                visit, context};
-    if (list.dirfd >= 0)
-        sys_list(list.dirfd, visit_journal, &list);
-    sys_close(list.dirfd);
-    free(runs);
-}
 
 struct gathering {
     struct scope *scope;

@@ -23,8 +23,4 @@ bool known_is_due(void);
 /* Whether there has been none for a day, or none at all in the many runs up to this one. */
 bool known_is_overdue(uint64_t run_number);
 
-/* Visits the id and the time of the last entry of each journal. */
-void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context);
-char *journal_path(uint64_t id); /* the caller frees it */
-
 #endif

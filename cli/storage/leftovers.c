@@ -91,13 +91,11 @@ size_t leftovers_erase(const struct tally *tally)
 
 int tomb_delete(const struct place *place, uint64_t number)
 {
-    char name[NAME_CAPACITY];
-    numbered_name_format(name, TOMB_PREFIX, number);
     struct homes homes = place->is_entombed ? (struct homes){0} : homes_find(place->directory);
     ARRAY_PUSH(homes.paths, homes.count, memory_string(place->home));
     int error = 0;
     for (size_t i = 0; i < homes.count && !error; i++) {
-        char *path = path_join(homes.paths[i], name);
+        char *path = numbered_path(homes.paths[i], TOMB_PREFIX, number);
         error = file_remove(path);
         free(path);
     }

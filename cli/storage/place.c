@@ -9,6 +9,7 @@
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
 #include "cli/storage/numbers.h"
+#include "cli/storage/records.h"
 #include "cli/storage/scan.h"
 #include "hash.h"
 

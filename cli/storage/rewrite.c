@@ -12,6 +12,7 @@
 #include "cli/storage/numbers.h"
 #include "cli/storage/pack.h"
 #include "cli/storage/readers.h"
+#include "cli/storage/records.h"
 #include "cli/storage/scan.h"
 
 #define MEBIBYTES(count) ((uint64_t)(count) << 20)

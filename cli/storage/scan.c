@@ -3,16 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "cli/history/path.h"
-#include "cli/storage/files.h"
-
-enum {
-    STRING_ENDS = 3, /* of name, program and peer */
-    FRAME_OVERHEAD = FRAME_PREFIX_SIZE + RECORD_FIXED_SIZE + STRING_ENDS + FRAME_TRAILER_SIZE,
-    PACKED_RECORD_WEIGHT = 32, /* in bytes of unpacked data */
-};
 
 int scan_segment(struct segment *segment, record_visitor *visit, void *context)
 {
@@ -76,53 +68,9 @@ void scan_catalog(const char *home, record_visitor *visit, void *context)
     free(catalog);
 }
 
-uint64_t record_space(const struct stored_record *stored)
-{
-    const struct record *record = &stored->record;
-    uint64_t data = stored->payload.length + stored->burst.steps.length;
-    if (!stored->payload.segment)
-        return data + FRAME_OVERHEAD + strlen(record->name) + strlen(record->program) +
-               strlen(record->peer);
-    const struct segment_summary *summary = segment_summary(stored->payload.segment);
-    uint64_t all = summary->data_size + (uint64_t)summary->record_count * PACKED_RECORD_WEIGHT;
-    double share = (double)(data + PACKED_RECORD_WEIGHT) / (double)(all ? all : 1);
-    return (uint64_t)((share < 1 ? share : 1) * (double)summary->frame_size) + 1;
-}
-
-uint64_t record_blob_space(const struct stored_record *stored)
-{
-    if (!(stored->record.flags & FLAG_BLOB))
-        return 0;
-    char name[NAME_CAPACITY];
-    numbered_name_format(name, BLOB_PREFIX, stored->record.number);
-    char *home = path_parent(log_file_path(stored->log));
-    char *path = path_join(home, name);
-    struct file_info info;
-    uint64_t space = path_stat(path, &info) == 0 ? file_space(&info) : 0;
-    free(path);
-    free(home);
-    return space;
-}
-
-bool record_is_about_directory(const struct record *record)
-{
-    return S_ISDIR(record->before.mode) ||
-           (record->kind == RECORD_CREATE && S_ISDIR(record->new_mode));
-}
-
 bool log_is_catalog(const char *path)
 {
     return strcmp(path_name(path), CATALOG_NAME) == 0;
-}
-
-struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program)
-{
-    return (struct record){.kind = RECORD_FLOOR,
-                           .time = time,
-                           .versions = versions,
-                           .name = name,
-                           .program = program,
-                           .peer = ""};
 }
 
 const char *log_error_text(int error)

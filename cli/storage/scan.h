@@ -14,15 +14,7 @@ void scan_catalog(const char *home, record_visitor *visit, void *context); /* if
 /* Leaves the segments to the visitor. */
 int scan_frames_at(const char *path, const struct log_visitor *visitor);
 
-/* The record's share of its log. */
-uint64_t record_space(const struct stored_record *stored);
-/* Of the blob that it names, if any. */
-uint64_t record_blob_space(const struct stored_record *stored);
-
-bool record_is_about_directory(const struct record *record);
 bool log_is_catalog(const char *path);
-
-struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program);
 
 /* Says in a few words why a log could not be read or rewritten. */
 const char *log_error_text(int error);

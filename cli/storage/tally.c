@@ -5,7 +5,7 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
-#include "cli/storage/scan.h"
+#include "cli/storage/records.h"
 
 struct name_tally *tally_find(const struct tally *tally, const char *name)
 {

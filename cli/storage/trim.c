@@ -12,6 +12,7 @@
 #include "cli/storage/draft.h"
 #include "cli/storage/leftovers.h"
 #include "cli/storage/numbers.h"
+#include "cli/storage/records.h"
 #include "cli/storage/scan.h"
 #include "cli/support/message.h"
 #include "cli/support/show.h"
@@ -75,7 +76,6 @@ static bool rewrite_and_report(struct collection *collection, const char *log,
                                struct rewrite *rewrite)
 {
     int error = log_rewrite(log, rewrite);
-    collection->packed_logs += rewrite->was_rewritten && rewrite->effort != EFFORT_LEAST;
     if (rewrite->damaged_count)
         message("%s has damage in %s, which stays marked as lost; see 'wayback check'",
                 path_shortened(log), show_count(rewrite->damaged_count, "record"));
@@ -103,7 +103,7 @@ static bool apply_loss(struct collection *collection, struct tally *tally, const
         bool is_covered = !is_catalog && !loss->keeps_any && trim->floor_in_catalog;
         if (!is_covered && !(is_catalog && trim->is_spent))
             ARRAY_PUSH(floors, count,
-                       floor_record(name->name, trim->last_dropped, trim->versions, "gc"));
+                       floor_record(name->name, trim->last_dropped, trim->versions, FLOOR_BY_GC));
     }
     struct rewrite rewrite = {.effort = effort, .context = tally, .floors = floors};
     rewrite.judge = loss->name_count ? judge : NULL;

@@ -46,10 +46,9 @@ static void report_read(struct inspection *inspection, const struct record *reco
     char *problem = memory_format("the bytes saved at %s %s%s", show_time(record->time),
                                   error == -EBADMSG ? "are damaged" : "can't be read: ",
                                   error == -EBADMSG ? "" : log_error_text(error));
-    char blob[NAME_CAPACITY];
-    numbered_name_format(blob, BLOB_PREFIX, record->number);
-    char *file = record->flags & FLAG_BLOB ? path_join(inspection->place->home, blob)
-                                           : memory_string(log_file_path(inspection->log));
+    char *file = record->flags & FLAG_BLOB
+                     ? numbered_path(inspection->place->home, BLOB_PREFIX, record->number)
+                     : memory_string(log_file_path(inspection->log));
     report(inspection, error == -ESTALE ? FLAW_UNCHECKED : FLAW_DAMAGE, file, record->name,
            problem);
     free(file);
@@ -162,9 +161,7 @@ static void report_missing_blobs(struct inspection *inspection)
         const struct missing_blob *missing = &inspection->missing[i];
         if (numbers_have(&inspection->cancelled, (uint64_t)missing->time))
             continue;
-        char blob[NAME_CAPACITY];
-        numbered_name_format(blob, BLOB_PREFIX, missing->number);
-        char *file = path_join(inspection->place->home, blob);
+        char *file = numbered_path(inspection->place->home, BLOB_PREFIX, missing->number);
         char *problem =
             memory_format("missing, with the bytes saved at %s", show_time(missing->time));
         report(inspection, FLAW_DAMAGE, file, missing->name, problem);

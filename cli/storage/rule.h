@@ -1,0 +1,37 @@
+/* One rule of retention: its name, its default, and how its value is written. */
+#ifndef WAYBACK_STORAGE_RULE_H
+#define WAYBACK_STORAGE_RULE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum rule_kind {
+    RULE_MAX_AGE,      /* seconds */
+    RULE_MAX_LOG_SIZE, /* bytes */
+    RULE_MAX_VERSIONS,
+    RULE_MIN_VERSIONS,
+    RULE_MAX_RATIO,
+    RULE_MAX_TOTAL,
+    RULE_MIN_FREE,
+    RULE_KINDS,
+};
+
+struct rule {
+    double value;
+    const char *origin; /* a file's path, or RULE_FROM_FLAG; NULL for a default */
+    unsigned line;
+    bool is_on;
+};
+
+enum rule_kind rule_kind_named(const char *key); /* RULE_KINDS if there is none */
+struct rule rule_preset(enum rule_kind kind);
+const char *rule_name(enum rule_kind kind);
+/* Returns NULL, or what a good value would look like. */
+const char *rule_parse(enum rule_kind kind, const char *text, struct rule *rule);
+const char *rule_show(enum rule_kind kind, const struct rule *rule); /* until the next call */
+
+/* In bytes. Spaces include the no-break one, which comes with text pasted from a web page. */
+size_t space_length(const char *text);
+size_t leading_spaces(const char *text);
+
+#endif
