@@ -1,7 +1,9 @@
 #include "cli/storage/collect.h"
 
 #include <stdlib.h>
+#include <string.h>
 #include <sys/param.h>
+#include <uthash.h>
 
 #include "cli/history/journal.h"
 #include "cli/history/segment_format.h"
@@ -10,12 +12,50 @@
 #include "cli/storage/trim.h"
 #include "cli/support/message.h"
 #include "cli/support/snapshots.h"
+#include "hash.h"
 
 enum {
     /* Versions share bytes, so a cut may free less than it seemed to, and is then made again. */
     ROUND_LIMIT = 64,
     CACHE_BUDGET = 96 * 1024 * 1024,
 };
+
+struct path_loss {
+    char *path;
+    int64_t time;
+    uint64_t space;
+    UT_hash_handle hh;
+};
+
+void collection_count_loss(struct collection *collection, const char *path, int64_t time,
+                           uint64_t space)
+{
+    collection->collected_space += space;
+    numbers_add(&collection->trimmed_paths, hash_string(path, 0));
+    if (!collection->is_dry_run || !collection->report)
+        return;
+    struct path_loss *loss;
+    HASH_FIND_STR(collection->losses, path, loss);
+    if (!loss) {
+        loss = memory_zeroed(sizeof *loss);
+        loss->path = memory_string(path);
+        HASH_ADD_KEYPTR(hh, collection->losses, loss->path, strlen(path), loss);
+    }
+    loss->time = MAX(loss->time, time);
+    loss->space += space;
+}
+
+static void report_losses(struct collection *collection)
+{
+    struct path_loss *loss = collection->losses;
+    HASH_CLEAR(hh, collection->losses);
+    for (struct path_loss *next; loss; loss = next) {
+        next = loss->hh.next;
+        collection->report(loss->path, loss->time, loss->space);
+        free(loss->path);
+        free(loss);
+    }
+}
 
 int64_t collection_limit(struct collection *collection, const struct rule *rule, int64_t cut)
 {
@@ -101,6 +141,7 @@ static void rehearse(struct collection *collection, struct budgets *budgets)
         trim_place(collection, place,
                    (struct trim_order){.cut = cut, .overdue = cut, .weighs_names = true});
     }
+    report_losses(collection);
 }
 
 static void perform(struct collection *collection, struct budgets *budgets)

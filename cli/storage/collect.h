@@ -37,6 +37,7 @@ struct collection {
     int64_t now;
     int64_t snapshot_horizon; /* the latest cuts that spare them */
     int64_t run_horizon;
+    struct path_loss *losses; /* still to be reported */
 };
 
 void collect(struct collection *collection, const struct scope *scope);
@@ -46,6 +47,10 @@ static inline enum effort collection_effort(const struct collection *collection)
 {
     return collection->is_automatic ? EFFORT_BACKGROUND : EFFORT_THOROUGH;
 }
+
+/* One path may lose history in several places: a directory does in its parent's, and its own. */
+void collection_count_loss(struct collection *collection, const char *path, int64_t time,
+                           uint64_t space);
 
 /* Brings a cut that `rule` calls for back to what may be taken. */
 int64_t collection_limit(struct collection *collection, const struct rule *rule, int64_t cut);

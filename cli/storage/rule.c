@@ -19,7 +19,8 @@
 #define LARGEST_VALUE 4e18 /* fits an int64_t */
 
 enum {
-    SHOWN_CAPACITY = 64
+    SHOWN_CAPACITY = 64,
+    GROUP_DIGITS = 3,
 };
 
 struct unit {
@@ -115,6 +116,14 @@ struct rule rule_preset(enum rule_kind kind)
     return (struct rule){.is_on = KINDS[kind].preset > 0, .value = KINDS[kind].preset};
 }
 
+/* As 1.000 does, which is a thousand in much of Europe. */
+static bool may_be_thousands(const char *number, size_t length)
+{
+    size_t whole = strcspn(number, ".");
+    return number[0] != '0' && whole > 0 && whole <= GROUP_DIGITS &&
+           length == whole + 1 + GROUP_DIGITS;
+}
+
 const char *rule_parse(enum rule_kind kind, const char *text, struct rule *rule)
 {
     *rule = (struct rule){0};
@@ -133,6 +142,9 @@ const char *rule_parse(enum rule_kind kind, const char *text, struct rule *rule)
     for (const struct unit *unit = units; unit->spellings; unit++) {
         if (!is_among(word, unit->spellings) && (word[0] || number != 0))
             continue;
+        bool is_in_seconds = unit == &AGE_UNITS[0]; /* which scripts give to the millisecond */
+        if (!is_in_seconds && may_be_thousands(text, digits))
+            return "no dot between thousands, and for a fraction more or fewer than three decimals";
         *rule = (struct rule){.is_on = true, .value = number * unit->factor};
         rule->value = rule->value < LARGEST_VALUE ? rule->value : LARGEST_VALUE;
         return NULL;

@@ -16,7 +16,6 @@
 #include "cli/storage/scan.h"
 #include "cli/support/message.h"
 #include "cli/support/show.h"
-#include "hash.h"
 
 enum {
     /* To count versions, the reader loads every record that is not packed. */
@@ -164,14 +163,9 @@ static void account(struct collection *collection, const struct tally *tally)
     for (const struct name_tally *name = tally->names; name; name = name->hh.next) {
         if (!name->trim || !name->trim->space)
             continue;
-        collection->collected_space += name->trim->space;
-        numbers_add(&collection->trimmed_paths,
-                    hash_string(name->name, hash_string(tally->place->home, 0)));
-        if (collection->is_dry_run && collection->report) {
-            char *path = place_path(tally->place, name->name);
-            collection->report(path, name->trim->last_dropped, name->trim->space);
-            free(path);
-        }
+        char *path = place_path(tally->place, name->name);
+        collection_count_loss(collection, path, name->trim->last_dropped, name->trim->space);
+        free(path);
     }
 }
 
