@@ -54,6 +54,13 @@ static void report_failure(struct forgetting *forgetting, const char *path, int 
                                   log_error_text(error));
 }
 
+static struct place_files list_place(struct forgetting *forgetting, const struct place *place)
+{
+    struct place_files files = place_list(place);
+    report_failure(forgetting, place->home, files.error);
+    return files;
+}
+
 static bool is_target(const struct forgetting *forgetting, const struct record *record)
 {
     const char *name = forgetting->place->only_name;
@@ -101,9 +108,11 @@ static void study_places(struct forgetting *forgetting, const struct scope *scop
     forgetting->saw_directory = false;
     for (size_t i = 0; i < scope->count; i++) {
         forgetting->place = &scope->places[i];
-        if (!forgetting->place->only_name && !forgetting->options->recursive)
+        if (!forgetting->place->only_name && !forgetting->options->recursive) {
+            report_failure(forgetting, forgetting->place->home, forgetting->place->error);
             continue;
-        struct place_files files = place_list(forgetting->place);
+        }
+        struct place_files files = list_place(forgetting, forgetting->place);
         bool is_whole = place_scan(forgetting->place, &files, study_record, forgetting);
         /* A log of its own counts even if nothing in it can be read. */
         for (size_t j = 0; j < files.log_count; j++)
@@ -125,14 +134,16 @@ static bool study_path(struct forgetting *forgetting, const char *path)
     study_places(&trial, &scope);
     bool needs_recursion =
         !options->recursive && (exists ? S_ISDIR(live.state.mode) : trial.saw_directory);
-    if (needs_recursion) {
+    if (trial.status) {
+        forgetting->status = trial.status;
+    } else if (needs_recursion) {
         forgetting->status =
             fail(STATUS_FAILED, "%s %s a directory", path_shortened(path), exists ? "is" : "was");
         hint("-r forgets it and all that is or was in it");
     } else if (!trial.found && !options->quiet) {
         forgetting->status = fail(STATUS_FAILED, "%s has no history", path_shortened(path));
     }
-    bool is_wanted = !needs_recursion && trial.found;
+    bool is_wanted = !trial.status && !needs_recursion && trial.found;
     if (is_wanted && !options->quiet && options->dry_run)
         printf("would forget %s (%s)\n", show_path(path), show_size(trial.space));
     if (is_wanted && exists)
@@ -167,11 +178,13 @@ static void count_relative(void *context, const struct stored_record *stored)
     forgetting->found += judge_relative(context, stored) != FATE_KEEP;
 }
 
-static void erase_leftovers(const struct place *place)
+static void erase_leftovers(struct forgetting *forgetting, const struct place *place)
 {
     struct tally tally;
-    tally_load(&tally, &(struct place){place->home, place->directory, place->is_entombed, NULL});
-    if (leftovers_erase(&tally) || tally.is_partial) {
+    const struct place whole = place_whole(place);
+    tally_load(&tally, &whole);
+    report_failure(forgetting, place->home, tally.files.error);
+    if (!tally.files.error && (leftovers_erase(&tally) || tally.is_partial)) {
         message("some history in %s is damaged, and may still hold such bytes",
                 path_shortened(place->directory));
         hint("'wayback forget -r %s' erases all of it", show_path_word(place->directory));
@@ -182,21 +195,24 @@ static void erase_leftovers(const struct place *place)
 /* Leaves out the log that is about to go anyway. */
 static void erase_relatives(struct forgetting *forgetting, const struct place *place)
 {
-    struct place_files files = place_list(place);
+    struct place_files files = list_place(forgetting, place);
     bool is_touched = false;
     forgetting->place = place;
     for (size_t i = 0; i < files.log_count; i++) {
         if (numbers_have(&forgetting->doomed, hash_string(files.logs[i], 0)))
             continue;
         forgetting->found = 0;
-        scan_log_at(files.logs[i], count_relative, forgetting);
+        int error = scan_log_at(files.logs[i], count_relative, forgetting);
+        /* A log that is for ever closed to us must not make every forgetting fail. */
+        if (error != -EPERM && error != -EPROTO && !error_is_about_path(error))
+            report_failure(forgetting, files.logs[i], error);
         struct rewrite rewrite = {.judge = judge_relative, .context = forgetting};
         if (forgetting->found)
             report_failure(forgetting, files.logs[i], log_rewrite(files.logs[i], &rewrite));
         is_touched |= forgetting->found > 0;
     }
     if (is_touched && files.other_count)
-        erase_leftovers(place);
+        erase_leftovers(forgetting, place);
     place_files_release(&files);
 }
 
@@ -243,7 +259,7 @@ static void delete_tomb(void *context, uint64_t number)
 
 static void forget_name(struct forgetting *forgetting, const struct place *place)
 {
-    struct place_files files = place_list(place);
+    struct place_files files = list_place(forgetting, place);
     forgetting->place = place;
     forgetting->last_time = 0;
     forgetting->needs_floor = false;
@@ -260,13 +276,13 @@ static void forget_name(struct forgetting *forgetting, const struct place *place
     }
     numbers_each(&forgetting->tombs, delete_tomb, forgetting);
     numbers_release(&forgetting->tombs);
-    erase_leftovers(place);
+    erase_leftovers(forgetting, place);
     place_files_release(&files);
 }
 
 static void wipe_home(struct forgetting *forgetting, const struct place *place)
 {
-    struct place_files files = place_list(place);
+    struct place_files files = list_place(forgetting, place);
     for (size_t i = 0; i < files.log_count; i++)
         delete_log(forgetting, files.logs[i]);
     for (size_t i = 0; i < files.other_count; i++) {
@@ -299,12 +315,16 @@ static void erase_all(struct forgetting *forgetting)
     struct scope *everywhere = &forgetting->everywhere;
     drafts_clear_away();
     study_places(forgetting, targets);
+    /* The records that lead to the files' other names must stay until all of them are known. */
+    if (forgetting->status)
+        return;
     for (size_t i = 0; i < targets->count; i++)
         mark_doomed(forgetting, &targets->places[i]);
     scope_add_known(everywhere);
     kin_trace(&forgetting->kin, everywhere);
     for (size_t i = 0; i < everywhere->count; i++)
-        if (!numbers_have(&forgetting->doomed, hash_string(everywhere->places[i].home, 0)))
+        if (everywhere->places[i].error ||
+            !numbers_have(&forgetting->doomed, hash_string(everywhere->places[i].home, 0)))
             erase_relatives(forgetting, &everywhere->places[i]);
     numbers_each(&forgetting->runs, erase_command, forgetting);
     for (size_t i = 0; i < targets->count; i++) {

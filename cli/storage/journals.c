@@ -89,7 +89,8 @@ static void collect_journal(void *context, uint64_t id)
     struct journal journal;
     bool is_spent = !sweep->within;
     if (journal_load_by_id(&journal, id)) {
-        is_spent = !journal_is_running(&journal) && wrote_only_within(&journal, sweep->within);
+        is_spent = !journal.error && !journal_is_running(&journal) &&
+                   wrote_only_within(&journal, sweep->within);
         journal_release(&journal);
     }
     char *path = journal_path(id);
@@ -106,6 +107,8 @@ size_t journals_collect(const struct collection *collection, const struct scope 
     for (size_t i = 0; i < scope->count && numbers_count(&sweep.old); i++) {
         struct place_files files = place_list(&scope->places[i]);
         place_scan(&scope->places[i], &files, note_kept_run, &sweep);
+        if (files.error)
+            numbers_release(&sweep.old);
         place_files_release(&files);
     }
     numbers_each(&sweep.old, collect_journal, &sweep);

@@ -97,7 +97,8 @@ int known_save(const struct scope *scope, int64_t duration)
     buffer_add(&places, head, strlen(head) + 1);
     for (const struct place *place = scope->places; place < scope->places + scope->count; place++) {
         struct place_files files = place_list(place);
-        if (files.log_count && numbers_add(&seen, hash_string(place->directory, 0)))
+        if ((files.log_count || files.error) &&
+            numbers_add(&seen, hash_string(place->directory, 0)))
             buffer_add(&places, place->directory, strlen(place->directory) + 1);
         place_files_release(&files);
     }

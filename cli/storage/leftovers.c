@@ -29,7 +29,7 @@ static bool has_the_only_catalog(const struct place *place)
     if (place->is_entombed)
         return false;
     struct homes homes = homes_find(place->directory);
-    bool is_only = true;
+    bool is_only = !homes.error;
     for (size_t i = 0; i < homes.count; i++) {
         struct file_info info;
         char *catalog = path_join(homes.paths[i], CATALOG_NAME);
@@ -55,7 +55,8 @@ static bool is_unwanted(const struct tally *tally, const char *name)
 static size_t delete_leftovers(const struct tally *tally, int64_t settled, int64_t spoilt_cut)
 {
     size_t spoilt_count = 0;
-    for (size_t i = 0; i < tally->files.other_count; i++) {
+    /* A log that the listing missed may name any of them. */
+    for (size_t i = 0; i < tally->files.other_count && !tally->files.error; i++) {
         const char *name = tally->files.others[i];
         bool is_spoilt = name_has_prefix(name, SPOILT_PREFIX);
         if (!is_spoilt && !is_unwanted(tally, name))
@@ -99,6 +100,7 @@ int tomb_delete(const struct place *place, uint64_t number)
         error = file_remove(path);
         free(path);
     }
+    error = error ? error : homes.error;
     homes_release(&homes);
     return error;
 }

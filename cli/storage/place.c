@@ -1,10 +1,10 @@
 #include "cli/storage/place.h"
 
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <uthash.h>
 
+#include "cli/history/access.h"
 #include "cli/history/homes.h"
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
@@ -95,21 +95,37 @@ static int list_file(void *context, const char *name, unsigned char type)
     return 0;
 }
 
+/* What is gone, or out of this user's reach, holds none of their history. */
+static void note_failure(struct place_files *files, int error)
+{
+    if (!files->error && !error_is_about_path(error))
+        files->error = error;
+}
+
+static void list_if_present(struct lister *lister, const char *name)
+{
+    struct file_info info;
+    char *path = path_join(lister->home, name);
+    int error = path_stat(path, &info);
+    note_failure(&lister->files, error);
+    if (!error)
+        list_file(lister, name, 0);
+    free(path);
+}
+
 struct place_files place_list(const struct place *place)
 {
+    if (place->error)
+        return (struct place_files){.error = place->error};
     struct lister lister = {.home = place->home};
-    int fd = sys_open(AT_FDCWD, place->home, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-    if (fd >= 0 && place->only_name) {
-        char names[][NAME_CAPACITY] = {CATALOG_NAME, ""};
-        log_name_format(names[1], place->only_name);
-        struct file_info info;
-        for (size_t i = 0; i < sizeof names / sizeof *names; i++)
-            if (sys_stat(fd, names[i], AT_SYMLINK_NOFOLLOW, &info) == 0)
-                list_file(&lister, names[i], 0);
-    } else if (fd >= 0) {
-        sys_list(fd, list_file, &lister);
+    if (place->only_name) {
+        char log[NAME_CAPACITY];
+        log_name_format(log, place->only_name);
+        list_if_present(&lister, CATALOG_NAME);
+        list_if_present(&lister, log);
+    } else {
+        note_failure(&lister.files, path_list(place->home, list_file, &lister));
     }
-    sys_close(fd);
     return lister.files;
 }
 
@@ -144,7 +160,7 @@ bool place_scan(const struct place *place, const struct place_files *files, weig
                 void *context)
 {
     struct weighing weighing = {place->only_name, {0}, visit, context};
-    bool is_whole = true;
+    bool is_whole = !files->error;
     for (size_t i = 0; i < files->log_count; i++)
         is_whole &= scan_log_at(files->logs[i], weigh, &weighing) == 0;
     numbers_release(&weighing.blobs);
@@ -160,7 +176,7 @@ static void add_space(void *context, const struct stored_record *stored, uint64_
 static uint64_t own_space(const char *path)
 {
     struct file_info info;
-    return path_stat(path, &info) == 0 && info.state.uid == SYS(geteuid) ? file_space(&info) : 0;
+    return path_stat(path, &info) == 0 && info.state.uid == own_uid() ? file_space(&info) : 0;
 }
 
 uint64_t place_space(const struct place *place)

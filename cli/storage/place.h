@@ -10,7 +10,15 @@ struct place {
     const char *directory; /* as in struct home */
     bool is_entombed;
     const char *only_name; /* or NULL for all that the home holds */
+    int error; /* if not 0, it only stands for history that could not be looked for at `home` */
 };
+
+static inline struct place place_whole(const struct place *place)
+{
+    struct place whole = *place;
+    whole.only_name = NULL;
+    return whole;
+}
 
 /* The path that `name` has, or had before its directory was removed. The caller frees it. */
 char *place_path(const struct place *place, const char *name);
@@ -21,13 +29,14 @@ struct place_files {
     size_t log_count;
     char **others; /* names of blobs, tombstones, and spoilt and temporary files */
     size_t other_count;
+    int error; /* a negative errno, if there may be more files than these */
     struct arena strings;
 };
 
 struct place_files place_list(const struct place *place);
 void place_files_release(struct place_files *files);
 
-/* Visits each record with the space that it takes. False if a log is unreadable. */
+/* Visits each record with the space that it takes. False if a log is unreadable, or missed. */
 typedef void weighed_visitor(void *context, const struct stored_record *stored, uint64_t space);
 bool place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
                 void *context);

@@ -13,6 +13,7 @@
 /* Seeds for the hashes in `seen`. */
 enum sighting {
     SEEN_PLACE,
+    SEEN_FAILURE,
     SEEN_WALK,
     SEEN_TREE,
     SEEN_SURROUNDINGS,
@@ -31,7 +32,7 @@ static bool is_directory(const char *path)
 
 static void add_place(struct scope *scope, struct place place)
 {
-    if (!place.only_name && !is_new(scope, SEEN_PLACE, place.home))
+    if (!place.only_name && !is_new(scope, place.error ? SEEN_FAILURE : SEEN_PLACE, place.home))
         return;
     place.home = arena_string(&scope->strings, place.home);
     place.directory = arena_string(&scope->strings, place.directory);
@@ -40,10 +41,17 @@ static void add_place(struct scope *scope, struct place place)
     ARRAY_PUSH(scope->places, scope->count, place);
 }
 
+static void add_failure(struct scope *scope, const char *path, int error)
+{
+    if (error)
+        add_place(scope, (struct place){.home = path, .directory = path, .error = error});
+}
+
 static int add_walked(void *context, const struct home *home)
 {
+    add_failure(context, home->path, home->error);
     if (home->file_count)
-        add_place(context, (struct place){home->path, home->directory, home->is_entombed, NULL});
+        add_place(context, (struct place){home->path, home->directory, home->is_entombed, NULL, 0});
     return 0;
 }
 
@@ -61,7 +69,8 @@ void scope_add_tree(struct scope *scope, const char *directory)
 
 void scope_add_one(struct scope *scope, const struct place *place)
 {
-    add_place(scope, (struct place){place->home, place->directory, place->is_entombed, NULL});
+    if (!place->error)
+        add_place(scope, place_whole(place));
 }
 
 struct tomb_search {
@@ -70,14 +79,6 @@ struct tomb_search {
     struct homes *found;
     struct numbers seen;
 };
-
-static void add_entry_homes(struct homes *homes, const struct homes *parent, const char *name)
-{
-    struct homes more = homes_of_entry(parent, name);
-    for (size_t i = 0; i < more.count; i++)
-        ARRAY_PUSH(homes->paths, homes->count, more.paths[i]);
-    free(more.paths);
-}
 
 static void find_tomb(void *context, const struct stored_record *stored)
 {
@@ -88,7 +89,7 @@ static void find_tomb(void *context, const struct stored_record *stored)
         return;
     char tomb[NAME_CAPACITY];
     numbered_name_format(tomb, TOMB_PREFIX, record->number);
-    add_entry_homes(search->found, search->parent, tomb);
+    homes_merge(search->found, homes_of_entry(search->parent, tomb), NULL);
 }
 
 static struct homes homes_ever_of_entry(const struct homes *parent, const char *name)
@@ -138,10 +139,12 @@ void scope_add_path(struct scope *scope, const char *path)
     char *parent = path_parent(path);
     struct homes outer = homes_ever(parent);
     struct homes inner = name[0] ? homes_ever_of_entry(&outer, name) : homes_find(path);
+    add_failure(scope, inner.failed_path, inner.error);
     for (size_t i = 0; name[0] && i < outer.count; i++) {
         char *holder = holder_of(outer.paths[i], parent);
-        struct place place = {outer.paths[i], holder, strcmp(holder, parent) != 0, name};
+        struct place place = {outer.paths[i], holder, strcmp(holder, parent) != 0, name, 0};
         struct place_files files = place_list(&place);
+        add_failure(scope, place.home, files.error);
         if (files.log_count)
             add_place(scope, place);
         place_files_release(&files);
@@ -191,9 +194,11 @@ static void add_store(struct scope *scope, const char *home)
 static void add_homes(struct scope *scope, const char *directory, bool with_surroundings)
 {
     struct homes homes = homes_find(directory);
+    add_failure(scope, homes.failed_path, homes.error);
     for (size_t i = 0; i < homes.count; i++) {
-        struct place place = {homes.paths[i], directory, false, NULL};
+        struct place place = {.home = homes.paths[i], .directory = directory};
         struct place_files files = place_list(&place);
+        add_failure(scope, place.home, files.error);
         if (files.log_count || files.other_count)
             add_place(scope, place);
         for (size_t j = 0; with_surroundings && j < files.other_count; j++) {

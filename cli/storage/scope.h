@@ -6,7 +6,7 @@
 #include "cli/storage/numbers.h"
 #include "cli/storage/place.h"
 
-/* Starts zeroed. A home is listed once, and only if it has files. */
+/* Starts zeroed. A home is listed once, and only if it has files or an `error`. */
 struct scope {
     struct place *places;
     size_t count;

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "cli/history/path.h"
 #include "cli/storage/cuts.h"
@@ -210,6 +211,12 @@ bool trim_place(struct collection *collection, const struct place *place, struct
     struct tally tally;
     struct arena arena = {0};
     tally_load(&tally, place);
+    if (tally.files.error) {
+        collection->status = fail(STATUS_FAILED, "left the history in %s as it is: %s",
+                                  path_shortened(place->home), strerror(-tally.files.error));
+        tally_release(&tally);
+        return false;
+    }
     if (!collection->is_dry_run)
         leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
     bool is_cut = cuts_decide(collection, &tally, order, &arena);

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
@@ -194,6 +195,8 @@ void verify_place(struct verification *verification, const struct place *place)
 {
     struct inspection inspection = {.verification = verification, .place = place};
     struct place_files files = place_list(place);
+    if (files.error)
+        report(&inspection, FLAW_UNCHECKED, place->home, NULL, strerror(-files.error));
     for (size_t i = 0; i < files.log_count; i++)
         inspect_log(&inspection, files.logs[i]);
     report_missing_blobs(&inspection);
