@@ -84,3 +84,17 @@ int node_xattrs(struct history *history, const struct node *node, struct xattrs 
         xattrs_release(xattrs);
     return error == -EIDRM ? -ENODATA : error;
 }
+
+int nodes_compare_xattrs(struct history *history, const struct node *left, const struct node *right)
+{
+    struct xattrs first;
+    struct xattrs second = {0};
+    int verdict = node_xattrs(history, left, &first);
+    if (!verdict)
+        verdict = node_xattrs(history, right, &second);
+    if (!verdict && !xattrs_are_equal(&first, &second))
+        verdict = XATTRS_DIFFER;
+    xattrs_release(&first);
+    xattrs_release(&second);
+    return verdict;
+}

@@ -83,8 +83,14 @@ static void load_neighbours(struct history *history, struct folder_past *folder)
     folder_load_names(history, folder);
     for (struct track *track = folder->tracks; track; track = track->hh.next) {
         track_make_ready(history, track);
-        if (track->live.state.mode)
+        if (!track->live.state.mode)
+            continue;
+        struct track *first =
             keyed_claim(&history->live_names, &history->arena, track->live.state.id, track);
+        if (first != track) {
+            track->next_link = first->next_link;
+            first->next_link = track;
+        }
     }
 }
 
@@ -125,21 +131,31 @@ void links_load(struct history *history, struct track *track)
     load_relatives(history, track);
 }
 
-static bool holds_inode(const struct track *track, uint64_t id)
-{
-    return track->is_ready && track->live.state.mode && track->live.state.id == id;
-}
-
-struct track *links_find_live(struct history *history, struct track *track, uint64_t id)
+struct track *links_each_name(struct history *history, struct track *track, uint64_t id,
+                              bool (*accept)(void *context, struct track *name), void *context)
 {
     links_load(history, track);
     for (struct event *event = links_event_before(history, id, TIME_NOW); event;
          event = links_event_before(history, id, event_time(event) - 1)) {
-        if (holds_inode(event->track, id))
+        if (event->track->name[0] && accept(context, event->track))
             return event->track;
-        if (event_pair(history, event) && holds_inode(event->pair->track, id))
+        if (event_pair(history, event) && accept(context, event->pair->track))
             return event->pair->track;
     }
     load_neighbours(history, track->folder);
-    return keyed_find(history->live_names, id);
+    struct track *name = keyed_find(history->live_names, id);
+    while (name && !accept(context, name))
+        name = name->next_link;
+    return name;
+}
+
+static bool holds_inode(void *context, struct track *track)
+{
+    return track->is_ready && track->live.state.mode &&
+           track->live.state.id == *(uint64_t *)context;
+}
+
+struct track *links_find_live(struct history *history, struct track *track, uint64_t id)
+{
+    return links_each_name(history, track, id, holds_inode, &id);
 }

@@ -87,6 +87,7 @@ struct track {
     bool is_in_catalogs; /* their records about it have been read */
     bool has_relatives;
     bool has_own_log;                /* known once its folder has all names */
+    struct track *next_link;         /* another live name of the same file */
     struct folder_past *last_folder; /* of the directory that has, or last had, this name */
     UT_hash_handle hh;
 };
@@ -127,7 +128,7 @@ struct history {
     struct log_file **logs;
     size_t log_count;
     struct inode_past *inodes;
-    struct keyed *live_names; /* a track for each id that has been seen live */
+    struct keyed *live_names; /* by id, the first of a row of next_link */
     const char **trees;       /* in which to look for other links, once that is needed */
     size_t tree_count;
     size_t trees_loaded;
@@ -251,6 +252,9 @@ void links_load(struct history *history, struct track *track);
 /* Records about an inode under any name: the first that ends after `time`, the last before that. */
 struct event *links_event_after(struct history *history, uint64_t id, int64_t time);
 struct event *links_event_before(struct history *history, uint64_t id, int64_t time);
+/* Offers names that the inode has or had, some of them twice, until one is accepted; returns it. */
+struct track *links_each_name(struct history *history, struct track *track, uint64_t id,
+                              bool (*accept)(void *context, struct track *name), void *context);
 /* A name that the inode has now, related to this track or beside it. NULL if none is found. */
 struct track *links_find_live(struct history *history, struct track *track, uint64_t id);
 

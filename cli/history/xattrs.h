@@ -28,4 +28,11 @@ void xattrs_release(struct xattrs *xattrs);
 int xattrs_read(struct xattrs *xattrs, const char *path); /* does not follow a link */
 int node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs);
 
+enum {
+    XATTRS_DIFFER = 1
+};
+/* 0 if they are equal. It fails as node_xattrs does. */
+int nodes_compare_xattrs(struct history *history, const struct node *left,
+                         const struct node *right);
+
 #endif

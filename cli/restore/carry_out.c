@@ -79,6 +79,19 @@ static int link_into_place(struct item *item, const char *original, struct spot 
     return error;
 }
 
+/* Only if that name still holds what was compared: the job itself may have changed it. */
+static bool link_to_survivor(struct job *job, struct item *item, struct spot spot)
+{
+    const struct file_state *chosen = item->survivor;
+    char *path = job_path_now(job, item->surviving_link);
+    struct file_info now;
+    bool is_linked = path_stat(path, &now) == 0 && now.state.id == chosen->id &&
+                     now.state.size == chosen->size && now.state.mtime == chosen->mtime &&
+                     link_into_place(item, path, spot) == 0;
+    free(path);
+    return is_linked;
+}
+
 static int put_file(struct job *job, struct item *item, struct spot spot)
 {
     if (item->leader) {
@@ -87,8 +100,7 @@ static int put_file(struct job *job, struct item *item, struct spot spot)
         free(original);
         return error;
     }
-    if (item->surviving_link && !job->relocation_count &&
-        link_into_place(item, item->surviving_link, spot) == 0)
+    if (item->surviving_link && link_to_survivor(job, item, spot))
         return 0;
     char name[NAME_CAPACITY];
     struct spot staged = staging_spot(item->staging, item, name);

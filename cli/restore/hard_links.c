@@ -33,56 +33,86 @@ static enum kinship kinship(const struct item *item)
     return item->has_content && (!item->is_needed || live->nlink == 1) ? KIN_EQUAL : KIN_NONE;
 }
 
-static bool take_as_link(struct job *job, struct item *item, struct node live, bool with_times)
+struct linking {
+    struct job *job;
+    struct keyed *leaders;  /* by the id that is wanted */
+    struct keyed *claims;   /* by live id, the leader that it stands for */
+    struct keyed *changing; /* the live names that the job is to remove, move or replace */
+    struct item *item;      /* for which a surviving link is being sought */
+};
+
+static void note_changing(struct linking *linking, struct item *item)
 {
-    if (!live_matches(job, &item->want, &live, with_times))
+    bool keeps_file = !item->is_needed || item->is_refused || item->action == ACTION_ATTRIBUTES;
+    if (item->live.track && (!keeps_file || item->is_moved_away))
+        keyed_claim(&linking->changing, &linking->job->history->arena, (uintptr_t)item->live.track,
+                    item);
+}
+
+static bool take_as_link(struct linking *linking, struct node live, bool with_times)
+{
+    struct item *item = linking->item;
+    if (keyed_find(linking->changing, (uintptr_t)live.track) ||
+        !live_matches(linking->job, &item->want, &live, with_times))
         return false;
     char *path = track_live_path(live.track);
-    item->surviving_link = arena_string(&job->history->arena, path);
+    item->surviving_link = arena_string(&linking->job->history->arena, path);
+    item->survivor = &live.track->live.state;
     free(path);
     return true;
 }
 
-/* The file itself may be gone, and an undo may have put its equal under a name that it had then. */
-static void find_surviving_link(struct job *job, struct item *item)
+static bool take_same_file(void *context, struct track *name)
 {
-    struct history *history = job->history;
+    struct linking *linking = context;
+    return name->live.state.id == linking->item->want.state.id &&
+           take_as_link(linking, track_node_at(linking->job->history, name, TIME_NOW), false);
+}
+
+/* The file itself may be gone, and an undo may have put its equal under a name that it had then. */
+static bool take_equal_file(void *context, struct track *name)
+{
+    struct linking *linking = context;
+    struct history *history = linking->job->history;
+    const struct node *want = &linking->item->want;
+    if (name == want->track || track_node_at(history, name, want->time).state.id != want->state.id)
+        return false;
+    char *path = track_path_at(history, name, want->time);
+    bool is_taken = take_as_link(linking, history_at(history, path, TIME_NOW), true);
+    free(path);
+    return is_taken;
+}
+
+static void find_surviving_link(struct linking *linking, struct item *item)
+{
+    struct job *job = linking->job;
     const struct node *want = &item->want;
-    struct track *track = links_find_live(history, want->track, want->state.id);
-    if (track && take_as_link(job, item, track_node_at(history, track, TIME_NOW), false))
-        return;
-    for (struct event *event = links_event_before(history, want->state.id, want->time); event;
-         event = links_event_before(history, want->state.id, event_time(event) - 1)) {
-        if (record_of(event)->kind != RECORD_LINK_FROM || event->track == want->track ||
-            track_node_at(history, event->track, want->time).state.id != want->state.id)
-            continue;
-        char *path = track_path_at(history, event->track, want->time);
-        bool is_taken = take_as_link(job, item, history_at(history, path, TIME_NOW), true);
-        free(path);
-        if (is_taken)
-            return;
-    }
+    linking->item = item;
+    job->match_error = 0;
+    if (!links_each_name(job->history, want->track, want->state.id, take_same_file, linking))
+        links_each_name(job->history, want->track, want->state.id, take_equal_file, linking);
+    item_refuse_if_unread(job, item);
 }
 
 /* A live file stands for one wanted file at most, and each wanted file has one leading name. */
-static void plan_link(struct job *job, struct item *item, struct keyed **leaders,
-                      struct keyed **claims)
+static void plan_link(struct linking *linking, struct item *item)
 {
+    struct job *job = linking->job;
     const struct file_state *live = kept_state(item);
     struct arena *arena = &job->history->arena;
-    struct item *leader =
-        item->want.state.nlink > 1 ? keyed_claim(leaders, arena, item->want.state.id, item) : item;
-    bool keeps = kinship(item) != KIN_NONE &&
-                 (live->nlink == 1 || keyed_claim(claims, arena, live->id, leader) == leader);
+    struct item *leader = item->want.state.nlink > 1
+                              ? keyed_claim(&linking->leaders, arena, item->want.state.id, item)
+                              : item;
+    bool keeps =
+        kinship(item) != KIN_NONE &&
+        (live->nlink == 1 || keyed_claim(&linking->claims, arena, live->id, leader) == leader);
     if (leader == item) {
         item->in_place =
             keeps && item->action == ACTION_REWRITE && S_ISREG(live->mode) && live->nlink > 1;
         if (!keeps && item->has_content && !item->source && live->nlink > 1)
             item_decide(item, ACTION_REWRITE);
-        job->match_error = 0;
-        if (!keeps && item->want.state.nlink > 1 && !job->is_copy)
-            find_surviving_link(job, item);
-        item_refuse_if_unread(job, item);
+        if (!keeps && item->want.state.nlink > 1 && !job->is_copy && item_needs_content(item))
+            find_surviving_link(linking, item);
         return;
     }
     bool leader_stays = leader->in_place || !item_needs_content(leader);
@@ -96,17 +126,20 @@ static void plan_link(struct job *job, struct item *item, struct keyed **leaders
 
 void job_plan_links(struct job *job)
 {
-    struct keyed *leaders = NULL;
-    struct keyed *claims = NULL;
+    struct linking linking = {.job = job};
+    for (size_t i = 0; i < job->count; i++)
+        note_changing(&linking, job->items[i]);
     for (int rank = KIN_SAME; rank >= KIN_NONE; rank--) {
         for (size_t i = 0; i < job->count; i++) {
             struct item *item = job->items[i];
             if (!is_wanted_file(item) || item->is_linked || (int)kinship(item) < rank)
                 continue;
             item->is_linked = true;
-            plan_link(job, item, &leaders, &claims);
+            plan_link(&linking, item);
+            note_changing(&linking, item);
         }
     }
-    keyed_release(&leaders);
-    keyed_release(&claims);
+    keyed_release(&linking.leaders);
+    keyed_release(&linking.claims);
+    keyed_release(&linking.changing);
 }

@@ -27,14 +27,15 @@ struct item {
     bool is_needed;
     enum restore_action action;
     const char *detail;
-    bool has_content;           /* it is already what is wanted, attributes aside */
-    bool sets_times;            /* to the old ones */
-    bool is_linked;             /* its hard links have been planned */
-    bool in_place;              /* for the sake of its other links */
-    struct item *source;        /* whose live entry is moved here */
-    bool is_moved_away;         /* it is another item's source */
-    struct item *leader;        /* of which it is to be a hard link */
-    const char *surviving_link; /* a live name of the same file, outside the job */
+    bool has_content;                  /* it is already what is wanted, attributes aside */
+    bool sets_times;                   /* to the old ones */
+    bool is_linked;                    /* its hard links have been planned */
+    bool in_place;                     /* for the sake of its other links */
+    struct item *source;               /* whose live entry is moved here */
+    bool is_moved_away;                /* it is another item's source */
+    struct item *leader;               /* of which it is to be a hard link */
+    const char *surviving_link;        /* a live name of the same file, outside the job */
+    const struct file_state *survivor; /* what that name held when it was chosen */
     struct xattrs xattrs;
     bool knows_xattrs;
 
@@ -107,6 +108,7 @@ void job_rearrange(struct job *job);  /* rearrange.c */
 
 /* paths.c */
 char *item_path(const struct job *job, const struct item *item); /* as things stand now */
+char *job_path_now(const struct job *job, const char *path); /* of one from before the job began */
 void job_relocate(struct job *job, const char *from, const char *to);
 /* Opens the parent, following no link. Its dirfd, or negative errno, lasts until the next call. */
 struct spot job_spot(struct job *job, const char *path, bool makes_parents);

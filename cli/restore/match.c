@@ -73,15 +73,8 @@ bool attributes_match(struct job *job, const struct node *node, const struct nod
     /* With no record since, both would be read from the live file. */
     if (!node->event && node->track == live->track && node->state.ctime == live->state.ctime)
         return true;
-    struct xattrs old;
-    struct xattrs now = {0};
-    int error = node_xattrs(job->history, node, &old);
-    if (!error)
-        error = node_xattrs(job->history, live, &now);
-    bool match = went_well(job, error) ? xattrs_are_equal(&old, &now) : error == -ENODATA;
-    xattrs_release(&old);
-    xattrs_release(&now);
-    return match;
+    int verdict = nodes_compare_xattrs(job->history, node, live);
+    return went_well(job, verdict) || verdict == -ENODATA;
 }
 
 bool live_matches(struct job *job, const struct node *node, const struct node *live,

@@ -1,10 +1,12 @@
 #include "cli/restore/net.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "cli/history/path.h"
+#include "cli/history/xattrs.h"
 #include "cli/restore/touches.h"
 
 struct builder {
@@ -193,6 +195,13 @@ static bool is_anchor(struct builder *builder, const struct node *node)
     return node->folder && anchoring_of(builder, node->folder, BEFORE)->anchor == node->folder;
 }
 
+static bool nodes_differ_in_xattrs(struct history *history, const struct node *before,
+                                   const struct node *after)
+{
+    int verdict = nodes_compare_xattrs(history, before, after);
+    return verdict && verdict != -ENODATA;
+}
+
 static bool differs(struct builder *builder, const struct net_slot *slot)
 {
     const struct file_state *before = &slot->nodes[BEFORE].state;
@@ -204,7 +213,9 @@ static bool differs(struct builder *builder, const struct net_slot *slot)
     if (S_ISDIR(before->mode))
         return slot->nodes[BEFORE].folder != slot->nodes[AFTER].folder &&
                (is_anchor(builder, &slot->nodes[BEFORE]) ||
-                is_anchor(builder, &slot->nodes[AFTER]));
+                is_anchor(builder, &slot->nodes[AFTER]) ||
+                nodes_differ_in_xattrs(builder->net->history, &slot->nodes[BEFORE],
+                                       &slot->nodes[AFTER]));
     return before->id != after->id || before->size != after->size || before->mtime != after->mtime;
 }
 

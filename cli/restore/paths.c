@@ -31,9 +31,14 @@ static char *relocated(const struct job *job, const char *path, size_t first)
     return now;
 }
 
+char *job_path_now(const struct job *job, const char *path)
+{
+    return relocated(job, path, 0);
+}
+
 char *item_path(const struct job *job, const struct item *item)
 {
-    char *base = relocated(job, item->base, 0);
+    char *base = job_path_now(job, item->base);
     char *path = memory_format("%s%s", base, item->rest);
     free(base);
     return path;

@@ -1,6 +1,7 @@
 #include "cli/restore/touches.h"
 
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "cli/history/path.h"
@@ -23,11 +24,11 @@ struct touch *touches_find(struct touch *touches, const struct track *track)
     return touch;
 }
 
-static void keep(struct search *search, const struct touch *found)
+void touches_add(struct touch **touches, struct net *net, struct touch found)
 {
-    struct touch *touch = arena_zeroed(&search->net->history->arena, sizeof *touch);
-    *touch = *found;
-    HASH_ADD_PTR(search->touches, track, touch);
+    struct touch *touch = arena_zeroed(&net->history->arena, sizeof *touch);
+    *touch = found;
+    HASH_ADD_PTR(*touches, track, touch);
 }
 
 static void note_change(struct search *search, struct touch *touch, struct event *event)
@@ -78,7 +79,7 @@ static bool search_track(struct search *search, struct track *track)
             net->times[AFTER] = event_end(event);
     }
     if (touch.first && track->name[0])
-        keep(search, &touch);
+        touches_add(&search->touches, net, touch);
     return touch.last != NULL;
 }
 
@@ -166,18 +167,9 @@ struct touch *touches_load(struct net *net, const struct journal *journal)
         search = (struct search){.net = net};
         search_journal(&search, journal, false);
     }
-    for (size_t i = 0; i < search.linked_count; i++) {
-        struct event *event = search.linked[i];
-        uint64_t id = record_of(event)->before.id;
-        if (event_end(event) > net->times[AFTER])
-            net->times[AFTER] = event_end(event);
-        struct track *other = event->track->live.state.id == id
-                                  ? NULL
-                                  : links_find_live(net->history, event->track, id);
-        struct touch *touch = other ? touches_find(search.touches, other) : NULL;
-        if (other && !touch)
-            keep(&search, &(struct touch){.track = other, .was_touched = true});
-    }
+    for (size_t i = 0; i < search.linked_count; i++)
+        net->times[AFTER] = MAX(net->times[AFTER], event_end(search.linked[i]));
+    touches_add_links(&search.touches, net, search.linked, search.linked_count);
     free(search.linked);
     return search.touches;
 }

@@ -18,5 +18,10 @@ struct touch {
 /* Opens the net's history, and sets its times and what is unreachable. Returns a hash table. */
 struct touch *touches_load(struct net *net, const struct journal *journal);
 struct touch *touches_find(struct touch *touches, const struct track *track);
+void touches_add(struct touch **touches, struct net *net, struct touch found);
+
+/* other_links.c: adds the names through which these changes to linked files can be taken back. */
+void touches_add_links(struct touch **touches, struct net *net, struct event *const *changes,
+                       size_t count);
 
 #endif
