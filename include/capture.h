@@ -122,6 +122,8 @@ bool capture_owns_descriptor(int fd);
 /* Before the host takes a POSIX record lock. */
 void capture_note_lock(int fd);
 void capture_note_signal_handler(void);
+/* Before memory is unmapped, moved or protected. */
+void capture_note_memory_change(void);
 /* In the parent, just before vfork, or a clone that shares memory but not descriptors. */
 void capture_note_vfork(void);
 bool capture_in_vfork_child(void);

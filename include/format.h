@@ -31,11 +31,12 @@ enum {
     LOG_HEADER_SIZE = 48,
     LOG_LENGTH_OFFSET = 36, /* the part of the header that is rewritten in place starts here */
     FRAME_MARKER = 0xB7,
+    ROOM_BYTE = 0x9D, /* fills what is claimed but not yet written; not 0, which damage leaves */
     FRAME_PREFIX_SIZE = 16,
     FRAME_TRAILER_SIZE = 4,
     FRAME_META_LIMIT = 65535,
     RECORD_FIXED_SIZE = 120,
-    STEP_META_LIMIT = 40,
+    STEP_META_LIMIT = 48,
     PIECE_HEADER_LIMIT = 21,
     BLOB_BLOCK = 4096,
     SMALL_FILE_LIMIT = 256 * 1024,
@@ -141,6 +142,7 @@ struct record {
 struct step {
     int64_t head_time;
     int64_t time;
+    uint64_t index; /* counts that record's steps from 0, so that none can go missing unseen */
     uint64_t offset;
     uint64_t length;
     uint64_t old_size;

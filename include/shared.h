@@ -14,6 +14,7 @@
 
 enum {
     SHARED_NAME_LOCKS = 256,
+    SHARED_APPEND_COUNTS = 256,
     SHARED_SLOTS = 1024,
     SHARED_MAPPERS = 1024,
     SHARED_WATCHES = 3,
@@ -55,7 +56,8 @@ struct shared {
     _Atomic uint32_t arrivals;       /* unversioned files that were given a versioned name */
     _Atomic uint32_t mappers_used;
     struct turn names[SHARED_NAME_LOCKS];
-    _Atomic uint64_t watches[SHARED_WATCHES]; /* see watch.c */
+    _Atomic uint64_t watches[SHARED_WATCHES];       /* see watch.c */
+    _Atomic uint32_t appends[SHARED_APPEND_COUNTS]; /* by log id: tells who wrote to one last */
     _Alignas(64) struct slot slots[SHARED_SLOTS];
     struct mapper mappers[SHARED_MAPPERS];
 };

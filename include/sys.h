@@ -91,9 +91,6 @@ int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACIT
 int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
              void *context);
 
-/* Whether reading the host's memory is safe. It may say no where it can't tell. */
-bool memory_is_readable(const void *start, size_t length);
-
 int64_t sys_now(void);
 int64_t sys_clock(clockid_t clock);
 /* Names the clock_gettime to use, for a host that may have interposed its own. */
@@ -101,6 +98,7 @@ void sys_use_clock(int (*reader)(clockid_t, struct timespec *));
 void sys_sleep(int64_t nanoseconds);
 
 char sys_process_state(pid_t pid); /* as in ps; 0 if there is no such process */
+bool sys_kernel_is_at_least(unsigned major, unsigned minor);
 
 /* An environment may be NULL. Its entries are NAME=VALUE. */
 bool variable_is_named(const char *entry, const char *name);

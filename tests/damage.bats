@@ -1,4 +1,4 @@
-# Cuts a log at every length and flips each of its bytes: the right bytes, or exit 3.
+# Cuts, flips, zeroes and drops the bytes of logs: the right bytes, or exit 3.
 
 load common
 
@@ -50,6 +50,35 @@ each_damage() {
     shim mv g f
     texts=(one two)
     each_damage '.versionfs!version'
+}
+
+# each_loss HOW LENGTH: spoils stretches of a log of rapid writes, whose writer was killed.
+each_loss() {
+    local log='f.versionfs!version' at status
+    noise 1 1048576 | tee f >../original
+    shim workload scatter f 1
+    head -c 48 "$log" >../header
+    shim workload scatter f 300
+    shim rm f
+    dd if=../header of="$log" conv=notrunc status=none
+    cp "$log" ../whole
+    assert_prints_file ../original wayback cat f@v1
+    for ((at = 65536; at < 1048576; at += 49152)); do
+        spoil "$1" "$at" ../whole "$log" "$2"
+        status=0
+        wayback cat f@v1 >../got 2>/dev/null || status=$?
+        # Room that was never used holds nothing to lose.
+        ((status == 3)) || cmp ../got ../original
+    done
+}
+
+@test "a zeroed block among rapid writes is not taken for a torn frame" {
+    each_loss zero 4096
+    run -3 wayback check
+}
+
+@test "rapid writes that have dropped out of a log are missed" {
+    each_loss drop 6000
 }
 
 @test "a torn tail hides no later record" {

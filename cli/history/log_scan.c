@@ -10,6 +10,7 @@
 enum {
     WINDOW_SIZE = 128 * 1024,
     SPARSE_READ = 4096, /* after a long payload, another is likely */
+    ROOM_STRIDE = 64,
     OPEN_HEADS = 4,
     HEAD_META_LIMIT = RECORD_FIXED_SIZE + NAME_CAPACITY + PROGRAM_CAPACITY + 1,
 };
@@ -79,14 +80,19 @@ static bool frame_at(struct cursor *cursor, uint64_t offset, struct found_frame 
     return frame_is_whole(head, trailer, &found->frame, cursor->log->header.salt);
 }
 
-static uint64_t skip_zeros(struct cursor *cursor, uint64_t offset)
+static bool is_room(const uint8_t *bytes, size_t length)
+{
+    return bytes[0] == ROOM_BYTE && memcmp(bytes, bytes + 1, length - 1) == 0;
+}
+
+static uint64_t skip_room(struct cursor *cursor, uint64_t offset)
 {
     for (const uint8_t *byte; (byte = peek(cursor, offset, 1));) {
         const uint8_t *end = cursor->window + cursor->window_length;
         const uint8_t *first = byte;
-        while (byte + 64 <= end && bytes_are_zero(byte, 64))
-            byte += 64;
-        while (byte < end && !*byte)
+        while (end - byte >= ROOM_STRIDE && is_room(byte, ROOM_STRIDE))
+            byte += ROOM_STRIDE;
+        while (byte < end && *byte == ROOM_BYTE)
             byte++;
         offset += (uint64_t)(byte - first);
         if (byte < end)
@@ -104,18 +110,49 @@ static uint64_t find_prefix(struct cursor *cursor, uint64_t offset)
     return cursor->end;
 }
 
-/* Whether the bytes up to `next` are what a writer leaves when it is stopped half-way. */
-static bool is_torn(struct cursor *cursor, uint64_t offset, uint64_t next)
+/* Bytes that hold no frame. */
+struct gap {
+    enum {
+        GAP_ROOM,
+        GAP_TORN, /* what a writer leaves when it is stopped half-way */
+        GAP_DAMAGED,
+    } kind;
+    uint64_t start;
+    uint64_t end;
+};
+
+static struct gap gap_at(struct cursor *cursor, uint64_t offset)
 {
+    uint64_t next = skip_room(cursor, offset);
+    if (next > offset)
+        return (struct gap){GAP_ROOM, offset, next};
+    next = find_prefix(cursor, offset + 1);
     struct frame frame;
-    uint8_t trailer[FRAME_TRAILER_SIZE];
     if (!prefix_at(cursor, offset, &frame)) {
         const uint8_t *first = peek(cursor, offset, 1);
-        return next - offset < FRAME_PREFIX_SIZE && first && *first == FRAME_MARKER;
+        bool is_torn = next - offset < FRAME_PREFIX_SIZE && first && *first == FRAME_MARKER;
+        return (struct gap){is_torn ? GAP_TORN : GAP_DAMAGED, offset, next};
     }
     uint64_t end = offset + frame_size(&frame);
-    return next < end ||
-           (read_trailer(cursor, end, trailer) && bytes_are_zero(trailer, sizeof trailer));
+    uint8_t trailer[FRAME_TRAILER_SIZE];
+    if (next < end)
+        return (struct gap){GAP_TORN, offset, next};
+    if (read_trailer(cursor, end, trailer) && is_room(trailer, sizeof trailer))
+        return (struct gap){GAP_TORN, offset, skip_room(cursor, end)};
+    return (struct gap){GAP_DAMAGED, offset, next};
+}
+
+/*
+ * A writer may be filling its room as we read, and it does so in order. So a gap is only real if it
+ * is still there after what follows it was seen.
+ */
+static bool gap_is_confirmed(struct cursor *cursor, const struct gap *gap, const struct gap *last)
+{
+    uint8_t first;
+    if (gap->start == last->start && gap->end == last->end)
+        return true;
+    return gap->kind == GAP_ROOM && log_file_read(cursor->log, gap->start, &first, 1) == 0 &&
+           first == ROOM_BYTE;
 }
 
 static struct cursor cursor_open(struct log_file *log, uint64_t end)
@@ -219,6 +256,8 @@ static bool take_step(struct scan *scan, const struct found_frame *found)
         if (head->record.time != step.head_time || scan->is_lost)
             continue;
         struct burst *burst = &head->burst;
+        if (step.index != burst->count)
+            return false;
         if (burst->count++ == 0)
             burst->steps.offset = found->offset;
         burst->steps.length = found->offset + frame_size(&found->frame) - burst->steps.offset;
@@ -270,22 +309,25 @@ static bool take_frame(struct scan *scan, const struct found_frame *found)
 static void scan_frames(struct scan *scan)
 {
     struct cursor *cursor = &scan->cursor;
-    const char *name = strrchr(cursor->log->path, '/');
-    /* Only a file's own log is ever given room in advance. */
-    bool may_have_room = !name || strcmp(name + 1, CATALOG_NAME) != 0;
     uint64_t offset = scan->visitor->start ? scan->visitor->start : LOG_HEADER_SIZE;
+    struct gap last = {0};
     while (offset < cursor->end && !cursor->error) {
         struct found_frame found;
-        uint64_t next;
         if (frame_at(cursor, offset, &found)) {
-            next = offset + frame_size(&found.frame);
             if (!take_frame(scan, &found))
-                note_flaw(scan, offset, next - offset, false);
-        } else if (!may_have_room || (next = skip_zeros(cursor, offset)) == offset) {
-            next = find_prefix(cursor, offset + 1);
-            note_flaw(scan, offset, next - offset, is_torn(cursor, offset, next));
+                note_flaw(scan, offset, frame_size(&found.frame), false);
+            offset += frame_size(&found.frame);
+            continue;
         }
-        offset = next;
+        struct gap gap = gap_at(cursor, offset);
+        if (!gap_is_confirmed(cursor, &gap, &last)) {
+            cursor->window_length = 0;
+            last = gap;
+            continue;
+        }
+        if (gap.kind != GAP_ROOM)
+            note_flaw(scan, offset, gap.end - offset, gap.kind == GAP_TORN);
+        offset = gap.end;
     }
 }
 

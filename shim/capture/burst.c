@@ -3,11 +3,17 @@
  * not looked at again: nothing can have come between that a reader could ask about.
  */
 #include <fcntl.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "log_swap.h"
 #include "shim/capture/change.h"
+#include "shim/sys/pages.h"
+
+#ifndef RWF_NOAPPEND
+#define RWF_NOAPPEND 0x20
+#endif
 
 #define LONGEST_PAUSE 25000 /* nanoseconds, between two writes of a burst */
 #define LONGEST_BURST NANOS_PER_MILLI
@@ -20,17 +26,23 @@ enum {
 uint64_t write_offset(const struct descriptor *descriptor, const struct write_request *request,
                       uint64_t size)
 {
-    const int no_append = 0x20; /* RWF_NOAPPEND */
     if ((request->flags & RWF_APPEND) ||
-        ((descriptor->flags & O_APPEND) && !(request->flags & no_append)))
+        ((descriptor->flags & O_APPEND) && !(request->flags & RWF_NOAPPEND)))
         return size;
     return (uint64_t)(request->offset == WRITE_AT_CURSOR ? SYS(lseek, descriptor->fd, 0, SEEK_CUR)
                                                          : request->offset);
 }
 
-bool burst_is_under_way(const struct descriptor *descriptor)
+static bool follows_closely(const struct streak *streak, int64_t now)
 {
-    return (uint64_t)(sys_now() - descriptor->streak.ended) <= LOG_FRESH;
+    return (uint64_t)(now - streak->ended) <= LONGEST_PAUSE;
+}
+
+bool burst_knows_file(const struct descriptor *descriptor, int64_t now)
+{
+    const struct trail *trail = &descriptor->slot->trail;
+    return descriptor->seen_after == descriptor->last && trail->last == descriptor->last &&
+           trail->settled && follows_closely(&descriptor->streak, now);
 }
 
 static uint64_t overwritten_end(const struct write_request *request, uint64_t offset, uint64_t size)
@@ -40,20 +52,47 @@ static uint64_t overwritten_end(const struct write_request *request, uint64_t of
                                              : size;
 }
 
+/* Within a burst, the kernel is asked about each page only once. */
+static bool buffer_is_readable(struct context *context, const struct streak *streak,
+                               const void *bytes, size_t length)
+{
+    struct readable_pages *known = &context->readable;
+    if (!context->pending.is_step)
+        return memory_is_readable(bytes, length);
+    if (known->burst != streak->head_time) {
+        memset(known->ends, 0, sizeof known->ends);
+        known->burst = streak->head_time;
+    }
+    uintptr_t first = (uintptr_t)bytes / PAGE_BYTES;
+    uintptr_t end = first + page_ceiling((uintptr_t)bytes % PAGE_BYTES + length) / PAGE_BYTES;
+    uintptr_t page = first;
+    while (page < end && known->ends[page % READABLE_PAGES] == page + 1)
+        page++;
+    if (page < end && !memory_is_readable(bytes, length))
+        return false;
+    for (; page < end; page++)
+        known->ends[page % READABLE_PAGES] = page + 1;
+    return true;
+}
+
+void capture_note_memory_change(void)
+{
+    struct context *context = context_peek();
+    if (context && context->readable.burst)
+        context->readable.burst = 0;
+}
+
 int save_overwritten(struct context *context, struct subject *subject, uint64_t offset,
                      uint64_t size)
 {
     struct pending *pending = &context->pending;
     const struct write_request *request = &pending->call.request;
-    const struct streak *streak = &subject->descriptor->streak;
     uint64_t end = overwritten_end(request, offset, size);
     uint64_t length = end - offset;
-    uintptr_t buffer = (uintptr_t)request->bytes;
-    bool is_proven = pending->is_step && buffer >= streak->read_from &&
-                     buffer < streak->read_until && length <= streak->read_until - buffer;
-    pending->is_diff = request->bytes && length >= SMALLEST_DIFF && length <= DIFF_LIMIT &&
-                       !(subject->record.flags & FLAG_MAPPED) &&
-                       (is_proven || memory_is_readable(request->bytes, length));
+    pending->is_diff =
+        request->bytes && length >= SMALLEST_DIFF && length <= DIFF_LIMIT &&
+        !(subject->record.flags & FLAG_MAPPED) &&
+        buffer_is_readable(context, &subject->descriptor->streak, request->bytes, length);
     return pending->is_diff ? save_difference(context, subject, offset, end, request->bytes)
                             : save_range(context, subject, offset, end);
 }
@@ -82,16 +121,6 @@ static void recheck(struct context *context, struct subject *subject, uint64_t w
     subject->descriptor->streak.log = NULL;
 }
 
-static void note_readable(struct streak *streak, uintptr_t from, uint64_t length, bool goes_on)
-{
-    uintptr_t until = from + (from ? length : 0);
-    bool adjoins = goes_on && from <= streak->read_until && until >= streak->read_from;
-    if (!adjoins || from < streak->read_from)
-        streak->read_from = from;
-    if (!adjoins || until > streak->read_until)
-        streak->read_until = until;
-}
-
 static void note_written(struct context *context, struct subject *subject, int64_t now)
 {
     const struct pending *pending = &context->pending;
@@ -104,7 +133,6 @@ static void note_written(struct context *context, struct subject *subject, int64
     if (descriptor->is_hashing)
         hash_stream_add(&descriptor->hash, request->bytes, written);
     descriptor->streak.ended = now;
-    note_readable(&descriptor->streak, (uintptr_t)request->bytes, written, pending->is_step);
     if (written != request->length)
         descriptor->streak.log = NULL;
     recheck(context, subject, written);
@@ -114,16 +142,17 @@ void burst_note_write(struct context *context, struct subject *subject)
 {
     struct writer *writer = &context->writer;
     struct streak *streak = &subject->descriptor->streak;
-    streak->length = burst_is_under_way(subject->descriptor) ? streak->length + 1 : 1;
+    int64_t now = sys_now();
+    streak->length = (uint64_t)(now - streak->ended) <= LOG_FRESH ? streak->length + 1 : 1;
     struct folder *folder = folder_cached(writer, folder_key_of(&subject->parent));
     if (streak->length >= WRITES_BEFORE_BURST && folder && subject->in_own_log &&
         !writer->shared_is_private && !(subject->record.flags & FLAG_MAPPED)) {
         streak->log = log_cached(folder, subject->name);
         streak->logs_closed = writer->logs_closed;
         streak->head_time = subject->record.time;
-        subject->descriptor->file.state = subject->record.before;
+        streak->steps = 0;
     }
-    note_written(context, subject, sys_now());
+    note_written(context, subject, now);
 }
 
 static bool may_step(const struct context *context, const struct descriptor *descriptor,
@@ -131,8 +160,7 @@ static bool may_step(const struct context *context, const struct descriptor *des
 {
     const struct streak *streak = &descriptor->streak;
     return streak->log && streak->logs_closed == context->writer.logs_closed &&
-           (uint64_t)(now - streak->ended) <= LONGEST_PAUSE &&
-           (uint64_t)(now - streak->head_time) <= LONGEST_BURST &&
+           follows_closely(streak, now) && (uint64_t)(now - streak->head_time) <= LONGEST_BURST &&
            context->writer.layout_seen == context->writer.shared->layout_changes;
 }
 
@@ -163,6 +191,7 @@ static bool record_step(struct context *context, struct descriptor *descriptor,
         !trail->settled)
         return false;
     struct step step = {.head_time = descriptor->streak.head_time,
+                        .index = descriptor->streak.steps++,
                         .offset = write_offset(descriptor, request, trail->size),
                         .length = request->length,
                         .old_size = trail->size};

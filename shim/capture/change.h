@@ -46,7 +46,8 @@ bool burst_continue(struct context *context, int fd, const struct write_request 
 void burst_finish_step(struct context *context);
 /* After a write with a full record: steps may follow it, if writes have been coming fast. */
 void burst_note_write(struct context *context, struct subject *subject);
-bool burst_is_under_way(const struct descriptor *descriptor);
+/* Whether descriptor->file was seen so recently, after our last write, that it can be sealed. */
+bool burst_knows_file(const struct descriptor *descriptor, int64_t now);
 uint64_t write_offset(const struct descriptor *descriptor, const struct write_request *request,
                       uint64_t size);
 /* Saves what the call's write would overwrite in a file of this size. */

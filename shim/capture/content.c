@@ -7,6 +7,7 @@
 #include <sys/vfs.h>
 
 #include "shim/capture/change.h"
+#include "shim/sys/pages.h"
 
 bool content_is_plainly_ignored(int fd, struct call *call)
 {
@@ -104,11 +105,10 @@ int content_record(struct context *context, struct subject *subject, uint8_t kin
         return error;
     if (!descriptor || descriptor_begins_save(descriptor, trail))
         record->flags |= FLAG_BEGINS_SAVE;
+    /* Making a log can take long, and the record's time should be close to the call's. */
     struct log *log;
     if ((error = subject_open_log(context, subject, &log)))
         return error;
-    if (!descriptor || !burst_is_under_way(descriptor) || record->previous != descriptor->last)
-        log_break_streak(log);
     if (descriptor && record->previous != descriptor->last)
         descriptor->streak.length = 0;
     if ((error = subject_record(context, subject, shared_stamp(context->writer.shared))))
@@ -164,6 +164,8 @@ static int finish_content(struct context *context)
         return subject_cancel(context, subject);
     }
     trail_settle(context, &now, subject->record.time);
+    descriptor->file = now;
+    descriptor->seen_after = subject->record.time;
     if (pending->call.kind == RECORD_WRITE)
         burst_note_write(context, subject);
     return 0;

@@ -11,6 +11,7 @@
 
 #include "shim/capture/descriptor.h"
 #include "shim/capture/isolate.h"
+#include "shim/sys/pages.h"
 
 #define SIGNAL_BIT(signal) (UINT64_C(1) << ((signal)-1))
 #define COMPACTION_DELAY (5 * NANOS_PER_SECOND)

@@ -63,6 +63,13 @@ struct call {
 enum {
     MOST_TURNS = 4,
     DESCRIPTOR_BUCKETS = 1024,
+    READABLE_PAGES = 64,
+};
+
+/* Pages of the host's that were found readable during one burst. */
+struct readable_pages {
+    _Atomic int64_t burst;          /* the time of its head */
+    uintptr_t ends[READABLE_PAGES]; /* the number of each, plus one */
 };
 
 /* The change that is under way. */
@@ -93,6 +100,7 @@ struct context {
     void *isolation_stack;
     struct descriptor *descriptors;
     _Atomic uint16_t tracked[DESCRIPTOR_BUCKETS]; /* counts descriptors, for a look without lock */
+    struct readable_pages readable;
     struct pending pending;
     struct writer writer;
     uint8_t old_bytes[SMALL_FILE_LIMIT];

@@ -9,16 +9,16 @@ struct streak {
     struct log *log; /* NULL unless steps may follow */
     uint32_t logs_closed;
     int64_t head_time;
-    int64_t ended; /* the last write */
+    int64_t ended;  /* the last write */
+    uint32_t steps; /* since the head */
     uint32_t length;
-    uintptr_t read_from; /* memory that the kernel has read for this burst's writes */
-    uintptr_t read_until;
 };
 
 struct descriptor {
     int fd;
     int flags;
-    struct file_info file; /* only its identity is kept up */
+    struct file_info file; /* as last seen: only its identity is sure to hold */
+    int64_t seen_after;    /* the time of the record whose change left it so, or 0 */
     struct file_info parent;
     char *path;
     struct slot *slot;

@@ -19,9 +19,12 @@ static int finish_create(struct context *context)
     if (call_failed(pending->result))
         return subject_cancel(context, subject);
     note_names_changed(context, subject);
-    /* A directory's birth time tells that it is the one that was made. */
-    return S_ISDIR(pending->call.type) ? 0
-                                       : subject_seal_after(context, subject, subject->record.time);
+    if (!S_ISDIR(pending->call.type))
+        return subject_seal_after(context, subject, subject->record.time);
+    /* It needs no seal: a directory's birth time tells that it is the one that was made. */
+    if (pending->result == 0 && subject_folder(context, subject) == 0)
+        level_note_made(&context->writer, subject->folder->level, subject->name);
+    return 0;
 }
 
 static int prepare_create(struct context *context)

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "shim/sys/pages.h"
 #include "sys.h"
 
 void call_replace_path(struct call *call, const char *path, const char *replacement)

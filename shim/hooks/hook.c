@@ -9,7 +9,7 @@
 #include <link.h>
 #include <stdint.h>
 
-#include "shim/hooks/page.h"
+#include "shim/sys/pages.h"
 
 enum {
     VERSION_HIDDEN = 0x8000

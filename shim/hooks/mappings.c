@@ -13,6 +13,7 @@
 
 #include "capture.h"
 #include "shim/sys/heap.h"
+#include "shim/sys/pages.h"
 #include "sys.h"
 
 #define MAP_FILES "/proc/self/map_files/"

@@ -4,7 +4,7 @@
 
 #include "shim/hooks/families.h"
 #include "shim/hooks/mappings.h"
-#include "shim/hooks/page.h"
+#include "shim/sys/pages.h"
 #include "sys.h"
 
 /* The arguments of mmap, with which those of the others begin; then those of mremap. */
@@ -36,7 +36,9 @@ static struct range range_of(long address, long length)
 static void note_unmapping(long address, long length)
 {
     struct range range = range_of(address, length);
-    mappings_remove(range.start, range.end);
+    capture_note_memory_change();
+    if (mappings_exist())
+        mappings_remove(range.start, range.end);
 }
 
 static struct mapping placed(struct mapping mapping, long address, long length)
@@ -75,7 +77,7 @@ static __attribute__((noinline)) long map_versioned(struct call *call, int fd)
 long hook_map(struct call *call)
 {
     const long *given = call->arguments;
-    if (given[FLAGS] & MAP_FIXED && mappings_exist())
+    if (given[FLAGS] & MAP_FIXED)
         note_unmapping(given[ADDRESS], given[LENGTH]);
     int fd = (int)given[DESCRIPTOR];
     bool shares_file = given[FLAGS] & MAP_SHARED && !(given[FLAGS] & MAP_ANONYMOUS);
@@ -87,14 +89,14 @@ long hook_map(struct call *call)
 
 int hook_unmap(struct call *call)
 {
-    if (mappings_exist())
-        note_unmapping(call->arguments[ADDRESS], call->arguments[LENGTH]);
+    note_unmapping(call->arguments[ADDRESS], call->arguments[LENGTH]);
     return (int)to_libc(call_forward(call));
 }
 
 int hook_protect(struct call *call, bool makes_writable)
 {
     struct range range = range_of(call->arguments[ADDRESS], call->arguments[LENGTH]);
+    capture_note_memory_change();
     int refused = makes_writable ? mappings_make_writable(range.start, range.end) : 0;
     return (int)to_libc(refused ? refused : call_forward(call));
 }
@@ -102,8 +104,9 @@ int hook_protect(struct call *call, bool makes_writable)
 long hook_remap(struct call *call)
 {
     const long *given = call->arguments;
-    if (given[FLAGS] & MREMAP_FIXED && mappings_exist())
+    if (given[FLAGS] & MREMAP_FIXED)
         note_unmapping(given[NEW_ADDRESS], given[NEW_LENGTH]);
+    capture_note_memory_change();
     struct mapping old;
     if (!mappings_find((uintptr_t)given[ADDRESS], &old))
         return to_libc(call_forward(call));
@@ -124,7 +127,7 @@ int hook_remap_pages(struct call *call)
     struct mapping old;
     if (!mappings_find(page_floor((uintptr_t)given[ADDRESS]), &old))
         return (int)to_libc(call_forward(call));
-    old.offset = (uint64_t)given[PAGE_OFFSET] * PAGE_SIZE;
+    old.offset = (uint64_t)given[PAGE_OFFSET] * PAGE_BYTES;
     old.end = old.start + page_floor((uintptr_t)given[LENGTH]);
     long result = old.is_saved ? mappings_save(&old, old.offset, old.end - old.start) : 0;
     if (!result && (result = call_forward(call)) == 0)

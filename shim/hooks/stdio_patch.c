@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "shim/hooks/call.h"
-#include "shim/hooks/page.h"
+#include "shim/sys/pages.h"
 #include "sys.h"
 
 enum {

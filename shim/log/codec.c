@@ -250,6 +250,7 @@ size_t step_encode(uint8_t out[STEP_META_LIMIT], const struct step *step)
 {
     memcpy(out, &step->head_time, sizeof step->head_time);
     size_t length = sizeof step->head_time;
+    length += varint_encode(out + length, (uint32_t)step->index);
     length += varint_encode(out + length, (uint32_t)(step->time - step->head_time));
     length += varint_encode(out + length, step->offset);
     length += varint_encode(out + length, (uint32_t)step->length);
@@ -264,7 +265,8 @@ bool step_decode(const uint8_t *meta, size_t length, struct step *step)
     const uint8_t *cursor = meta + sizeof step->head_time;
     const uint8_t *end = meta + length;
     uint64_t delay;
-    if (!varint_decode(&cursor, end, &delay) || !varint_decode(&cursor, end, &step->offset) ||
+    if (!varint_decode(&cursor, end, &step->index) || !varint_decode(&cursor, end, &delay) ||
+        !varint_decode(&cursor, end, &step->offset) ||
         !varint_decode(&cursor, end, &step->length) ||
         !varint_decode(&cursor, end, &step->old_size) || delay > UINT32_MAX ||
         !time_is_valid(step->head_time))

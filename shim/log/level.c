@@ -185,6 +185,12 @@ static enum coverage built_in_coverage(struct writer *writer, struct level *leve
     return inherited;
 }
 
+static bool has_entry(struct writer *writer, const struct level *level, const char *name,
+                      struct file_info *info)
+{
+    return !level->was_empty && stat_entry(writer, level, name, info);
+}
+
 static bool is_delicate(struct writer *writer, const struct level *level, const char *name)
 {
     size_t length = strlen(name);
@@ -192,7 +198,7 @@ static bool is_delicate(struct writer *writer, const struct level *level, const 
         return true;
     struct file_info info;
     for (size_t i = 0; i < COUNT(WORK_TREE_MARKS); i++)
-        if (stat_entry(writer, level, WORK_TREE_MARKS[i], &info))
+        if (has_entry(writer, level, WORK_TREE_MARKS[i], &info))
             return true;
     return false;
 }
@@ -202,7 +208,7 @@ static int survey(struct writer *writer, struct level *level)
     struct level *parent = level->parent;
     const char *name = level->path + parent->length + 1;
     struct file_info info;
-    bool sees_store = stat_entry(writer, level, STORE_NAME, &info) && S_ISDIR(info.state.mode);
+    bool sees_store = has_entry(writer, level, STORE_NAME, &info) && S_ISDIR(info.state.mode);
     level->has_store = sees_store && info.state.uid == writer->user;
 
     enum coverage coverage = built_in_coverage(writer, level, name, sees_store);
@@ -220,7 +226,7 @@ static int survey(struct writer *writer, struct level *level)
         level->store = level;
 
     int error = 0;
-    if (is_saved && stat_entry(writer, level, IGNORE_FILE_NAME, &info) &&
+    if (is_saved && has_entry(writer, level, IGNORE_FILE_NAME, &info) &&
         stat_entry(writer, level, ".", &info))
         error = rules_load(writer, &level->rules, entry_path(writer, level, IGNORE_FILE_NAME),
                            info.state.uid);
@@ -245,7 +251,7 @@ static int survey_root(struct writer *writer, struct level *root)
 }
 
 static struct level *find_or_add(struct writer *writer, struct level *parent, const char *path,
-                                 size_t length, int *error)
+                                 size_t length, bool is_empty, int *error)
 {
     struct heap *heap = &writer->cache;
     struct level *level;
@@ -257,6 +263,7 @@ static struct level *find_or_add(struct writer *writer, struct level *parent, co
         level->path = memcpy(level + 1, path, length);
         level->length = length;
         level->parent = parent;
+        level->was_empty = is_empty;
         *error = parent ? survey(writer, level) : survey_root(writer, level);
         if (*error)
             return NULL;
@@ -279,10 +286,11 @@ struct level *level_find(struct writer *writer, const char *path, size_t length,
     char *copy = heap_take(&writer->cache, length + 1);
     *error = copy ? 0 : -ENOMEM;
     if (copy)
-        level = find_or_add(writer, NULL, memcpy(copy, path, length), 0, error);
+        level = find_or_add(writer, NULL, memcpy(copy, path, length), 0, false, error);
     while (level && level->length < length) {
         const char *slash = memchr(copy + level->length + 1, '/', length - level->length - 1);
-        level = find_or_add(writer, level, copy, slash ? (size_t)(slash - copy) : length, error);
+        level =
+            find_or_add(writer, level, copy, slash ? (size_t)(slash - copy) : length, false, error);
     }
     heap_give(&writer->cache, copy);
     return level;
@@ -291,7 +299,14 @@ struct level *level_find(struct writer *writer, const char *path, size_t length,
 struct level *level_child(struct writer *writer, struct level *parent, const char *name, int *error)
 {
     const char *path = entry_path(writer, parent, name);
-    return find_or_add(writer, parent, path, strlen(path), error);
+    return find_or_add(writer, parent, path, strlen(path), false, error);
+}
+
+void level_note_made(struct writer *writer, struct level *parent, const char *name)
+{
+    int error;
+    const char *path = entry_path(writer, parent, name);
+    find_or_add(writer, parent, path, strlen(path), true, &error);
 }
 
 void level_forget(struct writer *writer, struct level *parent, const char *name)

@@ -25,6 +25,7 @@ struct level {
     struct verdict verdict;
     bool is_temporary;   /* the files directly in it are not versioned */
     bool is_delicate;    /* in a work tree or a hidden directory: no sidecars */
+    bool was_empty;      /* when it was surveyed */
     bool has_store;      /* of this user's */
     bool has_any_rules;  /* here or above */
     struct level *store; /* the nearest level that has a store, or that is due one */
@@ -36,6 +37,8 @@ struct level {
 struct level *level_find(struct writer *writer, const char *path, size_t length, int *error);
 struct level *level_child(struct writer *writer, struct level *parent, const char *name,
                           int *error);
+/* The directory has just been made, so there is nothing in it to look for. */
+void level_note_made(struct writer *writer, struct level *parent, const char *name);
 void level_forget(struct writer *writer, struct level *parent, const char *name);
 
 struct verdict level_judge(struct writer *writer, const struct level *level, const char *name,

@@ -10,7 +10,6 @@
 #include "journal_format.h"
 #include "log_swap.h"
 #include "shim/log/journal.h"
-#include "shim/log/window.h"
 
 #define THAW_PATIENCE (5 * NANOS_PER_SECOND)
 
@@ -129,16 +128,21 @@ static int open_file(struct writer *writer, struct log *log, const char *file_na
     return error;
 }
 
-static int append_bytes(struct writer *writer, struct log *log, const struct iovec parts[3])
+static int append_bytes(struct writer *writer, struct log *log,
+                        const struct iovec parts[FRAME_PARTS])
 {
-    size_t size = parts[0].iov_len + parts[1].iov_len + parts[2].iov_len;
+    size_t size = frame_parts_size(parts);
+    /* Without a payload the trailer adjoins the head, and one part is quicker than three. */
+    const struct iovec whole = {parts[FRAME_HEAD].iov_base, size};
+    size_t part_count = parts[FRAME_PAYLOAD].iov_len ? FRAME_PARTS : 1;
+    parts = part_count == 1 ? &whole : parts;
     long count = -EINTR;
     /* A short write leaves a torn frame. Only the next attempt tells why. */
     for (int attempt = 0; attempt < MOST_ATTEMPTS && (count >= 0 || count == -EINTR); attempt++) {
-        count = SYS(pwritev2, log->fd, parts, 3, -1, 0, RWF_APPEND);
+        count = SYS(pwritev2, log->fd, parts, part_count, -1, 0, RWF_APPEND);
         if (count == -ENOSYS || count == -EOPNOTSUPP) {
             SYS(fcntl, log->fd, F_SETFL, O_APPEND);
-            count = SYS(writev, log->fd, parts, 3);
+            count = SYS(writev, log->fd, parts, part_count);
             SYS(fcntl, log->fd, F_SETFL, 0);
         }
         if (count == (long)size)
@@ -147,19 +151,28 @@ static int append_bytes(struct writer *writer, struct log *log, const struct iov
     return count < 0 ? (int)count : -ENOSPC;
 }
 
+/* A frame may go into room claimed earlier only if it then still follows all others. */
+static bool may_use_window(struct writer *writer, struct log *log)
+{
+    uint32_t count = atomic_fetch_add(&writer->shared->appends[log->id % SHARED_APPEND_COUNTS], 1);
+    if (count != log->appends)
+        window_close(&log->window);
+    log->appends = count + 1;
+    return !writer->syncs && !writer->shared_is_private;
+}
+
 /* The meta is in writer->head. */
 static int append_frame(struct writer *writer, struct log *log, uint8_t kind, size_t meta_length,
                         const uint8_t *payload, size_t length)
 {
-    uint8_t trailer[FRAME_TRAILER_SIZE];
+    size_t head_length = FRAME_PREFIX_SIZE + meta_length;
+    uint8_t *trailer = writer->head + head_length;
     struct frame frame = {kind, (uint16_t)meta_length, (uint32_t)length,
                           format_check(payload, length, log->header.salt)};
     frame_encode(writer->head, trailer, &frame, log->header.salt);
-    const struct iovec parts[] = {{writer->head, FRAME_PREFIX_SIZE + meta_length},
-                                  {(void *)payload, length},
-                                  {trailer, sizeof trailer}};
-    bool may_map = log->name[0] && !writer->syncs;
-    int error = may_map && window_append(&log->window, log->fd, parts)
+    const struct iovec parts[] = {
+        {writer->head, head_length}, {(void *)payload, length}, {trailer, FRAME_TRAILER_SIZE}};
+    int error = may_use_window(writer, log) && window_append(&log->window, log->fd, parts)
                     ? 0
                     : append_bytes(writer, log, parts);
     note_growth(writer, log->folder, log->size, log->size + frame_size(&frame), OVERGROWN_LOG);
@@ -262,11 +275,6 @@ void log_close(struct writer *writer, struct log *log)
     heap_give(&writer->cache, log);
 }
 
-void log_break_streak(struct log *log)
-{
-    window_close(&log->window);
-}
-
 static bool is_recent(int64_t time, int64_t now, int64_t limit)
 {
     return (uint64_t)(now - time) <= (uint64_t)limit;
@@ -278,6 +286,9 @@ static int make_fresh(struct writer *writer, struct log *log)
     int64_t now = sys_now();
     if (log->fd >= 0 && is_recent(log->checked, now, LOG_FRESH))
         return 0;
+    /* In a longer pause the log may have been frozen and thawed, which makes its room final. */
+    if (!is_recent(log->checked, now, LOG_GRACE))
+        window_close(&log->window);
     struct file_info info;
     bool is_ours = sys_stat_fd(log->fd, &info) == 0 && info.state.id == log->id;
     if (is_ours && info.state.nlink > 0 && !(info.state.mode & S_ISVTX)) {
@@ -299,10 +310,11 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
             error = append_once(writer, log, record, payload, length);
         if (error || is_recent(log->checked, sys_now(), LOG_GRACE))
             return error;
-        /* It came late. It still counts if no one has frozen the log meanwhile. */
+        /* It came late. At the log's very end it still counts, unless that has been frozen. */
         uint64_t id = log->id;
+        bool is_at_end = !log->window.mapping;
         error = make_fresh(writer, log);
-        if (error || (log->id == id && log->has_grown))
+        if (error || (is_at_end && log->id == id && log->has_grown))
             return error;
     }
     return -ETIMEDOUT;

@@ -3,16 +3,7 @@
 #define WAYBACK_LOG_H
 
 #include "shim/log/folder.h"
-
-/* Room at the end of a log that is mapped, so that a small frame costs no system call. */
-struct window {
-    uint8_t *mapping;
-    size_t mapped;
-    size_t used; /* from the start of the mapping */
-    size_t next_size;
-    uint32_t small_frames; /* in a row, each hard on the heels of the last */
-    bool is_refused;
-};
+#include "shim/log/window.h"
 
 struct log {
     struct folder *folder;
@@ -23,6 +14,7 @@ struct log {
     uint64_t size; /* as far as this process knows */
     int64_t checked;
     bool has_grown;
+    uint32_t appends; /* the shared count, after this process's last */
     struct window window;
     char name[]; /* of the file that it is about; "" for the catalog */
 };
@@ -37,8 +29,6 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
 /* -ETIME if it may not have landed in time to count: append a full record instead. */
 int log_append_step(struct writer *writer, struct log *log, const struct step *step,
                     const uint8_t *payload, size_t length);
-/* Says that the next frame does not follow closely on this process's last one. */
-void log_break_streak(struct log *log);
 
 void log_note_blob(struct writer *writer, const struct folder *folder, uint64_t size);
 

@@ -38,7 +38,7 @@ int shared_attach(uid_t user, struct shared **shared, bool *is_private)
 {
     char path[48];
     struct text text = text_start(path, sizeof path);
-    text_add(&text, "/dev/shm/wayback-table1-");
+    text_add(&text, "/dev/shm/wayback-table2-");
     text_add_decimal(&text, user);
     int fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_NONBLOCK, 0600);
     if (fd == -EMFILE)

@@ -1,13 +1,39 @@
-/* Appends small frames that come in quick succession through a mapping, as struct window says. */
+/*
+ * Room at the end of a log that is mapped, so that frames which come in quick succession cost no
+ * system call. A window starts zeroed, and can be closed twice.
+ */
 #ifndef WAYBACK_WINDOW_H
 #define WAYBACK_WINDOW_H
 
 #include <sys/uio.h>
 
-#include "shim/log/log.h"
+#include "sys.h"
 
-/* `parts` are a frame's head, payload and trailer. False if it must be written the usual way. */
-bool window_append(struct window *window, int fd, const struct iovec parts[3]);
+struct window {
+    uint8_t *mapping;
+    uint64_t start; /* these three are offsets in the log */
+    uint64_t used;
+    uint64_t end;
+    size_t last_unit;
+    size_t largest_frame; /* that is worth mapping for; 0 until the file system has been asked */
+    uint32_t frames;      /* in a row, each hard on the heels of the last */
+    bool is_refused;
+};
+
+enum {
+    FRAME_HEAD,
+    FRAME_PAYLOAD,
+    FRAME_TRAILER,
+    FRAME_PARTS,
+};
+
+/* False if the frame must be written the usual way. */
+bool window_append(struct window *window, int fd, const struct iovec parts[FRAME_PARTS]);
 void window_close(struct window *window);
+
+static inline size_t frame_parts_size(const struct iovec parts[FRAME_PARTS])
+{
+    return parts[FRAME_HEAD].iov_len + parts[FRAME_PAYLOAD].iov_len + parts[FRAME_TRAILER].iov_len;
+}
 
 #endif

@@ -15,14 +15,6 @@ enum {
     MOST_LEVELS = 1024,
 };
 
-char *heap_string(struct heap *heap, const char *first, const char *second)
-{
-    char *string = heap_take(heap, strlen(first) + strlen(second) + 1);
-    if (string)
-        memcpy(stpcpy(string, first), second, strlen(second) + 1);
-    return string;
-}
-
 void writer_give_way(struct writer *writer, int fd)
 {
     uint64_t lowest = (uint64_t)fd + HOST_HEADROOM;

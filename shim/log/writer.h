@@ -91,8 +91,6 @@ bool writer_keeps(const struct writer *writer, int fd);
 /* Keeps later descriptors clear of the host's `fd`. No files may be open. */
 void writer_give_way(struct writer *writer, int fd);
 
-char *heap_string(struct heap *heap, const char *first, const char *second);
-
 /* places.c */
 int places_load(struct writer *writer);
 const char *places_state(struct writer *writer); /* the one that places_open uses */

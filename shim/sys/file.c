@@ -62,12 +62,11 @@ int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
 {
     struct statx raw = {0};
     flags |= AT_NO_AUTOMOUNT;
-    int error =
-        (int)SYS(statx, dirfd, path, flags, STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID, &raw);
+    const unsigned wanted = STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID;
+    int error = (int)SYS(statx, dirfd, path, flags, wanted, &raw);
     /* A passing fault must not be taken for a path that leads nowhere. */
     if (error && !error_is_about_path(error) && error != -EBADF)
-        error = (int)SYS(statx, dirfd, path, flags, STATX_BASIC_STATS | STATX_BTIME | STATX_MNT_ID,
-                         &raw);
+        error = (int)SYS(statx, dirfd, path, flags, wanted, &raw);
     if (error == -ENOSYS || error == -EPERM)
         error = statx_by_stat(dirfd, path, flags, &raw);
     if (error) {
@@ -90,7 +89,7 @@ int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
         .inode = raw.stx_ino,
         .mount = raw.stx_mask & STATX_MNT_ID ? raw.stx_mnt_id : 0,
         .changed = statx_time(raw.stx_ctime),
-        .allocated = raw.stx_blocks * 512,
+        .allocated = raw.stx_blocks * S_BLKSIZE,
         .frozen = (raw.stx_attributes & (STATX_ATTR_IMMUTABLE | STATX_ATTR_APPEND)) != 0,
     };
     return 0;
@@ -195,22 +194,4 @@ void sys_fd_path(char out[FD_PATH_CAPACITY], int fd)
     struct text text = text_start(out, FD_PATH_CAPACITY);
     text_add(&text, "/proc/thread-self/fd/");
     text_add_decimal(&text, (unsigned)fd);
-}
-
-char sys_process_state(pid_t pid)
-{
-    if (pid <= 0 || SYS(kill, pid, 0) == -ESRCH)
-        return 0;
-    char line[96];
-    struct text path = text_start(line, sizeof line);
-    text_add(&path, "/proc/");
-    text_add_decimal(&path, (unsigned)pid);
-    text_add(&path, "/stat");
-    int fd = sys_open(AT_FDCWD, line, O_RDONLY, 0);
-    long length = SYS(read, fd, line, sizeof line);
-    sys_close(fd);
-    const char *name_end = length > 2 ? memrchr(line, ')', (size_t)length - 2) : NULL;
-    if (!name_end)
-        return 'R';
-    return name_end[2];
 }

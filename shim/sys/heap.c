@@ -1,9 +1,8 @@
 #include "shim/sys/heap.h"
 
-#include <errno.h>
 #include <string.h>
-#include <sys/mman.h>
 
+#include "shim/sys/pages.h"
 #include "sys.h"
 
 enum {
@@ -20,13 +19,6 @@ struct heap_block {
     struct heap_block *next;
     size_t class;
 };
-
-void *pages_map(size_t size)
-{
-    long address =
-        SYS(mmap, NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return address < 0 ? NULL : (void *)address;
-}
 
 static struct heap_block *carve(struct heap *heap, size_t size)
 {
@@ -66,6 +58,14 @@ void *heap_zeroed(struct heap *heap, size_t size)
     return memory ? memset(memory, 0, size) : NULL;
 }
 
+char *heap_string(struct heap *heap, const char *first, const char *second)
+{
+    char *string = heap_take(heap, strlen(first) + strlen(second) + 1);
+    if (string)
+        memcpy(stpcpy(string, first), second, strlen(second) + 1);
+    return string;
+}
+
 void heap_give(struct heap *heap, void *memory)
 {
     if (!memory)
@@ -82,19 +82,4 @@ void heap_release(struct heap *heap)
         SYS(munmap, chunk, chunk->size);
     }
     *heap = (struct heap){0};
-}
-
-bool memory_is_readable(const void *start, size_t length)
-{
-    const uintptr_t page = 4096;
-    uintptr_t first = (uintptr_t)start & ~(page - 1);
-    uintptr_t end = (uintptr_t)start + length;
-    long error = end < first ? -EFAULT : SYS(madvise, first, end - first, MADV_POPULATE_READ);
-    if (error != -EINVAL)
-        return !error;
-    /* Kernels before 5.14. This call reads a signal set before it finds fault with the rest. */
-    for (; first < end; first += page)
-        if (!first || SYS(rt_sigprocmask, -1, first, NULL, sizeof(uint64_t)) != -EINVAL)
-            return false;
-    return true;
 }

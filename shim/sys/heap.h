@@ -17,9 +17,8 @@ struct heap {
 
 void *heap_take(struct heap *heap, size_t size); /* not zeroed; NULL without memory */
 void *heap_zeroed(struct heap *heap, size_t size);
+char *heap_string(struct heap *heap, const char *first, const char *second); /* the two, joined */
 void heap_give(struct heap *heap, void *memory);
 void heap_release(struct heap *heap);
-
-void *pages_map(size_t size); /* NULL without memory */
 
 #endif

@@ -190,6 +190,18 @@ SCENARIO(bad_pointers)
     SHOW(copy_file_range(open("other", O_RDONLY), bad[1], fd, bad[1], 1, 0));
 }
 
+SCENARIO(buffer_lost_between_rapid_writes)
+{
+    int fd = changed_file();
+    for (int round = 0; round < ROUNDS / 10; round++) {
+        void *buffer = mmap(NULL, PAGE, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        for (int i = 0; i < ROUNDS / 10; i++)
+            MUST(pwrite(fd, buffer, PAGE, 0));
+        MUST(round % 2 ? munmap(buffer, PAGE) : mprotect(buffer, PAGE, PROT_NONE));
+        SHOW(pwrite(fd, buffer, PAGE, 0));
+    }
+}
+
 SCENARIO(descriptor_numbers)
 {
     closefrom(STDERR_FILENO + 1);

@@ -9,6 +9,7 @@
 #include "shim/hooks/process/process.h"
 #include "shim/hooks/shift/syntax.h"
 #include "shim/sys/heap.h"
+#include "shim/sys/pages.h"
 
 enum {
     MEMO_COUNT = 4,
