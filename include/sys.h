@@ -47,6 +47,11 @@ struct file_info {
     bool frozen;     /* immutable or append-only */
 };
 
+static inline bool file_is_same(const struct file_info *left, const struct file_info *right)
+{
+    return left->inode == right->inode && left->device == right->device;
+}
+
 bool error_is_about_path(long error); /* so any other call on that path would meet it too */
 
 /* `flags` are AT_* flags. Both clear `info` on failure. */
@@ -69,6 +74,10 @@ bool sys_is_unopened(int fd, int lease_type);
  */
 bool sys_next_data(int fd, uint64_t *start, uint64_t *end, uint64_t limit);
 
+/* Copies all but the holes, to the same offsets. -ENODATA if `from` ends within its data. */
+int sys_copy_sparse(int from, int to, uint64_t length);
+int sys_copy_times(int from, int to);
+
 enum {
     FD_PATH_CAPACITY = 48
 };
@@ -80,6 +89,13 @@ ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY]);
 /* Hidden entries must not show in a directory's mtime: note it before, and put it back after. */
 struct timespec directory_mtime(int fd);
 void directory_restore_mtime(int fd, struct timespec mtime);
+
+/* Makes a directory for this user alone, whatever the umask. */
+int sys_make_private_directory(int dirfd, const char *name);
+/* Opens a directory with O_PATH and `flags`, and makes it so first if need be. */
+int sys_ensure_directory(int dirfd, const char *name, int flags);
+/* The same for each part of `path` beneath `dirfd`, or the root for AT_FDCWD. It cuts `path` up. */
+int sys_ensure_path(int dirfd, char *path, int flags);
 
 /* Removes all that it can, and follows no link. It recurses. */
 void sys_empty_directory(int dirfd, const char *name);

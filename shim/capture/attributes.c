@@ -63,7 +63,7 @@ int capture_attribute(struct change *change, enum record_kind kind, int dirfd, c
                       int flags)
 {
     *change = (struct change){0};
-    struct call call = {.kind = (uint8_t)kind, .flags = flags, .looked_at = sys_now()};
+    struct operation call = {.kind = (uint8_t)kind, .flags = flags, .looked_at = sys_now()};
     if (!operand_look_or_descriptor(&call.operands[0], dirfd, path, flags))
         return 0;
     return change_begin(change, &call, prepare_attribute);

@@ -34,17 +34,9 @@ static int pass_over(struct context *context, int fd, uint64_t start, uint64_t l
     return 0;
 }
 
-static int copy_times(int fd, int blob)
-{
-    struct stat status = {0};
-    int error = (int)SYS(fstat, fd, &status);
-    const struct timespec times[] = {status.st_atim, status.st_mtim};
-    return error ? error : (int)SYS(utimensat, blob, NULL, times, 0);
-}
-
 static bool clone_whole(struct subject *subject, int fd, int blob)
 {
-    if (SYS(ioctl, blob, FICLONE, fd) || copy_times(fd, blob))
+    if (SYS(ioctl, blob, FICLONE, fd) || sys_copy_times(fd, blob))
         return false;
     subject->record.flags |= FLAG_PARKED;
     return true;
@@ -153,7 +145,7 @@ static int copy_as_parked(struct context *context, struct subject *subject, cons
     int blob = fd < 0 ? fd : folder_create(subject->folder, name, LOG_MODE);
     int error = blob < 0 ? blob : fill(context, subject, fd, blob, 0, subject->record.before.size);
     if (!error)
-        error = copy_times(fd, blob);
+        error = sys_copy_times(fd, blob);
     sys_close(blob);
     reader_close(subject, fd);
     return error;

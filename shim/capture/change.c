@@ -44,6 +44,20 @@ int change_attempt(struct context *context, stage *work)
     return context_run(context, attempt, abandon);
 }
 
+int change_attempt_alone(const struct operation *call, stage *work)
+{
+    struct context *context = context_enter();
+    if (!context)
+        return -EBUSY;
+    context->pending.call = *call;
+    int error = change_attempt(context, work);
+    turns_end(context);
+    if (context_seals_at_once(context))
+        context_close_files(context);
+    context_leave(context);
+    return error;
+}
+
 static void leave(struct context *context)
 {
     turns_end(context);
@@ -67,7 +81,7 @@ int change_prepare(struct change *change, struct context *context, stage *prepar
     return error;
 }
 
-int change_begin(struct change *change, const struct call *call, stage *prepare)
+int change_begin(struct change *change, const struct operation *call, stage *prepare)
 {
     struct context *context = context_enter();
     if (!context)

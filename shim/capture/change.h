@@ -9,11 +9,13 @@
  * Runs `prepare`, which sets pending->finish if there is anything to do after the call, and may be
  * started over. Returns what the capture functions return.
  */
-int change_begin(struct change *change, const struct call *call, stage *prepare);
+int change_begin(struct change *change, const struct operation *call, stage *prepare);
 /* The same from inside, with pending->call set. It leaves, unless the change is still open. */
 int change_prepare(struct change *change, struct context *context, stage *prepare);
 /* For work that needs no call, and whose failure is no one's loss. */
 int change_attempt(struct context *context, stage *work);
+/* The same from outside. -EBUSY if there is no way in. */
+int change_attempt_alone(const struct operation *call, stage *work);
 
 /* Whether a result says that the call failed. Of CAPTURE_UNKNOWN that is not known. */
 static inline bool call_failed(long result)
@@ -33,12 +35,10 @@ enum {
 int content_record(struct context *context, struct subject *subject, uint8_t kind, uint64_t offset,
                    uint64_t length);
 void content_settle(struct context *context, struct subject *subject);
-/* Makes the call's descriptor the first subject, in its turn. Not `is_saved` if it needs nothing.
- */
+/* Makes the call's descriptor the first subject, in its turn. It may not be `is_saved`. */
 int content_subject(struct context *context);
-/* Whether a change through `fd` can be let through without entering. Sets `looked_at` and `info`.
- */
-bool content_is_plainly_ignored(int fd, struct call *call);
+/* Whether a change through `fd` can pass without entering. Sets `looked_at` and `info`. */
+bool content_is_plainly_ignored(int fd, struct operation *call);
 void content_finish_detached(int fd);
 
 /* burst.c */

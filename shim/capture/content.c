@@ -9,7 +9,7 @@
 #include "shim/capture/change.h"
 #include "shim/sys/pages.h"
 
-bool content_is_plainly_ignored(int fd, struct call *call)
+bool content_is_plainly_ignored(int fd, struct operation *call)
 {
     if (fd < 0 || !capture_settings.run || descriptor_is_marked_ignored(fd))
         return true;
@@ -40,7 +40,7 @@ static int ignore_descriptor(struct context *context, struct subject *subject)
 
 int content_subject(struct context *context)
 {
-    struct call *call = &context->pending.call;
+    struct operation *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     subject->fd = call->operands[0].dirfd;
     subject->info = call->operands[0].info;
@@ -184,10 +184,9 @@ void content_finish_detached(int fd)
     context_leave(context);
 }
 
-/* The range that the call's bytes come to lie in, or are taken from. False if `offset` is an errno.
- */
-static bool range_of_call(const struct call *call, const struct subject *subject, uint64_t *offset,
-                          uint64_t *length)
+/* The range that the call writes to, or takes away. False if `offset` is an errno. */
+static bool range_of_call(const struct operation *call, const struct subject *subject,
+                          uint64_t *offset, uint64_t *length)
 {
     uint64_t size = subject->info.state.size;
     *offset = (uint64_t)call->request.offset;
@@ -257,7 +256,7 @@ int capture_write(struct change *change, int fd, const struct write_request *req
     *change = (struct change){0};
     if (fd < 0 || descriptor_is_marked_ignored(fd))
         return 0;
-    struct call call = {.kind = RECORD_WRITE, .request = *request, .source = -1};
+    struct operation call = {.kind = RECORD_WRITE, .request = *request, .source = -1};
     if (content_is_plainly_ignored(fd, &call) || (request->vector && !flatten(&call.request)) ||
         call.request.length == 0 || request->offset < WRITE_AT_CURSOR)
         return 0;
@@ -271,7 +270,7 @@ int capture_write(struct change *change, int fd, const struct write_request *req
     return 0;
 }
 
-static int begin_on_descriptor(struct change *change, int fd, struct call *call)
+static int begin_on_descriptor(struct change *change, int fd, struct operation *call)
 {
     *change = (struct change){0};
     if (call->request.offset < 0 || content_is_plainly_ignored(fd, call))
@@ -281,21 +280,21 @@ static int begin_on_descriptor(struct change *change, int fd, struct call *call)
 
 int capture_truncate(struct change *change, int fd, int64_t length)
 {
-    struct call call = {.kind = RECORD_TRUNCATE, .request.offset = length, .source = -1};
+    struct operation call = {.kind = RECORD_TRUNCATE, .request.offset = length, .source = -1};
     return begin_on_descriptor(change, fd, &call);
 }
 
 int capture_allocate(struct change *change, int fd, int mode, int64_t offset, int64_t length)
 {
-    struct call call = {.kind = RECORD_ALLOCATE, .flags = mode, .source = -1};
-    call.request =
-        (struct write_request){length > 0 ? offset : -1, (uint64_t)length, NULL, NULL, 0, 0};
+    struct operation call = {.kind = RECORD_ALLOCATE, .flags = mode, .source = -1};
+    call.request.offset = length > 0 ? offset : -1;
+    call.request.length = (uint64_t)length;
     return begin_on_descriptor(change, fd, &call);
 }
 
 int capture_clone(struct change *change, int fd, int64_t offset, int source, uint64_t length)
 {
-    struct call call = {.kind = RECORD_WRITE, .source = source};
+    struct operation call = {.kind = RECORD_WRITE, .source = source};
     call.request.offset = source < 0 ? -1 : offset;
     call.request.length = length ? length : INT64_MAX;
     return begin_on_descriptor(change, fd, &call);
@@ -303,7 +302,7 @@ int capture_clone(struct change *change, int fd, int64_t offset, int source, uin
 
 bool capture_watches(int fd)
 {
-    struct call call = {0};
+    struct operation call = {0};
     if (content_is_plainly_ignored(fd, &call))
         return false;
     struct context *context = context_enter();

@@ -48,7 +48,8 @@ struct operand {
     struct file_info info;
 };
 
-struct call {
+/* A call, as far as saving for it goes. */
+struct operation {
     uint8_t kind; /* of the record */
     int flags;
     mode_t type;
@@ -74,7 +75,7 @@ struct readable_pages {
 
 /* The change that is under way. */
 struct pending {
-    struct call call;
+    struct operation call;
     struct subject subjects[2];
     struct turn *turns[MOST_TURNS];
     size_t turn_count;

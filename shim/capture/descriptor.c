@@ -114,6 +114,12 @@ void descriptors_share(void)
     context_leave(context);
 }
 
+/* A mark mixes three numbers, each in bits that the others seldom reach. */
+enum {
+    DESCRIPTOR_SHIFT = 24,
+    ARRIVALS_SHIFT = 44,
+};
+
 static _Atomic uint64_t marks[DESCRIPTOR_MARKS];
 
 static uint64_t mark_for(int fd)
@@ -121,7 +127,8 @@ static uint64_t mark_for(int fd)
     const struct context *context = context_peek();
     const struct shared *shared = context ? context->writer.shared : NULL;
     uint64_t arrivals = shared ? shared->arrivals : 0;
-    return (uint64_t)sys_clock(CLOCK_MONOTONIC_COARSE) ^ (arrivals << 44) ^ (uint64_t)fd << 24;
+    return (uint64_t)sys_clock(CLOCK_MONOTONIC_COARSE) ^ arrivals << ARRIVALS_SHIFT ^
+           (uint64_t)fd << DESCRIPTOR_SHIFT;
 }
 
 bool descriptor_is_marked_ignored(int fd)

@@ -53,8 +53,8 @@ static void seal(struct context *context, struct descriptor *descriptor)
         descriptor_tag(descriptor); /* whoever was given a copy writes within the same save */
     if (!descriptor->needs_seal)
         return;
-    struct call *call = &context->pending.call;
-    *call = (struct call){.operands[0].dirfd = fd, .looked_at = sys_now()};
+    struct operation *call = &context->pending.call;
+    *call = (struct operation){.operands[0].dirfd = fd, .looked_at = sys_now()};
     if (burst_knows_file(descriptor, call->looked_at))
         call->operands[0].info = descriptor->file;
     change_attempt(context, seal_descriptor);

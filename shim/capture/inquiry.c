@@ -23,15 +23,7 @@ static struct inquiry *inquiry_of(const struct context *context)
 
 static int inquire(stage *work, struct inquiry *inquiry)
 {
-    struct context *context = context_enter();
-    if (!context)
-        return -EBUSY;
-    context->pending.call = (struct call){.argument = inquiry};
-    int error = change_attempt(context, work);
-    if (context_seals_at_once(context))
-        context_close_files(context);
-    context_leave(context);
-    return error;
+    return change_attempt_alone(&(struct operation){.argument = inquiry}, work);
 }
 
 /* The level that holds a file's history, or that a directory is. */

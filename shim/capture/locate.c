@@ -135,17 +135,12 @@ int subject_of_entry(struct context *context, struct subject *subject,
     return conclude(context, subject, error);
 }
 
-static bool same_file(const struct file_info *left, const struct file_info *right)
-{
-    return left->inode == right->inode && left->device == right->device;
-}
-
 static bool name_holds_file(const struct subject *subject)
 {
     struct file_info named;
     return subject->is_located &&
            sys_stat(subject->folder->fd, subject->name, AT_SYMLINK_NOFOLLOW, &named) == 0 &&
-           same_file(&named, &subject->info);
+           file_is_same(&named, &subject->info);
 }
 
 /* The file has other names, which we don't know. The nearest catalog takes its records. */
@@ -233,7 +228,7 @@ int subject_of_descriptor(struct context *context, struct subject *subject, int 
 {
     struct descriptor *known = descriptor_find(context, fd);
     subject->fd = fd;
-    subject->descriptor = known && same_file(&known->file, &subject->info) ? known : NULL;
+    subject->descriptor = known && file_is_same(&known->file, &subject->info) ? known : NULL;
     int error = subject->info.state.nlink ? locate_descriptor(context, subject, fd) : 0;
     return conclude(context, subject, error);
 }
@@ -267,7 +262,7 @@ int subject_of_target(struct context *context, struct subject *subject,
     }
     /* Not by its text: ".", or a link in /proc. Closing an O_PATH descriptor drops no lock. */
     if (!error && target.state.mode &&
-        !(subject->is_located && same_file(&target, &subject->info))) {
+        !(subject->is_located && file_is_same(&target, &subject->info))) {
         int fd = sys_open(operand->dirfd, operand->path, O_PATH, 0);
         subject->is_located = false;
         if (fd >= 0 && sys_stat_fd(fd, &subject->info) == 0 && subject->info.state.nlink)

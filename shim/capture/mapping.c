@@ -38,7 +38,7 @@ static int record_mapping(struct context *context, struct subject *subject)
 
 static int prepare_map(struct context *context)
 {
-    const struct call *call = &context->pending.call;
+    const struct operation *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     int error = content_subject(context);
     if (error || !subject->is_saved)
@@ -56,7 +56,7 @@ static int prepare_map(struct context *context)
 int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner)
 {
     struct change change = {0};
-    struct call call = {.owner = owner};
+    struct operation call = {.owner = owner};
     if (offset > INT64_MAX || content_is_plainly_ignored(fd, &call))
         return 0;
     call.request.offset = (int64_t)offset;
@@ -66,34 +66,22 @@ int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner)
 
 static int note_inherited(struct context *context)
 {
-    const struct call *call = &context->pending.call;
+    const struct operation *call = &context->pending.call;
     const struct file_info *file = &call->operands[0].info;
     mapper_add(context->writer.shared, mapper_key(file->device, file->inode), call->owner);
     return 0;
 }
 
-static void attempt_quietly(const struct call *call, stage *work)
-{
-    struct context *context = context_enter();
-    if (!context)
-        return;
-    context->pending.call = *call;
-    change_attempt(context, work);
-    turns_end(context);
-    if (context_seals_at_once(context))
-        context_close_files(context);
-    context_leave(context);
-}
-
 void capture_map_inherited(uint64_t device, uint64_t inode, pid_t owner)
 {
-    struct call call = {.owner = owner, .operands[0].info = {.device = device, .inode = inode}};
-    attempt_quietly(&call, note_inherited);
+    struct operation call = {.owner = owner,
+                             .operands[0].info = {.device = device, .inode = inode}};
+    change_attempt_alone(&call, note_inherited);
 }
 
 static int seal_unmapped(struct context *context)
 {
-    const struct call *call = &context->pending.call;
+    const struct operation *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     int error = subject_of_entry(context, subject, &call->operands[0]);
     if (error)
@@ -110,8 +98,8 @@ static int seal_unmapped(struct context *context)
 
 void capture_unmapped(const char *path, pid_t owner)
 {
-    struct call call = {.owner = owner, .looked_at = sys_now()};
+    struct operation call = {.owner = owner, .looked_at = sys_now()};
     if (operand_look(&call.operands[0], AT_FDCWD, path) &&
         S_ISREG(call.operands[0].info.state.mode))
-        attempt_quietly(&call, seal_unmapped);
+        change_attempt_alone(&call, seal_unmapped);
 }

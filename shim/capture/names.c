@@ -49,7 +49,8 @@ static int prepare_create(struct context *context)
 int capture_create(struct change *change, int dirfd, const char *path, mode_t type)
 {
     *change = (struct change){0};
-    struct call call = {.type = type & S_IFMT ? type & S_IFMT : S_IFREG, .looked_at = sys_now()};
+    struct operation call = {.type = type & S_IFMT ? type & S_IFMT : S_IFREG,
+                             .looked_at = sys_now()};
     if (!operand_look(&call.operands[0], dirfd, path) || call.operands[0].info.state.mode)
         return 0;
     return change_begin(change, &call, prepare_create);
@@ -118,7 +119,7 @@ static int prepare_remove(struct context *context)
 int capture_remove(struct change *change, int dirfd, const char *path, int flags)
 {
     *change = (struct change){0};
-    struct call call = {.flags = flags, .looked_at = sys_now()};
+    struct operation call = {.flags = flags, .looked_at = sys_now()};
     if ((flags & ~AT_REMOVEDIR) || !operand_look(&call.operands[0], dirfd, path))
         return 0;
     mode_t mode = call.operands[0].info.state.mode;

@@ -110,7 +110,7 @@ int capture_open(struct change *change, int dirfd, const char *path, int flags)
     *change = (struct change){.opens = true};
     if (!may_change || (flags & (O_PATH | O_DIRECTORY)) || !capture_settings.run)
         return 0;
-    struct call call = {.kind = RECORD_TRUNCATE, .flags = flags, .looked_at = sys_now()};
+    struct operation call = {.kind = RECORD_TRUNCATE, .flags = flags, .looked_at = sys_now()};
     if (!operand_look(&call.operands[0], dirfd, path) || !may_be_regular(&call.operands[0]))
         return 0;
     return change_begin(change, &call, prepare_open);
@@ -146,7 +146,7 @@ static int prepare_truncate(struct context *context)
 int capture_truncate_path(struct change *change, int dirfd, const char *path, int64_t length)
 {
     *change = (struct change){0};
-    struct call call = {.request.offset = length, .looked_at = sys_now()};
+    struct operation call = {.request.offset = length, .looked_at = sys_now()};
     if (length < 0 || !operand_look(&call.operands[0], dirfd, path) ||
         !may_be_regular(&call.operands[0]))
         return 0;

@@ -191,7 +191,7 @@ int capture_rename(struct change *change, int from_dirfd, const char *from, int 
                    const char *to, unsigned flags)
 {
     *change = (struct change){0};
-    struct call call = {.flags = (int)flags, .looked_at = sys_now()};
+    struct operation call = {.flags = (int)flags, .looked_at = sys_now()};
     if (!operand_look(&call.operands[FROM], from_dirfd, from) ||
         !call.operands[FROM].info.state.mode || !operand_look(&call.operands[TO], to_dirfd, to))
         return 0;
@@ -243,7 +243,7 @@ int capture_link(struct change *change, int from_dirfd, const char *from, int to
                  const char *to, int flags)
 {
     *change = (struct change){0};
-    struct call call = {.flags = flags, .looked_at = sys_now()};
+    struct operation call = {.flags = flags, .looked_at = sys_now()};
     if (!operand_look_or_descriptor(&call.operands[FROM], from_dirfd, from, flags) ||
         !operand_look(&call.operands[TO], to_dirfd, to) || call.operands[TO].info.state.mode)
         return 0;

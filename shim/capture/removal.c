@@ -35,8 +35,7 @@ static int sweep_entry(void *argument, const char *name, unsigned char type)
     if (!inner.is_saved)
         return 0;
     struct removal removal = {.takes_contents = true};
-    inner.slot =
-        S_ISDIR(inner.info.state.mode) ? NULL : shared_slot(context->writer.shared, &inner.info);
+    subject_find_slot(context->writer.shared, &inner);
     subject_describe(context, &inner, RECORD_REMOVE);
     int error = removal_save(context, &inner, &removal);
     if (!error)
@@ -109,11 +108,7 @@ int removal_finish(struct context *context, struct subject *subject, bool succee
     if (S_ISDIR(record->before.mode))
         writer_announce_layout(writer, true);
     blob_take_over(context, subject);
-    struct trail *trail = subject->slot ? &subject->slot->trail : NULL;
-    if (trail && trail->id == record->before.id && record->before.nlink == 1)
-        trail->id = 0;
-    else if (trail && trail->id == record->before.id)
-        *trail = (struct trail){trail->id,  record->time,       sys_now(), record->before.size,
-                                trail->run, trail->saved_whole, false,     trail->catalog_writes};
+    if (subject->slot)
+        trail_lose_name(&subject->slot->trail, record);
     return 0;
 }

@@ -40,8 +40,7 @@ void save_from_memory(struct subject *subject, uint64_t start, const uint8_t *by
     }
 }
 
-/* A file that ends early has just been cut by someone without the shim: the next record will tell.
- */
+/* A file that ends early has just been cut without the shim: the next record will tell. */
 static int read_old(struct context *context, int fd, uint64_t start, size_t length)
 {
     ssize_t count = sys_read_at(fd, context->old_bytes, length, start);

@@ -32,12 +32,23 @@ void subject_judge(struct context *context, struct subject *subject, bool is_dir
 int subject_folder(struct context *context, struct subject *subject);
 int subject_look(struct subject *subject, struct file_info *info);
 
-/* subject.c */
+/* turns.c */
 
 /* Takes the turns of the saved subjects' names and files, and brings their `info` up to date. */
 void subjects_take_turns(struct context *context);
 void subject_take_file_turn(struct context *context, struct subject *subject);
 void turns_end(struct context *context);
+void subject_find_slot(struct shared *shared, struct subject *subject);
+
+/* trail.c */
+
+/* Gives the `previous` of a record that sees the file in this state. */
+int64_t trail_follow(struct trail *trail, const struct file_state *state);
+/* Notes that the file is as `now` because of the record of this time. */
+void trail_settle(struct context *context, const struct file_info *now, int64_t time);
+void trail_lose_name(struct trail *trail, const struct record *record);
+
+/* subject.c */
 
 /* Starts the record with what the name holds now. */
 void subject_describe(struct context *context, struct subject *subject, uint8_t kind);
@@ -46,15 +57,13 @@ int subject_open_log(struct context *context, struct subject *subject, struct lo
 int subject_record(struct context *context, struct subject *subject, int64_t time);
 /* After a call that failed. */
 int subject_cancel(struct context *context, struct subject *subject);
-
-/* Notes that the file is as `now` because of the record of this time. */
-void trail_settle(struct context *context, const struct file_info *now, int64_t time);
 /* Records the state that the subject's name was left in by the change of this time. */
 int subject_seal_after(struct context *context, struct subject *subject, int64_t time);
 
 /* watch.c: ends the watches on the trees that hold the subject. Call it after its record. */
 void watches_end(struct context *context, const struct subject *subject);
 
+/* permission.c */
 bool subject_may_write_file(const struct context *context, const struct subject *subject);
 bool subject_may_change_name(const struct context *context, const struct subject *subject);
 

@@ -27,8 +27,7 @@ static bool lists_own_descriptors(int dirfd, const char *path)
     struct file_info place;
     sys_stat(dirfd, path, AT_EMPTY_PATH, &listed);
     for (size_t i = 0; i < sizeof PLACES / sizeof *PLACES; i++)
-        if (!sys_stat(AT_FDCWD, PLACES[i], 0, &place) && place.inode == listed.inode &&
-            place.device == listed.device)
+        if (!sys_stat(AT_FDCWD, PLACES[i], 0, &place) && file_is_same(&place, &listed))
             return true;
     return false;
 }

@@ -139,13 +139,11 @@ int store_create(int dirfd)
 {
     static const char IGNORE_ALL[] = "*\n";
     struct timespec mtime = directory_mtime(dirfd);
-    int error = (int)SYS(mkdirat, dirfd, STORE_NAME, S_IRWXU);
+    int error = sys_make_private_directory(dirfd, STORE_NAME);
     if (error && error != -EEXIST)
         return error;
-    if (!error) {
-        SYS(fchmodat, dirfd, STORE_NAME, S_IRWXU);
+    if (!error)
         directory_restore_mtime(dirfd, mtime);
-    }
     int store = sys_open(dirfd, STORE_NAME, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
     int fd = sys_open(store, ".gitignore", O_WRONLY | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
     if (fd >= 0 && sys_write_at(fd, IGNORE_ALL, sizeof IGNORE_ALL - 1, 0))
@@ -190,7 +188,7 @@ static int open_mirror(struct writer *writer, const struct folder *folder)
     int mirror =
         writer->path[0] ? sys_open(store, writer->path + 1, O_PATH | O_DIRECTORY, 0) : store;
     if (mirror == -ENOENT)
-        mirror = directory_make_path(store, writer->path);
+        mirror = sys_ensure_path(store, writer->path, O_NOFOLLOW);
     if (mirror != store)
         sys_close(store);
     return mirror;

@@ -132,8 +132,7 @@ int journal_note_log(struct writer *writer, const char *directory, const char *n
     /* A path that has been renamed away and made again is another directory. */
     uint64_t salt =
         writer->run->id + writer->shared->layout_changes + ((uint64_t)writer->actor << 32);
-    /* A name's log moves to another home when its directory's mode changes, and needs a new mark.
-     */
+    /* A change of its directory's mode can give a name another log, which needs its own mark. */
     uint64_t key =
         hash_pair(hash_string(name, hash_string(directory, salt)), mark >> LOG_MARK_SIZE_BITS);
     struct noted_log *noted;

@@ -79,8 +79,7 @@ static bool level_is(struct writer *writer, const struct level *level, const cha
     struct file_info named;
     struct file_info own;
     return path[0] && stat_entry(writer, level, ".", &own) &&
-           sys_stat(AT_FDCWD, path, 0, &named) == 0 && named.inode == own.inode &&
-           named.device == own.device;
+           sys_stat(AT_FDCWD, path, 0, &named) == 0 && file_is_same(&named, &own);
 }
 
 /* Rules that a third user has planted don't count: they could switch history off. */
@@ -125,8 +124,7 @@ static bool apply_rules(const struct level *level, const char *path, bool is_dir
     return true;
 }
 
-/* The user's own rules come first, then the nearest file's. As in git, none digs into an exclusion.
- */
+/* The user's rules come first, then the nearest file's. As in git, none digs into an exclusion. */
 static void judge_by_rules(struct writer *writer, const struct level *level, const char *name,
                            bool is_directory, struct verdict *verdict)
 {

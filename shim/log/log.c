@@ -198,23 +198,26 @@ static int note_loss(struct writer *writer, struct log *log)
     return append_once(writer, log, &damage, NULL, 0);
 }
 
+/* -ESTALE once the name is free for a new log. */
+static __attribute__((noinline)) int set_aside(struct writer *writer, int home, const char *name)
+{
+    char spoilt[NAME_CAPACITY];
+    numbered_name_format(spoilt, SPOILT_PREFIX, (uint64_t)shared_stamp(writer->shared));
+    int error = (int)SYS(renameat, home, name, home, spoilt);
+    return error && error != -ENOENT ? error : -ESTALE;
+}
+
 static int attach(struct writer *writer, struct log *log)
 {
     char file_name[NAME_CAPACITY];
     log_name_format(file_name, log->name);
-    int home = log->folder->home;
     bool lost_records = false;
     int error = -ESTALE;
     for (int attempt = 0; attempt < MOST_ATTEMPTS && error == -ESTALE; attempt++) {
         error = open_file(writer, log, file_name);
         if (error != -EBADMSG)
             continue;
-        char spoilt[sizeof SPOILT_PREFIX + 16];
-        struct text text = text_start(spoilt, sizeof spoilt);
-        text_add(&text, SPOILT_PREFIX);
-        text_add_hex(&text, (uint64_t)shared_stamp(writer->shared));
-        error = (int)SYS(renameat, home, file_name, home, spoilt);
-        error = error && error != -ENOENT ? error : -ESTALE;
+        error = set_aside(writer, log->folder->home, file_name);
         lost_records = true;
     }
     if (!error && log->size < log->header.length) {

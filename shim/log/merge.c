@@ -8,10 +8,6 @@
 
 #include "shim/log/folder.h"
 
-enum {
-    COPY_STRIDE = 1 << 30
-};
-
 int home_open(int parent, const char *name)
 {
     return sys_open(parent, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
@@ -19,46 +15,30 @@ int home_open(int parent, const char *name)
 
 int home_make(int parent, const char *name)
 {
-    int error = (int)SYS(mkdirat, parent, name, S_IRWXU);
-    if (!error)
-        SYS(fchmodat, parent, name, S_IRWXU); /* whatever the umask */
-    return error && error != -EEXIST ? error : home_open(parent, name);
+    return sys_ensure_directory(parent, name, O_NOFOLLOW);
 }
 
-static int copy_sparse(int from, int to, const struct file_info *info)
+static int copy_file(int from, int to, uint64_t size)
 {
-    uint64_t size = info->state.size;
-    for (uint64_t at = 0, end; sys_next_data(from, &at, &end, size);) {
-        SYS(lseek, to, at, SEEK_SET);
-        while (at < end) {
-            long count =
-                SYS(sendfile, to, from, &at, end - at < COPY_STRIDE ? end - at : COPY_STRIDE);
-            if (count <= 0)
-                return count ? (int)count : -EIO;
-        }
-    }
-    struct stat status = {0};
-    SYS(fstat, from, &status);
-    const struct timespec times[] = {status.st_atim, status.st_mtim};
-    int error = (int)SYS(ftruncate, to, size);
+    int error = sys_copy_sparse(from, to, size);
+    if (!error)
+        error = (int)SYS(ftruncate, to, size);
     SYS(fchmod, to, S_IRUSR | S_IWUSR);
-    return error ? error : (int)SYS(utimensat, to, NULL, times, 0);
+    return error ? error : sys_copy_times(from, to);
 }
 
 /* Another user's file is not copied: that would make it look like our own. */
 static int move_across(const struct writer *writer, int from, int to, const char *name)
 {
-    char temporary[sizeof TEMPORARY_PREFIX + 16];
-    struct text text = text_start(temporary, sizeof temporary);
-    text_add(&text, TEMPORARY_PREFIX);
-    text_add_hex(&text, (uint64_t)shared_stamp(writer->shared));
+    char temporary[NAME_CAPACITY];
+    numbered_name_format(temporary, TEMPORARY_PREFIX, (uint64_t)shared_stamp(writer->shared));
     struct file_info info;
     int source = sys_open(from, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK, 0);
     int error = source < 0 ? source : sys_stat_fd(source, &info);
     if (!error && (!S_ISREG(info.state.mode) || info.state.uid != writer->user))
         error = -EPERM;
     int copy = error ? error : sys_open(to, temporary, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
-    error = copy < 0 ? copy : copy_sparse(source, copy, &info);
+    error = copy < 0 ? copy : copy_file(source, copy, info.state.size);
     sys_close(copy);
     sys_close(source);
     if (!error)

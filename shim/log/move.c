@@ -259,7 +259,7 @@ static int move_within_store(struct writer *writer, const struct store_walk *wal
     size_t length = mirror_path(writer, walk, to.folder->level, "");
     writer->path[length] = '\0';
     int store = sys_open(AT_FDCWD, writer->path, O_PATH | O_DIRECTORY, 0);
-    int parent = store < 0 ? store : directory_make_path(store, writer->path + length + 1);
+    int parent = store < 0 ? store : sys_ensure_path(store, writer->path + length + 1, O_NOFOLLOW);
     int error = parent < 0 ? parent : home_move(writer, above, from.name, parent, to.name);
     sys_close(parent);
     sys_close(store);

@@ -70,31 +70,6 @@ int places_load(struct writer *writer)
     return places->config && places->state ? 0 : -ENOMEM;
 }
 
-static int open_or_make(int dirfd, const char *name, int flags)
-{
-    int fd = sys_open(dirfd, name, O_PATH | O_DIRECTORY | flags, 0);
-    if (fd != -ENOENT)
-        return fd;
-    int error = (int)SYS(mkdirat, dirfd, name, S_IRWXU);
-    if (!error)
-        SYS(fchmodat, dirfd, name, S_IRWXU); /* whatever the umask */
-    return error && error != -EEXIST ? error
-                                     : sys_open(dirfd, name, O_PATH | O_DIRECTORY | flags, 0);
-}
-
-int directory_make_path(int dirfd, char *path)
-{
-    int fd = sys_open(dirfd, ".", O_PATH | O_DIRECTORY, 0);
-    for (char *part; fd >= 0 && (part = strsep(&path, "/"));) {
-        if (!part[0])
-            continue;
-        int inner = open_or_make(fd, part, O_NOFOLLOW);
-        sys_close(fd);
-        fd = inner;
-    }
-    return fd;
-}
-
 /* Nothing is made in another user's home: root would leave there what its owner can't use. */
 const char *places_state(struct writer *writer)
 {
@@ -112,18 +87,6 @@ const char *places_state(struct writer *writer)
     return is_ours && !writer->is_losing_state ? writer->places.state : writer->places.spare_state;
 }
 
-static int make_state(struct writer *writer, const char *state)
-{
-    text_copy(writer->path, sizeof writer->path, state);
-    int fd = sys_open(AT_FDCWD, "/", O_PATH | O_DIRECTORY, 0);
-    for (char *rest = writer->path, *part; fd >= 0 && (part = strsep(&rest, "/"));) {
-        int inner = open_or_make(fd, part[0] ? part : ".", 0);
-        sys_close(fd);
-        fd = inner;
-    }
-    return fd;
-}
-
 int places_open(struct writer *writer, const char *name)
 {
     const char *state = places_state(writer);
@@ -131,13 +94,14 @@ int places_open(struct writer *writer, const char *name)
     int flags = O_PATH | O_DIRECTORY | (state == writer->places.spare_state ? O_NOFOLLOW : 0);
     int fd = sys_open(AT_FDCWD, state, flags, 0);
     if (fd == -ENOENT) {
-        fd = make_state(writer, state);
+        text_copy(writer->path, sizeof writer->path, state);
+        fd = sys_ensure_path(AT_FDCWD, writer->path, 0);
         sys_close(fd);
         fd = fd < 0 ? fd : sys_open(AT_FDCWD, state, flags, 0);
     }
     struct file_info info;
     bool is_ours = sys_stat_fd(fd, &info) == 0 && info.state.uid == writer->user;
-    int inner = fd < 0 ? fd : is_ours ? open_or_make(fd, name, O_NOFOLLOW) : -EACCES;
+    int inner = fd < 0 ? fd : is_ours ? sys_ensure_directory(fd, name, O_NOFOLLOW) : -EACCES;
     sys_close(fd);
     return inner;
 }

@@ -8,6 +8,7 @@
 
 #include "hash.h"
 
+#define TABLE_MODE (S_IRUSR | S_IWUSR)
 #define TURN_HAS_WAITERS 0x80000000U
 #define TURN_POLL (2 * NANOS_PER_MILLI)
 #define TURN_PATIENCE (5 * NANOS_PER_SECOND)
@@ -23,11 +24,11 @@ static struct shared *map_table(struct shared *place, int fd, uid_t user)
 {
     struct file_info info;
     if (sys_stat_fd(fd, &info) || !S_ISREG(info.state.mode) || info.state.uid != user ||
-        (info.state.mode & 077) || info.state.nlink != 1)
+        (info.state.mode & (S_IRWXG | S_IRWXO)) || info.state.nlink != 1)
         return NULL;
     /* Allocated in full, or a store into it could raise SIGBUS. */
     if (info.state.size == 0 &&
-        (SYS(fchmod, fd, 0600) || SYS(fallocate, fd, 0, 0, sizeof(struct shared))))
+        (SYS(fchmod, fd, TABLE_MODE) || SYS(fallocate, fd, 0, 0, sizeof(struct shared))))
         return NULL;
     if (info.state.size != 0 && info.state.size != sizeof(struct shared))
         return NULL;
@@ -40,7 +41,7 @@ int shared_attach(uid_t user, struct shared **shared, bool *is_private)
     struct text text = text_start(path, sizeof path);
     text_add(&text, "/dev/shm/wayback-table2-");
     text_add_decimal(&text, user);
-    int fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_NONBLOCK, 0600);
+    int fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW | O_NONBLOCK, TABLE_MODE);
     if (fd == -EMFILE)
         return fd;
     struct shared *table = fd < 0 ? NULL : map_table(*shared, fd, user);

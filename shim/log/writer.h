@@ -96,7 +96,5 @@ int places_load(struct writer *writer);
 const char *places_state(struct writer *writer); /* the one that places_open uses */
 /* Opens a directory in this user's state directory, and makes both if need be. */
 int places_open(struct writer *writer, const char *name);
-/* Opens `path`, relative to `dirfd`, making each missing part for this user alone. */
-int directory_make_path(int dirfd, char *path);
 
 #endif

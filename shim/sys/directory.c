@@ -85,7 +85,7 @@ static int climb(int *fd, char *out, size_t *tail)
     sys_close(*fd);
     *fd = parent;
     int error = parent < 0 ? parent : sys_stat_fd(parent, &above);
-    if (!error && self.inode == above.inode && self.device == above.device)
+    if (!error && file_is_same(&self, &above))
         return 1;
     if (error || (error = sys_find_name(parent, &self, name)))
         return error;
@@ -155,4 +155,35 @@ void sys_empty_directory(int dirfd, const char *name)
     if (inner >= 0)
         sys_list(inner, remove_entry, &inner);
     sys_close(inner);
+}
+
+int sys_make_private_directory(int dirfd, const char *name)
+{
+    int error = (int)SYS(mkdirat, dirfd, name, S_IRWXU);
+    if (!error)
+        SYS(fchmodat, dirfd, name, S_IRWXU);
+    return error;
+}
+
+int sys_ensure_directory(int dirfd, const char *name, int flags)
+{
+    flags |= O_PATH | O_DIRECTORY;
+    int fd = sys_open(dirfd, name, flags, 0);
+    if (fd != -ENOENT)
+        return fd;
+    int error = sys_make_private_directory(dirfd, name);
+    return error && error != -EEXIST ? error : sys_open(dirfd, name, flags, 0);
+}
+
+int sys_ensure_path(int dirfd, char *path, int flags)
+{
+    int fd = sys_open(dirfd, dirfd == AT_FDCWD ? "/" : ".", O_PATH | O_DIRECTORY, 0);
+    for (char *part; fd >= 0 && (part = strsep(&path, "/"));) {
+        if (!part[0])
+            continue;
+        int inner = sys_ensure_directory(fd, part, flags);
+        sys_close(fd);
+        fd = inner;
+    }
+    return fd;
 }

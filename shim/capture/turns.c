@@ -1,0 +1,79 @@
+/* Keeps other shims from a name or a file between its record and its change. */
+#include <sys/stat.h>
+
+#include "shim/capture/subject.h"
+
+/* True if someone has had the turn since the call's operands were looked at. */
+static bool take_turn(struct context *context, struct turn *turn)
+{
+    struct pending *pending = &context->pending;
+    for (size_t i = 0; i < pending->turn_count; i++)
+        if (pending->turns[i] == turn)
+            return false;
+    if (!turn || pending->turn_count == MOST_TURNS)
+        return false;
+    turn_take(turn, context->writer.pid);
+    pending->turns[pending->turn_count++] = turn;
+    return turn->released >= pending->call.looked_at;
+}
+
+/* In the order of their addresses, so that no two processes wait for each other. */
+static bool take_both(struct context *context, struct turn *first, struct turn *second)
+{
+    bool swaps = (uintptr_t)first > (uintptr_t)second;
+    bool was_used = take_turn(context, swaps ? second : first);
+    return take_turn(context, swaps ? first : second) || was_used;
+}
+
+void turns_end(struct context *context)
+{
+    struct pending *pending = &context->pending;
+    int64_t now = pending->turn_count ? sys_now() : 0;
+    while (pending->turn_count)
+        turn_end(pending->turns[--pending->turn_count], context->writer.pid, now);
+}
+
+static struct turn *name_turn(struct shared *shared, const struct subject *subject)
+{
+    if (!subject->is_saved)
+        return NULL;
+    return &shared->names[hash_string(subject->name, subject->parent.inode) % SHARED_NAME_LOCKS];
+}
+
+void subject_find_slot(struct shared *shared, struct subject *subject)
+{
+    mode_t mode = subject->info.state.mode;
+    subject->slot = mode && !S_ISDIR(mode) ? shared_slot(shared, &subject->info) : NULL;
+}
+
+static struct turn *file_turn(struct shared *shared, struct subject *subject)
+{
+    subject_find_slot(shared, subject);
+    return subject->slot ? &subject->slot->turn : NULL;
+}
+
+static void look_again(struct subject subjects[2])
+{
+    for (size_t i = 0; i < 2; i++)
+        if (subjects[i].is_located)
+            subject_look(&subjects[i], &subjects[i].info);
+}
+
+void subjects_take_turns(struct context *context)
+{
+    struct shared *shared = context->writer.shared;
+    struct subject *subjects = context->pending.subjects;
+    if (take_both(context, name_turn(shared, &subjects[0]), name_turn(shared, &subjects[1])))
+        look_again(subjects);
+    if (take_both(context, file_turn(shared, &subjects[0]), file_turn(shared, &subjects[1])))
+        look_again(subjects);
+    /* Only a program without the shim can have put another file there since. */
+    for (size_t i = 0; i < 2; i++)
+        subject_find_slot(shared, &subjects[i]);
+}
+
+void subject_take_file_turn(struct context *context, struct subject *subject)
+{
+    if (take_turn(context, file_turn(context->writer.shared, subject)))
+        subject_look(subject, &subject->info);
+}
