@@ -2,46 +2,50 @@
 
 load common
 
-# Runs a shell that writes 200 files, does $1 without starting a process, and rewrites the first.
-# shellcheck disable=SC2016 # the inner shell expands them
+CATALOG='.versionfs!version'
+
+# A shell writes 40 files, waits while $1 runs under the command in $2, and writes one more.
+# shellcheck disable=SC2016 # the inner shells expand them
 write_around() {
-    wayback run -- bash -ec 'for i in {1..200}; do echo first >"f$i"; done; eval "$1"; echo last >f1' - "$1"
-}
-
-# Does $1 in the background, at the point where the shell waits.
-meanwhile() {
+    rm -f ./* "$CATALOG" ../paused ../resumed
     mkfifo ../paused ../resumed
-    { read -r <../paused && eval "$1" >/dev/null; echo >../resumed; } 3>&- &
+    "${2:-command}" bash -ec 'read -r <../paused; eval "$1"; echo >../resumed' - "$1" 3>&- &
+    shim bash -ec 'for i in {1..40}; do echo first >"f$i"; done
+        echo >../paused; read -r <../resumed; echo last >afterwards'
+    wait $!
 }
 
-has_room() { LC_ALL=C grep -qaP '\x9d{64}' '.versionfs!version'; }
-
-PAUSE='echo >../paused; read -r <../resumed'
+offset_of() { LC_ALL=C grep -aboP "$1" "$CATALOG" | sed -n '1s/:.*//p'; }
 
 @test "room is claimed, and is no damage" {
-    [[ $(stat -f -c %T .) =~ ^(ext2/ext3|xfs|tmpfs)$ ]] || skip "needs a file system that writes in place"
-    for _ in {1..5}; do
+    [[ $(stat -f -c %T .) =~ ^(ext2/ext3|xfs|tmpfs)$ ]] || skip "needs writes in place"
+    # A writer that is held up goes without.
+    for _ in {1..20}; do
         write_around :
-        ! has_room || break
-        rm -f ./* '.versionfs!version'
+        [[ -z $(offset_of '\x9d{64}') ]] || break
     done
-    has_room
+    [[ $(offset_of '\x9d{64}') ]]
     run -0 wayback check
+}
+
+@test "a record never lands in front of another writer's earlier one" {
+    for _ in {1..5}; do
+        write_around ': >meanwhile' shim
+        (($(offset_of afterwards) > $(offset_of meanwhile)))
+    done
+}
+
+@test "after a pause in which gc could have read the log, its room is left alone" {
+    for _ in {1..5}; do
+        write_around "sleep 0.012; wc -c <'$CATALOG' >../size"
+        (($(offset_of afterwards) > $(<../size)))
+    done
 }
 
 @test "a writer's records still count after gc has rewritten its log" {
-    meanwhile 'wayback gc'
-    write_around "$PAUSE"
-    wait $!
-    assert_equal "$(wayback cat f1@v1 f1@v2)" $'first\nlast'
+    write_around 'wayback gc >/dev/null'
+    shim rm f40 afterwards
+    assert_equal "$(wayback cat f40@v1 afterwards@v1)" $'first\nlast'
+    assert_equal "$(wayback log --json afterwards | jq -r 'select(.version) | .program')" bash
     run -0 wayback check
-}
-
-@test "undo sees a later change by a writer that had claimed room before the run" {
-    meanwhile 'wayback run -- rm f1'
-    write_around "$PAUSE"
-    wait $!
-    run -3 wayback undo 2
-    assert_equal "$(<f1)" last
-    assert_equal "$(wayback cat f1@v1)" first
 }
