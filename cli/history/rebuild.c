@@ -139,12 +139,13 @@ static int copy_live(struct track *track, const struct canvas *canvas)
     int fd = path ? open_live(path, seen) : -ENOENT;
     free(path);
     struct file_info now;
-    int error = fd < 0 ? fd : transfer_sparse(fd, canvas->fd, MIN(seen->size, canvas->size));
-    if (!error)
+    int error = fd < 0 ? fd : sys_copy_sparse(fd, canvas->fd, MIN(seen->size, canvas->size));
+    bool has_shrunk = error == -ENODATA;
+    if (!error || has_shrunk)
         error = sys_stat_fd(fd, &now);
     if (!error && now.state.id != seen->id)
         error = -ENOENT;
-    if (!error && (now.state.ctime != seen->ctime || now.state.size != seen->size))
+    if (!error && (has_shrunk || now.state.ctime != seen->ctime || now.state.size != seen->size))
         error = -EAGAIN;
     sys_close(fd);
     return error;

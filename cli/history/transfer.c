@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <sys/vfs.h>
@@ -22,33 +23,12 @@ enum {
 
 static size_t stride_within(uint64_t at, uint64_t end)
 {
-    return end - at < STRIDE ? end - at : STRIDE;
-}
-
-static int copy_stretch(int from, int to, uint64_t at, uint64_t end)
-{
-    off_t source = (off_t)at;
-    off_t target = (off_t)at;
-    while (source < (off_t)end &&
-           copy_file_range(from, &source, to, &target, end - (uint64_t)source, 0) > 0)
-        continue;
-    uint8_t *buffer = source < (off_t)end ? memory_resize(NULL, STRIDE, 1) : NULL;
-    ssize_t count = 1;
-    for (at = (uint64_t)source; at < end && count > 0; at += STRIDE) {
-        count = sys_read_at(from, buffer, stride_within(at, end), at);
-        int error = count > 0 ? sys_write_at(to, buffer, (size_t)count, at) : 0;
-        count = error ? error : count;
-    }
-    free(buffer);
-    return count < 0 ? (int)count : 0;
+    return MIN(end - at, STRIDE);
 }
 
 int transfer_sparse(int from, int to, uint64_t length)
 {
-    int error = 0;
-    for (uint64_t at = 0, end; !error && sys_next_data(from, &at, &end, length); at = end)
-        error = copy_stretch(from, to, at, end);
-    return error;
+    return sys_copy_sparse(from, to, length);
 }
 
 int transfer_hole(int fd, uint64_t offset, uint64_t length)
@@ -61,7 +41,7 @@ int transfer_hole(int fd, uint64_t offset, uint64_t length)
     for (uint64_t at = offset, end; !error && sys_next_data(fd, &at, &end, offset + length);
          at = end)
         for (; at < end && !error; at += sizeof ZEROS)
-            error = sys_write_at(fd, ZEROS, end - at < sizeof ZEROS ? end - at : sizeof ZEROS, at);
+            error = sys_write_at(fd, ZEROS, MIN(end - at, sizeof ZEROS), at);
     return error;
 }
 

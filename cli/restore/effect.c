@@ -41,21 +41,21 @@ static void add_slot(struct run_effects *effects, const struct net_slot *slot)
 
 void run_effects_load(struct run_effects *effects, const struct journal *journal)
 {
-    struct net net;
-    net_load(&net, journal);
-    *effects = (struct run_effects){.history = net.history,
-                                    .unreachable = net.unreachable,
-                                    .unreachable_count = net.unreachable_count};
-    net.unreachable = NULL;
-    for (size_t i = 0; i < net.count; i++)
-        add_slot(effects, net.slots[i]);
-    net_release(&net);
+    struct net *net = memory_zeroed(sizeof *net);
+    net_load(net, journal);
+    *effects = (struct run_effects){.net = net,
+                                    .history = net->history,
+                                    .unreachable = net->unreachable,
+                                    .unreachable_count = net->unreachable_count};
+    for (size_t i = 0; i < net->count; i++)
+        add_slot(effects, net->slots[i]);
 }
 
 void run_effects_release(struct run_effects *effects)
 {
+    if (effects->net)
+        net_release(effects->net);
+    free(effects->net);
     free(effects->effects);
-    free(effects->unreachable);
-    history_close(effects->history);
     *effects = (struct run_effects){0};
 }

@@ -25,6 +25,7 @@ struct effect {
 };
 
 struct run_effects {
+    struct net *net;         /* what they were told from */
     struct history *history; /* owns the nodes and the strings */
     struct effect *effects;  /* sorted by path */
     size_t count;
@@ -49,5 +50,9 @@ enum undo_direction {
 enum restore_outcome run_undo(const struct journal *journal, enum undo_direction direction,
                               const char *const *paths, size_t path_count,
                               const struct restore_options *options);
+/* The same from effects that were loaded just now, which saves reading again. It releases them. */
+enum restore_outcome run_effects_undo(struct run_effects *effects, enum undo_direction direction,
+                                      const char *const *paths, size_t path_count,
+                                      const struct restore_options *options);
 
 #endif

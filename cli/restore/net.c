@@ -44,7 +44,7 @@ static const struct anchoring *anchoring_of(struct builder *builder, struct fold
     if (anchoring)
         return anchoring;
     anchoring = arena_zeroed(arena, sizeof *anchoring);
-    *anchoring = (struct anchoring){key, folder, "", "", false, false, {0}};
+    *anchoring = (struct anchoring){.key = key, .anchor = folder, .rest = "", .path = ""};
     HASH_ADD(hh, builder->anchorings, key, sizeof key, anchoring);
     struct place first = folder_place_at(net->history, folder, net->times[BEFORE]);
     if (!first.track)
@@ -286,6 +286,7 @@ void net_release(struct net *net)
     free(net->renamed_in);
     free(net->unreachable);
     free(net->unreachable_whys);
+    history_close(net->history);
 }
 
 void net_note_unreachable(struct net *net, const char *path, const char *why)

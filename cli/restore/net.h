@@ -46,7 +46,7 @@ struct net {
 
 /* It can't fail: what could not be read is unknown or unreachable. */
 void net_load(struct net *net, const struct journal *journal);
-void net_release(struct net *net); /* but for its history */
+void net_release(struct net *net);
 void net_note_unreachable(struct net *net, const char *path, const char *why);
 
 /* Also where its content is lost. */

@@ -163,7 +163,6 @@ struct touch *touches_load(struct net *net, const struct journal *journal)
         HASH_CLEAR(hh, search.touches);
         free(search.linked);
         net_release(net);
-        history_close(net->history);
         search = (struct search){.net = net};
         search_journal(&search, journal, false);
     }

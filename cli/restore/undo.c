@@ -16,7 +16,7 @@
 #define MTIME_SLACK (100 * NANOS_PER_MILLI)
 
 struct undoing {
-    struct net net;
+    struct net *net;
     struct job job;
     enum side wanted;
     const char *const *paths;
@@ -36,9 +36,9 @@ static enum side left_side(const struct undoing *undoing)
 static struct node live_at_place(struct undoing *undoing, struct folder_past *folder,
                                  enum side side, const char **path)
 {
-    struct history *history = undoing->net.history;
+    struct history *history = undoing->net->history;
     char *then = folder->live_path ? memory_string(folder->live_path)
-                                   : folder_path_at(history, folder, undoing->net.times[side]);
+                                   : folder_path_at(history, folder, undoing->net->times[side]);
     struct node node = history_at(history, then, TIME_NOW);
     *path = arena_string(&history->arena, then[1] ? then : "");
     free(then);
@@ -63,7 +63,7 @@ static struct node live_beneath(struct undoing *undoing, struct node node, const
 {
     char *parts = memory_string(rest + 1);
     for (char *left = parts, *part; (part = strsep(&left, "/"));) {
-        node = node_child(undoing->net.history, &node, part);
+        node = node_child(undoing->net->history, &node, part);
         /* What lies in a directory that is about to move on is in other places. */
         if (left && keyed_find(undoing->moved, (uintptr_t)node.track))
             node = (struct node){.time = TIME_NOW};
@@ -76,19 +76,19 @@ static struct node live_beneath(struct undoing *undoing, struct node node, const
 static bool was_last_changed_by_reversal(struct undoing *undoing, struct track *track)
 {
     struct event *event = track ? track->last : NULL;
-    while (event && !event_is_change(undoing->net.history, event))
+    while (event && !event_is_change(undoing->net->history, event))
         event = event->prev;
-    if (!event || record_of(event)->run == undoing->net.run ||
-        event_leaves_something(undoing->net.history, track->last) !=
+    if (!event || record_of(event)->run == undoing->net->run ||
+        event_leaves_something(undoing->net->history, track->last) !=
             (track->live.state.mode != 0) ||
         (S_ISREG(track->live.state.mode) &&
-         gap_judge(undoing->net.history, track->last, track, NULL) != GAP_UNTOUCHED))
+         gap_judge(undoing->net->history, track->last, track, NULL) != GAP_UNTOUCHED))
         return false;
     uint64_t run = record_of(event)->run;
     struct journal journal;
     if (run != undoing->known_reversal && journal_load_by_id(&journal, run)) {
         const struct journal_entry *undoes = journal_last(&journal, JOURNAL_UNDOES);
-        undoing->known_reversal = undoes && undoes->value == undoing->net.run ? run : 0;
+        undoing->known_reversal = undoes && undoes->value == undoing->net->run ? run : 0;
         journal_release(&journal);
     }
     return run == undoing->known_reversal;
@@ -216,7 +216,7 @@ static void plan_move(struct undoing *undoing, const struct net_slot *slot)
     undoing->job.match_error = 0;
     if (item->live.presence == NODE_ABSENT && !from->was_shared && !slot->was_shared &&
         from->item->want.presence != NODE_UNKNOWN &&
-        !node_check(undoing->net.history, &from->item->want) &&
+        !node_check(undoing->net->history, &from->item->want) &&
         live_matches(&undoing->job, &item->want, &from->item->live, true)) {
         item->source = from->item;
         item->source->is_moved_away = true;
@@ -227,27 +227,27 @@ static void plan_move(struct undoing *undoing, const struct net_slot *slot)
 
 static void note_moved_directories(struct undoing *undoing)
 {
-    for (size_t i = 0; i < undoing->net.count; i++) {
-        const struct net_slot *slot = undoing->net.slots[i];
+    for (size_t i = 0; i < undoing->net->count; i++) {
+        const struct net_slot *slot = undoing->net->slots[i];
         const struct node *node = &slot->nodes[BEFORE];
         const char *path;
         if (!slot->other_place[BEFORE] || !S_ISDIR(node->state.mode))
             continue;
         struct track *track = live_directory(undoing, node->folder, &path).track;
         if (track)
-            keyed_claim(&undoing->moved, &undoing->net.history->arena, (uintptr_t)track, track);
+            keyed_claim(&undoing->moved, &undoing->net->history->arena, (uintptr_t)track, track);
     }
 }
 
 /* Only if no name in it has changed since. Comes first, so that it is finished last. */
 static void add_directory_time(struct undoing *undoing, struct folder_past *folder)
 {
-    struct history *history = undoing->net.history;
+    struct history *history = undoing->net->history;
     const char *path;
     struct node live = live_directory(undoing, folder, &path);
     int64_t mtimes[SIDES];
     for (enum side side = BEFORE; side <= AFTER; side++) {
-        int64_t time = undoing->net.times[side];
+        int64_t time = undoing->net->times[side];
         struct track *track = folder_place_at(history, folder, time).track;
         struct node then =
             track ? node_sighted(history, track, track_event_after(history, track, time), time)
@@ -256,7 +256,7 @@ static void add_directory_time(struct undoing *undoing, struct folder_past *fold
             then.folder == folder ? directory_mtime_at(history, &then) : live.state.mtime;
     }
     bool is_as_left = live.state.mtime == mtimes[left_side(undoing)] &&
-                      mtimes[AFTER] <= undoing->net.times[AFTER] + MTIME_SLACK;
+                      mtimes[AFTER] <= undoing->net->times[AFTER] + MTIME_SLACK;
     if (!S_ISDIR(live.state.mode) || !path[0] || !is_as_left || layout_may_skip_names(path))
         return;
     struct item *item = job_add(&undoing->job, path, "", live, live);
@@ -278,7 +278,7 @@ static bool may_hide_named(const struct undoing *undoing, const char *place)
 
 static void plan(struct undoing *undoing)
 {
-    struct net *net = &undoing->net;
+    struct net *net = undoing->net;
     note_moved_directories(undoing);
     for (size_t i = 0; !undoing->path_count && i < net->renamed_in_count; i++)
         add_directory_time(undoing, net->renamed_in[i]);
@@ -304,20 +304,38 @@ static void plan(struct undoing *undoing)
                             net->unreachable_whys[i]);
 }
 
+static enum restore_outcome undo(struct net *net, enum undo_direction direction,
+                                 const char *const *paths, size_t path_count,
+                                 const struct restore_options *options)
+{
+    struct undoing undoing = {
+        .net = net,
+        .job = {net->history, options, .is_logged = true, .if_not_empty = ACTION_CONFLICT},
+        .wanted = direction == UNDO_BACKWARD ? BEFORE : AFTER,
+        .paths = paths,
+        .path_count = path_count,
+    };
+    plan(&undoing);
+    keyed_release(&undoing.moved);
+    return job_finish(&undoing.job);
+}
+
 enum restore_outcome run_undo(const struct journal *journal, enum undo_direction direction,
                               const char *const *paths, size_t path_count,
                               const struct restore_options *options)
 {
-    struct undoing undoing = {.wanted = direction == UNDO_BACKWARD ? BEFORE : AFTER,
-                              .paths = paths,
-                              .path_count = path_count};
-    net_load(&undoing.net, journal);
-    undoing.job = (struct job){undoing.net.history, options, .is_logged = true,
-                               .if_not_empty = ACTION_CONFLICT};
-    plan(&undoing);
-    enum restore_outcome outcome = job_finish(&undoing.job);
-    keyed_release(&undoing.moved);
-    net_release(&undoing.net);
-    history_close(undoing.net.history);
+    struct net net;
+    net_load(&net, journal);
+    enum restore_outcome outcome = undo(&net, direction, paths, path_count, options);
+    net_release(&net);
+    return outcome;
+}
+
+enum restore_outcome run_effects_undo(struct run_effects *effects, enum undo_direction direction,
+                                      const char *const *paths, size_t path_count,
+                                      const struct restore_options *options)
+{
+    enum restore_outcome outcome = undo(effects->net, direction, paths, path_count, options);
+    run_effects_release(effects);
     return outcome;
 }
