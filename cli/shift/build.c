@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 #include "cli/history/path.h"
-#include "cli/history/transfer.h"
 #include "cli/history/xattrs.h"
 #include "cli/shift/cache.h"
 #include "cli/shift/plan.h"
@@ -74,7 +73,7 @@ static int make_file(const struct building *building, const struct item *item, i
         return fd;
     int error = 0;
     if (content >= 0)
-        error = transfer_sparse(content, fd, item->node.state.size);
+        error = sys_copy_sparse(content, fd, item->node.state.size);
     else if (node_rebuild(building->sight->history, &item->node, fd))
         error = -EIO;
     sys_close(fd);

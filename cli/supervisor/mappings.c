@@ -14,8 +14,7 @@ static bool is_remembered(const struct client *client, int fd)
     struct file_info file, other;
     sys_stat_fd(fd, &file);
     for (size_t i = 0; i < client->mapped_count; i++)
-        if (sys_stat_fd(client->mapped[i], &other) == 0 && other.device == file.device &&
-            other.inode == file.inode)
+        if (sys_stat_fd(client->mapped[i], &other) == 0 && file_is_same(&other, &file))
             return true;
     return false;
 }

@@ -59,7 +59,7 @@ static bool same_object(pid_t thread, const char *name)
     struct file_info theirs, ours;
     return sys_stat(AT_FDCWD, proc_path(path, thread, name), 0, &theirs) ==
                sys_stat(AT_FDCWD, proc_path(path, getpid(), name), 0, &ours) &&
-           theirs.device == ours.device && theirs.inode == ours.inode;
+           file_is_same(&theirs, &ours);
 }
 
 struct identity identity_read(pid_t thread, const char *status)
