@@ -49,6 +49,17 @@ assert_same_file() {
     assert_same_file a d/z
 }
 
+@test "it is joined too where an earlier undo has rebuilt the survivor" {
+    mkdir d
+    echo bytes >a
+    as_run 'ln a d/z'
+    as_run 'rm a; mv d e'
+    as_run 'rm e/z'
+    wayback undo
+    wayback undo
+    assert_same_file a d/z
+}
+
 @test "a directory that was removed and made again gets its extended attributes back" {
     mkdir d
     setfattr -n user.note -v kept d || skip "needs extended attributes"

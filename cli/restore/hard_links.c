@@ -69,6 +69,15 @@ static bool take_same_file(void *context, struct track *name)
            take_as_link(linking, track_node_at(linking->job->history, name, TIME_NOW), false);
 }
 
+static bool take_at_old_path(struct linking *linking, struct track *name, int64_t time)
+{
+    struct history *history = linking->job->history;
+    char *path = track_path_at(history, name, time);
+    bool is_taken = take_as_link(linking, history_at(history, path, TIME_NOW), true);
+    free(path);
+    return is_taken;
+}
+
 /* The file itself may be gone, and an undo may have put its equal under a name that it had then. */
 static bool take_equal_file(void *context, struct track *name)
 {
@@ -77,10 +86,11 @@ static bool take_equal_file(void *context, struct track *name)
     const struct node *want = &linking->item->want;
     if (name == want->track || track_node_at(history, name, want->time).state.id != want->state.id)
         return false;
-    char *path = track_path_at(history, name, want->time);
-    bool is_taken = take_as_link(linking, history_at(history, path, TIME_NOW), true);
-    free(path);
-    return is_taken;
+    /* Its directory may have been moved since, or removed and made again in either place. */
+    int64_t left_at = linking->job->left_at;
+    return take_as_link(linking, track_node_at(history, name, TIME_NOW), true) ||
+           (left_at && take_at_old_path(linking, name, left_at)) ||
+           take_at_old_path(linking, name, want->time);
 }
 
 static void find_surviving_link(struct linking *linking, struct item *item)

@@ -60,7 +60,8 @@ struct job {
     bool keeps_stagings;              /* for the caller to clear */
     bool is_copy;                     /* it makes new files, and links none to live ones */
     enum restore_action if_not_empty; /* what to report of a directory that can't go */
-    struct item **items;              /* each after the directories that hold it */
+    int64_t left_at;     /* in an undo, when the tree was as it ought to be now; else 0 */
+    struct item **items; /* each after the directories that hold it */
     size_t count;
 
     int match_error; /* a failure to read, which a comparison took for a difference */

@@ -315,6 +315,7 @@ static enum restore_outcome undo(struct net *net, enum undo_direction direction,
         .paths = paths,
         .path_count = path_count,
     };
+    undoing.job.left_at = net->times[left_side(&undoing)];
     plan(&undoing);
     keyed_release(&undoing.moved);
     return job_finish(&undoing.job);
