@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "cli/history/lineage.h"
-#include "cli/history/transfer.h"
+#include "cli/history/scratch.h"
 
 enum {
     GROWTH_LIMIT = 2 /* a version this many times larger gets a scratch file of its own */

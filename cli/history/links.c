@@ -148,14 +148,3 @@ struct track *links_each_name(struct history *history, struct track *track, uint
         name = name->next_link;
     return name;
 }
-
-static bool holds_inode(void *context, struct track *track)
-{
-    return track->is_ready && track->live.state.mode &&
-           track->live.state.id == *(uint64_t *)context;
-}
-
-struct track *links_find_live(struct history *history, struct track *track, uint64_t id)
-{
-    return links_each_name(history, track, id, holds_inode, &id);
-}

@@ -255,8 +255,6 @@ struct event *links_event_before(struct history *history, uint64_t id, int64_t t
 /* Offers names that the inode has or had, some of them twice, until one is accepted; returns it. */
 struct track *links_each_name(struct history *history, struct track *track, uint64_t id,
                               bool (*accept)(void *context, struct track *name), void *context);
-/* A name that the inode has now, related to this track or beside it. NULL if none is found. */
-struct track *links_find_live(struct history *history, struct track *track, uint64_t id);
 
 /* continuity.c: what happened unrecorded between `last` and the sighting `next` (NULL: live). */
 enum continuity gap_judge(struct history *history, struct event *last, struct track *track,

@@ -12,7 +12,7 @@
 
 #include "capture.h"
 #include "cli/history/model.h"
-#include "cli/history/transfer.h"
+#include "cli/history/scratch.h"
 
 /* Bytes past the end that the file had then don't matter, whatever was there later. */
 struct canvas {
@@ -29,7 +29,7 @@ static int paint(void *context, const struct piece *piece, const uint8_t *bytes)
     uint64_t length = MIN(piece->length, canvas->size - piece->offset);
     if (bytes)
         return sys_write_at(canvas->fd, bytes, length, piece->offset);
-    return canvas->is_blank ? 0 : transfer_hole(canvas->fd, piece->offset, length);
+    return canvas->is_blank ? 0 : file_punch_hole(canvas->fd, piece->offset, length);
 }
 
 static int paint_record(const struct event *event, struct canvas *canvas)

@@ -1,4 +1,4 @@
-#include "cli/history/transfer.h"
+#include "cli/history/scratch.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -26,12 +26,7 @@ static size_t stride_within(uint64_t at, uint64_t end)
     return MIN(end - at, STRIDE);
 }
 
-int transfer_sparse(int from, int to, uint64_t length)
-{
-    return sys_copy_sparse(from, to, length);
-}
-
-int transfer_hole(int fd, uint64_t offset, uint64_t length)
+int file_punch_hole(int fd, uint64_t offset, uint64_t length)
 {
     static const uint8_t ZEROS[BLOB_BLOCK];
     if (fallocate(fd, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)length) ==
