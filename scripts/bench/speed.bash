@@ -5,6 +5,9 @@ OVERWRITES=$(scaled 16384)
 HEADER_COUNT=$(scaled 1500)
 SOURCES=$HERE/../..
 
+# For workloads that are over within a fraction of a second, and whose limits are close to 1.
+MANY_PAIRS=$((3 * PAIRS))
+
 make_file() { workload write file "$FILE_MIB"; }
 
 gather_headers() {
@@ -22,16 +25,17 @@ bench_rewrite() { compare "read, change and write each 8 KiB" 2.0 make_file work
 bench_scatter() { compare "$OVERWRITES random 4 KiB overwrites" 4.9 make_file workload scatter file "$OVERWRITES"; }
 
 # One pass is over too soon to resolve two percent.
-bench_read() { compare "read it, 8 times" 1.02 make_file workload read file 8; }
+bench_read() { ROUNDS=$MANY_PAIRS compare "read it, 8 times" 1.02 make_file workload read file 8; }
 
 bench_copy() {
     gather_headers
-    compare "cp -r of $HEADER_COUNT headers" 1.45 true cp -r "$SCRATCH/inputs/headers" tree
+    ROUNDS=$MANY_PAIRS compare "cp -r of $HEADER_COUNT headers" 1.45 true cp -r "$SCRATCH/inputs/headers" tree
 }
 
 bench_scan() {
     gather_headers
-    compare "ls -lR and grep -r over them" 1.1 copy_headers sh -c 'ls -lR tree && grep -rc define tree'
+    ROUNDS=$MANY_PAIRS compare "ls -lR and grep -r over them" 1.1 copy_headers \
+        sh -c 'ls -lR tree && grep -rc define tree'
 }
 
 bench_remove() {
@@ -41,8 +45,16 @@ bench_remove() {
 
 COMPILE='cc -O2 -w -D_GNU_SOURCE -Iinclude -I. -c shim/sys/*.c shim/log/codec.c'
 
-bench_compile() { compare "compile C" 1.03 copy_sources sh -ec "$COMPILE"; }
-bench_start() { FUSE_PID='' compare "start /bin/true" 1.1 true workload start /bin/true "$(scaled 500)"; }
+bench_compile() { ROUNDS=$MANY_PAIRS compare "compile C" 1.03 copy_sources sh -ec "$COMPILE"; }
+
+with_empty_library() { LD_PRELOAD=$SCRATCH/inputs/empty.so "$@"; }
+
+bench_start() {
+    local FUSE_PID='' ROUNDS=$((3 * MANY_PAIRS)) command=(workload start /bin/true "$(scaled 100)")
+    compare "start /bin/true" 1.1 true "${command[@]}"
+    cc -shared -x c /dev/null -o "$SCRATCH/inputs/empty.so"
+    WRAPPER=with_empty_library compare "the same with an empty library preloaded" - true "${command[@]}"
+}
 
 bench_andrew() {
     gather_headers
