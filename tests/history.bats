@@ -121,3 +121,14 @@ load commands
     done <"$ROOT/tests/sample/format-1.sums"
     assert_contains "$(wayback runs --all)" "rm -r gone"
 }
+
+@test "runs that change names in one directory at once are not taken for outsiders" {
+    workload flat . 3000
+    before=$(manifest . --times)
+    time=$(moment)
+    # Each rm seals the directory as it ends, in the midst of the other's calls.
+    printf '%s\n' d0/f*[0-4] | shim xargs -n 100 rm 3>&- &
+    printf '%s\n' d0/f*[5-9] | shim xargs -n 100 rm
+    wait $!
+    assert_tree_at "$time" "$before"
+}

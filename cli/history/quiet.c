@@ -10,6 +10,10 @@
 /* How long after its record a call may have come, where no seal says otherwise. */
 #define CALL_SLACK NANOS_PER_SECOND
 
+enum {
+    MOST_SEALED_RUNS = 16 /* to look past, for a call that was still in flight */
+};
+
 static bool is_directory_seal(const struct event *event)
 {
     const struct record *record = record_of(event);
@@ -86,15 +90,40 @@ static bool has_record_near(const struct folder_past *folder, int64_t mtime)
     return false;
 }
 
-/* `seen_by` is NULL for the directory's last state. */
-static bool is_explained(const struct folder_past *folder, const struct event *before,
-                         const struct event *seen_by, int64_t mtime)
+/* Whether a run that has not sealed yet may have made its call after the seal at `position`. */
+static bool has_call_in_flight(const struct folder_past *folder, size_t position, int64_t mtime)
 {
+    uint64_t sealed[MOST_SEALED_RUNS];
+    size_t count = 0;
+    for (size_t i = position + 1; i-- > 0 && count < MOST_SEALED_RUNS;) {
+        const struct event *event = folder->timeline[i];
+        if (mtime > event_time(event) + CALL_SLACK)
+            break;
+        size_t known = 0;
+        while (known < count && sealed[known] != record_of(event)->run)
+            known++;
+        if (known < count)
+            continue;
+        if (!is_directory_seal(event))
+            return true;
+        sealed[count++] = record_of(event)->run;
+    }
+    return false;
+}
+
+/* The mtime was seen by the event at `position`, or past the last one, by the final state. */
+static bool is_explained(const struct folder_past *folder, size_t position, int64_t mtime)
+{
+    const struct event *before = position ? folder->timeline[position - 1] : NULL;
+    const struct event *seen_by =
+        position < folder->timeline_count ? folder->timeline[position] : NULL;
     int64_t since = before ? event_time(before) : 0;
     if (before && is_directory_seal(before)) {
         bool run_goes_on = seen_by && record_of(seen_by)->run == record_of(before)->run &&
                            mtime <= since + CALL_SLACK;
-        if (mtime == record_of(before)->before.mtime || mtime < since - CLOCK_TICK || run_goes_on)
+        /* A writer may have looked before another sealed, and recorded only afterwards. */
+        if (mtime <= record_of(before)->before.mtime || mtime < since - CLOCK_TICK || run_goes_on ||
+            has_call_in_flight(folder, position - 1, mtime))
             return true;
     } else if (before && mtime <= since + CALL_SLACK) {
         return true;
@@ -117,7 +146,7 @@ bool folder_is_quiet(struct history *history, struct folder_past *folder, int64_
         if (!event && !last_state(folder)->mode)
             return !folder->end_track;
         int64_t mtime = event ? record_of(event)->parent_mtime : last_state(folder)->mtime;
-        if (mtime > from && !is_explained(folder, before, event, mtime))
+        if (mtime > from && !is_explained(folder, i, mtime))
             return false;
     }
     return true;

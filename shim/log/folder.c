@@ -108,11 +108,14 @@ static void seal_names(struct writer *writer, struct folder *folder)
 {
     struct log *catalog = log_cached(folder, "");
     struct file_info info;
-    if (!folder->names_changed || !catalog || sys_stat_fd(folder->fd, &info) ||
-        info.state.mtime > folder->names_changed)
+    if (!folder->names_changed || !catalog)
         return;
-    struct record seal = {.kind = RECORD_SEAL, .before = info.state, .name = "", .peer = ""};
-    seal.time = shared_stamp(writer->shared);
+    /* The time comes first, so that no older sight of the directory can pass for the last. */
+    int64_t time = shared_stamp(writer->shared);
+    if (sys_stat_fd(folder->fd, &info) || info.state.mtime > folder->names_changed)
+        return;
+    struct record seal = {
+        .kind = RECORD_SEAL, .time = time, .before = info.state, .name = "", .peer = ""};
     log_append_record(writer, catalog, &seal, NULL, 0);
 }
 
