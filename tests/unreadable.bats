@@ -1,0 +1,101 @@
+# What can't be read is never taken for what is not there.
+
+load common
+load commands
+
+READING_CALLS=openat,statx,pread64,getdents64,readlinkat,llistxattr,lgetxattr
+USER_ID=61003
+
+# Leaves one run to undo, and in $before the moment between it and an earlier one.
+make_history() {
+    needs strace
+    mkdir -p top/{gone,left,right}
+    echo left >top/left/f
+    echo right >top/right/f
+    echo gone >top/gone/f
+    echo one >top/edited
+    ln -s edited top/link
+    setfattr -n user.note -v kept top/left/f || skip "needs extended attributes"
+    as_run 'echo two >top/edited'
+    sleep 0.012
+    touch top/edited
+    before=$(moment)
+    shim_sh 'cd top; echo three >edited; rm -r gone; mv left old; mv right left; echo new >made'
+    sleep 0.012
+}
+
+# reads_truly COMMAND...: whichever read fails, it prints the usual answer or fails with a message.
+reads_truly() {
+    local call status expected actual tried=0
+    expected=$(strace -y -o ../trace -e "trace=$READING_CALLS" "$@")
+    while read -r call; do
+        status=0
+        # A stat that fails is tried once more.
+        actual=$(strace -o /dev/null -e "trace=${call%:*}" \
+            -e "inject=${call%:*}:error=EIO:when=${call#*:}..$((${call#*:} + 1))" "$@" 2>../said) ||
+            status=$?
+        ((++tried))
+        case $status in
+        0) assert_equal "$actual" "$expected" ;;
+        1 | 3) assert_contains "$(<../said)" "Input/output error" ;;
+        *) false ;;
+        esac || { echo "status $status after a failure of $call" && return 1; }
+    done < <(awk -F'(' -v ours="$SCRATCH/" '{ n = ++seen[$1] } index($0, ours) { print $1 ":" n }' ../trace)
+    ((tried > 10))
+}
+
+@test "cat gives the right version or the cause, whichever read fails" {
+    make_history
+    reads_truly wayback cat top/left/f top/gone/f --at "$before"
+    reads_truly wayback cat top/edited --at v1
+    reads_truly wayback cat top/edited --at -3
+}
+
+@test "a tree is listed whole or not at all, whichever read fails" {
+    make_history
+    reads_truly wayback ls -r top --at "$before"
+}
+
+@test "undo does not take the first record that is left for the run's first" {
+    echo one | tee damaged >collected
+    moment
+    as_run 'for text in two three four five; do echo $text >damaged; echo $text >collected; done'
+    printf XXXX | dd of='damaged.versionfs!version' bs=1 seek=70 conv=notrunc status=none
+    wayback gc --max-versions 2 collected
+    run -3 wayback undo
+    assert_contains "$output" "damaged can't be rebuilt: its history is damaged"
+    assert_contains "$output" "was collected"
+    assert_equal "$(cat damaged collected)" $'five\nfive'
+}
+
+@test "undo of a path whose records are gone says so" {
+    echo one | tee f >g
+    as_run 'echo two >f; echo two >g'
+    rm 'f.versionfs!version'
+    run -3 wayback undo 1 f
+    assert_contains "$output" "gone or damaged"
+    wayback undo 1 g
+    assert_equal "$(cat f g)" $'two\none'
+}
+
+@test "a directory that took its history somewhere unknown does not come back as empty" {
+    mkdir -p top/d other
+    echo bytes >top/d/f
+    before=$(moment)
+    shim mv top/d other
+    rm -r other
+    run -3 wayback extract top ../copy --at "$before"
+    assert_contains "$output" "it was moved to ../other/d"
+}
+
+@test "a log that its owner has locked is not taken for no history" {
+    local as_owner=()
+    if ((EUID == 0)); then
+        chown -R "$USER_ID" "$SCRATCH"
+        as_owner=(setpriv --reuid "$USER_ID")
+    fi
+    cp "$SHIM" "$BUILD/wayback" ..
+    "${as_owner[@]}" ../wayback run -- bash -c 'echo one >f; echo two >f'
+    chmod 0 'f.versionfs!version'
+    refuses 3 "Permission denied" "${as_owner[@]}" ../wayback cat f
+}
