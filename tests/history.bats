@@ -120,6 +120,9 @@ load commands
         assert_equal "$operand $(wayback cat "sample/$operand" | sha1sum)" "$operand $sum  -"
     done <"$ROOT/tests/sample/format-1.sums"
     assert_contains "$(wayback runs --all)" "rm -r gone"
+    wayback extract sample/tree old --at linked
+    assert_equal "$(readlink old/link) $(stat -c %a old/file)" "file 644"
+    run -3 wayback cat sample/thinned/notes@v1
 }
 
 @test "runs that change names in one directory at once are not taken for outsiders" {

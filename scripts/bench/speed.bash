@@ -49,11 +49,14 @@ bench_compile() { ROUNDS=$MANY_PAIRS compare "compile C" 1.03 copy_sources sh -e
 
 with_empty_library() { LD_PRELOAD=$SCRATCH/inputs/empty.so "$@"; }
 
+compare_starts() {
+    FUSE_PID='' ROUNDS=$((3 * MANY_PAIRS)) compare "$@" true workload start /bin/true "$(scaled 100)"
+}
+
 bench_start() {
-    local FUSE_PID='' ROUNDS=$((3 * MANY_PAIRS)) command=(workload start /bin/true "$(scaled 100)")
-    compare "start /bin/true" 1.1 true "${command[@]}"
+    compare_starts "start /bin/true" 1.1
     cc -shared -x c /dev/null -o "$SCRATCH/inputs/empty.so"
-    WRAPPER=with_empty_library compare "the same with an empty library preloaded" - true "${command[@]}"
+    WRAPPER=with_empty_library compare_starts "the same with an empty library preloaded" -
 }
 
 bench_andrew() {
