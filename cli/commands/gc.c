@@ -1,21 +1,15 @@
-#include <linux/ioprio.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/resource.h>
 
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/shift/cache.h"
+#include "cli/storage/collector.h"
 #include "cli/storage/journals.h"
 #include "cli/storage/known.h"
 #include "cli/support/show.h"
 #include "cli/support/target.h"
 #include "cli/support/terminal.h"
-
-enum {
-    LOWEST_PRIORITY = 19,
-    LOWEST_IO_LEVEL = 7,
-};
 
 struct gc {
     struct collection collection;
@@ -69,8 +63,7 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc)
     const char *run_text = option_value(arguments, "run");
     if (run_text && !count_parse(run_text, &run))
         return usage_error(arguments->command, "'%s' is not the number of a run", run_text);
-    setpriority(PRIO_PROCESS, 0, LOWEST_PRIORITY);
-    SYS(ioprio_set, IOPRIO_WHO_PROCESS, 0, IOPRIO_PRIO_VALUE(IOPRIO_CLASS_BE, LOWEST_IO_LEVEL));
+    collector_lower_priority();
     if (!collector_lock(!gc->collection.is_dry_run))
         return STATUS_DONE;
     struct journal journal;

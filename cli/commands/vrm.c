@@ -14,6 +14,7 @@
 #include "cli/history/path.h"
 #include "cli/shift/cache.h"
 #include "cli/storage/collect.h"
+#include "cli/storage/collector.h"
 #include "cli/storage/forget.h"
 #include "cli/storage/known.h"
 #include "cli/support/show.h"

@@ -6,7 +6,6 @@
 #define WAYBACK_KNOWN_H
 
 #include "cli/history/journal.h"
-#include "cli/storage/collector.h"
 #include "cli/storage/scope.h"
 
 void scope_add_known(struct scope *scope);
