@@ -54,6 +54,20 @@ reads_truly() {
 @test "a tree is listed whole or not at all, whichever read fails" {
     make_history
     reads_truly wayback ls -r top --at "$before"
+    reads_truly wayback ls --deleted -r top
+}
+
+@test "a revert plans every step or says why not, whichever read fails" {
+    make_history
+    wayback init >/dev/null
+    reads_truly wayback revert --dry-run top --at -1
+}
+
+@test "undo plans every step of the newest run or says why not, whichever read fails" {
+    make_history
+    reads_truly wayback undo --dry-run
+    wayback undo
+    reads_truly wayback redo --dry-run
 }
 
 @test "undo does not take the first record that is left for the run's first" {

@@ -124,6 +124,11 @@ static void search_history(struct searcher *searcher, const char *path, bool as_
     }
     size_t count = 0;
     struct known_name *names = as_directory ? history_names(searcher->history, path, &count) : NULL;
+    const char *incomplete =
+        as_directory ? history_names_incomplete(searcher->history, path) : NULL;
+    if (incomplete)
+        searcher->status =
+            fail(STATUS_PARTIAL, "%s can't be searched whole: %s", show_path(path), incomplete);
     for (size_t i = 0; i < count && !ferror(stdout); i++) {
         char *child = path_join(path, names[i].name);
         bool is_worth_it = names[i].was_file &&

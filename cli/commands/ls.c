@@ -120,6 +120,10 @@ static void list_deleted_in(struct lister *lister, const char *directory)
 {
     size_t count = 0;
     struct known_name *names = history_names(lister->history, directory, &count);
+    const char *incomplete = history_names_incomplete(lister->history, directory);
+    if (incomplete)
+        lister->status = fail(STATUS_PARTIAL, "names may be missing from %s: %s",
+                              show_path(directory), incomplete);
     for (size_t i = 0; i < count; i++) {
         const struct known_name *name = &names[i];
         char *path = path_join(directory, name->name);

@@ -1,4 +1,5 @@
 /* `revert`, and the link vrevert. */
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -31,6 +32,9 @@ static int compare_paths(const void *left, const void *right)
 static int check_still_direct(const char *path)
 {
     char *resolved = path_resolve(path, false);
+    int error = resolved ? 0 : errno;
+    if (error && error != ELOOP)
+        return fail(STATUS_FAILED, "%s: %s", show_path(path), strerror(error));
     bool is_direct = resolved && strcmp(resolved, path) == 0;
     free(resolved);
     return is_direct

@@ -81,10 +81,15 @@ static int list_runs(const struct arguments *arguments)
     if (status)
         return status;
     uint64_t listed = 0;
-    uint64_t number = journal_newest_number();
+    uint64_t number;
+    int error = journal_count(&number);
     for (struct journal journal; number && listed < limit && !ferror(stdout); number--) {
         if (!journal_load(&journal, number))
             continue;
+        if (journal.error) {
+            error = journal.error;
+            continue;
+        }
         struct run_summary summary = run_summarize(&journal);
         bool is_listed = lists_all || run_has_effect(&journal, &summary);
         if (is_listed && as_json)
@@ -96,6 +101,8 @@ static int list_runs(const struct arguments *arguments)
     }
     if (number && fits_screen && !option_given(arguments, "limit"))
         puts("... --all lists older runs too");
+    if (error)
+        return report_unreadable_runs(error);
     if (listed)
         return STATUS_DONE;
     message("no run has changed anything yet");

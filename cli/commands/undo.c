@@ -1,4 +1,5 @@
 /* `undo` and `redo`. Each is a run too, marked with JOURNAL_UNDOES so that undo walks past it. */
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,6 +19,7 @@ struct reversal {
     const struct arguments *arguments;
     struct journal journal;
     struct run_summary summary;
+    struct run_effects effects; /* if they have been loaded; they serve the first pass only */
     enum undo_direction direction;
     char **paths;
     size_t path_count;
@@ -40,8 +42,11 @@ static enum restore_outcome perform(void *context, const struct restore_options 
         message("can't write to the journal of runs: %s", strerror(-error));
         return RESTORE_FAILED;
     }
-    return run_undo(&reversal->journal, reversal->direction, (const char *const *)reversal->paths,
-                    reversal->path_count, options);
+    const char *const *paths = (const char *const *)reversal->paths;
+    if (reversal->effects.net)
+        return run_effects_undo(&reversal->effects, reversal->direction, paths,
+                                reversal->path_count, options);
+    return run_undo(&reversal->journal, reversal->direction, paths, reversal->path_count, options);
 }
 
 static void count_step(void *context, enum restore_action action, const char *path,
@@ -119,16 +124,17 @@ static bool effect_concerns(const struct effect *effect, const char *path)
              path_is_within(path, effect->old_path)));
 }
 
-static int check_paths(const struct reversal *reversal)
+static int check_paths(struct reversal *reversal)
 {
-    struct run_effects effects;
-    run_effects_load(&effects, &reversal->journal);
+    struct run_effects *effects = &reversal->effects;
+    if (!effects->net)
+        run_effects_load(effects, &reversal->journal);
     int status = STATUS_DONE;
-    for (size_t i = 0; i < reversal->path_count && !effects.unreachable_count; i++) {
+    for (size_t i = 0; i < reversal->path_count && !effects->unreachable_count; i++) {
         size_t at = 0;
-        while (at < effects.count && !effect_concerns(&effects.effects[at], reversal->paths[i]))
+        while (at < effects->count && !effect_concerns(&effects->effects[at], reversal->paths[i]))
             at++;
-        if (at == effects.count)
+        if (at == effects->count)
             status = fail(STATUS_FAILED, "run %" PRIu64 " did not change %s",
                           reversal->journal.number, show_path(reversal->paths[i]));
     }
@@ -136,7 +142,6 @@ static int check_paths(const struct reversal *reversal)
         hint("'wayback runs %" PRIu64
              "' lists what it did, and 'wayback revert' takes any path back",
              reversal->journal.number);
-    run_effects_release(&effects);
     return status;
 }
 
@@ -185,7 +190,7 @@ static int load_named_run(struct reversal *reversal, const char *id)
     int status = run_load_operand(&reversal->journal, id);
     if (status)
         return status;
-    reversal->summary = run_summarize(&reversal->journal);
+    reversal->summary = run_summarize_into(&reversal->journal, &reversal->effects);
     if (run_is_undone(&reversal->journal) == is_redo(reversal) ||
         option_given(reversal->arguments, "force"))
         return STATUS_DONE;
@@ -197,11 +202,14 @@ static int load_named_run(struct reversal *reversal, const char *id)
 
 static int choose_run(struct reversal *reversal)
 {
-    if (!is_redo(reversal) && run_choose_to_undo(&reversal->journal, &reversal->summary))
-        return STATUS_DONE;
-    if (!is_redo(reversal) || !run_choose_to_redo(&reversal->journal, &reversal->direction))
-        return report_nothing_to_do(reversal);
-    reversal->summary = run_summarize(&reversal->journal);
+    struct journal *journal = &reversal->journal;
+    int error = is_redo(reversal)
+                    ? run_choose_to_redo(journal, &reversal->direction)
+                    : run_choose_to_undo(journal, &reversal->summary, &reversal->effects);
+    if (error)
+        return error == -ENOENT ? report_nothing_to_do(reversal) : report_unreadable_runs(error);
+    if (is_redo(reversal))
+        reversal->summary = run_summarize_into(journal, &reversal->effects);
     return STATUS_DONE;
 }
 
@@ -224,6 +232,7 @@ static int run_reversal(const struct arguments *arguments)
         status = reverse(&reversal);
         journal_release(&reversal.journal);
     }
+    run_effects_release(&reversal.effects);
     for (size_t i = 0; i < reversal.path_count; i++)
         free(reversal.paths[i]);
     free(reversal.paths);

@@ -1,20 +1,22 @@
 #include "cli/support/run_choice.h"
 
+#include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "cli/support/own_run.h"
 #include "sys.h"
 
-/* Loads the newest run of this session whose number is below `*number`. */
-static bool load_previous(struct journal *journal, uint64_t *number)
+/* Loads the newest run of this session among the first `*count`, and leaves the count of older
+ * ones. */
+static int load_previous(struct journal *journal, uint64_t *count)
 {
     uint64_t session = own_run()->session;
-    while (--*number) {
-        if (!journal_load(journal, *number))
+    while (*count) {
+        if (!journal_load(journal, (*count)--))
             continue;
-        if (!session || journal->run.session == session)
-            return true;
+        if (journal->error || !session || journal->run.session == session)
+            return journal->error;
         /* A session is named by the time at which it began. */
         const struct journal_entry *listed = journal_last(journal, JOURNAL_NUMBER);
         bool is_before_session = listed && (uint64_t)listed->time < session;
@@ -22,7 +24,7 @@ static bool load_previous(struct journal *journal, uint64_t *number)
         if (is_before_session)
             break;
     }
-    return false;
+    return -ENOENT;
 }
 
 static bool is_our_output(const struct node *node)
@@ -50,46 +52,62 @@ static bool only_redirects_us(const struct journal *journal)
     return is_all;
 }
 
-bool run_choose_to_undo(struct journal *journal, struct run_summary *summary)
+int run_choose_to_undo(struct journal *journal, struct run_summary *summary,
+                       struct run_effects *effects)
 {
-    for (uint64_t number = journal_newest_number() + 1; load_previous(journal, &number);) {
+    uint64_t count;
+    int error = journal_count(&count);
+    while (!error && !(error = load_previous(journal, &count))) {
         if (!journal_last(journal, JOURNAL_UNDOES) && !run_is_undone(journal) &&
             !only_redirects_us(journal)) {
-            *summary = run_summarize(journal);
+            *summary = run_summarize_into(journal, effects);
             if (run_has_effect(journal, summary))
-                return true;
+                return 0;
+            run_effects_release(effects);
         }
         journal_release(journal);
     }
-    return false;
+    return error;
 }
 
-/* On success, `journal` may have become that of the run which it undid. */
-static bool can_reverse(struct journal *journal, enum undo_direction *direction)
+static bool may_have_changes(const struct journal *journal)
+{
+    struct run_summary summary = run_summarize(journal);
+    return summary.total || summary.unreachable;
+}
+
+/* -ENOENT if it is no undo that stands. On success, `journal` may have become that of its run. */
+static int try_reversing(struct journal *journal, enum undo_direction *direction)
 {
     const struct journal_entry *undoes = journal_last(journal, JOURNAL_UNDOES);
     struct journal original;
     if (!undoes || strcmp(undoes->text, REVERSAL_UNDO) != 0 || run_is_undone(journal) ||
         !journal_load_by_id(&original, undoes->value))
-        return false;
+        return -ENOENT;
+    if (original.error)
+        return original.error;
     const struct journal_entry *redone = journal_last(&original, JOURNAL_REDONE);
     bool still_stands = !redone || redone->time < undoes->time;
     *direction = run_is_undone(&original) ? UNDO_FORWARD : UNDO_BACKWARD;
-    if (still_stands && *direction == UNDO_FORWARD && run_summarize(&original).total) {
+    if (still_stands && *direction == UNDO_FORWARD && may_have_changes(&original)) {
         journal_release(journal);
         *journal = original;
-        return true;
+        return 0;
     }
     journal_release(&original);
-    return still_stands && run_summarize(journal).total;
+    return still_stands && may_have_changes(journal) ? 0 : -ENOENT;
 }
 
-bool run_choose_to_redo(struct journal *journal, enum undo_direction *direction)
+int run_choose_to_redo(struct journal *journal, enum undo_direction *direction)
 {
-    for (uint64_t number = journal_newest_number() + 1; load_previous(journal, &number);) {
-        if (can_reverse(journal, direction))
-            return true;
-        journal_release(journal);
+    uint64_t count;
+    int error = journal_count(&count);
+    while (!error && !(error = load_previous(journal, &count))) {
+        int verdict = try_reversing(journal, direction);
+        if (verdict)
+            journal_release(journal);
+        if (verdict != -ENOENT)
+            return verdict;
     }
-    return false;
+    return error;
 }

@@ -7,9 +7,15 @@
 
 #include "cli/support/run_summary.h"
 
-/* If they return true, the caller releases the journal. */
-bool run_choose_to_undo(struct journal *journal, struct run_summary *summary);
+/*
+ * They return 0, and the caller releases the journal; -ENOENT if no run fits; or another negative
+ * errno, as a journal that can't be read may be the one that is meant.
+ */
+
+/* `effects` is as for run_summarize_into. */
+int run_choose_to_undo(struct journal *journal, struct run_summary *summary,
+                       struct run_effects *effects);
 /* Gives a run that was undone, or else an undo that did only part of its run. */
-bool run_choose_to_redo(struct journal *journal, enum undo_direction *direction);
+int run_choose_to_redo(struct journal *journal, enum undo_direction *direction);
 
 #endif

@@ -66,18 +66,24 @@ struct run_summary run_summary_of(const struct run_effects *effects)
     return summary;
 }
 
-struct run_summary run_summarize(const struct journal *journal)
+struct run_summary run_summarize_into(const struct journal *journal, struct run_effects *effects)
 {
     struct run_summary summary;
     if (read_kept_counts(journal, &summary))
         return summary;
     bool is_final = !journal_is_running(journal);
-    struct run_effects effects;
-    run_effects_load(&effects, journal);
-    summary = run_summary_of(&effects);
-    run_effects_release(&effects);
+    run_effects_load(effects, journal);
+    summary = run_summary_of(effects);
     if (is_final && !summary.unreachable)
         keep_counts(journal, &summary);
+    return summary;
+}
+
+struct run_summary run_summarize(const struct journal *journal)
+{
+    struct run_effects effects = {0};
+    struct run_summary summary = run_summarize_into(journal, &effects);
+    run_effects_release(&effects);
     return summary;
 }
 
@@ -159,6 +165,11 @@ void run_print_heading(const char *opening, const struct journal *journal,
            show_text(journal->run.directory), run_summary_text(summary));
 }
 
+int report_unreadable_runs(int error)
+{
+    return fail(STATUS_FAILED, "can't read the journals of runs: %s", strerror(-error));
+}
+
 int run_load_operand(struct journal *journal, const char *text)
 {
     uint64_t number = 0;
@@ -166,7 +177,7 @@ int run_load_operand(struct journal *journal, const char *text)
     if (!count_parse(text, &number))
         status = fail(STATUS_USAGE, "'%s' is not the number of a run", text);
     else if (number && journal_load(journal, number))
-        return STATUS_DONE;
+        return journal->error ? report_unreadable_runs(journal->error) : STATUS_DONE;
     else if (number && number <= journal_newest_number())
         status = fail(STATUS_PARTIAL, "run %s was collected, or its journal is lost", text);
     else

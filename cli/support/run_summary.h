@@ -18,6 +18,8 @@ struct run_summary {
 
 /* Keeps the counts of a finished run in its journal, so that they are worked out only once. */
 struct run_summary run_summarize(const struct journal *journal);
+/* The same. If it has to load the effects, it leaves them to the caller, who zeroed them. */
+struct run_summary run_summarize_into(const struct journal *journal, struct run_effects *effects);
 struct run_summary run_summary_of(const struct run_effects *effects);
 /* Whether it left anything to list or to undo, counting changes that went unseen. */
 bool run_has_effect(const struct journal *journal, const struct run_summary *summary);
@@ -32,6 +34,7 @@ void run_warn_if_incomplete(const struct journal *journal);
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary);
 
+int report_unreadable_runs(int error); /* returns an exit status */
 /* Loads the run that the user named. Returns an exit status, and has said what is wrong. */
 int run_load_operand(struct journal *journal, const char *text);
 

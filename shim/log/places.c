@@ -76,9 +76,13 @@ const char *places_state(struct writer *writer)
     char *path = writer->path;
     text_copy(path, sizeof writer->path, writer->places.state);
     struct file_info info = {0};
+    int error;
     for (char *slash;
-         sys_stat(AT_FDCWD, path, 0, &info) == -ENOENT && (slash = strrchr(path, '/'));)
+         (error = sys_stat(AT_FDCWD, path, 0, &info)) == -ENOENT && (slash = strrchr(path, '/'));)
         *slash = '\0';
+    /* A passing fault must not swap the user's runs for those of the spare directory. */
+    if (error && !error_is_about_path(error) && !writer->is_losing_state)
+        return writer->places.state;
     bool exists = strcmp(path, writer->places.state) == 0;
     bool is_ours = S_ISDIR(info.state.mode) &&
                    (info.state.uid == writer->user || (!exists && (info.state.mode & S_ISVTX))) &&
