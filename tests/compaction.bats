@@ -221,6 +221,15 @@ await_history_below() {
     assert_prints_file "$SCRATCH/expected" wayback cat file --at v1
 }
 
+@test "also if it grows by small records, which go into room claimed ahead" {
+    for name in first second; do
+        mkdir "$name"
+        shim workload saves "$name/file" 15000
+        await_history_below 3000000
+    done
+    assert_equal "$(wayback log first/file --json | wc -l)" 15000
+}
+
 @test "and so is what a run wrote, once it ends" {
     wayback run -- workload edit-whole file 3
     await_history_below 1500000

@@ -30,7 +30,7 @@ struct log *log_cached(const struct folder *folder, const char *name)
 static void note_growth(struct writer *writer, const struct folder *folder, uint64_t before,
                         uint64_t after, uint64_t threshold)
 {
-    if (before / threshold == after / threshold || writer->overgrown)
+    if (before / threshold >= after / threshold || writer->overgrown)
         return;
     writer->overgrown =
         heap_string(&writer->heap, folder->level->length ? folder->level->path : "/", "");
@@ -161,6 +161,12 @@ static bool may_use_window(struct writer *writer, struct log *log)
     return !writer->syncs && !writer->shared_is_private;
 }
 
+/* Room counts: it may never be filled, and then no frame would be seen to pass a threshold. */
+static uint64_t size_with_room(const struct log *log)
+{
+    return log->size > log->window.end ? log->size : log->window.end;
+}
+
 /* The meta is in writer->head. */
 static int append_frame(struct writer *writer, struct log *log, uint8_t kind, size_t meta_length,
                         const uint8_t *payload, size_t length)
@@ -172,11 +178,12 @@ static int append_frame(struct writer *writer, struct log *log, uint8_t kind, si
     frame_encode(writer->head, trailer, &frame, log->header.salt);
     const struct iovec parts[] = {
         {writer->head, head_length}, {(void *)payload, length}, {trailer, FRAME_TRAILER_SIZE}};
+    uint64_t before = size_with_room(log);
     int error = may_use_window(writer, log) && window_append(&log->window, log->fd, parts)
                     ? 0
                     : append_bytes(writer, log, parts);
-    note_growth(writer, log->folder, log->size, log->size + frame_size(&frame), OVERGROWN_LOG);
     log->size += frame_size(&frame);
+    note_growth(writer, log->folder, before, size_with_room(log), OVERGROWN_LOG);
     log->has_grown = true;
     return error;
 }
