@@ -48,6 +48,9 @@ bench_long_history() {
         mkdir short long
         shim workload "$kind" short/file $((count / 100 + 1))
         shim workload "$kind" long/file "$count"
+        report "cat --at -1 the moment that $count $kind end" \
+            "$(milliseconds "$(elapsed wayback cat long/file --at -1)")" ms -
+        await_compaction
         report_growth "a change after $count $kind, and after 1%" short long shim workload "$kind" file 2000
         settle
         report_lookups long/file
@@ -62,6 +65,7 @@ bench_wide_directory() {
     mkdir narrow wide
     shim workload flat narrow/files $((count / 100 + 1))
     shim workload flat wide/files "$count"
+    await_compaction
     report_growth "a change among $count files, and among 1%" narrow wide \
         shim workload flat files $((count / 100 + 1))
     settle

@@ -45,8 +45,14 @@ has() {
     done
 }
 
-# Waits for any compaction in the background, which would disturb the next measurement.
+# Ends any compaction in the background, which would disturb the next measurement.
 settle() { wayback gc "$SCRATCH/idle" &>/dev/null </dev/null; }
+
+# Lets it finish instead. The pause is for one that has only just been started.
+await_compaction() {
+    local lock=$HOME/.local/state/wayback/gc.lock
+    while sleep 0.5 && [[ -e $lock ]] && grep -q ":$(stat -c %i "$lock") " /proc/locks; do :; done
+}
 
 # Goes to an empty directory, with no history anywhere.
 start_afresh() {
