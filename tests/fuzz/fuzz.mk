@@ -4,7 +4,7 @@ FUZZ_SEED ?= 1
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_SOURCES := $(wildcard shim/sys/*.c cli/history/segment*.c) shim/log/codec.c shim/log/names.c \
-	$(addprefix cli/history/,log_file.c log_scan.c payload.c path.c) \
+	$(addprefix cli/history/,access.c log_file.c log_scan.c payload.c path.c) \
 	$(addprefix cli/support/,memory.c when.c utf8.c buffer.c)
 FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ_BUILD)/%.o,$(FUZZ_SOURCES))
 
