@@ -8,7 +8,7 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/manual/manual.h"
-#include "cli/support/own_run.h"
+#include "cli/runner/own_run.h"
 #include "cli/support/terminal.h"
 
 /* A preloaded shim that finds this stands aside: the CLI calls the capture layer itself. */

@@ -88,6 +88,10 @@ enum record_kind {
     FRAME_SEGMENT = 33, /* many records, packed */
 };
 
+/* The program of a floor, by which the reader tells why history is missing. */
+#define FLOOR_BY_GC "gc"
+#define FLOOR_BY_FORGET "forget"
+
 enum record_flag {
     FLAG_BEGINS_SAVE = 1 << 0, /* the first change through one open */
     FLAG_WHOLE = 1 << 1,       /* the saved bytes are the entire content */

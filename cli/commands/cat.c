@@ -7,7 +7,7 @@
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 
 enum {
     COPY_SIZE = 128 * 1024,

@@ -3,13 +3,13 @@
 
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
-#include "cli/storage/readers.h"
+#include "cli/history/readers.h"
 #include "cli/storage/scope.h"
 #include "cli/storage/verify.h"
 #include "cli/support/json.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 struct findings {
     bool as_json;

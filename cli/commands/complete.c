@@ -5,10 +5,10 @@
 
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
+#include "cli/storage/snapshots.h"
 #include "cli/support/memory.h"
-#include "cli/support/path_past.h"
 #include "cli/support/show.h"
-#include "cli/support/snapshots.h"
+#include "cli/target/path_past.h"
 
 static bool starts_with(const char *word, const char *typed)
 {

@@ -2,7 +2,7 @@
 
 #include "cli/commands/commands.h"
 #include "cli/compare/compare.h"
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 
 static int compare_targets(struct history *history, const struct target *older,
                            const struct target *newer)

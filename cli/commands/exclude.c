@@ -7,9 +7,9 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/storage/coverage.h"
+#include "cli/storage/user_rules.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
-#include "cli/support/user_rules.h"
+#include "cli/target/target.h"
 
 static int exclude_path(const char *path)
 {

@@ -5,8 +5,8 @@
 #include "cli/commands/commands.h"
 #include "cli/support/memory.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 static bool is_confirmed(char *const *paths, size_t count, bool recursive)
 {

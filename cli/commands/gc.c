@@ -8,8 +8,8 @@
 #include "cli/storage/journals.h"
 #include "cli/storage/known.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 struct gc {
     struct collection collection;

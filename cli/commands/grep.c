@@ -11,8 +11,8 @@
 #include "cli/support/json.h"
 #include "cli/support/memory.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 enum {
     ONLY_VERSION = 1 /* stands for the version number where one moment is searched */

@@ -7,7 +7,7 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 #include "layout.h"
 
 static int make_store(const char *directory, bool dry_run)

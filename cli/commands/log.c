@@ -5,11 +5,11 @@
 #include <sys/stat.h>
 
 #include "cli/commands/commands.h"
+#include "cli/runner/run_summary.h"
 #include "cli/support/json.h"
-#include "cli/support/run_summary.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 enum {
     LABEL_CAPACITY = 24

@@ -7,8 +7,8 @@
 #include "cli/history/path.h"
 #include "cli/support/json.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 struct lister {
     struct history *history;

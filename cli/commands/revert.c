@@ -6,9 +6,9 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
-#include "cli/support/plan.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
+#include "cli/target/plan.h"
+#include "cli/target/target.h"
 
 struct reversion {
     struct history *history;

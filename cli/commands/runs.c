@@ -6,8 +6,8 @@
 
 #include "cli/commands/commands.h"
 #include "cli/compare/compare.h"
+#include "cli/runner/run_summary.h"
 #include "cli/support/json.h"
-#include "cli/support/run_summary.h"
 #include "cli/support/show.h"
 #include "cli/support/terminal.h"
 

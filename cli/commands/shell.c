@@ -4,10 +4,10 @@
 
 #include "cli/commands/commands.h"
 #include "cli/history/journal.h"
+#include "cli/runner/own_run.h"
 #include "cli/runner/runner.h"
 #include "cli/runner/shells.h"
 #include "cli/support/memory.h"
-#include "cli/support/own_run.h"
 #include "cli/support/show.h"
 
 enum {

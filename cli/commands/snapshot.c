@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "cli/commands/commands.h"
+#include "cli/storage/snapshots.h"
 #include "cli/support/json.h"
 #include "cli/support/show.h"
-#include "cli/support/snapshots.h"
 #include "sys.h"
 
 enum {

@@ -8,12 +8,12 @@
 #include "cli/storage/collect.h"
 #include "cli/storage/coverage.h"
 #include "cli/storage/known.h"
+#include "cli/storage/snapshots.h"
 #include "cli/storage/tally.h"
 #include "cli/supervisor/probe.h"
 #include "cli/support/json.h"
 #include "cli/support/show.h"
-#include "cli/support/snapshots.h"
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 
 enum {
     LARGEST_COUNT = 5

@@ -7,9 +7,9 @@
 
 #include "capture.h"
 #include "cli/commands/commands.h"
+#include "cli/runner/own_run.h"
 #include "cli/runner/runner.h"
 #include "cli/supervisor/supervisor.h"
-#include "cli/support/own_run.h"
 #include "shim/launch/supervision.h"
 
 static unsigned take_number(char **cursor)

@@ -8,12 +8,12 @@
 #include "capture.h"
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
+#include "cli/runner/own_run.h"
+#include "cli/runner/run_choice.h"
 #include "cli/support/memory.h"
-#include "cli/support/own_run.h"
-#include "cli/support/plan.h"
-#include "cli/support/run_choice.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
+#include "cli/target/plan.h"
+#include "cli/target/target.h"
 
 struct reversal {
     const struct arguments *arguments;

@@ -18,8 +18,8 @@
 #include "cli/storage/forget.h"
 #include "cli/storage/known.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
 #include "cli/support/terminal.h"
+#include "cli/target/target.h"
 
 enum {
     OPEN_DIRECTORY_LIMIT = 32

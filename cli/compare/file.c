@@ -9,9 +9,9 @@
 #include "cli/compare/compare.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
-#include "cli/support/path_past.h"
 #include "cli/support/show.h"
 #include "cli/support/terminal.h"
+#include "cli/target/path_past.h"
 #include "sys.h"
 
 enum {

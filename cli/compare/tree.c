@@ -7,7 +7,7 @@
 #include "cli/history/path.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
-#include "cli/support/path_past.h"
+#include "cli/target/path_past.h"
 
 static const struct node NOTHING = {.presence = NODE_ABSENT};
 

@@ -110,7 +110,8 @@ struct folder_past *folder_at(struct history *history, const char *path, int64_t
     return folder;
 }
 
-struct place folder_place_at(struct history *history, struct folder_past *folder, int64_t time)
+struct whereabouts folder_whereabouts(struct history *history, struct folder_past *folder,
+                                      int64_t time)
 {
     struct track *track = folder->end_track;
     struct event *event = !track ? NULL : folder->end_event ? folder->end_event->prev : track->last;
@@ -121,10 +122,10 @@ struct place folder_place_at(struct history *history, struct folder_past *folder
             track = event->pair->track;
             event = event->pair->prev;
         } else {
-            return (struct place){track, event};
+            return (struct whereabouts){track, event};
         }
     }
-    return (struct place){track, NULL};
+    return (struct whereabouts){track, NULL};
 }
 
 char *track_path_at(struct history *history, struct track *track, int64_t time)
@@ -134,14 +135,14 @@ char *track_path_at(struct history *history, struct track *track, int64_t time)
         char *longer = memory_format("/%s%s", track->name, path);
         free(path);
         path = longer;
-        track = folder_place_at(history, track->folder, time).track;
+        track = folder_whereabouts(history, track->folder, time).track;
     }
     return path;
 }
 
 char *folder_path_at(struct history *history, struct folder_past *folder, int64_t time)
 {
-    struct track *track = folder_place_at(history, folder, time).track;
+    struct track *track = folder_whereabouts(history, folder, time).track;
     return track ? track_path_at(history, track, time) : memory_string("/");
 }
 

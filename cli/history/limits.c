@@ -21,7 +21,7 @@ void limits_note_record(struct history *history, struct limits *limits, const st
     } else if (record->time >= limits->floor) {
         limits->floor = record->time;
         limits->floor_versions = record->versions;
-        limits->is_forgotten = strcmp(record->program, "forget") == 0;
+        limits->is_forgotten = strcmp(record->program, FLOOR_BY_FORGET) == 0;
     }
 }
 

@@ -229,12 +229,13 @@ struct folder_past *folder_child_at(struct history *history, struct folder_past 
                                     const char *name, int64_t time);
 struct folder_past *folder_at(struct history *history, const char *path, int64_t time);
 
-struct place {
+struct whereabouts {
     struct track *track; /* NULL for the root */
     struct event *birth; /* set if it came to be only after the time asked about */
 };
 
-struct place folder_place_at(struct history *history, struct folder_past *folder, int64_t time);
+struct whereabouts folder_whereabouts(struct history *history, struct folder_past *folder,
+                                      int64_t time);
 char *folder_path_at(struct history *history, struct folder_past *folder, int64_t time);
 char *track_path_at(struct history *history, struct track *track, int64_t time);
 void folder_load_subtree(struct history *history, struct folder_past *folder);

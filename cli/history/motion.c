@@ -35,7 +35,7 @@ struct event *event_pair(struct history *history, struct event *event)
     char *parts = memory_string(record->peer);
     for (char *rest = parts, *part; folder && (part = strsep(&rest, "/"));) {
         if (strcmp(part, "..") == 0) {
-            struct track *track = folder_place_at(history, folder, record->time).track;
+            struct track *track = folder_whereabouts(history, folder, record->time).track;
             folder = track ? track->folder : NULL;
         } else if (!leads_down(part)) {
             folder = NULL;

@@ -1,5 +1,4 @@
-/* Paths as the history layer wants them, of any length. Returned strings are the caller's to free.
- */
+/* Paths of any length, as the history layer wants them. The caller frees returned strings. */
 #ifndef WAYBACK_PATH_H
 #define WAYBACK_PATH_H
 

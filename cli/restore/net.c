@@ -46,13 +46,13 @@ static const struct anchoring *anchoring_of(struct builder *builder, struct fold
     anchoring = arena_zeroed(arena, sizeof *anchoring);
     *anchoring = (struct anchoring){.key = key, .anchor = folder, .rest = "", .path = ""};
     HASH_ADD(hh, builder->anchorings, key, sizeof key, anchoring);
-    struct place first = folder_place_at(net->history, folder, net->times[BEFORE]);
+    struct whereabouts first = folder_whereabouts(net->history, folder, net->times[BEFORE]);
     if (!first.track)
         return anchoring;
     anchoring->is_born = (first.birth && record_of(first.birth)->run == net->run) ||
                          anchoring_of(builder, first.track->folder, BEFORE)->is_born;
     anchoring->is_gone = folder->end_event && record_of(folder->end_event)->run == net->run;
-    struct track *track = folder_place_at(net->history, folder, net->times[side]).track;
+    struct track *track = folder_whereabouts(net->history, folder, net->times[side]).track;
     const struct anchoring *above = anchoring_of(builder, track->folder, side);
     anchoring->path = arena_format(arena, "%s/%s", above->path, track->name);
     if (anchoring->is_born || anchoring->is_gone) {

@@ -248,7 +248,7 @@ static void add_directory_time(struct undoing *undoing, struct folder_past *fold
     int64_t mtimes[SIDES];
     for (enum side side = BEFORE; side <= AFTER; side++) {
         int64_t time = undoing->net->times[side];
-        struct track *track = folder_place_at(history, folder, time).track;
+        struct track *track = folder_whereabouts(history, folder, time).track;
         struct node then =
             track ? node_sighted(history, track, track_event_after(history, track, time), time)
                   : live;

@@ -8,10 +8,10 @@
 
 #include "capture.h"
 #include "cli/history/path.h"
+#include "cli/runner/own_run.h"
 #include "cli/runner/runner.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
-#include "cli/support/own_run.h"
 #include "hash.h"
 #include "layout.h"
 #include "shim/launch/companion.h"

@@ -12,13 +12,13 @@
 
 #include "capture.h"
 #include "cli/history/journal.h"
+#include "cli/runner/own_run.h"
+#include "cli/runner/run_summary.h"
 #include "cli/runner/runner.h"
 #include "cli/runner/witness.h"
 #include "cli/storage/known.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
-#include "cli/support/own_run.h"
-#include "cli/support/run_summary.h"
 #include "shim/launch/companion.h"
 
 enum {

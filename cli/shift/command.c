@@ -8,7 +8,7 @@
 #include "cli/commands/commands.h"
 #include "cli/history/path.h"
 #include "cli/shift/build.h"
-#include "cli/support/path_past.h"
+#include "cli/target/path_past.h"
 #include "layout.h"
 #include "past.h"
 

@@ -9,8 +9,8 @@
 
 #include "capture.h"
 #include "cli/history/path.h"
-#include "cli/support/path_past.h"
-#include "cli/support/snapshots.h"
+#include "cli/storage/snapshots.h"
+#include "cli/target/path_past.h"
 #include "past.h"
 
 enum {

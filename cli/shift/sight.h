@@ -3,7 +3,7 @@
 #define WAYBACK_SIGHT_H
 
 #include "cli/support/memory.h"
-#include "cli/support/when.h"
+#include "cli/target/when.h"
 
 enum sight_kind {
     SIGHT_PRESENT,  /* no shift applies to it */

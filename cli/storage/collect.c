@@ -9,9 +9,9 @@
 #include "cli/history/segment_format.h"
 #include "cli/storage/budgets.h"
 #include "cli/storage/draft.h"
+#include "cli/storage/snapshots.h"
 #include "cli/storage/trim.h"
 #include "cli/support/message.h"
-#include "cli/support/snapshots.h"
 #include "hash.h"
 
 enum {

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "capture.h"
+#include "cli/runner/own_run.h"
 #include "cli/support/message.h"
-#include "cli/support/own_run.h"
 
 static const struct {
     const char *key;

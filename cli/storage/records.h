@@ -4,10 +4,6 @@
 
 #include "cli/history/log_file.h"
 
-/* The program of a floor, by which the reader tells why history is missing. */
-#define FLOOR_BY_GC "gc"
-#define FLOOR_BY_FORGET "forget"
-
 /* The record's share of its log. */
 uint64_t record_space(const struct stored_record *stored);
 /* Of the blob that it names, if any. */

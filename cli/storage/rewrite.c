@@ -5,13 +5,13 @@
 #include <sys/param.h>
 #include <sys/statvfs.h>
 
+#include "cli/history/readers.h"
 #include "cli/history/segment_format.h"
 #include "cli/storage/collector.h"
 #include "cli/storage/draft.h"
 #include "cli/storage/files.h"
 #include "cli/storage/numbers.h"
 #include "cli/storage/pack.h"
-#include "cli/storage/readers.h"
 #include "cli/storage/records.h"
 #include "cli/storage/scan.h"
 

@@ -8,9 +8,9 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "cli/runner/own_run.h"
 #include "cli/runner/runner.h"
 #include "cli/support/memory.h"
-#include "cli/support/own_run.h"
 #include "shim/launch/companion.h"
 #include "shim/launch/supervision.h"
 

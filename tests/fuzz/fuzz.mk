@@ -5,10 +5,10 @@ FUZZ_BUILD := $(BUILD)/fuzz
 FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_SOURCES := $(wildcard shim/sys/*.c cli/history/segment*.c) shim/log/codec.c shim/log/names.c \
 	$(addprefix cli/history/,access.c log_file.c log_scan.c payload.c path.c) \
-	$(addprefix cli/support/,memory.c when.c utf8.c buffer.c)
+	$(addprefix cli/support/,memory.c utf8.c buffer.c) cli/target/when.c
 FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ_BUILD)/%.o,$(FUZZ_SOURCES))
 
-$(FUZZ_BUILD)/%.o: %.c $(wildcard include/*.h cli/history/*.h cli/support/*.h)
+$(FUZZ_BUILD)/%.o: %.c $(wildcard include/*.h cli/*/*.h)
 	@mkdir -p $(@D)
 	clang -std=gnu11 $(PROJECT_CPPFLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -c $< -o $@
 

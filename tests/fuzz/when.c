@@ -1,5 +1,5 @@
 /* Parses any text as a WHEN. */
-#include "cli/support/when.h"
+#include "cli/target/when.h"
 
 #include <stdlib.h>
 

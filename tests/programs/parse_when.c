@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "cli/support/utf8.c" // NOLINT(bugprone-suspicious-include)
-#include "cli/support/when.c" // NOLINT(bugprone-suspicious-include)
+#include "cli/target/when.c"  // NOLINT(bugprone-suspicious-include)
 
 int main(int argc, char **argv)
 {

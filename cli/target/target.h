@@ -9,7 +9,7 @@
 #define WAYBACK_TARGET_H
 
 #include "cli/support/command.h"
-#include "cli/support/path_past.h"
+#include "cli/target/path_past.h"
 
 #define DEFAULT_WHEN "-1"
 

@@ -1,4 +1,4 @@
-#include "cli/support/user_rules.h"
+#include "cli/storage/user_rules.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,7 +10,7 @@
 #include "cli/history/path.h"
 #include "cli/storage/files.h"
 #include "cli/support/message.h"
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 #include "layout.h"
 
 /* A pattern that matches the path. No line can hold a line break, so any byte stands for that. */

@@ -1,5 +1,5 @@
 /* Parses targets. selection.c finds what they name. */
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -8,9 +8,9 @@
 #include <sys/stat.h>
 
 #include "cli/history/path.h"
+#include "cli/storage/snapshots.h"
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
-#include "cli/support/snapshots.h"
 
 static bool is_moment(enum when_verdict verdict)
 {

@@ -1,5 +1,5 @@
 /* The lock is on the state directory itself, so that taking it needs no space on the disk. */
-#include "cli/storage/readers.h"
+#include "cli/history/readers.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -7,7 +7,7 @@
 #include "cli/support/memory.h"
 #include "cli/support/message.h"
 #include "cli/support/show.h"
-#include "cli/support/target.h"
+#include "cli/target/target.h"
 
 /* A time this far ahead is taken for the present without remark. */
 #define CLOCK_SLACK (60 * NANOS_PER_SECOND)

@@ -1,4 +1,4 @@
-#include "cli/support/run_summary.h"
+#include "cli/runner/run_summary.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "cli/support/path_past.h"
+#include "cli/target/path_past.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "cli/support/snapshots.h"
+#include "cli/storage/snapshots.h"
 
 #include <errno.h>
 #include <fcntl.h>

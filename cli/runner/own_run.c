@@ -1,4 +1,4 @@
-#include "cli/support/own_run.h"
+#include "cli/runner/own_run.h"
 
 #include <errno.h>
 #include <stdio.h>

@@ -2,7 +2,7 @@
  * Each parse_ function tries one form on the whole text, and gives WHEN_MALFORMED if it is another.
  * Each take_ function moves `*at` past what it recognises.
  */
-#include "cli/support/when.h"
+#include "cli/target/when.h"
 
 #include <string.h>
 #include <strings.h>

@@ -5,7 +5,7 @@
 #ifndef WAYBACK_SNAPSHOTS_H
 #define WAYBACK_SNAPSHOTS_H
 
-#include "cli/support/when.h"
+#include "cli/target/when.h"
 
 struct snapshot {
     char name[SNAPSHOT_NAME_LIMIT + 1];

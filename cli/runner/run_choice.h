@@ -5,7 +5,7 @@
 #ifndef WAYBACK_RUN_CHOICE_H
 #define WAYBACK_RUN_CHOICE_H
 
-#include "cli/support/run_summary.h"
+#include "cli/runner/run_summary.h"
 
 /*
  * They return 0, and the caller releases the journal; -ENOENT if no run fits; or another negative

@@ -1,10 +1,10 @@
-#include "cli/support/run_choice.h"
+#include "cli/runner/run_choice.h"
 
 #include <errno.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "cli/support/own_run.h"
+#include "cli/runner/own_run.h"
 #include "sys.h"
 
 /* Loads the newest run of this session among the first `*count`, and leaves the count of older

@@ -1,12 +1,12 @@
-#include "cli/support/plan.h"
+#include "cli/target/plan.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "cli/history/path.h"
-#include "cli/support/path_past.h"
 #include "cli/support/show.h"
 #include "cli/support/terminal.h"
+#include "cli/target/path_past.h"
 
 enum {
     SHORT_LIST_LENGTH = 20
