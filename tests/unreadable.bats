@@ -113,3 +113,82 @@ reads_truly() {
     chmod 0 'f.versionfs!version'
     refuses 3 "Permission denied" "${as_owner[@]}" ../wayback cat f
 }
+
+# Sets $blob to the file that holds the bytes of the deleted f.
+park() {
+    noise bytes 400000 | tee f >../original
+    shim rm f
+    blob=$(echo .versionfs!data.*)
+}
+
+gc_in_two_hours() {
+    needs faketime
+    faketime -f +2h "$@" wayback gc --max-age 1h --min-versions 1 .
+}
+
+@test "gc deletes a blob that no record names, after an hour" {
+    park
+    cp "$blob" '.versionfs!data.0000000000000001'
+    wayback gc .
+    [[ -e '.versionfs!data.0000000000000001' ]]
+    gc_in_two_hours
+    [[ ! -e '.versionfs!data.0000000000000001' ]]
+    assert_prints_file ../original wayback cat f
+}
+
+@test "gc deletes no blob while a log that may name it can't be read" {
+    needs strace
+    park
+    run -1 gc_in_two_hours strace -f -o /dev/null -P "$PWD/.versionfs!version" \
+        -e inject=pread64:error=EIO
+    assert_contains "$output" "Input/output error"
+    assert_prints_file ../original wayback cat f
+    assert_contains "$(wayback runs)" "rm f"
+}
+
+@test "gc deletes nothing that a log which fails part-way may name" {
+    needs strace
+    park
+    for ((nth = 1; nth <= 12; nth++)); do
+        gc_in_two_hours strace -f -o /dev/null -P "$PWD/.versionfs!version" \
+            -e "inject=pread64:error=EIO:when=$nth" || true
+        assert_prints_file ../original wayback cat f
+    done
+}
+
+@test "check does not call a blob missing that it merely can't open" {
+    needs strace
+    park
+    run -3 strace -o /dev/null -P "$PWD/$blob" -e inject=openat:error=EIO wayback check
+    assert_contains "$output" "can't be read: Input/output error"
+}
+
+# gc_truly CALL SAVES FILE: SAVES leaves FILE with the versions 1 to 4. Each round has its own
+# directory, in which the next such call on a log fails.
+gc_truly() {
+    local round=0 version got logs
+    needs strace
+    while ((round++ == 0)) || grep -q INJECTED ../trace; do
+        mkdir -p "$round/sub"
+        shim_sh "cd $round; $2"
+        mapfile -t logs < <(find "$PWD/$round" -name '*.versionfs!version' -printf '-P\n%p\n')
+        strace -o ../trace "${logs[@]}" -e "inject=$1:error=EIO:when=$round" \
+            wayback gc --max-versions 1 "$round" &>../said || true
+        for version in 1 2 3 4; do
+            got=$(wayback cat "$round/$3" --at "v$version" 2>&1) || true
+            [[ $got == "$version" || ($version -lt 3 && $got == *collected*) ]] ||
+                { echo "v$version after a failure of $1 $round: $got" && return 1; }
+        done
+    done
+    ((round > 10))
+    refuses 3 collected wayback cat "$((round - 1))/$3" --at v2
+}
+
+@test "gc renumbers no version and takes none that it must keep, whichever read fails" {
+    gc_truly pread64 'echo 1 >f; echo 2 >f; echo 3 >f; echo 4 >f' f
+}
+
+@test "nor of a file that was moved, whichever open fails" {
+    gc_truly openat 'echo 1 >f; echo 2 >f; mv f sub/g; echo 3 >sub/g; echo 4 >sub/g
+        echo a >f; echo b >f; echo c >f' sub/g
+}

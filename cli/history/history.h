@@ -27,6 +27,9 @@ struct track;
 struct history *history_open(void);
 void history_close(struct history *history);
 
+/* The first read so far that failed, and may succeed another time: a negative errno, or 0. */
+int history_fault(const struct history *history);
+
 enum presence {
     NODE_ABSENT,
     NODE_PRESENT,

@@ -31,6 +31,13 @@ static void note_unreadable(struct history *history, struct limits *limits, cons
     limits->unreadable = why;
     limits->error = error;
     history->limits_found++;
+    if (!history->fault && !error_is_lasting(error))
+        history->fault = error;
+}
+
+int history_fault(const struct history *history)
+{
+    return history->fault;
 }
 
 void limits_note_failure(struct history *history, struct limits *limits, const char *path,

@@ -47,6 +47,9 @@ int log_file_open(const char *path, struct log_file **log);
 int log_file_open_fd(int fd, const char *path, struct log_file **log);
 void log_file_close(struct log_file *log);
 
+/* Whether a log that failed so will fail again: it is not this user's, is locked, or is newer. */
+bool error_is_lasting(int error);
+
 const char *log_file_path(const struct log_file *log);
 const struct log_header *log_file_header(const struct log_file *log);
 uint64_t log_file_size(const struct log_file *log); /* when it was opened: scans end there */

@@ -123,6 +123,7 @@ struct history {
     int64_t opened_at;
     int64_t skims_after;
     size_t limits_found; /* losses and failures so far */
+    int fault;
     struct folder_past *root;
     struct folder_past *folders;
     struct log_file **logs;

@@ -22,6 +22,13 @@ struct decision {
     struct history *history; /* opened when it is first needed */
 };
 
+static void scan_place(struct tally *tally, weighed_visitor *visit, void *context)
+{
+    int error = place_scan(tally->place, &tally->files, visit, context);
+    if (error && !tally_has_fault(tally))
+        tally->error = error;
+}
+
 static struct name_trim *trim_of(struct decision *decision, struct name_tally *name)
 {
     if (!name->trim)
@@ -97,7 +104,7 @@ static void cut_by_size(struct decision *decision)
         is_any_over = true;
     }
     if (is_any_over)
-        place_scan(tally->place, &tally->files, sample_record, tally);
+        scan_place(tally, sample_record, tally);
     for (struct name_tally *name = tally->names; name; name = name->hh.next) {
         if (!name->trim || !name->trim->excess)
             continue;
@@ -200,20 +207,26 @@ static bool is_due(const struct tally *tally, int64_t overdue)
     return false;
 }
 
+/* A floor with the wrong count would renumber every version that is kept. */
+static bool number_floor(struct decision *decision, const struct name_tally *name)
+{
+    struct name_trim *trim = name->trim;
+    if (trim->is_spent || decision->collection->is_dry_run)
+        return true;
+    trim->last_dropped = MAX(trim->last_dropped, name->floor);
+    bool is_counted = versions_ended_by(history_of(decision), decision->tally->place, name->name,
+                                        trim->last_dropped, &trim->versions);
+    trim->versions = MAX(trim->versions, name->floor_versions);
+    return is_counted;
+}
+
 static bool settle_floors(struct decision *decision)
 {
     bool is_any_cut = false;
     for (struct name_tally *name = decision->tally->names; name; name = name->hh.next) {
-        if (name->trim && !name->trim->last_dropped)
+        if (name->trim && (!name->trim->last_dropped || !number_floor(decision, name)))
             name->trim = NULL;
-        struct name_trim *trim = name->trim;
-        is_any_cut |= trim != NULL;
-        if (!trim || trim->is_spent || decision->collection->is_dry_run)
-            continue;
-        trim->last_dropped = MAX(trim->last_dropped, name->floor);
-        uint64_t versions = versions_ended_by(history_of(decision), decision->tally->place,
-                                              name->name, trim->last_dropped);
-        trim->versions = MAX(versions, name->floor_versions);
+        is_any_cut |= name->trim != NULL;
     }
     return is_any_cut;
 }
@@ -241,12 +254,13 @@ bool cuts_decide(struct collection *collection, struct tally *tally, struct trim
         is_any_cut |= name->trim != NULL;
     }
     if (is_any_cut && rules_cut_names_apart(decision.rules))
-        place_scan(tally->place, &tally->files, follow_departure, &decision);
+        scan_place(tally, follow_departure, &decision);
     if (is_any_cut)
-        place_scan(tally->place, &tally->files, measure_drop, tally);
+        scan_place(tally, measure_drop, tally);
     merge_spent_floors(&decision, order.cut);
-    is_any_cut = settle_floors(&decision);
-    if (decision.history)
-        history_close(decision.history);
+    is_any_cut = !tally_has_fault(tally) && settle_floors(&decision);
+    if (decision.history && history_fault(decision.history))
+        tally->error = history_fault(decision.history);
+    history_close(decision.history);
     return is_any_cut;
 }

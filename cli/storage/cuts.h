@@ -24,7 +24,10 @@ struct heir {
     struct heir *next;
 };
 
-/* Sets the tally's `heirs` and the names' `trim`, in `arena`. Returns whether any has one. */
+/*
+ * Sets the tally's `heirs` and the names' `trim`, in `arena`. Returns whether any has one. None of
+ * it may be acted on if tally_has_fault afterwards.
+ */
 bool cuts_decide(struct collection *collection, struct tally *tally, struct trim_order order,
                  struct arena *arena);
 

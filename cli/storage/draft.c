@@ -83,12 +83,15 @@ static int write_header(int fd, const struct log_header *header)
     return sys_write_at(fd, bytes, sizeof bytes, 0);
 }
 
-static bool has_sound_header(int fd)
+static int check_header(int fd)
 {
     uint8_t bytes[LOG_HEADER_SIZE];
     struct log_header header;
-    return sys_read_at(fd, bytes, sizeof bytes, 0) == sizeof bytes &&
-           log_header_decode(bytes, &header) != HEADER_DAMAGED;
+    ssize_t length = sys_read_at(fd, bytes, sizeof bytes, 0);
+    if (length < 0)
+        return (int)length;
+    return length == sizeof bytes && log_header_decode(bytes, &header) != HEADER_DAMAGED ? 0
+                                                                                         : -EBADMSG;
 }
 
 /* A pause of the writers, after which the log is final up to `size`. */
@@ -120,10 +123,11 @@ int draft_open(struct draft *draft, const char *log_path)
     if (draft->log_fd < 0 || draft->home_fd < 0)
         return draft->log_fd < 0 ? draft->log_fd : draft->home_fd;
     /* Checked first, because a log that is being born must stay frozen until it has a header. */
-    if (!has_sound_header(draft->log_fd))
-        return -EBADMSG;
+    int error = check_header(draft->log_fd);
+    if (error)
+        return error;
     struct pause pause = {.draft = draft, .path = log_path};
-    int error = collector_hurry(pause_writers, &pause);
+    error = collector_hurry(pause_writers, &pause);
     return !error && log_file_size(draft->log) != (uint64_t)pause.size ? -ESTALE : error;
 }
 

@@ -113,7 +113,7 @@ static void study_places(struct forgetting *forgetting, const struct scope *scop
             continue;
         }
         struct place_files files = list_place(forgetting, forgetting->place);
-        bool is_whole = place_scan(forgetting->place, &files, study_record, forgetting);
+        bool is_whole = place_scan(forgetting->place, &files, study_record, forgetting) == 0;
         /* A log of its own counts even if nothing in it can be read. */
         for (size_t j = 0; j < files.log_count; j++)
             forgetting->found += !is_whole || !log_is_catalog(files.logs[j]);

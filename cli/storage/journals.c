@@ -106,8 +106,8 @@ size_t journals_collect(const struct collection *collection, const struct scope 
     /* Other rules may have kept what an old run did. */
     for (size_t i = 0; i < scope->count && numbers_count(&sweep.old); i++) {
         struct place_files files = place_list(&scope->places[i]);
-        place_scan(&scope->places[i], &files, note_kept_run, &sweep);
-        if (files.error)
+        int error = place_scan(&scope->places[i], &files, note_kept_run, &sweep);
+        if (error && error != -EPERM)
             numbers_release(&sweep.old);
         place_files_release(&files);
     }

@@ -1,5 +1,6 @@
 #include "cli/storage/leftovers.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -55,8 +56,10 @@ static bool is_unwanted(const struct tally *tally, const char *name)
 static size_t delete_leftovers(const struct tally *tally, int64_t settled, int64_t spoilt_cut)
 {
     size_t spoilt_count = 0;
-    /* A log that the listing missed may name any of them. */
-    for (size_t i = 0; i < tally->files.other_count && !tally->files.error; i++) {
+    /* A log of this user's that was not read may name any of them. */
+    if (tally->error && tally->error != -EPERM)
+        return 0;
+    for (size_t i = 0; i < tally->files.other_count; i++) {
         const char *name = tally->files.others[i];
         bool is_spoilt = name_has_prefix(name, SPOILT_PREFIX);
         if (!is_spoilt && !is_unwanted(tally, name))

@@ -16,8 +16,9 @@ struct search {
     uint64_t highest;
     bool follows_outside_change;
     int64_t newer_complete; /* when the version after the one in hand had been saved */
-    uint64_t version;       /* 0 if there is none */
-    int64_t cut;            /* that takes it, and all before it */
+    bool is_unreadable;
+    uint64_t version; /* 0 if there is none */
+    int64_t cut;      /* that takes it, and all before it */
 };
 
 static bool try_version(void *context, const struct moment *moment)
@@ -27,6 +28,7 @@ static bool try_version(void *context, const struct moment *moment)
     int64_t last_seen = moment->node.time;
     bool ends_unseen = search->follows_outside_change;
     search->follows_outside_change = strcmp(moment->op, "outside") == 0;
+    search->is_unreadable |= strcmp(moment->op, "unknown") == 0;
     if (!moment->version)
         return true;
     int64_t end = moment->is_current ? INT64_MAX : last_seen + !ends_unseen;
@@ -56,20 +58,24 @@ struct answer {
     UT_hash_handle hh;
 };
 
-uint64_t versions_ended_by(struct history *history, const struct place *place, const char *name,
-                           int64_t time)
+bool versions_ended_by(struct history *history, const struct place *place, const char *name,
+                       int64_t time, uint64_t *versions)
 {
     static struct answer *answers;
     uint64_t question = hash_string(name, hash_string(place->home, (uint64_t)time));
     struct answer *answer;
     HASH_FIND(hh, answers, &question, sizeof question, answer);
     if (!answer) {
+        struct search search = search_versions(history, place, name, time, UINT64_MAX);
+        if (search.is_unreadable || history_fault(history))
+            return false;
         answer = memory_zeroed(sizeof *answer);
         answer->question = question;
-        answer->versions = search_versions(history, place, name, time, UINT64_MAX).version;
+        answer->versions = search.version;
         HASH_ADD(hh, answers, question, sizeof question, answer);
     }
-    return answer->versions;
+    *versions = answer->versions;
+    return true;
 }
 
 int64_t cut_leaving_versions(struct history *history, const struct place *place, const char *name,

@@ -5,9 +5,12 @@
 #include "cli/history/history.h"
 #include "cli/storage/place.h"
 
-/* The first answer for a name and a time is remembered, as the records behind it may be gone. */
-uint64_t versions_ended_by(struct history *history, const struct place *place, const char *name,
-                           int64_t time);
+/*
+ * False if they can't be counted. The first count for a name and a time is remembered, as the
+ * records behind it may be gone.
+ */
+bool versions_ended_by(struct history *history, const struct place *place, const char *name,
+                       int64_t time, uint64_t *versions);
 
 /* The cut that leaves `count` earlier versions; 0 if there are no more than that. */
 int64_t cut_leaving_versions(struct history *history, const struct place *place, const char *name,

@@ -1,5 +1,6 @@
 #include "cli/storage/place.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <uthash.h>
@@ -156,15 +157,18 @@ static void weigh(void *context, const struct stored_record *stored)
     weighing->visit(weighing->context, stored, space);
 }
 
-bool place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
-                void *context)
+int place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
+               void *context)
 {
     struct weighing weighing = {place->only_name, {0}, visit, context};
-    bool is_whole = !files->error;
-    for (size_t i = 0; i < files->log_count; i++)
-        is_whole &= scan_log_at(files->logs[i], weigh, &weighing) == 0;
+    int worst = files->error;
+    for (size_t i = 0; i < files->log_count; i++) {
+        int error = scan_log_at(files->logs[i], weigh, &weighing);
+        if (error && (!worst || worst == -EPERM || !error_is_lasting(error)))
+            worst = error;
+    }
     numbers_release(&weighing.blobs);
-    return is_whole;
+    return worst;
 }
 
 static void add_space(void *context, const struct stored_record *stored, uint64_t space)

@@ -36,10 +36,13 @@ struct place_files {
 struct place_files place_list(const struct place *place);
 void place_files_release(struct place_files *files);
 
-/* Visits each record with the space that it takes. False if a log is unreadable, or missed. */
+/*
+ * Visits each record with the space that it takes. A negative errno if a log is unreadable, or
+ * missed: a lasting one only if all are, and -EPERM only if all such logs are other users'.
+ */
 typedef void weighed_visitor(void *context, const struct stored_record *stored, uint64_t space);
-bool place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
-                void *context);
+int place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
+               void *context);
 
 uint64_t place_space(const struct place *place);
 

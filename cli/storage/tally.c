@@ -54,8 +54,13 @@ static void count_record(void *context, const struct stored_record *stored, uint
 void tally_load(struct tally *tally, const struct place *place)
 {
     *tally = (struct tally){.place = place, .files = place_list(place)};
-    if (!place_scan(place, &tally->files, count_record, tally))
-        tally->is_partial = true;
+    tally->error = place_scan(place, &tally->files, count_record, tally);
+    tally->is_partial |= tally->error != 0;
+}
+
+bool tally_has_fault(const struct tally *tally)
+{
+    return tally->files.error || (tally->error && !error_is_lasting(tally->error));
 }
 
 void tally_release(struct tally *tally)

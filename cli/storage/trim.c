@@ -31,6 +31,7 @@ struct loss {
     struct numbers seen;
     struct numbers tombs;
     bool keeps_any;
+    int error;
 };
 
 static enum fate judge(void *context, const struct stored_record *stored)
@@ -56,7 +57,8 @@ static void note_loss(void *context, const struct stored_record *stored)
 static struct loss loss_of(const struct tally *tally, const char *log)
 {
     struct loss loss = {.tally = tally};
-    scan_log_at(log, note_loss, &loss);
+    loss.error = scan_log_at(log, note_loss, &loss);
+    loss.keeps_any |= loss.error != 0;
     return loss;
 }
 
@@ -72,6 +74,14 @@ static void delete_tomb(void *context, uint64_t number)
     tomb_delete(context, number);
 }
 
+static void report_left(struct collection *collection, const char *log, int error, int status)
+{
+    if (error && error != -ENOENT && error != -EPERM)
+        collection->status =
+            status_worst(collection->status, fail(status, "left %s as it is: %s",
+                                                  path_shortened(log), log_error_text(error)));
+}
+
 static bool rewrite_and_report(struct collection *collection, const char *log,
                                struct rewrite *rewrite)
 {
@@ -82,11 +92,7 @@ static bool rewrite_and_report(struct collection *collection, const char *log,
     /* Not being able to compact a log loses nothing, and the rules may yet make room. */
     bool is_harmless = !rewrite->judge && (error == -ENOSPC || error == -EDQUOT ||
                                            error == -EBUSY || error == -EACCES || error == -EROFS);
-    if (error && error != -ENOENT && error != -EPERM)
-        collection->status =
-            status_worst(collection->status,
-                         fail(is_harmless ? STATUS_DONE : STATUS_FAILED, "left %s as it is: %s",
-                              path_shortened(log), log_error_text(error)));
+    report_left(collection, log, error, is_harmless ? STATUS_DONE : STATUS_FAILED);
     return !error;
 }
 
@@ -94,6 +100,11 @@ static bool rewrite_and_report(struct collection *collection, const char *log,
 static bool apply_loss(struct collection *collection, struct tally *tally, const char *log,
                        const struct loss *loss, enum effort effort)
 {
+    /* It may drop records of names that the scan missed, which would get no floor. */
+    if (loss->error && loss->error != -ENOENT) {
+        report_left(collection, log, loss->error, STATUS_FAILED);
+        return false;
+    }
     bool is_catalog = log_is_catalog(log);
     struct record *floors = NULL;
     size_t count = 0;
@@ -194,6 +205,20 @@ static void trim_heir(struct collection *collection, const struct place *origin,
     free(written);
 }
 
+static void carry_out(struct collection *collection, struct tally *tally, bool is_cut,
+                      enum effort effort)
+{
+    account(collection, tally);
+    if (collection->is_dry_run)
+        return;
+    for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
+        trim_heir(collection, tally->place, heir);
+    if (is_cut)
+        trim_logs(collection, tally, effort);
+    else if (effort != EFFORT_LEAST)
+        compact_logs(collection, tally, effort);
+}
+
 void trim_prepare(struct collection *collection, const struct place *place, struct trim_order order)
 {
     struct tally tally;
@@ -211,22 +236,14 @@ bool trim_place(struct collection *collection, const struct place *place, struct
     struct tally tally;
     struct arena arena = {0};
     tally_load(&tally, place);
-    if (tally.files.error) {
-        collection->status = fail(STATUS_FAILED, "left the history in %s as it is: %s",
-                                  path_shortened(place->home), strerror(-tally.files.error));
-        tally_release(&tally);
-        return false;
-    }
     if (!collection->is_dry_run)
         leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
-    bool is_cut = cuts_decide(collection, &tally, order, &arena);
-    account(collection, &tally);
-    for (const struct heir *heir = tally.heirs; heir && !collection->is_dry_run; heir = heir->next)
-        trim_heir(collection, place, heir);
-    if (!collection->is_dry_run && is_cut)
-        trim_logs(collection, &tally, order.effort);
-    else if (!collection->is_dry_run && order.effort != EFFORT_LEAST)
-        compact_logs(collection, &tally, order.effort);
+    bool is_cut = cuts_decide(collection, &tally, order, &arena) && !tally_has_fault(&tally);
+    if (!tally_has_fault(&tally))
+        carry_out(collection, &tally, is_cut, order.effort);
+    else if (tally.error != -ENOENT)
+        collection->status = fail(STATUS_FAILED, "left the history in %s as it is: %s",
+                                  path_shortened(place->home), log_error_text(tally.error));
     arena_release(&arena);
     tally_release(&tally);
     return is_cut;

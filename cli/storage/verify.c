@@ -107,7 +107,10 @@ static void inspect_record(void *context, const struct stored_record *stored)
     int blob_fd = record->flags & FLAG_BLOB ? stored_open_blob(stored) : -1;
     bool was_never_parked =
         (record->flags & FLAG_PARKED) && is_still_live(inspection->place, record);
-    if ((record->flags & FLAG_BLOB) && blob_fd < 0 && !was_never_parked)
+    bool lacks_blob = (record->flags & FLAG_BLOB) && blob_fd < 0 && !was_never_parked;
+    if (lacks_blob && blob_fd != -EBADMSG)
+        report_read(inspection, record, blob_fd);
+    else if (lacks_blob)
         ARRAY_PUSH(inspection->missing, inspection->missing_count,
                    ((struct missing_blob){record->time, record->number,
                                           arena_string(&inspection->strings, record->name)}));
