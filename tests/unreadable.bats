@@ -189,6 +189,6 @@ gc_truly() {
 }
 
 @test "nor of a file that was moved, whichever open fails" {
-    gc_truly openat 'echo 1 >f; echo 2 >f; mv f sub/g; echo 3 >sub/g; echo 4 >sub/g
+    gc_truly openat 'echo 1 >f; echo 2 >f; echo 3 >f; mv f sub/g; echo 4 >sub/g
         echo a >f; echo b >f; echo c >f' sub/g
 }

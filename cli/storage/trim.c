@@ -82,6 +82,13 @@ static void report_left(struct collection *collection, const char *log, int erro
                                                   path_shortened(log), log_error_text(error)));
 }
 
+static void report_unread(struct collection *collection, const char *home, int error)
+{
+    if (error != -ENOENT)
+        collection->status = fail(STATUS_FAILED, "left the history in %s as it is: %s",
+                                  path_shortened(home), log_error_text(error));
+}
+
 static bool rewrite_and_report(struct collection *collection, const char *log,
                                struct rewrite *rewrite)
 {
@@ -181,38 +188,55 @@ static void account(struct collection *collection, const struct tally *tally)
     }
 }
 
-static void trim_heir(struct collection *collection, const struct place *origin,
+/* False, with the cause said, if the heir may be left without the floor that it needs. */
+static bool trim_heir_at(struct collection *collection, const struct place *place, int64_t time)
+{
+    struct tally tally;
+    tally_load(&tally, place);
+    bool is_read = !tally_has_fault(&tally);
+    bool began_then = tally.names && tally.names->oldest == time;
+    if (!is_read)
+        report_unread(collection, place->home, tally.error);
+    tally_release(&tally);
+    if (!is_read || !began_then)
+        return is_read;
+    int status = collection->status;
+    collection->status = STATUS_DONE;
+    trim_place(collection, place, (struct trim_order){.cut = time, .overdue = time});
+    bool is_done = collection->status == STATUS_DONE;
+    collection->status = status_worst(status, collection->status);
+    return is_done;
+}
+
+static bool trim_heir(struct collection *collection, const struct place *origin,
                       const struct heir *heir)
 {
     char *written = place_path(origin, heir->peer);
     char *path = path_resolve(written, false);
+    bool is_done = path || errno == ELOOP;
     struct scope scope = {0};
     if (path)
         scope_add_path(&scope, path);
-    for (const struct place *place = scope.places; place < scope.places + scope.count; place++) {
-        if (!place->only_name)
-            continue;
-        struct tally tally;
-        tally_load(&tally, place);
-        bool began_then = tally.names && tally.names->oldest == heir->time;
-        tally_release(&tally);
-        if (began_then)
-            trim_place(collection, place,
-                       (struct trim_order){.cut = heir->time, .overdue = heir->time});
-    }
+    else if (!is_done)
+        report_unread(collection, written, -errno);
+    for (const struct place *place = scope.places; place < scope.places + scope.count; place++)
+        if (place->only_name || place->error)
+            is_done &= trim_heir_at(collection, place, heir->time);
     scope_release(&scope);
     free(path);
     free(written);
+    return is_done;
 }
 
 static void carry_out(struct collection *collection, struct tally *tally, bool is_cut,
                       enum effort effort)
 {
+    for (const struct heir *heir = tally->heirs; heir && !collection->is_dry_run; heir = heir->next)
+        if (!trim_heir(collection, tally->place, heir))
+            return;
     account(collection, tally);
     if (collection->is_dry_run)
         return;
-    for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
-        trim_heir(collection, tally->place, heir);
     if (is_cut)
         trim_logs(collection, tally, effort);
     else if (effort != EFFORT_LEAST)
@@ -241,9 +265,8 @@ bool trim_place(struct collection *collection, const struct place *place, struct
     bool is_cut = cuts_decide(collection, &tally, order, &arena) && !tally_has_fault(&tally);
     if (!tally_has_fault(&tally))
         carry_out(collection, &tally, is_cut, order.effort);
-    else if (tally.error != -ENOENT)
-        collection->status = fail(STATUS_FAILED, "left the history in %s as it is: %s",
-                                  path_shortened(place->home), log_error_text(tally.error));
+    else
+        report_unread(collection, place->home, tally.error);
     arena_release(&arena);
     tally_release(&tally);
     return is_cut;
