@@ -308,3 +308,13 @@ readable_versions() {
     wayback gc --max-versions 1
     assert_equal "$(wayback cat dir/file1)" 1
 }
+
+@test "files that were moved out of a collected directory keep their version numbers" {
+    mkdir from to
+    shim_sh 'for n in 1 2 3; do echo $n | tee from/f from/g to/other >/dev/null; done
+        mv from/f from/g to; echo 4 | tee to/f to/g'
+    wayback gc --max-age 0 from
+    assert_collected to/f v1
+    assert_collected to/g v2
+    assert_equal "$(wayback cat to/f@v3 to/g@v4 to/other@v1)" $'3\n4\n1'
+}

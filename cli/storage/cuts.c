@@ -231,10 +231,33 @@ static bool settle_floors(struct decision *decision)
     return is_any_cut;
 }
 
-static bool rules_cut_names_apart(const struct rules *rules)
+static bool cut_arrivals(struct decision *decision, const struct numbers *arrivals)
 {
-    return rules->of[RULE_MAX_LOG_SIZE].is_on || rules->of[RULE_MAX_RATIO].is_on ||
-           rules->of[RULE_MAX_VERSIONS].is_on || rules->of[RULE_MIN_VERSIONS].is_on;
+    bool is_any_cut = false;
+    for (struct name_tally *name = decision->tally->names; name; name = name->hh.next) {
+        if (numbers_have(arrivals, (uint64_t)name->oldest))
+            cut_at(decision, name, name->oldest);
+        is_any_cut |= name->trim != NULL;
+    }
+    return is_any_cut;
+}
+
+static bool cut_by_rules(struct decision *decision, struct trim_order order)
+{
+    struct tally *tally = decision->tally;
+    int64_t cut = is_due(tally, order.overdue) ? order.cut : 0;
+    if (order.weighs_names)
+        cut_by_size(decision);
+    bool is_any_cut = false;
+    for (struct name_tally *name = tally->names; name; name = name->hh.next) {
+        /* Records beneath a floor are left by a collection that was killed. */
+        cut_at(decision, name, MAX(cut, name->floor));
+        cut_by_versions(decision, name);
+        is_any_cut |= name->trim != NULL;
+    }
+    if (is_any_cut)
+        scan_place(tally, follow_departure, decision);
+    return is_any_cut;
 }
 
 bool cuts_decide(struct collection *collection, struct tally *tally, struct trim_order order,
@@ -243,18 +266,8 @@ bool cuts_decide(struct collection *collection, struct tally *tally, struct trim
     struct decision decision = {collection, tally, rules_for(tally->place->home), arena, NULL};
     if (decision.rules->is_broken)
         return false;
-    int64_t cut = is_due(tally, order.overdue) ? order.cut : 0;
-    if (order.weighs_names)
-        cut_by_size(&decision);
-    bool is_any_cut = false;
-    for (struct name_tally *name = tally->names; name; name = name->hh.next) {
-        /* Records beneath a floor are left by a collection that was killed. */
-        cut_at(&decision, name, MAX(cut, name->floor));
-        cut_by_versions(&decision, name);
-        is_any_cut |= name->trim != NULL;
-    }
-    if (is_any_cut && rules_cut_names_apart(decision.rules))
-        scan_place(tally, follow_departure, &decision);
+    bool is_any_cut =
+        order.arrivals ? cut_arrivals(&decision, order.arrivals) : cut_by_rules(&decision, order);
     if (is_any_cut)
         scan_place(tally, measure_drop, tally);
     merge_spent_floors(&decision, order.cut);

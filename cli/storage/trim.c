@@ -17,6 +17,7 @@
 #include "cli/storage/scan.h"
 #include "cli/support/message.h"
 #include "cli/support/show.h"
+#include "hash.h"
 
 enum {
     /* To count versions, the reader loads every record that is not packed. */
@@ -188,52 +189,54 @@ static void account(struct collection *collection, const struct tally *tally)
     }
 }
 
-/* False, with the cause said, if the heir may be left without the floor that it needs. */
-static bool trim_heir_at(struct collection *collection, const struct place *place, int64_t time)
-{
-    struct tally tally;
-    tally_load(&tally, place);
-    bool is_read = !tally_has_fault(&tally);
-    bool began_then = tally.names && tally.names->oldest == time;
-    if (!is_read)
-        report_unread(collection, place->home, tally.error);
-    tally_release(&tally);
-    if (!is_read || !began_then)
-        return is_read;
-    int status = collection->status;
-    collection->status = STATUS_DONE;
-    trim_place(collection, place, (struct trim_order){.cut = time, .overdue = time});
-    bool is_done = collection->status == STATUS_DONE;
-    collection->status = status_worst(status, collection->status);
-    return is_done;
-}
-
-static bool trim_heir(struct collection *collection, const struct place *origin,
-                      const struct heir *heir)
+/* Gives a floor to each name beside the heir that began with one of the arrivals. */
+static void trim_beside(struct collection *collection, const struct place *origin,
+                        const struct heir *heir, const struct numbers *arrivals)
 {
     char *written = place_path(origin, heir->peer);
     char *path = path_resolve(written, false);
-    bool is_done = path || errno == ELOOP;
     struct scope scope = {0};
     if (path)
         scope_add_path(&scope, path);
-    else if (!is_done)
+    else if (errno != ELOOP)
         report_unread(collection, written, -errno);
-    for (const struct place *place = scope.places; place < scope.places + scope.count; place++)
+    for (const struct place *place = scope.places; place < scope.places + scope.count; place++) {
+        const struct place whole = place_whole(place);
         if (place->only_name || place->error)
-            is_done &= trim_heir_at(collection, place, heir->time);
+            trim_place(collection, &whole, (struct trim_order){.arrivals = arrivals});
+    }
     scope_release(&scope);
     free(path);
     free(written);
+}
+
+/* False, with the cause said, if one may be left without the floor that it needs. */
+static bool trim_heirs(struct collection *collection, const struct tally *tally)
+{
+    struct numbers arrivals = {0};
+    struct numbers directories = {0};
+    int status = collection->status;
+    collection->status = STATUS_DONE;
+    for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
+        numbers_add(&arrivals, (uint64_t)heir->time);
+    for (const struct heir *heir = tally->heirs; heir; heir = heir->next) {
+        char *directory = path_parent(heir->peer);
+        if (numbers_add(&directories, hash_string(directory, 0)))
+            trim_beside(collection, tally->place, heir, &arrivals);
+        free(directory);
+    }
+    numbers_release(&directories);
+    numbers_release(&arrivals);
+    bool is_done = collection->status == STATUS_DONE;
+    collection->status = status_worst(status, collection->status);
     return is_done;
 }
 
 static void carry_out(struct collection *collection, struct tally *tally, bool is_cut,
                       enum effort effort)
 {
-    for (const struct heir *heir = tally->heirs; heir && !collection->is_dry_run; heir = heir->next)
-        if (!trim_heir(collection, tally->place, heir))
-            return;
+    if (!collection->is_dry_run && !trim_heirs(collection, tally))
+        return;
     account(collection, tally);
     if (collection->is_dry_run)
         return;
@@ -260,7 +263,7 @@ bool trim_place(struct collection *collection, const struct place *place, struct
     struct tally tally;
     struct arena arena = {0};
     tally_load(&tally, place);
-    if (!collection->is_dry_run)
+    if (!collection->is_dry_run && !order.arrivals)
         leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
     bool is_cut = cuts_decide(collection, &tally, order, &arena) && !tally_has_fault(&tally);
     if (!tally_has_fault(&tally))

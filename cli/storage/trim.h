@@ -10,6 +10,8 @@ struct trim_order {
     int64_t cut;       /* for every name, or 0 */
     int64_t overdue;   /* that cut is not worth making unless a record is this old */
     bool weighs_names; /* max-log-size and max-ratio apply */
+    /* If set, all that goes is the first record of each name that began at one of these times. */
+    const struct numbers *arrivals;
 };
 
 /*
