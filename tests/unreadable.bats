@@ -192,3 +192,20 @@ gc_truly() {
     gc_truly openat 'echo 1 >f; echo 2 >f; echo 3 >f; mv f sub/g; echo 4 >sub/g
         echo a >f; echo b >f; echo c >f' sub/g
 }
+
+@test "forget leaves no earlier time looking empty, whichever read fails" {
+    local round=0 before
+    needs strace
+    while ((round++ == 0)) || grep -q INJECTED ../trace; do
+        mkdir "$round"
+        echo secret >"$round/f"
+        before=$(moment)
+        shim rm "$round/f"
+        strace -o ../trace -P "$PWD/$round/.versionfs!version" \
+            -e "inject=pread64:error=EIO:when=$round" wayback forget -y "$round/f" ||
+            wayback forget -y "$round/f" || true
+        run -3 wayback extract "$round" "../copy$round" --at "$before"
+        assert_contains "$output" forgotten
+    done
+    ((round > 5))
+}

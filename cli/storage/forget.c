@@ -61,6 +61,15 @@ static struct place_files list_place(struct forgetting *forgetting, const struct
     return files;
 }
 
+/* Whether a read failed that may succeed another time, which is then reported. */
+static bool report_fault(struct forgetting *forgetting, const char *path, int error)
+{
+    bool is_fault = error && error != -ENOENT && !error_is_lasting(error);
+    if (is_fault)
+        report_failure(forgetting, path, error);
+    return is_fault;
+}
+
 static bool is_target(const struct forgetting *forgetting, const struct record *record)
 {
     const char *name = forgetting->place->only_name;
@@ -113,10 +122,12 @@ static void study_places(struct forgetting *forgetting, const struct scope *scop
             continue;
         }
         struct place_files files = list_place(forgetting, forgetting->place);
-        bool is_whole = place_scan(forgetting->place, &files, study_record, forgetting) == 0;
+        int error = place_scan(forgetting->place, &files, study_record, forgetting);
+        if (!files.error)
+            report_fault(forgetting, forgetting->place->home, error);
         /* A log of its own counts even if nothing in it can be read. */
         for (size_t j = 0; j < files.log_count; j++)
-            forgetting->found += !is_whole || !log_is_catalog(files.logs[j]);
+            forgetting->found += error || !log_is_catalog(files.logs[j]);
         forgetting->found += files.other_count;
         place_files_release(&files);
     }
@@ -263,18 +274,21 @@ static void forget_name(struct forgetting *forgetting, const struct place *place
     forgetting->place = place;
     forgetting->last_time = 0;
     forgetting->needs_floor = false;
+    bool lacks_records = false; /* the floor must cover all that go */
     for (size_t i = 0; i < files.log_count; i++)
-        scan_log_at(files.logs[i], note_target, forgetting);
+        lacks_records |= report_fault(forgetting, files.logs[i],
+                                      scan_log_at(files.logs[i], note_target, forgetting));
     struct record floor = floor_record(place->only_name, forgetting->last_time, 0, FLOOR_BY_FORGET);
     struct rewrite rewrite = {.judge = judge_target, .context = forgetting, .floors = &floor};
     rewrite.floor_count = forgetting->needs_floor;
-    for (size_t i = 0; i < files.log_count; i++) {
+    for (size_t i = 0; i < files.log_count && !lacks_records; i++) {
         if (log_is_catalog(files.logs[i]))
             report_failure(forgetting, files.logs[i], log_rewrite(files.logs[i], &rewrite));
         else
             delete_log(forgetting, files.logs[i]);
     }
-    numbers_each(&forgetting->tombs, delete_tomb, forgetting);
+    if (!lacks_records)
+        numbers_each(&forgetting->tombs, delete_tomb, forgetting);
     numbers_release(&forgetting->tombs);
     erase_leftovers(forgetting, place);
     place_files_release(&files);
