@@ -20,6 +20,17 @@ gather_headers() {
 copy_headers() { cp -r "$SCRATCH/inputs/headers" tree; }
 copy_sources() { cp -r "$SOURCES/include" "$SOURCES/shim" .; }
 
+with_empty_library() { LD_PRELOAD=$SCRATCH/inputs/empty.so "$@"; }
+
+# compare_floor COMPARER ARGUMENT...: what any preloaded library costs.
+compare_floor() {
+    cc -shared -x c /dev/null -o "$SCRATCH/inputs/empty.so"
+    FUSE_PID='' WRAPPER=with_empty_library "$1" "the same with an empty library preloaded" - "${@:2}"
+}
+
+# Stands in for the command: what the files of the history cost, without the work of recording.
+copy_with_history() { cp -r "$SCRATCH/inputs/versioned/." .; }
+
 bench_write() { compare "write $FILE_MIB MiB, 8 KiB a call" 1.5 true workload write file "$FILE_MIB"; }
 bench_rewrite() { compare "read, change and write each 8 KiB" 2.0 make_file workload rewrite file; }
 bench_scatter() { compare "$OVERWRITES random 4 KiB overwrites" 4.9 make_file workload scatter file "$OVERWRITES"; }
@@ -30,6 +41,10 @@ bench_read() { ROUNDS=$MANY_PAIRS compare "read it, 8 times" 1.02 make_file work
 bench_copy() {
     gather_headers
     ROUNDS=$MANY_PAIRS compare "cp -r of $HEADER_COUNT headers" 1.45 true cp -r "$SCRATCH/inputs/headers" tree
+    start_afresh "$SCRATCH/inputs/versioned"
+    shim cp -r "$SCRATCH/inputs/headers" tree
+    FUSE_PID='' WRAPPER=copy_with_history ROUNDS=$MANY_PAIRS \
+        compare "a plain copy of them with their history" - true cp -r "$SCRATCH/inputs/headers" tree
 }
 
 bench_scan() {
@@ -45,9 +60,10 @@ bench_remove() {
 
 COMPILE='cc -O2 -w -D_GNU_SOURCE -Iinclude -I. -c shim/sys/*.c shim/log/codec.c'
 
-bench_compile() { ROUNDS=$MANY_PAIRS compare "compile C" 1.03 copy_sources sh -ec "$COMPILE"; }
-
-with_empty_library() { LD_PRELOAD=$SCRATCH/inputs/empty.so "$@"; }
+bench_compile() {
+    ROUNDS=$MANY_PAIRS compare "compile C" 1.03 copy_sources sh -ec "$COMPILE"
+    ROUNDS=$MANY_PAIRS compare_floor compare copy_sources sh -ec "$COMPILE"
+}
 
 compare_starts() {
     FUSE_PID='' ROUNDS=$((3 * MANY_PAIRS)) compare "$@" true workload start /bin/true "$(scaled 100)"
@@ -55,8 +71,7 @@ compare_starts() {
 
 bench_start() {
     compare_starts "start /bin/true" 1.1
-    cc -shared -x c /dev/null -o "$SCRATCH/inputs/empty.so"
-    WRAPPER=with_empty_library compare_starts "the same with an empty library preloaded" -
+    compare_floor compare_starts
 }
 
 bench_andrew() {
