@@ -180,4 +180,6 @@ void collect(struct collection *collection, const struct scope *scope)
 void collection_release(struct collection *collection)
 {
     numbers_release(&collection->trimmed_paths);
+    numbers_release(&collection->arrivals);
+    numbers_release(&collection->heirs_trimmed);
 }

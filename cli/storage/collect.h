@@ -38,6 +38,8 @@ struct collection {
     int64_t snapshot_horizon; /* the latest cuts that spare them */
     int64_t run_horizon;
     struct path_loss *losses; /* still to be reported */
+    struct numbers arrivals; /* the times of renames between directories that are being collected */
+    struct numbers heirs_trimmed; /* hashes of a directory, and of how many arrivals were known */
 };
 
 void collect(struct collection *collection, const struct scope *scope);

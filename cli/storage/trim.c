@@ -189,47 +189,60 @@ static void account(struct collection *collection, const struct tally *tally)
     }
 }
 
-/* Gives a floor to each name beside the heir that began with one of the arrivals. */
-static void trim_beside(struct collection *collection, const struct place *origin,
-                        const struct heir *heir, const struct numbers *arrivals)
+static void note_arrivals(struct collection *collection, const struct tally *tally)
 {
-    char *written = place_path(origin, heir->peer);
-    char *path = path_resolve(written, false);
+    for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
+        numbers_add(&collection->arrivals, (uint64_t)heir->time);
+}
+
+/* Gives a floor to each name beside `path` that began with an arrival. False if one may lack it. */
+static bool trim_beside(struct collection *collection, const char *path)
+{
+    int status = collection->status;
+    collection->status = STATUS_DONE;
     struct scope scope = {0};
-    if (path)
-        scope_add_path(&scope, path);
-    else if (errno != ELOOP)
-        report_unread(collection, written, -errno);
+    scope_add_path(&scope, path);
     for (const struct place *place = scope.places; place < scope.places + scope.count; place++) {
         const struct place whole = place_whole(place);
         if (place->only_name || place->error)
-            trim_place(collection, &whole, (struct trim_order){.arrivals = arrivals});
+            trim_place(collection, &whole, (struct trim_order){.arrivals = &collection->arrivals});
     }
     scope_release(&scope);
+    bool is_done = collection->status == STATUS_DONE;
+    collection->status = status_worst(status, collection->status);
+    return is_done;
+}
+
+/* Many places may have heirs in one directory, which is trimmed again only for new arrivals. */
+static bool trim_heir(struct collection *collection, const struct place *origin,
+                      const struct heir *heir)
+{
+    char *written = place_path(origin, heir->peer);
+    char *path = path_resolve(written, false);
+    bool is_done = errno == ELOOP || errno == ENOENT;
+    if (path) {
+        char *directory = path_parent(path);
+        uint64_t visit = hash_string(directory, numbers_count(&collection->arrivals));
+        is_done = numbers_have(&collection->heirs_trimmed, visit) || trim_beside(collection, path);
+        if (is_done)
+            numbers_add(&collection->heirs_trimmed, visit);
+        free(directory);
+    } else if (!is_done) {
+        report_unread(collection, written, -errno);
+    }
     free(path);
     free(written);
+    return is_done;
 }
 
 /* False, with the cause said, if one may be left without the floor that it needs. */
 static bool trim_heirs(struct collection *collection, const struct tally *tally)
 {
-    struct numbers arrivals = {0};
-    struct numbers directories = {0};
-    int status = collection->status;
-    collection->status = STATUS_DONE;
+    note_arrivals(collection, tally);
     for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
-        numbers_add(&arrivals, (uint64_t)heir->time);
-    for (const struct heir *heir = tally->heirs; heir; heir = heir->next) {
-        char *directory = path_parent(heir->peer);
-        if (numbers_add(&directories, hash_string(directory, 0)))
-            trim_beside(collection, tally->place, heir, &arrivals);
-        free(directory);
-    }
-    numbers_release(&directories);
-    numbers_release(&arrivals);
-    bool is_done = collection->status == STATUS_DONE;
-    collection->status = status_worst(status, collection->status);
-    return is_done;
+        if (!trim_heir(collection, tally->place, heir))
+            return false;
+    return true;
 }
 
 static void carry_out(struct collection *collection, struct tally *tally, bool is_cut,
@@ -253,7 +266,8 @@ void trim_prepare(struct collection *collection, const struct place *place, stru
     tally_load(&tally, place);
     if (tally.loose_count > MOST_LOOSE_RECORDS)
         compact_logs(collection, &tally, collection_effort(collection));
-    cuts_decide(collection, &tally, order, &arena);
+    if (cuts_decide(collection, &tally, order, &arena) && !tally_has_fault(&tally))
+        note_arrivals(collection, &tally);
     arena_release(&arena);
     tally_release(&tally);
 }
