@@ -22,13 +22,6 @@ struct decision {
     struct history *history; /* opened when it is first needed */
 };
 
-static void scan_place(struct tally *tally, weighed_visitor *visit, void *context)
-{
-    int error = place_scan(tally->place, &tally->files, visit, context);
-    if (error && !tally_has_fault(tally))
-        tally->error = error;
-}
-
 static struct name_trim *trim_of(struct decision *decision, struct name_tally *name)
 {
     if (!name->trim)
@@ -104,7 +97,7 @@ static void cut_by_size(struct decision *decision)
         is_any_over = true;
     }
     if (is_any_over)
-        scan_place(tally, sample_record, tally);
+        tally_scan(tally, sample_record, tally);
     for (struct name_tally *name = tally->names; name; name = name->hh.next) {
         if (!name->trim || !name->trim->excess)
             continue;
@@ -256,7 +249,7 @@ static bool cut_by_rules(struct decision *decision, struct trim_order order)
         is_any_cut |= name->trim != NULL;
     }
     if (is_any_cut)
-        scan_place(tally, follow_departure, decision);
+        tally_scan(tally, follow_departure, decision);
     return is_any_cut;
 }
 
@@ -269,11 +262,11 @@ bool cuts_decide(struct collection *collection, struct tally *tally, struct trim
     bool is_any_cut =
         order.arrivals ? cut_arrivals(&decision, order.arrivals) : cut_by_rules(&decision, order);
     if (is_any_cut)
-        scan_place(tally, measure_drop, tally);
+        tally_scan(tally, measure_drop, tally);
     merge_spent_floors(&decision, order.cut);
     is_any_cut = !tally_has_fault(tally) && settle_floors(&decision);
     if (decision.history && history_fault(decision.history))
         tally->error = history_fault(decision.history);
     history_close(decision.history);
-    return is_any_cut;
+    return is_any_cut && !tally_has_fault(tally);
 }

@@ -25,8 +25,8 @@ struct heir {
 };
 
 /*
- * Sets the tally's `heirs` and the names' `trim`, in `arena`. Returns whether any has one. None of
- * it may be acted on if tally_has_fault afterwards.
+ * Sets the tally's `heirs` and the names' `trim`, in `arena`. Returns whether any has one; false if
+ * tally_has_fault afterwards, when none of it may be acted on.
  */
 bool cuts_decide(struct collection *collection, struct tally *tally, struct trim_order order,
                  struct arena *arena);

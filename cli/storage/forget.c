@@ -268,6 +268,21 @@ static void delete_tomb(void *context, uint64_t number)
     report_failure(forgetting, forgetting->place->home, tomb_delete(forgetting->place, number));
 }
 
+static void drop_target(struct forgetting *forgetting, const struct place_files *files)
+{
+    struct record floor =
+        floor_record(forgetting->place->only_name, forgetting->last_time, 0, FLOOR_BY_FORGET);
+    struct rewrite rewrite = {.judge = judge_target, .context = forgetting, .floors = &floor};
+    rewrite.floor_count = forgetting->needs_floor;
+    for (size_t i = 0; i < files->log_count; i++) {
+        if (log_is_catalog(files->logs[i]))
+            report_failure(forgetting, files->logs[i], log_rewrite(files->logs[i], &rewrite));
+        else
+            delete_log(forgetting, files->logs[i]);
+    }
+    numbers_each(&forgetting->tombs, delete_tomb, forgetting);
+}
+
 static void forget_name(struct forgetting *forgetting, const struct place *place)
 {
     struct place_files files = list_place(forgetting, place);
@@ -278,17 +293,8 @@ static void forget_name(struct forgetting *forgetting, const struct place *place
     for (size_t i = 0; i < files.log_count; i++)
         lacks_records |= report_fault(forgetting, files.logs[i],
                                       scan_log_at(files.logs[i], note_target, forgetting));
-    struct record floor = floor_record(place->only_name, forgetting->last_time, 0, FLOOR_BY_FORGET);
-    struct rewrite rewrite = {.judge = judge_target, .context = forgetting, .floors = &floor};
-    rewrite.floor_count = forgetting->needs_floor;
-    for (size_t i = 0; i < files.log_count && !lacks_records; i++) {
-        if (log_is_catalog(files.logs[i]))
-            report_failure(forgetting, files.logs[i], log_rewrite(files.logs[i], &rewrite));
-        else
-            delete_log(forgetting, files.logs[i]);
-    }
     if (!lacks_records)
-        numbers_each(&forgetting->tombs, delete_tomb, forgetting);
+        drop_target(forgetting, &files);
     numbers_release(&forgetting->tombs);
     erase_leftovers(forgetting, place);
     place_files_release(&files);

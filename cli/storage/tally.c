@@ -51,10 +51,17 @@ static void count_record(void *context, const struct stored_record *stored, uint
         numbers_add(record->flags & FLAG_BLOB ? &tally->blobs : &tally->tombs, record->number);
 }
 
+void tally_scan(struct tally *tally, weighed_visitor *visit, void *context)
+{
+    int error = place_scan(tally->place, &tally->files, visit, context);
+    if (error && (!tally->error || error_is_lasting(tally->error)))
+        tally->error = error;
+}
+
 void tally_load(struct tally *tally, const struct place *place)
 {
     *tally = (struct tally){.place = place, .files = place_list(place)};
-    tally->error = place_scan(place, &tally->files, count_record, tally);
+    tally_scan(tally, count_record, tally);
     tally->is_partial |= tally->error != 0;
 }
 

@@ -31,14 +31,17 @@ struct tally {
     struct numbers tombs; /* likewise */
     uint64_t loose_count; /* of records that are not packed */
     bool is_partial;      /* a log is unreadable, or damaged */
-    int error;            /* as place_scan gave it */
+    int error;            /* of a read, as place_scan gives it */
 };
 
 void tally_load(struct tally *tally, const struct place *place);
 void tally_release(struct tally *tally);
 
+/* Goes through its logs again, and notes a failure. */
+void tally_scan(struct tally *tally, weighed_visitor *visit, void *context);
 /* Whether a read failed that may succeed another time, so that the tally can't be relied on. */
 bool tally_has_fault(const struct tally *tally);
+
 struct name_tally *tally_find(const struct tally *tally, const char *name);
 /* Adds the name if it is new. */
 struct name_tally *tally_name(struct tally *tally, const char *name);

@@ -266,7 +266,7 @@ void trim_prepare(struct collection *collection, const struct place *place, stru
     tally_load(&tally, place);
     if (tally.loose_count > MOST_LOOSE_RECORDS)
         compact_logs(collection, &tally, collection_effort(collection));
-    if (cuts_decide(collection, &tally, order, &arena) && !tally_has_fault(&tally))
+    if (cuts_decide(collection, &tally, order, &arena))
         note_arrivals(collection, &tally);
     arena_release(&arena);
     tally_release(&tally);
@@ -279,7 +279,7 @@ bool trim_place(struct collection *collection, const struct place *place, struct
     tally_load(&tally, place);
     if (!collection->is_dry_run && !order.arrivals)
         leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
-    bool is_cut = cuts_decide(collection, &tally, order, &arena) && !tally_has_fault(&tally);
+    bool is_cut = cuts_decide(collection, &tally, order, &arena);
     if (!tally_has_fault(&tally))
         carry_out(collection, &tally, is_cut, order.effort);
     else
