@@ -10,7 +10,7 @@ PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 CORE_OBJECTS := $(call objects,shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c)
 HOOK_OBJECTS := $(call objects,shim/hooks/*.c shim/hooks/*/*.c)
-CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c)
+CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c cli/*/*/*.c)
 ALIASES := vstat vrevert vextract vrm
 
 .DELETE_ON_ERROR:
@@ -25,7 +25,7 @@ $(BUILD)/obj/%.o: %.c Makefile | packages
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/obj/cli/runner/shells.o: $(wildcard scripts/shell/*)
+$(BUILD)/obj/cli/run/shells.o: $(wildcard scripts/shell/*)
 
 # Calls to libc are bound at load: lazy binding needs kilobytes of stack, which a signal handler may
 # not have. No handler may call these hooks, so their many imports need not slow every start.
@@ -82,7 +82,7 @@ lint:
 clean:
 	rm -rf $(BUILD)
 
-include packaging/install.mk
+include scripts/packaging/install.mk
 include scripts/bench/bench.mk
 -include tests/fuzz/fuzz.mk
 -include $(patsubst %.o,%.d,$(CORE_OBJECTS) $(HOOK_OBJECTS) $(CLI_OBJECTS))

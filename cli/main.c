@@ -5,11 +5,11 @@
 #include <string.h>
 #include <time.h>
 
+#include "cli/base/path.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/manual/manual.h"
-#include "cli/runner/own_run.h"
-#include "cli/support/terminal.h"
+#include "cli/commands/manual/manual.h"
+#include "cli/run/own_run.h"
 
 /* A preloaded shim that finds this stands aside: the CLI calls the capture layer itself. */
 __attribute__((visibility("default"), used)) const char wayback_cli_marker[] = WAYBACK_VERSION;

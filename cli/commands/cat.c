@@ -3,11 +3,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/target.h"
 
 enum {
     COPY_SIZE = 128 * 1024,

@@ -1,15 +1,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/history/readers.h"
-#include "cli/storage/scope.h"
-#include "cli/storage/verify.h"
-#include "cli/support/json.h"
-#include "cli/support/show.h"
-#include "cli/support/terminal.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/json.h"
+#include "cli/commands/common/target.h"
+#include "cli/gc/verify.h"
+#include "cli/logfile/readers.h"
+#include "cli/logfile/scope.h"
 
 struct findings {
     bool as_json;

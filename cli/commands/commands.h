@@ -2,7 +2,7 @@
 #ifndef WAYBACK_COMMANDS_H
 #define WAYBACK_COMMANDS_H
 
-#include "cli/support/command.h"
+#include "cli/commands/common/command.h"
 
 #define COMMAND(name) extern const struct command name##_command;
 #include "cli/commands/list.h"

@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/storage/snapshots.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/target/path_past.h"
+#include "cli/commands/common/path_past.h"
+#include "cli/history/snapshots.h"
 
 static bool starts_with(const char *word, const char *typed)
 {

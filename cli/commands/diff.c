@@ -1,8 +1,8 @@
 #include <sys/stat.h>
 
 #include "cli/commands/commands.h"
-#include "cli/compare/compare.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/target.h"
+#include "cli/commands/compare/compare.h"
 
 static int compare_targets(struct history *history, const struct target *older,
                            const struct target *newer)

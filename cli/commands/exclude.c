@@ -4,12 +4,12 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/storage/coverage.h"
-#include "cli/storage/user_rules.h"
-#include "cli/support/show.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/coverage.h"
+#include "cli/commands/common/target.h"
+#include "cli/commands/common/user_rules.h"
 
 static int exclude_path(const char *path)
 {

@@ -4,11 +4,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/support/show.h"
-#include "cli/target/plan.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/confirm.h"
+#include "cli/commands/common/target.h"
 
 // clang-format off
 #define OPTION_OVERWRITE {"force", 'f', NULL, "overwrite DEST, after saving it"}

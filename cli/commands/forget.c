@@ -1,12 +1,12 @@
-#include "cli/storage/forget.h"
+#include "cli/gc/forget.h"
 
 #include <stdlib.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/show.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/support/terminal.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/target.h"
 
 static bool is_confirmed(char *const *paths, size_t count, bool recursive)
 {

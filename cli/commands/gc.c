@@ -1,15 +1,15 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/shift/cache.h"
-#include "cli/storage/collector.h"
-#include "cli/storage/journals.h"
-#include "cli/storage/known.h"
-#include "cli/support/show.h"
-#include "cli/support/terminal.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/target.h"
+#include "cli/logfile/collector.h"
+#include "cli/logfile/journals.h"
+#include "cli/logfile/known.h"
+#include "cli/restore/cache.h"
 
 struct gc {
     struct collection collection;

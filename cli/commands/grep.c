@@ -5,14 +5,14 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/base/show.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/search/search.h"
-#include "cli/support/json.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/support/terminal.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/json.h"
+#include "cli/commands/common/target.h"
+#include "cli/commands/search/search.h"
 
 enum {
     ONLY_VERSION = 1 /* stands for the version number where one moment is searched */

@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "cli/commands/commands.h"
-#include "cli/manual/manual.h"
+#include "cli/commands/manual/manual.h"
 
 static int run_help(const struct arguments *arguments)
 {

@@ -4,10 +4,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/support/show.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/target.h"
 #include "layout.h"
 
 static int make_store(const char *directory, bool dry_run)

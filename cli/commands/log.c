@@ -4,12 +4,12 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/show.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/runner/run_summary.h"
-#include "cli/support/json.h"
-#include "cli/support/show.h"
-#include "cli/support/terminal.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/json.h"
+#include "cli/commands/common/run_summary.h"
+#include "cli/commands/common/target.h"
 
 enum {
     LABEL_CAPACITY = 24

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "cli/commands/commands.h"
-#include "cli/manual/manual.h"
+#include "cli/commands/manual/manual.h"
 
 static int run_manual(const struct arguments *arguments)
 {

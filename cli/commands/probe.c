@@ -1,10 +1,10 @@
 /* A hidden command: the program whose changes `status` watches, to see which routes are covered. */
-#include "cli/supervisor/probe.h"
+#include "cli/run/supervisor/probe.h"
 
 #include <stdlib.h>
 
 #include "cli/commands/commands.h"
-#include "shim/launch/supervision.h"
+#include "launch/supervision.h"
 
 static int run_probe(const struct arguments *arguments)
 {

@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/target/plan.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/confirm.h"
+#include "cli/commands/common/target.h"
 
 struct reversion {
     struct history *history;

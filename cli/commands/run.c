@@ -1,5 +1,5 @@
 #include "cli/commands/commands.h"
-#include "cli/runner/runner.h"
+#include "cli/run/runner.h"
 
 static int run_program(const struct arguments *arguments)
 {

@@ -2,13 +2,13 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/journal.h"
-#include "cli/runner/own_run.h"
-#include "cli/runner/runner.h"
-#include "cli/runner/shells.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
+#include "cli/logfile/journal.h"
+#include "cli/run/own_run.h"
+#include "cli/run/runner.h"
+#include "cli/run/shells.h"
 
 enum {
     SHELL_WORD_LIMIT = 3 /* its name, and the two words that its `prepare` may add */

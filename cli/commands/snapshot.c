@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/storage/snapshots.h"
-#include "cli/support/json.h"
-#include "cli/support/show.h"
+#include "cli/commands/common/json.h"
+#include "cli/history/snapshots.h"
 #include "sys.h"
 
 enum {

@@ -3,17 +3,17 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/storage/collect.h"
-#include "cli/storage/coverage.h"
-#include "cli/storage/known.h"
-#include "cli/storage/snapshots.h"
-#include "cli/storage/tally.h"
-#include "cli/supervisor/probe.h"
-#include "cli/support/json.h"
-#include "cli/support/show.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/coverage.h"
+#include "cli/commands/common/json.h"
+#include "cli/commands/common/target.h"
+#include "cli/gc/collect.h"
+#include "cli/gc/tally.h"
+#include "cli/history/snapshots.h"
+#include "cli/logfile/known.h"
+#include "cli/run/supervisor/probe.h"
 
 enum {
     LARGEST_COUNT = 5

@@ -7,10 +7,10 @@
 
 #include "capture.h"
 #include "cli/commands/commands.h"
-#include "cli/runner/own_run.h"
-#include "cli/runner/runner.h"
-#include "cli/supervisor/supervisor.h"
-#include "shim/launch/supervision.h"
+#include "cli/run/own_run.h"
+#include "cli/run/runner.h"
+#include "cli/run/supervisor/supervisor.h"
+#include "launch/supervision.h"
 
 static unsigned take_number(char **cursor)
 {

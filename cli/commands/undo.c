@@ -6,14 +6,14 @@
 #include <string.h>
 
 #include "capture.h"
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/runner/own_run.h"
-#include "cli/runner/run_choice.h"
-#include "cli/support/memory.h"
-#include "cli/support/show.h"
-#include "cli/target/plan.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/confirm.h"
+#include "cli/commands/common/run_choice.h"
+#include "cli/commands/common/target.h"
+#include "cli/run/own_run.h"
 
 struct reversal {
     const struct arguments *arguments;

@@ -10,16 +10,16 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
+#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
-#include "cli/history/path.h"
-#include "cli/shift/cache.h"
-#include "cli/storage/collect.h"
-#include "cli/storage/collector.h"
-#include "cli/storage/forget.h"
-#include "cli/storage/known.h"
-#include "cli/support/show.h"
-#include "cli/support/terminal.h"
-#include "cli/target/target.h"
+#include "cli/commands/common/target.h"
+#include "cli/gc/collect.h"
+#include "cli/gc/forget.h"
+#include "cli/logfile/collector.h"
+#include "cli/logfile/known.h"
+#include "cli/restore/cache.h"
 
 enum {
     OPEN_DIRECTORY_LIMIT = 32

@@ -3,8 +3,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/base/scratch.h"
 #include "cli/history/lineage.h"
-#include "cli/history/scratch.h"
 
 enum {
     GROWTH_LIMIT = 2 /* a version this many times larger gets a scratch file of its own */

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "cli/base/show.h"
 #include "cli/history/model.h"
-#include "cli/support/show.h"
 
 /* Where a writer died before it could seal: how long after its record the call may have come. */
 #define UNSEALED_SLACK (15 * NANOS_PER_MILLI)

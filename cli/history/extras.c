@@ -5,8 +5,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
 #include "cli/history/xattrs.h"
 
 struct target_search {

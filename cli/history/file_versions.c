@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 
 #include "cli/history/lineage.h"
-#include "cli/history/segment.h"
+#include "cli/logfile/segment.h"
 
 struct walker {
     struct history *history;

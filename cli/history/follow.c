@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/path.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
 
 /* The name under which what this track now holds, or last held, stood at `time`. */
 static struct track *track_back(struct history *history, struct track *track, int64_t time)

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "cli/history/model.h"
-#include "cli/history/readers.h"
+#include "cli/logfile/readers.h"
 #include "journal_format.h"
 
 struct log_start {

@@ -2,8 +2,8 @@
 #include <errno.h>
 #include <string.h>
 
+#include "cli/base/show.h"
 #include "cli/history/model.h"
-#include "cli/support/show.h"
 
 void limits_note_loss(struct history *history, struct limits *limits, int64_t from, int64_t until)
 {

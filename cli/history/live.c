@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/base/path.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
 #include "shared.h"
 
 /* The writers' table, or NULL. */

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/path.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
-#include "cli/history/segment.h"
+#include "cli/logfile/segment.h"
 
 enum {
     SCANS_BY_NAME = 6 /* after so many, reading a catalog whole is cheaper */

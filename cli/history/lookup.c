@@ -3,9 +3,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
-#include "cli/support/show.h"
 
 /* A directory is born this soon after the record of its making. */
 #define BIRTH_SLACK NANOS_PER_SECOND

@@ -10,12 +10,12 @@
 
 #include <uthash.h>
 
+#include "cli/base/keyed.h"
+#include "cli/base/memory.h"
 #include "cli/history/access.h"
 #include "cli/history/history.h"
-#include "cli/history/homes.h"
-#include "cli/history/keyed.h"
-#include "cli/history/log_file.h"
-#include "cli/support/memory.h"
+#include "cli/logfile/homes.h"
+#include "cli/logfile/log_file.h"
 
 /* File times may lag the clock by this much. */
 #define CLOCK_TICK (10 * NANOS_PER_MILLI)

@@ -2,9 +2,9 @@
 #include <errno.h>
 #include <string.h>
 
+#include "cli/base/path.h"
 #include "cli/history/model.h"
-#include "cli/history/path.h"
-#include "cli/history/segment.h"
+#include "cli/logfile/segment.h"
 
 struct name_search {
     struct history *history;

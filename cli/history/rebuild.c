@@ -11,8 +11,8 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "cli/base/scratch.h"
 #include "cli/history/model.h"
-#include "cli/history/scratch.h"
 
 /* Bytes past the end that the file had then don't matter, whatever was there later. */
 struct canvas {

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
 #include "cli/history/lineage.h"
-#include "cli/history/path.h"
 
 #define WHY_UNCOUNTABLE                                                                            \
     HISTORY_DAMAGED ", so versions can't be counted; name a time instead" SEE_CHECK

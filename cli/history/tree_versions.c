@@ -3,8 +3,8 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
 #include "cli/history/lineage.h"
-#include "cli/history/path.h"
 
 struct harvest {
     struct history *history;

@@ -3,8 +3,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/path.h"
 #include "cli/history/lineage.h"
-#include "cli/history/path.h"
 
 struct lineage lineage_of_path(struct history *history, const char *path)
 {

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/xattr.h>
 
-#include "cli/support/memory.h"
+#include "cli/base/memory.h"
 #include "sys.h"
 
 void xattrs_add(struct xattrs *xattrs, const char *name, const void *value, size_t size)

@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "cli/base/memory.h"
 #include "cli/history/access.h"
-#include "cli/support/memory.h"
 
 enum {
     STRIDE = 1 << 20

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cli/history/path.h"
+#include "cli/base/path.h"
 #include "cli/restore/job.h"
 
 enum {

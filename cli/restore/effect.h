@@ -5,7 +5,7 @@
 #ifndef WAYBACK_EFFECT_H
 #define WAYBACK_EFFECT_H
 
-#include "cli/history/journal.h"
+#include "cli/logfile/journal.h"
 #include "cli/restore/restore.h"
 
 enum effect_kind {

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli/history/scratch.h"
+#include "cli/base/scratch.h"
 #include "cli/restore/job.h"
 
 /* Passes on whether a step went well, and notes a failure to read. */

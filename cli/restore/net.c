@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli/history/path.h"
+#include "cli/base/path.h"
 #include "cli/history/xattrs.h"
 #include "cli/restore/touches.h"
 

@@ -8,8 +8,8 @@
 #ifndef WAYBACK_NET_H
 #define WAYBACK_NET_H
 
-#include "cli/history/journal.h"
 #include "cli/history/model.h"
+#include "cli/logfile/journal.h"
 
 enum side {
     BEFORE,

@@ -4,7 +4,7 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
-#include "cli/history/path.h"
+#include "cli/base/path.h"
 
 #define WHY_GONE "the run's records there are gone or damaged"
 

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "cli/history/path.h"
+#include "cli/base/path.h"
 #include "cli/restore/job.h"
 #include "layout.h"
 

@@ -1,4 +1,4 @@
-#include "shim/launch/companion.h"
+#include "launch/companion.h"
 
 #include <errno.h>
 #include <fcntl.h>

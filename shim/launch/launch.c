@@ -1,11 +1,11 @@
-#include "shim/launch/launch.h"
+#include "launch.h"
 
 #include <fcntl.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "shim/launch/companion.h"
-#include "shim/launch/supervision.h"
+#include "launch/companion.h"
+#include "launch/supervision.h"
 
 #define PRELOAD_VARIABLE "LD_PRELOAD"
 #define PRELOAD_SEPARATORS ": "

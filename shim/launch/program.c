@@ -1,4 +1,4 @@
-#include "shim/launch/program.h"
+#include "launch/program.h"
 
 #include <elf.h>
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "shim/launch/settings.h"
+#include "launch/settings.h"
 
 #include "sys.h"
 

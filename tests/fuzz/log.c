@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "cli/history/segment.h"
-#include "cli/support/memory.h"
+#include "cli/base/memory.h"
+#include "cli/logfile/segment.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

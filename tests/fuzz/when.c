@@ -1,9 +1,9 @@
 /* Parses any text as a WHEN. */
-#include "cli/target/when.h"
+#include "cli/history/when.h"
 
 #include <stdlib.h>
 
-#include "cli/support/memory.h"
+#include "cli/base/memory.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

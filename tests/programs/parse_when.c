@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "cli/support/utf8.c" // NOLINT(bugprone-suspicious-include)
-#include "cli/target/when.c"  // NOLINT(bugprone-suspicious-include)
+#include "cli/base/utf8.c"    // NOLINT(bugprone-suspicious-include)
+#include "cli/history/when.c" // NOLINT(bugprone-suspicious-include)
 
 int main(int argc, char **argv)
 {

@@ -2,10 +2,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "launch/companion.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
-#include "shim/launch/companion.h"
 #include "sys.h"
 
 enum {

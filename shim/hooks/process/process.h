@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <sys/types.h>
 
-#include "shim/launch/launch.h"
+#include "launch.h"
 
 /* Valid while hooks are active. */
 extern struct lineage process_lineage __attribute__((visibility("hidden")));

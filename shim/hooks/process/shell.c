@@ -14,10 +14,10 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "launch/supervision.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
-#include "shim/launch/supervision.h"
 
 #define MESSAGE_PREFIX "/dev/null/wayback/"
 

@@ -5,12 +5,12 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "launch/supervision.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/mappings.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
 #include "shim/hooks/stdio_patch.h"
-#include "shim/launch/supervision.h"
 
 extern const char wayback_cli_marker[] __attribute__((weak, visibility("default")));
 /* Where the kernel left argc, argv and the environment. It is set before environ is. */

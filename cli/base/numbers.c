@@ -1,0 +1,50 @@
+#include "cli/base/numbers.h"
+
+#include <stdlib.h>
+#include <uthash.h>
+
+#include "cli/base/memory.h"
+
+struct number_entry {
+    uint64_t number;
+    UT_hash_handle hh;
+};
+
+bool numbers_have(const struct numbers *numbers, uint64_t number)
+{
+    struct number_entry *entry;
+    HASH_FIND(hh, numbers->table, &number, sizeof number, entry);
+    return entry != NULL;
+}
+
+bool numbers_add(struct numbers *numbers, uint64_t number)
+{
+    if (numbers_have(numbers, number))
+        return false;
+    struct number_entry *entry = memory_zeroed(sizeof *entry);
+    entry->number = number;
+    HASH_ADD(hh, numbers->table, number, sizeof number, entry);
+    return true;
+}
+
+size_t numbers_count(const struct numbers *numbers)
+{
+    return HASH_COUNT(numbers->table);
+}
+
+void numbers_each(const struct numbers *numbers, void (*visit)(void *context, uint64_t number),
+                  void *context)
+{
+    for (const struct number_entry *entry = numbers->table; entry; entry = entry->hh.next)
+        visit(context, entry->number);
+}
+
+void numbers_release(struct numbers *numbers)
+{
+    struct number_entry *entry = numbers->table;
+    HASH_CLEAR(hh, numbers->table);
+    for (struct number_entry *next; entry; entry = next) {
+        next = entry->hh.next;
+        free(entry);
+    }
+}

@@ -1,0 +1,187 @@
+#include "cli/commands/common/run_summary.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "capture.h"
+#include "cli/base/memory.h"
+#include "cli/base/show.h"
+#include "cli/commands/common/command.h"
+#include "sys.h"
+
+enum {
+    SUMMARY_CAPACITY = EFFECT_KINDS * sizeof ", 18446744073709551615 modified"
+};
+
+const char *const EFFECT_NAMES[EFFECT_KINDS] = {
+    [EFFECT_CREATED] = "created",
+    [EFFECT_MODIFIED] = "modified",
+    [EFFECT_DELETED] = "deleted",
+    [EFFECT_RENAMED] = "renamed",
+};
+
+static bool comes_after(const struct journal_entry *entry, const struct journal_entry *other)
+{
+    return entry && (!other || entry > other);
+}
+
+/* They hold only if no process has joined the run, and no log has been written to, since. */
+static bool read_kept_counts(const struct journal *journal, struct run_summary *summary)
+{
+    const struct journal_entry *kept = journal_last(journal, JOURNAL_COUNTS);
+    if (!comes_after(kept, journal_last(journal, JOURNAL_PROCESS)) ||
+        !comes_after(kept, journal_last(journal, JOURNAL_LOG)))
+        return false;
+    *summary = (struct run_summary){0};
+    const char *at = kept->text;
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        char *end = NULL;
+        summary->counts[kind] = strtoull(at, &end, 10);
+        summary->total += summary->counts[kind];
+        if (end == at)
+            return false;
+        at = end;
+    }
+    return true;
+}
+
+static void keep_counts(const struct journal *journal, const struct run_summary *summary)
+{
+    char bytes[SUMMARY_CAPACITY];
+    struct text text = text_start(bytes, sizeof bytes);
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        text_add(&text, kind ? " " : "");
+        text_add_decimal(&text, summary->counts[kind]);
+    }
+    capture_journal_existing(journal->run.id, JOURNAL_COUNTS, 0, bytes);
+}
+
+struct run_summary run_summary_of(const struct run_effects *effects)
+{
+    struct run_summary summary = {.total = effects->count,
+                                  .unreachable = effects->unreachable_count};
+    memcpy(summary.counts, effects->counts, sizeof summary.counts);
+    return summary;
+}
+
+struct run_summary run_summarize_into(const struct journal *journal, struct run_effects *effects)
+{
+    struct run_summary summary;
+    if (read_kept_counts(journal, &summary))
+        return summary;
+    bool is_final = !journal_is_running(journal);
+    run_effects_load(effects, journal);
+    summary = run_summary_of(effects);
+    if (is_final && !summary.unreachable)
+        keep_counts(journal, &summary);
+    return summary;
+}
+
+struct run_summary run_summarize(const struct journal *journal)
+{
+    struct run_effects effects = {0};
+    struct run_summary summary = run_summarize_into(journal, &effects);
+    run_effects_release(&effects);
+    return summary;
+}
+
+bool run_has_effect(const struct journal *journal, const struct run_summary *summary)
+{
+    return summary->total || summary->unreachable || run_is_incomplete(journal);
+}
+
+const char *run_summary_text(const struct run_summary *summary)
+{
+    static char bytes[SUMMARY_CAPACITY];
+    struct text text = text_start(bytes, sizeof bytes);
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        if (!summary->counts[kind])
+            continue;
+        text_add(&text, text.length ? ", " : "");
+        text_add_decimal(&text, summary->counts[kind]);
+        text_add(&text, " ");
+        text_add(&text, EFFECT_NAMES[kind]);
+    }
+    if (text.length)
+        return bytes;
+    return summary->unreachable ? "history not found" : "no changes";
+}
+
+uint64_t run_number_of(uint64_t id)
+{
+    /* A log asks about the same run line after line. */
+    static uint64_t last_id;
+    static uint64_t number;
+    if (id == last_id)
+        return number;
+    struct journal journal;
+    last_id = id;
+    number = 0;
+    if (id && journal_load_by_id(&journal, id)) {
+        number = journal.number;
+        journal_release(&journal);
+    }
+    return number;
+}
+
+bool run_is_undone(const struct journal *journal)
+{
+    return comes_after(journal_last(journal, JOURNAL_UNDONE),
+                       journal_last(journal, JOURNAL_REDONE));
+}
+
+bool run_is_incomplete(const struct journal *journal)
+{
+    return journal->damaged || journal_last(journal, JOURNAL_INCOMPLETE);
+}
+
+void run_warn_if_incomplete(const struct journal *journal)
+{
+    const char **named = NULL;
+    size_t count = 0;
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        bool is_new = entry->kind == JOURNAL_INCOMPLETE;
+        for (size_t j = 0; is_new && j < count; j++)
+            is_new = strcmp(named[j], entry->text) != 0;
+        if (!is_new)
+            continue;
+        message("run %" PRIu64 " is incomplete: changes by %s could not be seen", journal->number,
+                entry->text);
+        ARRAY_PUSH(named, count, entry->text);
+    }
+    free(named);
+    if (journal->damaged)
+        message("run %" PRIu64 " is incomplete: its journal is damaged", journal->number);
+}
+
+void run_print_heading(const char *opening, const struct journal *journal,
+                       const struct run_summary *summary)
+{
+    printf("%s %" PRIu64 ": %s\n", opening, journal->number, show_text(journal->run.command));
+    printf("  %s in %s: %s\n", show_time((int64_t)journal->run.id),
+           show_text(journal->run.directory), run_summary_text(summary));
+}
+
+int report_unreadable_runs(int error)
+{
+    return fail(STATUS_FAILED, "can't read the journals of runs: %s", strerror(-error));
+}
+
+int run_load_operand(struct journal *journal, const char *text)
+{
+    uint64_t number = 0;
+    int status = STATUS_FAILED;
+    if (!count_parse(text, &number))
+        status = fail(STATUS_USAGE, "'%s' is not the number of a run", text);
+    else if (number && journal_load(journal, number))
+        return journal->error ? report_unreadable_runs(journal->error) : STATUS_DONE;
+    else if (number && number <= journal_newest_number())
+        status = fail(STATUS_PARTIAL, "run %s was collected, or its journal is lost", text);
+    else
+        message("there is no run %s", text);
+    hint("'wayback runs' lists them");
+    return status;
+}

@@ -1,0 +1,217 @@
+#include "cli/gc/verify.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/base/files.h"
+#include "cli/base/numbers.h"
+#include "cli/base/path.h"
+#include "cli/base/show.h"
+#include "cli/logfile/scan.h"
+
+/* A blob that is missing is no loss if the call that would have made it never happened. */
+struct missing_blob {
+    int64_t time;
+    uint64_t number;
+    const char *name;
+};
+
+struct inspection {
+    struct verification *verification;
+    const struct place *place;
+    struct log_file *log;
+    bool has_damaged_bytes;
+    bool segment_has_flaw;
+    struct numbers cancelled; /* times */
+    struct missing_blob *missing;
+    size_t missing_count;
+    struct arena strings;
+};
+
+static void report(struct inspection *inspection, enum severity severity, const char *file,
+                   const char *name, const char *problem)
+{
+    char *path = name ? place_path(inspection->place, name) : NULL;
+    struct verification *verification = inspection->verification;
+    verification->report(verification->context, &(struct flaw){severity, file, path, problem});
+    inspection->segment_has_flaw = true;
+    free(path);
+}
+
+static void report_read(struct inspection *inspection, const struct record *record, int error)
+{
+    if (!error || error == -EIDRM)
+        return;
+    char *problem = memory_format("the bytes saved at %s %s%s", show_time(record->time),
+                                  error == -EBADMSG ? "are damaged" : "can't be read: ",
+                                  error == -EBADMSG ? "" : log_error_text(error));
+    char *file = record->flags & FLAG_BLOB
+                     ? numbered_path(inspection->place->home, BLOB_PREFIX, record->number)
+                     : memory_string(log_file_path(inspection->log));
+    report(inspection, error == -ESTALE ? FLAW_UNCHECKED : FLAW_DAMAGE, file, record->name,
+           problem);
+    free(file);
+    free(problem);
+}
+
+static int accept_piece(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    (void)context;
+    (void)piece;
+    (void)bytes;
+    return 0;
+}
+
+static int read_burst(const struct stored_record *stored)
+{
+    uint8_t *bytes;
+    size_t length;
+    int error = burst_load(stored, &bytes, &length);
+    const uint8_t *cursor = bytes;
+    for (uint32_t i = 0; i < stored->burst.count && !error; i++) {
+        struct step step;
+        const uint8_t *payload;
+        size_t payload_length;
+        error = burst_next(&cursor, bytes + length, &step, &payload, &payload_length)
+                    ? payload_each_piece(payload, payload_length, accept_piece, NULL)
+                    : -EBADMSG;
+    }
+    free(bytes);
+    return error;
+}
+
+static bool is_still_live(const struct place *place, const struct record *record)
+{
+    struct file_info live;
+    char *path = path_join(place->directory, record->name);
+    bool is_live = path_stat(path, &live) == 0 && live.state.id == record->before.id;
+    free(path);
+    return is_live;
+}
+
+static void inspect_record(void *context, const struct stored_record *stored)
+{
+    struct inspection *inspection = context;
+    const struct record *record = &stored->record;
+    inspection->verification->record_count += record->kind != RECORD_DAMAGE;
+    if (record->kind == RECORD_CANCEL)
+        numbers_add(&inspection->cancelled, (uint64_t)record->time);
+    if (record->kind == RECORD_DAMAGE && !inspection->has_damaged_bytes) {
+        char *problem =
+            memory_format("records from before %s were lost to damage", show_time(record->time));
+        report(inspection, FLAW_DAMAGE, log_file_path(inspection->log), NULL, problem);
+        free(problem);
+    }
+    int blob_fd = record->flags & FLAG_BLOB ? stored_open_blob(stored) : -1;
+    bool was_never_parked =
+        (record->flags & FLAG_PARKED) && is_still_live(inspection->place, record);
+    bool lacks_blob = (record->flags & FLAG_BLOB) && blob_fd < 0 && !was_never_parked;
+    if (lacks_blob && blob_fd != -EBADMSG)
+        report_read(inspection, record, blob_fd);
+    else if (lacks_blob)
+        ARRAY_PUSH(inspection->missing, inspection->missing_count,
+                   ((struct missing_blob){record->time, record->number,
+                                          arena_string(&inspection->strings, record->name)}));
+    int error = stored_each_piece(stored, was_never_parked ? -1 : blob_fd, accept_piece, NULL);
+    sys_close(blob_fd);
+    report_read(inspection, record, error || !stored->burst.count ? error : read_burst(stored));
+}
+
+static void inspect_segment(void *context, struct segment *segment)
+{
+    struct inspection *inspection = context;
+    struct log_visitor visitor = {
+        .only_name = inspection->place->only_name, .record = inspect_record, .context = context};
+    inspection->segment_has_flaw = false;
+    int error = segment_scan(segment, &visitor);
+    if (!error && !inspection->segment_has_flaw && !inspection->place->only_name)
+        error = segment_verify(segment);
+    if (!error)
+        return;
+    const struct segment_summary *summary = segment_summary(segment);
+    char *problem = memory_format(
+        "the packed records at offset %" PRIu64 ", of %s to %s, are damaged", summary->frame_offset,
+        show_time(summary->oldest), show_time(summary->newest));
+    report(inspection, FLAW_DAMAGE, log_file_path(inspection->log), NULL, problem);
+    free(problem);
+}
+
+static void inspect_flaw(void *context, uint64_t offset, uint64_t length, bool torn)
+{
+    struct inspection *inspection = context;
+    char *problem;
+    if (torn)
+        problem = memory_format(
+            "a record at offset %" PRIu64 " was never finished; its change did not happen", offset);
+    else if (offset >= log_file_size(inspection->log) && offset)
+        problem = memory_format("damaged: cut short at offset %" PRIu64 ", with %s missing", offset,
+                                show_count(length, "byte"));
+    else if (offset < LOG_HEADER_SIZE)
+        problem = memory_string("the header is damaged");
+    else
+        problem =
+            memory_format("damaged: %s at offset %" PRIu64, show_count(length, "byte"), offset);
+    inspection->has_damaged_bytes |= !torn;
+    report(inspection, torn ? FLAW_HARMLESS : FLAW_DAMAGE, log_file_path(inspection->log), NULL,
+           problem);
+    free(problem);
+}
+
+static void report_missing_blobs(struct inspection *inspection)
+{
+    for (size_t i = 0; i < inspection->missing_count; i++) {
+        const struct missing_blob *missing = &inspection->missing[i];
+        if (numbers_have(&inspection->cancelled, (uint64_t)missing->time))
+            continue;
+        char *file = numbered_path(inspection->place->home, BLOB_PREFIX, missing->number);
+        char *problem =
+            memory_format("missing, with the bytes saved at %s", show_time(missing->time));
+        report(inspection, FLAW_DAMAGE, file, missing->name, problem);
+        free(problem);
+        free(file);
+    }
+}
+
+static void inspect_log(struct inspection *inspection, const char *path)
+{
+    struct log_visitor visitor = {.only_name = inspection->place->only_name,
+                                  .record = inspect_record,
+                                  .segment = inspect_segment,
+                                  .flaw = inspect_flaw,
+                                  .context = inspection};
+    inspection->has_damaged_bytes = false;
+    int error = log_file_open(path, &inspection->log);
+    if (!error)
+        error = log_file_scan(inspection->log, &visitor);
+    log_file_close(inspection->log);
+    inspection->verification->log_count += !error;
+    if (error && error != -ENOENT)
+        report(inspection,
+               error == -EIO || error == -EBADMSG || error == -EPROTO ? FLAW_DAMAGE
+                                                                      : FLAW_UNCHECKED,
+               path, NULL, log_error_text(error));
+}
+
+void verify_place(struct verification *verification, const struct place *place)
+{
+    struct inspection inspection = {.verification = verification, .place = place};
+    struct place_files files = place_list(place);
+    if (files.error)
+        report(&inspection, FLAW_UNCHECKED, place->home, NULL, strerror(-files.error));
+    for (size_t i = 0; i < files.log_count; i++)
+        inspect_log(&inspection, files.logs[i]);
+    report_missing_blobs(&inspection);
+    for (size_t i = 0; i < files.other_count; i++) {
+        char *file = path_join(place->home, files.others[i]);
+        if (name_has_prefix(files.others[i], SPOILT_PREFIX))
+            report(&inspection, FLAW_DAMAGE, file, NULL,
+                   "a log that was set aside, as its header is damaged");
+        free(file);
+    }
+    place_files_release(&files);
+    numbers_release(&inspection.cancelled);
+    arena_release(&inspection.strings);
+    free(inspection.missing);
+}

@@ -1,0 +1,104 @@
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+#include "capture.h"
+#include "cli/base/memory.h"
+#include "cli/base/message.h"
+#include "cli/base/path.h"
+#include "cli/run/own_run.h"
+#include "cli/run/runner.h"
+#include "hash.h"
+#include "launch/companion.h"
+#include "launch/supervision.h"
+#include "layout.h"
+
+const char *runner_cli_path(void)
+{
+    static char path[PATH_MAX];
+    if (!path[0] && !realpath("/proc/self/exe", path) &&
+        !realpath((const char *)getauxval(AT_EXECFN), path))
+        path[0] = '\0';
+    return path;
+}
+
+/* LD_PRELOAD can't spell a space or a colon, so such a library is reached through a link. */
+static bool make_preloadable(char library[PATH_MAX])
+{
+    if (!strpbrk(library, ": "))
+        return true;
+    const char *state = layout_state_directory(true);
+    if (!state || strpbrk(state, ": "))
+        return false;
+    char *directory = path_parent(library);
+    char *link = memory_format("%s/library.%016" PRIx64, state, hash_string(directory, 0));
+    bool linked = symlink(directory, link) == 0 || errno == EEXIST;
+    if (linked) {
+        struct text text = text_start(library, PATH_MAX);
+        text_add(&text, link);
+        text_add(&text, "/" LIBRARY_NAME);
+    }
+    free(link);
+    free(directory);
+    return linked;
+}
+
+bool runner_begin(struct lineage *lineage, char *const argv[])
+{
+    static char library[PATH_MAX];
+    lineage->library = library;
+    if (!companion_find_library(runner_cli_path(), library)) {
+        message("can't find " LIBRARY_NAME " beside '%s', or in ../lib", runner_cli_path());
+        hint("build it with 'make', or install Wayback again");
+        return false;
+    }
+    if (!make_preloadable(library)) {
+        message("can't preload '%s': its path has a space or a colon", lineage->library);
+        hint("install Wayback under another PREFIX");
+        return false;
+    }
+    if (launch_is_disabled(environ))
+        message("WAYBACK_DISABLE is set, so nothing will be recorded");
+    const struct run *enclosing = enclosing_run();
+    run_begin(&lineage->run, argv);
+    lineage->run.session = enclosing ? enclosing->session : 0;
+    lineage->supervised = supervision_is_active();
+    settings_load(&lineage->settings, environ);
+    unsetenv(RUN_VARIABLE);
+    *own_run() = lineage->run;
+    capture_reset();
+    return true;
+}
+
+static int replace_process(const struct launch *launch)
+{
+    capture_reset();
+    execvpe(launch->redirected ? launch->path : launch->context, launch->argv, launch->environment);
+    return -errno;
+}
+
+int runner_exec(struct lineage *lineage, char *const argv[], bool supervise)
+{
+    char path[PATH_MAX];
+    bool found = program_search(argv[0], getenv("PATH"), path);
+    struct launch launch = {
+        .dirfd = AT_FDCWD,
+        .path = path,
+        .argv = argv,
+        .environment = environ,
+        .kind = found ? program_examine(AT_FDCWD, path, 0) : PROGRAM_ABSENT,
+        .start = replace_process,
+        .context = argv[0],
+    };
+    if (supervise && launch.kind == PROGRAM_ORDINARY)
+        launch.kind = PROGRAM_DIRECT;
+    int error = -launch_start(lineage, &launch);
+    if (!strchr(argv[0], '/') && !found)
+        return fail(STATUS_NOT_FOUND, "%s: command not found", argv[0]);
+    return fail(error == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_EXECUTE, "can't run '%s': %s",
+                argv[0], strerror(error));
+}

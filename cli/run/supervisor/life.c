@@ -1,0 +1,86 @@
+/* Calls that change no file, but change what we know of a process. Each is let go. */
+#include <linux/aio_abi.h>
+#include <sys/stat.h>
+
+#include "cli/run/supervisor/call.h"
+#include "launch/program.h"
+
+void serve_close(struct call *call)
+{
+    const struct rule *rule = call->rule;
+    unsigned first = (unsigned)call_argument(call, rule->place.fd);
+    client_release(call->client, first,
+                   rule->second.fd ? (unsigned)call_argument(call, rule->second.fd) : first);
+}
+
+/* Saves end here and not when the process has gone, since its parent may act on that at once. */
+void serve_exit(struct call *call)
+{
+    client_forget(call->client);
+    call->client = NULL;
+}
+
+void serve_exec(struct call *call)
+{
+    const struct place *place = call->places;
+    call->client->was_reported = true; /* a path that we can't read loses no change */
+    if (call_add_place(call, call->rule->place) &&
+        program_examine(place->dirfd, place->path, call_flags(call)) == PROGRAM_OTHER_MACHINE) {
+        client_activate(call->client);
+        program_report_unseen(place->path, program_obstacle(PROGRAM_OTHER_MACHINE));
+    }
+    serve_exit(call);
+}
+
+void serve_umask(struct call *call)
+{
+    call->client->identity.umask = (mode_t)call_argument(call, 1) & ACCESSPERMS;
+}
+
+void serve_identity(struct call *call)
+{
+    call->client->identity_varies = true;
+}
+
+/* /proc does not tell which processes a Landlock sandbox holds. */
+void serve_sandbox(struct call *call)
+{
+    (void)call;
+    calls_note_sandbox();
+}
+
+/* io_submit(context, count, requests) */
+void serve_async_io(struct call *call)
+{
+    for (long i = 0; i < call_argument(call, 2) && call_is_recorded(call); i++) {
+        long address;
+        struct iocb request;
+        if (!call_read(call, call_argument(call, 3) + i * (long)sizeof address, &address,
+                       sizeof address) ||
+            !call_read(call, address, &request, sizeof request))
+            return;
+        if (request.aio_lio_opcode != IOCB_CMD_PWRITE && request.aio_lio_opcode != IOCB_CMD_PWRITEV)
+            continue;
+        bool is_watched;
+        int fd = client_descriptor(call->client, (int)request.aio_fildes, &is_watched);
+        if (is_watched)
+            client_report_unseen(call->client, "it writes with io_submit");
+        else if (fd >= 0)
+            descriptor_close(fd);
+    }
+}
+
+/* A wrapped shell tells of each command line by access(run, SUPERVISION_NEW_RUN). */
+void serve_new_run(struct call *call)
+{
+    static struct run run;
+    const char *text = call_copy_string(call, 1, RUN_TEXT_CAPACITY);
+    if (!text || !run_parse(text, &run))
+        return;
+    const struct run *ended = &call->client->run;
+    client_activate(call->client);
+    capture_reset();
+    if (ended->id != run.id && !(ended->flags & RUN_UNLISTED))
+        capture_journal_existing(ended->id, JOURNAL_END, 0, "");
+    call->client->run = run;
+}

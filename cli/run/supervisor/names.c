@@ -1,0 +1,159 @@
+/* Calls that change names and attributes. */
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <linux/openat2.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+#include <sys/un.h>
+
+#include "cli/run/supervisor/call.h"
+
+/* False if the call is of no concern. */
+static bool find_places(struct call *call)
+{
+    const struct rule *rule = call->rule;
+    return call_is_recorded(call) && call_add_place(call, rule->place) &&
+           (!rule->second.path || call_add_place(call, rule->second));
+}
+
+static bool open_may_change(int flags)
+{
+    return flags & (O_CREAT | O_TRUNC) && !(flags & O_PATH);
+}
+
+static void open_place(struct call *call, int flags)
+{
+    const struct place *place = call->places;
+    long result;
+    if (!call_perform(call, capture_open(&call->change, place->dirfd, place->path, flags), &result))
+        return;
+    if (result < 0)
+        call_answer(call, result);
+    else
+        call_answer_descriptor(call, (int)result, flags & O_CLOEXEC);
+}
+
+void serve_open(struct call *call)
+{
+    if (open_may_change(call_flags(call)) && find_places(call))
+        open_place(call, call_flags(call));
+}
+
+/* openat2(dirfd, path, &how, size) */
+void serve_open_how(struct call *call)
+{
+    const struct open_how *how = call_copy(call, 3, sizeof *how);
+    call->must_be_its_own = call_argument(call, 4) != sizeof *how;
+    int flags = how ? (int)how->flags : 0;
+    if (!open_may_change(flags))
+        return;
+    if (!(how->resolve & RESOLVE_IN_ROOT)) {
+        if (find_places(call))
+            open_place(call, flags);
+    } else if (call_is_recorded(call) && call_add_place_in_root(call, call->rule->place, flags)) {
+        /* The look-up has heeded O_NOFOLLOW, and the place may be a link in /proc. */
+        open_place(call, call->places->dirfd == AT_FDCWD ? flags & ~O_NOFOLLOW : flags);
+    }
+}
+
+static void create(struct call *call, mode_t type)
+{
+    const struct place *place = call->places;
+    call_conclude(call, capture_create(&call->change, place->dirfd, place->path, type));
+}
+
+void serve_create(struct call *call)
+{
+    mode_t type = (mode_t)call_flags(call) & S_IFMT;
+    if (find_places(call))
+        create(call, type ? type : S_IFREG);
+}
+
+/* symlink(target, path), or symlinkat(target, dirfd, path) */
+void serve_symlink(struct call *call)
+{
+    if (call_copy_string(call, 1, PATH_MAX))
+        serve_create(call);
+}
+
+/* bind(fd, &address, length) */
+void serve_bind(struct call *call)
+{
+    size_t length = (socklen_t)call_argument(call, 3);
+    if (length <= sizeof(sa_family_t) || length > sizeof(struct sockaddr_un) ||
+        !call_is_recorded(call))
+        return;
+    char *bytes = call_copy(call, call->rule->data, length);
+    const struct sockaddr_un *address = (const void *)bytes;
+    if (!bytes || address->sun_family != AF_UNIX || !address->sun_path[0])
+        return;
+    bytes[length] = '\0';
+    /* A socket remembers the path as it was given, and its network namespace may not be ours. */
+    call->must_be_its_own = true;
+    if (call_add_path(call, 0, bytes + offsetof(struct sockaddr_un, sun_path)))
+        create(call, S_IFSOCK);
+}
+
+void serve_remove(struct call *call)
+{
+    const struct place *place = call->places;
+    if (find_places(call))
+        call_conclude(call,
+                      capture_remove(&call->change, place->dirfd, place->path, call_flags(call)));
+}
+
+void serve_rename(struct call *call)
+{
+    const struct place *from = &call->places[0], *to = &call->places[1];
+    if (find_places(call))
+        call_conclude(call, capture_rename(&call->change, from->dirfd, from->path, to->dirfd,
+                                           to->path, (unsigned)call_flags(call)));
+}
+
+void serve_link(struct call *call)
+{
+    const struct place *from = &call->places[0], *to = &call->places[1];
+    /* The kernel lets only the one who opened a descriptor link it by itself. */
+    call->must_be_its_own = call_flags(call) & AT_EMPTY_PATH;
+    if (find_places(call))
+        call_conclude(call, capture_link(&call->change, from->dirfd, from->path, to->dirfd,
+                                         to->path, call_flags(call)));
+}
+
+static void change_attribute(struct call *call, enum record_kind kind)
+{
+    const struct place *place = call->places;
+    int flags =
+        call_flags(call) | (call_argument(call, call->rule->place.path) ? 0 : AT_EMPTY_PATH);
+    if (find_places(call))
+        call_conclude(call,
+                      capture_attribute(&call->change, kind, place->dirfd, place->path, flags));
+}
+
+void serve_chmod(struct call *call)
+{
+    change_attribute(call, RECORD_CHMOD);
+}
+
+void serve_chown(struct call *call)
+{
+    change_attribute(call, RECORD_CHOWN);
+}
+
+void serve_utime(struct call *call)
+{
+    const struct rule *rule = call->rule;
+    if (!call_argument(call, rule->data) || call_copy(call, rule->data, rule->data_size))
+        change_attribute(call, RECORD_UTIME);
+}
+
+/* setxattr(file, name, value, size, flags), or removexattr(file, name) */
+void serve_xattr(struct call *call)
+{
+    argument_number value = call->rule->data;
+    size_t size = value ? (size_t)call_argument(call, value + 1) : 0;
+    if (size <= XATTR_SIZE_MAX && call_copy_string(call, 2, XATTR_NAME_MAX + 1) &&
+        (!size || call_copy(call, value, size)))
+        change_attribute(call, RECORD_XATTR);
+}

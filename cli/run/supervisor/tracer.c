@@ -1,0 +1,217 @@
+#include "cli/run/supervisor/tracer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/ptrace.h>
+#include <sys/stat.h>
+#include <sys/user.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "cli/run/supervisor/call.h"
+#include "sys.h"
+
+/* The kernel's own results for an interrupted call, which only a tracer sees. */
+enum {
+    RESTART_IF_ASKED = -512,
+    RESTART_ALWAYS = -513,
+    RESTART_UNLESS_HANDLED = -514,
+};
+
+enum {
+    FOLLOW_ALL =
+        PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE | PTRACE_O_TRACEEXEC,
+    EVENT_SHIFT = 16,
+    WAIT_INTERVAL_MILLIS = 50,
+    RELEASE_INTERVALS = 20,
+};
+
+static bool traces_everything;
+
+bool tracer_begin(pid_t program)
+{
+    char scope = '0';
+    int fd = sys_open(AT_FDCWD, "/proc/sys/kernel/yama/ptrace_scope", O_RDONLY, 0);
+    sys_read_at(fd, &scope, 1, 0);
+    sys_close(fd);
+    traces_everything = scope != '0' && geteuid() != 0;
+    return !traces_everything || SYS(ptrace, PTRACE_SEIZE, program, 0, FOLLOW_ALL) == 0;
+}
+
+static int seize_thread(void *seized_any, const char *name, unsigned char type)
+{
+    (void)type;
+    if (SYS(ptrace, PTRACE_SEIZE, strtol(name, NULL, 10), 0, FOLLOW_ALL) == 0)
+        *(bool *)seized_any = true;
+    return 0;
+}
+
+/* Until a pass finds none: a thread that is not yet traced may start another. */
+static void seize_process(pid_t pid)
+{
+    for (bool seized_any = true; seized_any;) {
+        char path[PROC_PATH_CAPACITY];
+        int threads = sys_open(AT_FDCWD, proc_path(path, pid, "task"), O_RDONLY | O_DIRECTORY, 0);
+        seized_any = false;
+        if (threads >= 0)
+            sys_list(threads, seize_thread, &seized_any);
+        sys_close(threads);
+    }
+}
+
+static bool is_fault(long number)
+{
+    return number == SIGSEGV || number == SIGBUS || number == SIGILL || number == SIGFPE ||
+           number == SIGTRAP || number == SIGSYS || number == SIGABRT;
+}
+
+/* rt_sigaction(signal, &action, &old) */
+void serve_signal_action(struct call *call)
+{
+    struct {
+        unsigned long handler;
+        unsigned long flags;
+    } action;
+    if (call->client->is_traced || is_fault(call_argument(call, 1)) ||
+        !call_read(call, call_argument(call, 2), &action, sizeof action) ||
+        action.handler <= (unsigned long)SIG_IGN || action.flags & SA_RESTART)
+        return;
+    call->client->is_traced = true;
+    seize_process(call->client->pid);
+}
+
+static bool would_wait(struct call *call, argument_number argument, short event)
+{
+    struct pollfd end = {.fd = argument ? call_descriptor(call, argument) : -1, .events = event};
+    return end.fd >= 0 && !(fcntl(end.fd, F_GETFL) & O_NONBLOCK) && poll(&end, 1, 0) == 0;
+}
+
+/* Whether the signal would have interrupted the call without us, too. */
+static bool call_would_wait(struct call *call)
+{
+    const struct rule *rule = call->rule;
+    struct file_info file;
+    if (rule->serve == serve_open || rule->serve == serve_open_how)
+        return call_add_place(call, rule->place) &&
+               sys_stat(call->places->dirfd, call->places->path, 0, &file) == 0 &&
+               S_ISFIFO(file.state.mode);
+    bool writes = rule->serve == serve_write || rule->serve == serve_write_vector ||
+                  rule->serve == serve_copy;
+    return writes &&
+           (would_wait(call, rule->place.fd, POLLOUT) || would_wait(call, rule->second.fd, POLLIN));
+}
+
+static bool was_interrupted_by_us(pid_t thread, const struct user_regs_struct *registers)
+{
+    const long arguments[] = {(long)registers->rdi, (long)registers->rsi, (long)registers->rdx,
+                              (long)registers->r10, (long)registers->r8,  (long)registers->r9};
+    struct call *call = call_new(thread, (int)registers->orig_rax, arguments);
+    if (!call)
+        return false;
+    bool by_us = call->client && !call_would_wait(call);
+    call_free(call);
+    return by_us;
+}
+
+/* An ignored signal wakes a traced thread, and a few calls, such as epoll_wait, then give up. */
+static bool gives_up_when_woken(unsigned long long number)
+{
+    return number == SYS_epoll_wait || number == SYS_epoll_pwait || number == SYS_epoll_pwait2 ||
+           number == SYS_rt_sigtimedwait || number == SYS_semop || number == SYS_semtimedop ||
+           number == SYS_io_getevents || number == SYS_accept || number == SYS_accept4 ||
+           number == SYS_recvfrom || number == SYS_recvmsg || number == SYS_read;
+}
+
+static void undo_interruption(pid_t thread, int signal_number)
+{
+    struct user_regs_struct registers = {0};
+    if (SYS(ptrace, PTRACE_GETREGS, thread, 0, &registers) != 0)
+        return;
+    long result = (long)registers.rax;
+    if (result == -EINTR && gives_up_when_woken(registers.orig_rax))
+        result = RESTART_UNLESS_HANDLED;
+    else if (result == RESTART_IF_ASKED && signal_number != SIGTTOU &&
+             was_interrupted_by_us(thread, &registers))
+        result = RESTART_ALWAYS;
+    else
+        return;
+    SYS(ptrace, PTRACE_POKEUSER, thread, offsetof(struct user_regs_struct, rax), result);
+}
+
+static void resume(pid_t thread, int status, bool releases)
+{
+    if (!WIFSTOPPED(status))
+        return;
+    int event = status >> EVENT_SHIFT, signal_number = event ? 0 : WSTOPSIG(status);
+    if (signal_number || releases)
+        undo_interruption(thread, signal_number);
+    if (releases || (event == PTRACE_EVENT_EXEC && !traces_everything))
+        SYS(ptrace, PTRACE_DETACH, thread, 0, signal_number);
+    else if (event == PTRACE_EVENT_STOP && WSTOPSIG(status) != SIGTRAP)
+        SYS(ptrace, PTRACE_LISTEN, thread);
+    else
+        SYS(ptrace, PTRACE_CONT, thread, 0, signal_number);
+}
+
+void tracer_resume_all(void)
+{
+    int status;
+    for (pid_t thread; (thread = waitpid(-1, &status, __WALL | WNOHANG)) > 0;)
+        resume(thread, status, false);
+}
+
+bool watch_begin(struct watch *watch, pid_t thread)
+{
+    *watch = (struct watch){thread, .was_traced = SYS(ptrace, PTRACE_INTERRUPT, thread) == 0};
+    return watch->was_traced || (SYS(ptrace, PTRACE_SEIZE, thread, 0, 0) == 0 &&
+                                 SYS(ptrace, PTRACE_INTERRUPT, thread) == 0);
+}
+
+/* No blocking wait: a dead first thread is not reported while the others are unreaped. */
+static void await_stop(struct watch *watch, int patience)
+{
+    sigset_t stops;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGCHLD);
+    const struct timespec interval = {.tv_nsec = WAIT_INTERVAL_MILLIS * NANOS_PER_MILLI};
+    pid_t found;
+    while (!(found = waitpid(watch->thread, &watch->status, __WALL | WNOHANG)))
+        if (sigtimedwait(&stops, NULL, &interval) < 0 &&
+            (--patience == 0 || sys_process_state(watch->thread) == 'Z'))
+            break;
+    watch->has_stopped = found > 0 && WIFSTOPPED(watch->status);
+    raise(SIGCHLD); /* one that we took may have been about another thread */
+}
+
+bool watch_result(struct watch *watch, long *result)
+{
+    struct user_regs_struct registers = {0};
+    await_stop(watch, INT_MAX);
+    if (!watch->has_stopped || SYS(ptrace, PTRACE_GETREGS, watch->thread, 0, &registers) != 0)
+        return false;
+    *result = (long)registers.rax;
+    return *result > RESTART_IF_ASKED;
+}
+
+void watch_end(struct watch *watch)
+{
+    if (watch->has_stopped)
+        resume(watch->thread, watch->status, !watch->was_traced);
+}
+
+/* ptrace(request, thread). A thread has one tracer, so we give way to a debugger. */
+void serve_trace(struct call *call)
+{
+    bool is_of_itself = call_argument(call, 1) == PTRACE_TRACEME;
+    struct watch watch = {.thread = is_of_itself ? call->thread : (pid_t)call_argument(call, 2)};
+    if (SYS(ptrace, PTRACE_INTERRUPT, watch.thread) != 0)
+        return;
+    /* It can't stop for us while it waits for our answer, so it is told to call again. */
+    if (watch.thread == call->thread)
+        call_answer(call, RESTART_ALWAYS);
+    await_stop(&watch, RELEASE_INTERVALS);
+    watch_end(&watch);
+}

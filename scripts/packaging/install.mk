@@ -1,0 +1,57 @@
+# install, uninstall and deb. The CLI and the shim find each other as bin/ and lib/ of one prefix.
+
+PREFIX ?= /usr/local
+# A shell leaves the ~ of PREFIX=~/.local alone unless it is bash.
+prefix = $(if $(filter ~ ~/%,$(firstword $(PREFIX))),$(HOME)$(subst ^~,,^$(PREFIX)),$(PREFIX))
+root = $(DESTDIR)$(prefix)
+
+MAN := share/man/man1
+BASH_COMPLETIONS := share/bash-completion/completions
+FISH_COMPLETIONS := share/fish/vendor_completions.d
+ZSH_COMPLETIONS = share/zsh/$(if $(filter /usr,$(prefix)),vendor-completions,site-functions)
+DOCUMENTS := share/doc/wayback
+DEB_DIRECTORY ?= $(BUILD)
+MANUALS := $(addprefix $(BUILD)/manual/wayback.,man bash zsh fish)
+
+# Only a real install into a system prefix concerns the loader's cache.
+is_system = $(if $(DESTDIR),,$(filter /usr /usr/ /usr/local /usr/local/,$(prefix)))
+ldconfig = PATH="$$PATH:/sbin:/usr/sbin" ldconfig
+
+$(MANUALS): $(BUILD)/manual/wayback.%: $(BUILD)/wayback
+	@mkdir -p $(@D)
+	$< manual $* >$@
+
+.PHONY: install uninstall deb
+all: $(MANUALS)
+
+install: all
+	install -D -m 755 $(BUILD)/wayback "$(root)/bin/wayback"
+	install -D -m 644 $(BUILD)/libwayback.so "$(root)/lib/libwayback.so"
+	install -D -m 644 $(BUILD)/manual/wayback.man "$(root)/$(MAN)/wayback.1"
+	install -D -m 644 $(BUILD)/manual/wayback.bash "$(root)/$(BASH_COMPLETIONS)/wayback"
+	install -D -m 644 $(BUILD)/manual/wayback.zsh "$(root)/$(ZSH_COMPLETIONS)/_wayback"
+	install -D -m 644 $(BUILD)/manual/wayback.fish "$(root)/$(FISH_COMPLETIONS)/wayback.fish"
+	install -D -m 644 -t "$(root)/$(DOCUMENTS)" LICENSE $(wildcard README.md)
+	install -D -m 644 -t "$(root)/$(DOCUMENTS)/docs" docs/*.md
+	set -e; for alias in $(ALIASES); do \
+		ln -sf wayback "$(root)/bin/$$alias"; \
+		ln -sf wayback.1 "$(root)/$(MAN)/$$alias.1"; \
+		ln -sf wayback "$(root)/$(BASH_COMPLETIONS)/$$alias"; \
+		ln -sf wayback.fish "$(root)/$(FISH_COMPLETIONS)/$$alias.fish"; \
+	done
+	$(if $(is_system),$(ldconfig) || echo "Run ldconfig as root: LD_PRELOAD=libwayback.so needs it.")
+
+uninstall:
+	set -e; for name in wayback $(ALIASES); do \
+		rm -f "$(root)/bin/$$name" "$(root)/$(MAN)/$$name.1" \
+			"$(root)/$(BASH_COMPLETIONS)/$$name" "$(root)/$(FISH_COMPLETIONS)/$$name.fish"; \
+	done
+	rm -f "$(root)/lib/libwayback.so" "$(root)/$(ZSH_COMPLETIONS)/_wayback"
+	rm -rf "$(root)/$(DOCUMENTS)"
+	$(if $(is_system),-$(ldconfig))
+
+deb: all
+	@scripts/setup --check deb
+	rm -rf $(DEB_DIRECTORY)/deb
+	umask 022 && $(MAKE) -s install PREFIX=/usr DESTDIR=$(DEB_DIRECTORY)/deb
+	scripts/packaging/make-deb $(DEB_DIRECTORY)/deb $(VERSION) $(DEB_DIRECTORY)
