@@ -1,11 +1,19 @@
 VERSION := 0.1.0
-BUILD ?= build
 CFLAGS ?= -O2 -g
+
+# make DEBUG=1 turns the assertions on, and keeps its objects apart from the release's.
+ifeq ($(DEBUG),1)
+BUILD ?= build/debug
+ASSERTIONS := -UNDEBUG
+else
+BUILD ?= build
+ASSERTIONS := -DNDEBUG
+endif
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(WERROR)
 PROJECT_CPPFLAGS := -D_GNU_SOURCE -U_FORTIFY_SOURCE -DWAYBACK_VERSION='"$(VERSION)"' -Iinclude -I.
 PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec \
-	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS)
+	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS) $(ASSERTIONS)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 CORE_OBJECTS := $(call objects,shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c)
