@@ -3,7 +3,7 @@
 #define WAYBACK_CHANGE_H
 
 #include "shim/capture/save.h"
-#include "shim/log/move.h"
+#include "shim/log/relocate.h"
 
 /*
  * Runs `prepare`, which sets pending->finish if there is anything to do after the call, and may be

@@ -2,7 +2,7 @@
 #ifndef WAYBACK_LOG_H
 #define WAYBACK_LOG_H
 
-#include "shim/log/folder.h"
+#include "shim/log/live_dir.h"
 #include "shim/log/window.h"
 
 struct log {

@@ -4,7 +4,7 @@
 #include <string.h>
 #include <sys/resource.h>
 
-#include "shim/log/folder.h"
+#include "shim/log/live_dir.h"
 
 #define LAYOUT_LIFETIME (50 * NANOS_PER_MILLI)
 

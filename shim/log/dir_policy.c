@@ -1,4 +1,4 @@
-#include "shim/log/level.h"
+#include "shim/log/dir_policy.h"
 
 #include <fcntl.h>
 #include <string.h>

@@ -4,10 +4,10 @@
  *
  * These recurse, so where a tree may be deep they ask for isolation and its large stack.
  */
-#ifndef WAYBACK_MOVE_H
-#define WAYBACK_MOVE_H
+#ifndef WAYBACK_RELOCATE_H
+#define WAYBACK_RELOCATE_H
 
-#include "shim/log/folder.h"
+#include "shim/log/live_dir.h"
 
 /* An entry of an open directory. */
 struct entry {

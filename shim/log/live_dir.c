@@ -1,4 +1,4 @@
-#include "shim/log/folder.h"
+#include "shim/log/live_dir.h"
 
 #include <fcntl.h>
 #include <linux/magic.h>
@@ -8,7 +8,7 @@
 #include <sys/vfs.h>
 
 #include "shim/log/log.h"
-#include "shim/log/move.h"
+#include "shim/log/relocate.h"
 
 #define MQUEUE_MAGIC 0x19800202
 #define CONFIGFS_MAGIC 0x62656570

@@ -1,8 +1,8 @@
 /* An open directory, and the home in which this process writes its history. */
-#ifndef WAYBACK_FOLDER_H
-#define WAYBACK_FOLDER_H
+#ifndef WAYBACK_LIVE_DIR_H
+#define WAYBACK_LIVE_DIR_H
 
-#include "shim/log/level.h"
+#include "shim/log/dir_policy.h"
 
 struct folder_key {
     uint64_t device;

@@ -1,4 +1,4 @@
-#include "shim/log/merge.h"
+#include "shim/log/home.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "shim/log/folder.h"
+#include "shim/log/live_dir.h"
 
 int home_open(int parent, const char *name)
 {

@@ -1,4 +1,4 @@
-#include "shim/log/move.h"
+#include "shim/log/relocate.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "shim/log/merge.h"
+#include "shim/log/home.h"
 
 /* A live directory on the way down a tree. Its mirror is made only if something goes into it. */
 struct descent {

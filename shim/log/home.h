@@ -1,6 +1,6 @@
-/* Moves the files of one home into another. See move.h. */
-#ifndef WAYBACK_MERGE_H
-#define WAYBACK_MERGE_H
+/* Moves the files of one home into another. See relocate.h. */
+#ifndef WAYBACK_HOME_H
+#define WAYBACK_HOME_H
 
 #include "shim/log/writer.h"
 

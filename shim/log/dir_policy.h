@@ -1,6 +1,6 @@
 /* What holds for a directory because of its path: whether it is versioned, and in which store. */
-#ifndef WAYBACK_LEVEL_H
-#define WAYBACK_LEVEL_H
+#ifndef WAYBACK_DIR_POLICY_H
+#define WAYBACK_DIR_POLICY_H
 
 #include "ignore.h"
 #include "layout.h"
