@@ -101,7 +101,7 @@ int capture_allocate(struct change *change, int fd, int mode, int64_t offset, in
 int capture_clone(struct change *change, int fd, int64_t offset, int source, uint64_t length);
 
 /* Whether changes through `fd` are saved. Cheap; for hooks that must prepare before they write. */
-bool capture_watches(int fd);
+bool capture_is_versioned(int fd);
 
 /*
  * A range of `fd` (open for writing, or O_PATH) is about to become writable in ways that we can't

@@ -15,10 +15,10 @@
 
 enum {
     RUN_COMMAND_CAPACITY = 1024,
-    RUN_PLACE_CAPACITY = 512,
+    USER_DIR_CAPACITY = 512,
     RUN_NUMBERS_CAPACITY = 128,
     RUN_TEXT_CAPACITY =
-        PATH_MAX + RUN_COMMAND_CAPACITY + 3 * RUN_PLACE_CAPACITY + RUN_NUMBERS_CAPACITY,
+        PATH_MAX + RUN_COMMAND_CAPACITY + 3 * USER_DIR_CAPACITY + RUN_NUMBERS_CAPACITY,
     RUN_INDEX_ENTRY_SIZE = 16,
     JOURNAL_ENTRY_HEADER_SIZE = 28,
 };
@@ -30,14 +30,14 @@ enum run_flag {
 };
 
 /* Fixed when a run begins, so that `env -i` within it does not move its history. */
-enum run_place {
-    PLACE_HOME,
-    PLACE_STATE_HOME,
-    PLACE_CONFIG_HOME,
-    RUN_PLACES,
+enum user_dir {
+    USER_DIR_HOME,
+    USER_DIR_STATE,
+    USER_DIR_CONFIG,
+    USER_DIR_COUNT,
 };
 
-extern const char *const RUN_PLACE_VARIABLES[RUN_PLACES];
+extern const char *const USER_DIR_VARIABLES[USER_DIR_COUNT];
 
 struct run {
     uint64_t id;      /* the time at which it began */
@@ -45,14 +45,14 @@ struct run {
     pid_t leader;
     uint32_t flags;
     char command[RUN_COMMAND_CAPACITY];
-    char places[RUN_PLACES][RUN_PLACE_CAPACITY]; /* "" where the variable was not set */
+    char user_dirs[USER_DIR_COUNT][USER_DIR_CAPACITY]; /* "" where the variable was not set */
     char directory[PATH_MAX]; /* last, so that the filled parts of all these fit in one page */
 };
 
 /* Begins a run that this process leads, here and now. Quotes `argv` as a shell would need it. */
 void run_begin(struct run *run, char *const argv[]);
 void run_note_directory(struct run *run); /* the working one */
-void run_note_places(struct run *run, char *const environment[]);
+void run_note_user_dirs(struct run *run, char *const environment[]);
 
 size_t run_text_size(const struct run *run); /* at most RUN_TEXT_CAPACITY */
 void run_format(const struct run *run, char *out /* run_text_size bytes */);

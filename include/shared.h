@@ -21,16 +21,16 @@ enum {
 };
 
 /* Advisory: it is taken from a holder that is dead, stopped or very slow. */
-struct turn {
+struct shared_lock {
     _Atomic uint32_t holder;
     int64_t released;
 };
 
 /* What the last record about a file left behind. */
-struct trail {
+struct cached_seal {
     uint64_t id;
-    int64_t last;    /* the time of that record */
-    int64_t settled; /* a later ctime means another change; 0 while the call is in flight */
+    int64_t last;        /* the time of that record */
+    int64_t ctime_limit; /* a later ctime means another change; 0 while the call is in flight */
     uint64_t size;
     uint64_t run;
     bool saved_whole;       /* in that run, and since any outside change */
@@ -39,8 +39,8 @@ struct trail {
 };
 
 struct slot {
-    struct turn turn;
-    struct trail trail;
+    struct shared_lock lock;
+    struct cached_seal cached_seal;
 };
 
 struct mapper {
@@ -55,7 +55,7 @@ struct shared {
     _Atomic uint32_t layout_changes; /* directories moved, stores made, rules changed */
     _Atomic uint32_t arrivals;       /* unversioned files that were given a versioned name */
     _Atomic uint32_t mappers_used;
-    struct turn names[SHARED_NAME_LOCKS];
+    struct shared_lock names[SHARED_NAME_LOCKS];
     _Atomic uint64_t watches[SHARED_WATCHES];       /* see watch.c */
     _Atomic uint32_t appends[SHARED_APPEND_COUNTS]; /* by log id: tells who wrote to one last */
     _Alignas(64) struct slot slots[SHARED_SLOTS];
@@ -74,8 +74,8 @@ int64_t shared_stamp(struct shared *shared);
 
 struct slot *shared_slot(struct shared *shared, const struct file_info *file);
 
-void turn_take(struct turn *turn, pid_t self);
-void turn_end(struct turn *turn, pid_t self, int64_t now);
+void shared_lock_take(struct shared_lock *lock, pid_t self);
+void shared_lock_release(struct shared_lock *lock, pid_t self, int64_t now);
 
 uint64_t mapper_key(uint64_t device, uint64_t inode);
 bool mapper_add(struct shared *shared, uint64_t key, pid_t pid);

@@ -40,27 +40,27 @@ static bool look(struct history *history, struct track *track)
     const struct file_state *state = &track->live.state;
     if (!S_ISREG(state->mode))
         return true;
-    struct trail trail =
-        writers() ? shared_slot(writers(), &track->live)->trail : (struct trail){0};
-    if (trail.id != state->id)
+    struct cached_seal cached =
+        writers() ? shared_slot(writers(), &track->live)->cached_seal : (struct cached_seal){0};
+    if (cached.id != state->id)
         return state->ctime + CLOCK_TICK < history->opened_at;
-    if (trail.settled && state->ctime <= trail.settled && state->size == trail.size)
-        track->live_trail_end = trail.last;
+    if (cached.ctime_limit && state->ctime <= cached.ctime_limit && state->size == cached.size)
+        track->live_trail_end = cached.last;
     else
-        track->live_trail_is_broken = trail.settled != 0;
-    return trail.last < history->opened_at && trail.settled;
+        track->live_trail_is_broken = cached.ctime_limit != 0;
+    return cached.last < history->opened_at && cached.ctime_limit;
 }
 
-/* In the file's turn, no shim is half-way through a change to it. */
+/* Under the file's lock, no shim is half-way through a change to it. */
 void track_catch_up(struct history *history, struct track *track)
 {
-    struct turn *turn = writers() ? &shared_slot(writers(), &track->live)->turn : NULL;
-    if (turn)
-        turn_take(turn, getpid());
+    struct shared_lock *lock = writers() ? &shared_slot(writers(), &track->live)->lock : NULL;
+    if (lock)
+        shared_lock_take(lock, getpid());
     look(history, track);
     track_reload(history, track);
-    if (turn)
-        turn_end(turn, getpid(), sys_now());
+    if (lock)
+        shared_lock_release(lock, getpid(), sys_now());
     if (track->last)
         track->last->gap = GAP_UNJUDGED;
 }

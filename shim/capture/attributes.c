@@ -14,19 +14,19 @@ static int finish_attribute(struct context *context)
     if (S_ISDIR(subject->info.state.mode)) {
         /* Its mode and owner decide where its history goes. */
         if (pending->call.kind == RECORD_CHMOD || pending->call.kind == RECORD_CHOWN)
-            folder_reconsider(&context->writer, folder_key_of(&subject->info));
+            live_dir_reconsider(&context->writer, live_dir_key_of(&subject->info));
         return 0;
     }
     if (pending->result == CAPTURE_UNKNOWN)
         return 0;
     struct file_info now;
     if (!descriptor || !descriptor->needs_seal || sys_stat_fd(subject->fd, &now))
-        return subject_seal_after(context, subject, subject->record.time);
+        return seal_subject(context, subject, subject->record.time);
     /* One seal, when the descriptor is closed, will do. */
     descriptor->is_hashing &= subject->record.previous == descriptor->last;
     descriptor->last = subject->record.time;
-    descriptor->streak.log = NULL;
-    trail_settle(context, &now, descriptor->last);
+    descriptor->burst.log = NULL;
+    cached_seal_settle(context, &now, descriptor->last);
     return 0;
 }
 
@@ -38,15 +38,15 @@ static int prepare_attribute(struct context *context)
     subject->info = operand->info;
     if (!operand->path) {
         subject->fd = operand->dirfd;
-        subject_take_file_turn(context, subject);
+        locks_take_file(context, subject);
     }
     int error = operand->path ? subject_of_target(context, subject, operand,
                                                   !(pending->call.flags & AT_SYMLINK_NOFOLLOW))
                               : subject_of_descriptor(context, subject, operand->dirfd);
-    if (error || !subject->is_saved)
+    if (error || !subject->is_versioned)
         return error;
     if (operand->path)
-        subjects_take_turns(context);
+        locks_take(context);
     if (!subject->info.state.mode || (!subject->name[0] && !S_ISREG(subject->info.state.mode)))
         return 0;
     pending->finish = finish_attribute;
@@ -63,7 +63,7 @@ int capture_attribute(struct change *change, enum record_kind kind, int dirfd, c
                       int flags)
 {
     *change = (struct change){0};
-    struct operation call = {.kind = (uint8_t)kind, .flags = flags, .looked_at = sys_now()};
+    struct captured_call call = {.kind = (uint8_t)kind, .flags = flags, .looked_at = sys_now()};
     if (!operand_look_or_descriptor(&call.operands[0], dirfd, path, flags))
         return 0;
     return change_begin(change, &call, prepare_attribute);

@@ -7,7 +7,7 @@
 #include "shim/capture/save.h"
 
 enum {
-    HASHED_WHEN_PARKED = 4 << 20
+    HASHED_WHEN_LINKED = 4 << 20
 };
 
 /* Reads the data in a range, hashes it, and copies it to `blob` unless that is negative. */
@@ -60,9 +60,9 @@ static int fill(struct context *context, struct subject *subject, int fd, int bl
 static void note_blob(struct context *context, struct subject *subject, uint64_t size)
 {
     subject->record.flags |= FLAG_BLOB;
-    log_note_blob(&context->writer, subject->folder, size);
+    log_note_blob(&context->writer, subject->dir, size);
     if (context->writer.syncs)
-        folder_sync(subject->folder);
+        live_dir_sync(subject->dir);
 }
 
 int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t start,
@@ -75,10 +75,10 @@ int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t
     char name[NAME_CAPACITY];
     subject->record.number = (uint64_t)shared_stamp(context->writer.shared);
     numbered_name_format(name, BLOB_PREFIX, subject->record.number);
-    int blob = folder_create(subject->folder, name, LOG_MODE);
+    int blob = live_dir_create(subject->dir, name, LOG_MODE);
     if (blob < 0)
         return blob == -EEXIST ? ERROR_TRY_AGAIN
-                               : folder_fall_back(&context->writer, subject->folder, blob);
+                               : live_dir_fall_back(&context->writer, subject->dir, blob);
     subject->has_blob = true;
     error = fill(context, subject, fd, blob, start, end);
     sys_close(blob);
@@ -100,7 +100,7 @@ int blob_share(struct context *context, struct subject *subject, int fd)
     char name[NAME_CAPACITY];
     numbered_name_format(name, BLOB_PREFIX, number);
     struct file_info known;
-    int home = subject->folder->home;
+    int home = subject->dir->home;
     if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &known) || known.state.size != size) {
         /* It gets its lasting name only when it is whole. */
         uint64_t hash = record->hash;
@@ -108,7 +108,7 @@ int blob_share(struct context *context, struct subject *subject, int fd)
         error = blob_copy(context, subject, fd, 0, size);
         numbered_name_format(first_name, BLOB_PREFIX, record->number);
         if (error && subject->has_blob)
-            folder_delete(subject->folder, first_name);
+            live_dir_delete(subject->dir, first_name);
         struct timespec mtime = directory_mtime(home);
         if (error || record->hash != hash || SYS(renameat, home, first_name, home, name))
             return error;
@@ -119,7 +119,7 @@ int blob_share(struct context *context, struct subject *subject, int fd)
     return 0;
 }
 
-bool blob_park(struct context *context, struct subject *subject, int fd, int *error)
+bool blob_plan_link(struct context *context, struct subject *subject, int fd, int *error)
 {
     struct record *record = &subject->record;
     uid_t user = context->writer.user;
@@ -128,26 +128,26 @@ bool blob_park(struct context *context, struct subject *subject, int fd, int *er
         (user != 0 && user != record->before.uid) || !sys_is_unopened(fd, F_RDLCK) ||
         (*error = subject_open_log(context, subject, &log)))
         return false;
-    bool is_hashed = record->before.size <= HASHED_WHEN_PARKED;
+    bool is_hashed = record->before.size <= HASHED_WHEN_LINKED;
     if (is_hashed && (*error = pass_over(context, fd, 0, record->before.size, -1, &record->hash)))
         return false;
     if (context->writer.syncs)
         SYS(fsync, fd);
     record->number = (uint64_t)shared_stamp(context->writer.shared);
     record->flags |= FLAG_BLOB | FLAG_PARKED | (is_hashed ? FLAG_HASHED : 0);
-    return subject->awaits_parking = true;
+    return subject->awaits_blob_link = true;
 }
 
 /* The record has promised a blob with the file's own mtime. */
-static int copy_as_parked(struct context *context, struct subject *subject, const char *name)
+static int copy_instead_of_link(struct context *context, struct subject *subject, const char *name)
 {
-    int fd = reader_open(context, subject, true);
-    int blob = fd < 0 ? fd : folder_create(subject->folder, name, LOG_MODE);
+    int fd = preimage_open(context, subject, true);
+    int blob = fd < 0 ? fd : live_dir_create(subject->dir, name, LOG_MODE);
     int error = blob < 0 ? blob : fill(context, subject, fd, blob, 0, subject->record.before.size);
     if (!error)
         error = sys_copy_times(fd, blob);
     sys_close(blob);
-    reader_close(subject, fd);
+    preimage_close(subject, fd);
     return error;
 }
 
@@ -156,10 +156,9 @@ int blob_link(struct context *context, struct subject *subject)
     char name[NAME_CAPACITY];
     numbered_name_format(name, BLOB_PREFIX, subject->record.number);
     subject->has_blob = true;
-    int error =
-        (int)SYS(linkat, subject->folder->fd, subject->name, subject->folder->home, name, 0);
-    if (error && (error = copy_as_parked(context, subject, name)))
-        return folder_fall_back(&context->writer, subject->folder, error);
+    int error = (int)SYS(linkat, subject->dir->fd, subject->name, subject->dir->home, name, 0);
+    if (error && (error = copy_instead_of_link(context, subject, name)))
+        return live_dir_fall_back(&context->writer, subject->dir, error);
     note_blob(context, subject, subject->info.allocated);
     return 0;
 }
@@ -167,11 +166,11 @@ int blob_link(struct context *context, struct subject *subject)
 void blob_take_over(struct context *context, struct subject *subject)
 {
     if (!subject->has_blob || !(subject->record.flags & FLAG_PARKED) ||
-        folder_home(&context->writer, subject->folder) < 0)
+        live_dir_home(&context->writer, subject->dir) < 0)
         return;
     char name[NAME_CAPACITY];
     struct file_info blob;
-    int home = subject->folder->home;
+    int home = subject->dir->home;
     numbered_name_format(name, BLOB_PREFIX, subject->record.number);
     if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &blob) || blob.state.nlink != 1 ||
         !S_ISREG(blob.state.mode))

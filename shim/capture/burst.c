@@ -33,16 +33,16 @@ uint64_t write_offset(const struct descriptor *descriptor, const struct write_re
                                                          : request->offset);
 }
 
-static bool follows_closely(const struct streak *streak, int64_t now)
+static bool follows_closely(const struct burst *burst, int64_t now)
 {
-    return (uint64_t)(now - streak->ended) <= LONGEST_PAUSE;
+    return (uint64_t)(now - burst->ended) <= LONGEST_PAUSE;
 }
 
 bool burst_knows_file(const struct descriptor *descriptor, int64_t now)
 {
-    const struct trail *trail = &descriptor->slot->trail;
-    return descriptor->seen_after == descriptor->last && trail->last == descriptor->last &&
-           trail->settled && follows_closely(&descriptor->streak, now);
+    const struct cached_seal *cached = &descriptor->slot->cached_seal;
+    return descriptor->seen_after == descriptor->last && cached->last == descriptor->last &&
+           cached->ctime_limit && follows_closely(&descriptor->burst, now);
 }
 
 static uint64_t overwritten_end(const struct write_request *request, uint64_t offset, uint64_t size)
@@ -53,15 +53,15 @@ static uint64_t overwritten_end(const struct write_request *request, uint64_t of
 }
 
 /* Within a burst, the kernel is asked about each page only once. */
-static bool buffer_is_readable(struct context *context, const struct streak *streak,
+static bool buffer_is_readable(struct context *context, const struct burst *burst,
                                const void *bytes, size_t length)
 {
     struct readable_pages *known = &context->readable;
     if (!context->pending.is_step)
         return memory_is_readable(bytes, length);
-    if (known->burst != streak->head_time) {
+    if (known->burst != burst->head_time) {
         memset(known->ends, 0, sizeof known->ends);
-        known->burst = streak->head_time;
+        known->burst = burst->head_time;
     }
     uintptr_t first = (uintptr_t)bytes / PAGE_BYTES;
     uintptr_t end = first + page_ceiling((uintptr_t)bytes % PAGE_BYTES + length) / PAGE_BYTES;
@@ -92,7 +92,7 @@ int save_overwritten(struct context *context, struct subject *subject, uint64_t 
     pending->is_diff =
         request->bytes && length >= SMALLEST_DIFF && length <= DIFF_LIMIT &&
         !(subject->record.flags & FLAG_MAPPED) &&
-        buffer_is_readable(context, &subject->descriptor->streak, request->bytes, length);
+        buffer_is_readable(context, &subject->descriptor->burst, request->bytes, length);
     return pending->is_diff ? save_difference(context, subject, offset, end, request->bytes)
                             : save_range(context, subject, offset, end);
 }
@@ -115,10 +115,10 @@ static void recheck(struct context *context, struct subject *subject, uint64_t w
     record->previous = record->time;
     record->flags = 0;
     if (subject_record(context, subject, shared_stamp(context->writer.shared)) == 0) {
-        trail_settle(context, &now, record->time);
+        cached_seal_settle(context, &now, record->time);
         subject->descriptor->last = record->time;
     }
-    subject->descriptor->streak.log = NULL;
+    subject->descriptor->burst.log = NULL;
 }
 
 static void note_written(struct context *context, struct subject *subject, int64_t now)
@@ -132,25 +132,25 @@ static void note_written(struct context *context, struct subject *subject, int64
                               record->offset + written <= SMALL_FILE_LIMIT;
     if (descriptor->is_hashing)
         hash_stream_add(&descriptor->hash, request->bytes, written);
-    descriptor->streak.ended = now;
+    descriptor->burst.ended = now;
     if (written != request->length)
-        descriptor->streak.log = NULL;
+        descriptor->burst.log = NULL;
     recheck(context, subject, written);
 }
 
 void burst_note_write(struct context *context, struct subject *subject)
 {
     struct writer *writer = &context->writer;
-    struct streak *streak = &subject->descriptor->streak;
+    struct burst *burst = &subject->descriptor->burst;
     int64_t now = sys_now();
-    streak->length = (uint64_t)(now - streak->ended) <= LOG_FRESH ? streak->length + 1 : 1;
-    struct folder *folder = folder_cached(writer, folder_key_of(&subject->parent));
-    if (streak->length >= WRITES_BEFORE_BURST && folder && subject->in_own_log &&
+    burst->length = (uint64_t)(now - burst->ended) <= LOG_FRESH ? burst->length + 1 : 1;
+    struct live_dir *dir = live_dir_cached(writer, live_dir_key_of(&subject->parent));
+    if (burst->length >= WRITES_BEFORE_BURST && dir && subject->in_own_log &&
         !writer->shared_is_private && !(subject->record.flags & FLAG_MAPPED)) {
-        streak->log = log_cached(folder, subject->name);
-        streak->logs_closed = writer->logs_closed;
-        streak->head_time = subject->record.time;
-        streak->steps = 0;
+        burst->log = log_cached(dir, subject->name);
+        burst->logs_closed = writer->logs_closed;
+        burst->head_time = subject->record.time;
+        burst->steps = 0;
     }
     note_written(context, subject, now);
 }
@@ -158,9 +158,9 @@ void burst_note_write(struct context *context, struct subject *subject)
 static bool may_step(const struct context *context, const struct descriptor *descriptor,
                      int64_t now)
 {
-    const struct streak *streak = &descriptor->streak;
-    return streak->log && streak->logs_closed == context->writer.logs_closed &&
-           follows_closely(streak, now) && (uint64_t)(now - streak->head_time) <= LONGEST_BURST &&
+    const struct burst *burst = &descriptor->burst;
+    return burst->log && burst->logs_closed == context->writer.logs_closed &&
+           follows_closely(burst, now) && (uint64_t)(now - burst->head_time) <= LONGEST_BURST &&
            context->writer.layout_seen == context->writer.shared->layout_changes;
 }
 
@@ -168,13 +168,13 @@ static bool may_step(const struct context *context, const struct descriptor *des
 static struct subject *subject_for_step(struct context *context, struct descriptor *descriptor)
 {
     struct subject *subject = &context->pending.subjects[0];
-    const struct log *log = descriptor->streak.log;
+    const struct log *log = descriptor->burst.log;
     subject_clear(context, 0);
     subject->fd = descriptor->fd;
     subject->descriptor = descriptor;
     subject->slot = descriptor->slot;
     subject->parent = descriptor->parent;
-    subject->folder = log->folder;
+    subject->dir = log->dir;
     subject->in_own_log = true;
     subject->info = descriptor->file;
     text_copy(subject->name, NAME_CAPACITY, log->name);
@@ -186,17 +186,17 @@ static struct subject *subject_for_step(struct context *context, struct descript
 static bool record_step(struct context *context, struct descriptor *descriptor,
                         const struct write_request *request)
 {
-    struct trail *trail = &descriptor->slot->trail;
-    if (trail->id != descriptor->file.state.id || trail->last != descriptor->last ||
-        !trail->settled)
+    struct cached_seal *cached = &descriptor->slot->cached_seal;
+    if (cached->id != descriptor->file.state.id || cached->last != descriptor->last ||
+        !cached->ctime_limit)
         return false;
-    struct step step = {.head_time = descriptor->streak.head_time,
-                        .index = descriptor->streak.steps++,
-                        .offset = write_offset(descriptor, request, trail->size),
+    struct step step = {.head_time = descriptor->burst.head_time,
+                        .index = descriptor->burst.steps++,
+                        .offset = write_offset(descriptor, request, cached->size),
                         .length = request->length,
-                        .old_size = trail->size};
+                        .old_size = cached->size};
     bool has_reader =
-        descriptor->reader >= 0 || (descriptor->flags & (O_ACCMODE | O_DIRECT)) == O_RDWR;
+        descriptor->preimage_fd >= 0 || (descriptor->flags & (O_ACCMODE | O_DIRECT)) == O_RDWR;
     if (step.length > DIFF_LIMIT || step.offset > INT64_MAX - DIFF_LIMIT ||
         (step.offset < step.old_size && !has_reader))
         return false;
@@ -204,14 +204,14 @@ static bool record_step(struct context *context, struct descriptor *descriptor,
     if (save_overwritten(context, subject, step.offset, step.old_size))
         return false;
     step.time = shared_stamp(context->writer.shared);
-    if (log_append_step(&context->writer, descriptor->streak.log, &step, subject->room->payload,
+    if (log_append_step(&context->writer, descriptor->burst.log, &step, subject->buffers->payload,
                         subject->payload_length))
         return false;
-    subject->record.time = trail->last = descriptor->last = step.time;
+    subject->record.time = cached->last = descriptor->last = step.time;
     subject->record.offset = step.offset;
     subject->record.length = step.length;
     subject->record.before.size = step.old_size;
-    trail->settled = 0;
+    cached->ctime_limit = 0;
     descriptor->needs_seal = true;
     return true;
 }
@@ -220,16 +220,16 @@ bool burst_continue(struct context *context, int fd, const struct write_request 
 {
     struct pending *pending = &context->pending;
     struct descriptor *descriptor = descriptor_find(context, fd);
-    if (!descriptor || !descriptor->streak.log || !may_step(context, descriptor, sys_now()))
+    if (!descriptor || !descriptor->burst.log || !may_step(context, descriptor, sys_now()))
         return false;
-    turn_take(&descriptor->slot->turn, context->writer.pid);
-    pending->turns[0] = &descriptor->slot->turn;
-    pending->turn_count = 1;
+    shared_lock_take(&descriptor->slot->lock, context->writer.pid);
+    pending->locks[0] = &descriptor->slot->lock;
+    pending->lock_count = 1;
     pending->is_step = true;
     if (record_step(context, descriptor, request))
         return true;
-    descriptor->streak.log = NULL;
-    turns_end(context);
+    descriptor->burst.log = NULL;
+    locks_release(context);
     return false;
 }
 
@@ -237,11 +237,11 @@ void burst_finish_step(struct context *context)
 {
     struct pending *pending = &context->pending;
     struct subject *subject = &pending->subjects[0];
-    struct trail *trail = &subject->slot->trail;
+    struct cached_seal *cached = &subject->slot->cached_seal;
     int64_t now = sys_now();
     uint64_t end = subject->record.offset + (pending->result > 0 ? (uint64_t)pending->result : 0);
-    if (pending->result > 0 && end > trail->size)
-        trail->size = end;
-    trail->settled = pending->result == CAPTURE_UNKNOWN ? 0 : now;
+    if (pending->result > 0 && end > cached->size)
+        cached->size = end;
+    cached->ctime_limit = pending->result == CAPTURE_UNKNOWN ? 0 : now;
     note_written(context, subject, now);
 }

@@ -21,7 +21,7 @@ static int abandon(struct context *context)
     for (size_t i = 0; i < 2; i++)
         if (pending->subjects[i].is_recorded || pending->subjects[i].has_blob)
             removal_finish(context, &pending->subjects[i], false);
-    turns_end(context);
+    locks_release(context);
     pending->call.looked_at = 0; /* so that the next attempt looks again */
     pending->finish = NULL;
     return 0;
@@ -44,14 +44,14 @@ int change_attempt(struct context *context, stage *work)
     return context_run(context, attempt, abandon);
 }
 
-int change_attempt_alone(const struct operation *call, stage *work)
+int change_attempt_alone(const struct captured_call *call, stage *work)
 {
     struct context *context = context_enter();
     if (!context)
         return -EBUSY;
     context->pending.call = *call;
     int error = change_attempt(context, work);
-    turns_end(context);
+    locks_release(context);
     if (context_seals_at_once(context))
         context_close_files(context);
     context_leave(context);
@@ -60,9 +60,9 @@ int change_attempt_alone(const struct operation *call, stage *work)
 
 static void leave(struct context *context)
 {
-    turns_end(context);
+    locks_release(context);
     if (context_seals_at_once(context)) {
-        descriptors_seal_all(context);
+        seal_all_descriptors(context);
         context_close_files(context);
     }
     context_leave(context);
@@ -76,12 +76,12 @@ int change_prepare(struct change *change, struct context *context, stage *prepar
         return 0;
     }
     if (error)
-        error = error == ERROR_IN_THE_PAST ? -EROFS : report_unsaved(context, error);
+        error = error == ERROR_IN_THE_PAST ? -EROFS : refusal_report(context, error);
     leave(context);
     return error;
 }
 
-int change_begin(struct change *change, const struct operation *call, stage *prepare)
+int change_begin(struct change *change, const struct captured_call *call, stage *prepare)
 {
     struct context *context = context_enter();
     if (!context)
@@ -97,14 +97,14 @@ void capture_detach(struct change *change)
     struct context *context = context_of(change->pending);
     struct subject *subject = &change->pending->subjects[0];
     if (subject->descriptor && !change->opens) {
-        subject->descriptor->streak.log = NULL;
+        subject->descriptor->burst.log = NULL;
         subject->descriptor->is_hashing = false;
         change->detached_fd = subject->fd + 1;
     }
     if (change->opens && subject->is_recorded && subject->slot)
-        subject->slot->trail.awaits_write = true;
+        subject->slot->cached_seal.awaits_write = true;
     change->pending = NULL;
-    turns_end(context);
+    locks_release(context);
     context_leave(context);
 }
 

@@ -9,13 +9,13 @@
  * Runs `prepare`, which sets pending->finish if there is anything to do after the call, and may be
  * started over. Returns what the capture functions return.
  */
-int change_begin(struct change *change, const struct operation *call, stage *prepare);
+int change_begin(struct change *change, const struct captured_call *call, stage *prepare);
 /* The same from inside, with pending->call set. It leaves, unless the change is still open. */
 int change_prepare(struct change *change, struct context *context, stage *prepare);
 /* For work that needs no call, and whose failure is no one's loss. */
 int change_attempt(struct context *context, stage *work);
 /* The same from outside. -EBUSY if there is no way in. */
-int change_attempt_alone(const struct operation *call, stage *work);
+int change_attempt_alone(const struct captured_call *call, stage *work);
 
 /* Whether a result says that the call failed. Of CAPTURE_UNKNOWN that is not known. */
 static inline bool call_failed(long result)
@@ -24,7 +24,7 @@ static inline bool call_failed(long result)
 }
 
 /* report.c: tells stderr. Returns `error`, or 0 if the user wants the change made anyway. */
-int report_unsaved(struct context *context, int error);
+int refusal_report(struct context *context, int error);
 
 /* content.c */
 enum {
@@ -35,10 +35,10 @@ enum {
 int content_record(struct context *context, struct subject *subject, uint8_t kind, uint64_t offset,
                    uint64_t length);
 void content_settle(struct context *context, struct subject *subject);
-/* Makes the call's descriptor the first subject, in its turn. It may not be `is_saved`. */
+/* Makes the call's descriptor the first subject, in its lock. It may not be `is_saved`. */
 int content_subject(struct context *context);
 /* Whether a change through `fd` can pass without entering. Sets `looked_at` and `info`. */
-bool content_is_plainly_ignored(int fd, struct operation *call);
+bool content_is_plainly_ignored(int fd, struct captured_call *call);
 void content_finish_detached(int fd);
 
 /* burst.c */
@@ -55,7 +55,7 @@ int save_overwritten(struct context *context, struct subject *subject, uint64_t 
                      uint64_t size);
 
 /* host.c */
-void descriptors_seal_all(struct context *context);
+void seal_all_descriptors(struct context *context);
 void descriptor_appeared(int fd);
 void make_way_for(struct context *context, int fd);
 
@@ -64,7 +64,7 @@ void note_names_changed(struct context *context, struct subject *subject);
 
 static inline struct entry entry_of(const struct subject *subject)
 {
-    return (struct entry){subject->folder, subject->name};
+    return (struct entry){subject->dir, subject->name};
 }
 
 /* removal.c */
@@ -76,7 +76,7 @@ struct removal {
     bool takes_contents; /* the entry lives on elsewhere, with all that is in it */
     bool is_doomed;
     bool has_history;
-    struct remains remains;
+    struct dir_contents contents;
 };
 
 int removal_save(struct context *context, struct subject *subject, struct removal *removal);

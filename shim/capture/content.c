@@ -9,7 +9,7 @@
 #include "shim/capture/change.h"
 #include "shim/sys/pages.h"
 
-bool content_is_plainly_ignored(int fd, struct operation *call)
+bool content_is_plainly_ignored(int fd, struct captured_call *call)
 {
     if (fd < 0 || !capture_settings.run || descriptor_is_marked_ignored(fd))
         return true;
@@ -33,14 +33,14 @@ static int ignore_descriptor(struct context *context, struct subject *subject)
     if (known)
         descriptor_forget(context, known);
     subject->descriptor = NULL;
-    subject->is_saved = false;
+    subject->is_versioned = false;
     descriptor_mark_ignored(subject->fd);
     return 0;
 }
 
 int content_subject(struct context *context)
 {
-    struct operation *call = &context->pending.call;
+    struct captured_call *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     subject->fd = call->operands[0].dirfd;
     subject->info = call->operands[0].info;
@@ -50,10 +50,10 @@ int content_subject(struct context *context)
     }
     if (!S_ISREG(subject->info.state.mode) || !subject->info.state.nlink)
         return ignore_descriptor(context, subject);
-    subject_take_file_turn(context, subject);
+    locks_take_file(context, subject);
     struct descriptor *descriptor = descriptor_for(context, subject->fd, &subject->info);
     int error = descriptor ? subject_of_descriptor(context, subject, subject->fd) : -ENOMEM;
-    if (error || !subject->is_saved)
+    if (error || !subject->is_versioned)
         return error ? error : ignore_descriptor(context, subject);
     if (descriptor->flags < 0)
         descriptor->flags = (int)SYS(fcntl, subject->fd, F_GETFL);
@@ -63,9 +63,9 @@ int content_subject(struct context *context)
 /* A small file is saved whole once in each run, so that what stood before depends on nothing. */
 static bool is_due_whole(const struct context *context, const struct subject *subject)
 {
-    const struct trail *trail = &subject->slot->trail;
+    const struct cached_seal *cached = &subject->slot->cached_seal;
     return subject->info.state.size <= SMALL_FILE_LIMIT &&
-           !(trail->saved_whole && trail->run == context->writer.run->id);
+           !(cached->saved_whole && cached->run == context->writer.run->id);
 }
 
 static int save_for(struct context *context, struct subject *subject, uint64_t start, uint64_t end)
@@ -89,7 +89,7 @@ int content_record(struct context *context, struct subject *subject, uint8_t kin
                    uint64_t length)
 {
     struct record *record = &subject->record;
-    struct trail *trail = &subject->slot->trail;
+    struct cached_seal *cached = &subject->slot->cached_seal;
     struct descriptor *descriptor = subject->descriptor;
     subject_describe(context, subject, kind);
     record->offset = offset;
@@ -98,23 +98,23 @@ int content_record(struct context *context, struct subject *subject, uint8_t kin
     uint64_t end;
     record_saved_range(record, &start, &end);
     if (start < end || (record->before.size && is_due_whole(context, subject)))
-        trail->catalog_writes = CATALOG_WRITES;
-    subject->in_own_log = subject->name[0] && trail->catalog_writes >= CATALOG_WRITES;
+        cached->catalog_writes = CATALOG_WRITES;
+    subject->in_own_log = subject->name[0] && cached->catalog_writes >= CATALOG_WRITES;
     int error = save_for(context, subject, start, end);
     if (error)
         return error;
-    if (!descriptor || descriptor_begins_save(descriptor, trail))
+    if (!descriptor || descriptor_begins_save(descriptor, cached))
         record->flags |= FLAG_BEGINS_SAVE;
     /* Making a log can take long, and the record's time should be close to the call's. */
     struct log *log;
     if ((error = subject_open_log(context, subject, &log)))
         return error;
     if (descriptor && record->previous != descriptor->last)
-        descriptor->streak.length = 0;
+        descriptor->burst.length = 0;
     if ((error = subject_record(context, subject, shared_stamp(context->writer.shared))))
         return error;
-    trail->catalog_writes =
-        (uint8_t)(trail->catalog_writes + (trail->catalog_writes < CATALOG_WRITES));
+    cached->catalog_writes =
+        (uint8_t)(cached->catalog_writes + (cached->catalog_writes < CATALOG_WRITES));
     if (descriptor) {
         descriptor->is_hashing &= kind == RECORD_WRITE && record->previous == descriptor->last;
         descriptor->last = record->time;
@@ -125,10 +125,10 @@ int content_record(struct context *context, struct subject *subject, uint8_t kin
 
 void content_settle(struct context *context, struct subject *subject)
 {
-    struct trail *trail = &subject->slot->trail;
-    if ((subject->record.flags & FLAG_WHOLE) && trail->id == subject->record.before.id) {
-        trail->saved_whole = true;
-        trail->run = context->writer.run->id;
+    struct cached_seal *cached = &subject->slot->cached_seal;
+    if ((subject->record.flags & FLAG_WHOLE) && cached->id == subject->record.before.id) {
+        cached->saved_whole = true;
+        cached->run = context->writer.run->id;
     }
     if (name_steers_layout(subject->name))
         writer_announce_layout(&context->writer, false);
@@ -152,18 +152,18 @@ static int finish_content(struct context *context)
     struct subject *subject = &pending->subjects[0];
     struct descriptor *descriptor = subject->descriptor;
     struct file_info now;
-    descriptor->streak.log = NULL;
+    descriptor->burst.log = NULL;
     content_settle(context, subject);
     if (pending->result == CAPTURE_UNKNOWN || sys_stat_fd(subject->fd, &now)) {
         descriptor->is_hashing = false;
         return 0;
     }
     if (had_no_effect(pending, &now)) {
-        subject->slot->trail.saved_whole &= !subject->has_blob;
+        subject->slot->cached_seal.saved_whole &= !subject->has_blob;
         descriptor->owes_save |= (subject->record.flags & FLAG_BEGINS_SAVE) != 0;
         return subject_cancel(context, subject);
     }
-    trail_settle(context, &now, subject->record.time);
+    cached_seal_settle(context, &now, subject->record.time);
     descriptor->file = now;
     descriptor->seen_after = subject->record.time;
     if (pending->call.kind == RECORD_WRITE)
@@ -178,14 +178,14 @@ void content_finish_detached(int fd)
         return;
     struct descriptor *descriptor = descriptor_find(context, fd);
     struct file_info now;
-    if (descriptor && descriptor->slot->trail.last == descriptor->last &&
+    if (descriptor && descriptor->slot->cached_seal.last == descriptor->last &&
         sys_stat_fd(fd, &now) == 0 && now.state.id == descriptor->file.state.id)
-        trail_settle(context, &now, descriptor->last);
+        cached_seal_settle(context, &now, descriptor->last);
     context_leave(context);
 }
 
 /* The range that the call writes to, or takes away. False if `offset` is an errno. */
-static bool range_of_call(const struct operation *call, const struct subject *subject,
+static bool range_of_call(const struct captured_call *call, const struct subject *subject,
                           uint64_t *offset, uint64_t *length)
 {
     uint64_t size = subject->info.state.size;
@@ -223,7 +223,7 @@ static int prepare_content(struct context *context)
     if (pending->call.source >= 0 && known && known->file.device == context->clone_less_device)
         return 0;
     int error = content_subject(context);
-    if (error || !subject->is_saved)
+    if (error || !subject->is_versioned)
         return error;
     int flags = subject->descriptor->flags;
     if ((flags & O_ACCMODE) == O_RDONLY || (flags & O_PATH) ||
@@ -256,7 +256,7 @@ int capture_write(struct change *change, int fd, const struct write_request *req
     *change = (struct change){0};
     if (fd < 0 || descriptor_is_marked_ignored(fd))
         return 0;
-    struct operation call = {.kind = RECORD_WRITE, .request = *request, .source = -1};
+    struct captured_call call = {.kind = RECORD_WRITE, .request = *request, .source = -1};
     if (content_is_plainly_ignored(fd, &call) || (request->vector && !flatten(&call.request)) ||
         call.request.length == 0 || request->offset < WRITE_AT_CURSOR)
         return 0;
@@ -270,7 +270,7 @@ int capture_write(struct change *change, int fd, const struct write_request *req
     return 0;
 }
 
-static int begin_on_descriptor(struct change *change, int fd, struct operation *call)
+static int begin_on_descriptor(struct change *change, int fd, struct captured_call *call)
 {
     *change = (struct change){0};
     if (call->request.offset < 0 || content_is_plainly_ignored(fd, call))
@@ -280,13 +280,13 @@ static int begin_on_descriptor(struct change *change, int fd, struct operation *
 
 int capture_truncate(struct change *change, int fd, int64_t length)
 {
-    struct operation call = {.kind = RECORD_TRUNCATE, .request.offset = length, .source = -1};
+    struct captured_call call = {.kind = RECORD_TRUNCATE, .request.offset = length, .source = -1};
     return begin_on_descriptor(change, fd, &call);
 }
 
 int capture_allocate(struct change *change, int fd, int mode, int64_t offset, int64_t length)
 {
-    struct operation call = {.kind = RECORD_ALLOCATE, .flags = mode, .source = -1};
+    struct captured_call call = {.kind = RECORD_ALLOCATE, .flags = mode, .source = -1};
     call.request.offset = length > 0 ? offset : -1;
     call.request.length = (uint64_t)length;
     return begin_on_descriptor(change, fd, &call);
@@ -294,15 +294,15 @@ int capture_allocate(struct change *change, int fd, int mode, int64_t offset, in
 
 int capture_clone(struct change *change, int fd, int64_t offset, int source, uint64_t length)
 {
-    struct operation call = {.kind = RECORD_WRITE, .source = source};
+    struct captured_call call = {.kind = RECORD_WRITE, .source = source};
     call.request.offset = source < 0 ? -1 : offset;
     call.request.length = length ? length : INT64_MAX;
     return begin_on_descriptor(change, fd, &call);
 }
 
-bool capture_watches(int fd)
+bool capture_is_versioned(int fd)
 {
-    struct operation call = {0};
+    struct captured_call call = {0};
     if (content_is_plainly_ignored(fd, &call))
         return false;
     struct context *context = context_enter();
@@ -312,8 +312,8 @@ bool capture_watches(int fd)
     if (!is_watched) {
         context->pending.call = call;
         is_watched =
-            change_attempt(context, content_subject) || context->pending.subjects[0].is_saved;
-        turns_end(context);
+            change_attempt(context, content_subject) || context->pending.subjects[0].is_versioned;
+        locks_release(context);
     }
     context_leave(context);
     return is_watched;

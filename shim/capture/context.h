@@ -14,7 +14,7 @@ struct context;
 typedef int stage(struct context *context);
 
 /* The large parts of a subject, kept apart so that a small change touches few pages. */
-struct subject_room {
+struct subject_buffers {
     char parent[PATH_CAPACITY];
     char peer[PATH_CAPACITY];
     uint8_t payload[INLINE_PAYLOAD_LIMIT];
@@ -23,21 +23,21 @@ struct subject_room {
 /* One name that a call concerns. */
 struct subject {
     bool is_located;
-    bool is_saved; /* it is versioned */
+    bool is_versioned;
     bool is_recorded;
     bool in_own_log;
     bool has_blob;
-    bool awaits_parking;
-    int parent_dirfd; /* with room->parent, the way to the folder */
+    bool awaits_blob_link;
+    int parent_dirfd; /* with room->parent, the way to the dir */
     struct file_info parent;
-    struct folder *folder; /* for one stage: see subject_folder */
+    struct live_dir *dir; /* for one stage: see subject_open_dir */
     struct file_info info;
     int fd;                        /* the host's, or -1 */
     struct descriptor *descriptor; /* what we know of that, or NULL */
     struct slot *slot;
     struct record record;
     size_t payload_length;
-    struct subject_room *room;
+    struct subject_buffers *buffers;
     char name[NAME_CAPACITY];
 };
 
@@ -49,7 +49,7 @@ struct operand {
 };
 
 /* A call, as far as saving for it goes. */
-struct operation {
+struct captured_call {
     uint8_t kind; /* of the record */
     int flags;
     mode_t type;
@@ -62,7 +62,7 @@ struct operation {
 };
 
 enum {
-    MOST_TURNS = 4,
+    MOST_LOCKS = 4,
     DESCRIPTOR_BUCKETS = 1024,
     READABLE_PAGES = 64,
 };
@@ -75,10 +75,10 @@ struct readable_pages {
 
 /* The change that is under way. */
 struct pending {
-    struct operation call;
+    struct captured_call call;
     struct subject subjects[2];
-    struct turn *turns[MOST_TURNS];
-    size_t turn_count;
+    struct shared_lock *locks[MOST_LOCKS];
+    size_t lock_count;
     stage *prepare;
     stage *finish; /* NULL if the call concerns nothing that we watch */
     long result;
@@ -105,7 +105,7 @@ struct context {
     struct pending pending;
     struct writer writer;
     uint8_t old_bytes[SMALL_FILE_LIMIT];
-    struct subject_room rooms[2];
+    struct subject_buffers buffers[2];
 };
 
 extern struct capture_setup capture_settings;

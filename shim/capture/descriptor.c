@@ -27,7 +27,7 @@ struct descriptor *descriptor_for(struct context *context, int fd, const struct 
         .flags = -1,
         .file = *file,
         .slot = shared_slot(context->writer.shared, file),
-        .reader = -1,
+        .preimage_fd = -1,
     };
     HASH_ADD_INT(context->descriptors, fd, descriptor);
     if (!TABLE_HOLDS(descriptor->hh))
@@ -36,33 +36,33 @@ struct descriptor *descriptor_for(struct context *context, int fd, const struct 
     return descriptor;
 }
 
-void descriptor_close_reader(struct context *context, struct descriptor *descriptor)
+void descriptor_close_preimage(struct context *context, struct descriptor *descriptor)
 {
-    writer_close(&context->writer, descriptor->reader);
-    descriptor->reader = -1;
+    writer_close(&context->writer, descriptor->preimage_fd);
+    descriptor->preimage_fd = -1;
 }
 
 void descriptor_forget(struct context *context, struct descriptor *descriptor)
 {
     struct heap *heap = &context->writer.heap;
-    descriptor_close_reader(context, descriptor);
+    descriptor_close_preimage(context, descriptor);
     context->tracked[descriptor->fd % DESCRIPTOR_BUCKETS]--;
     HASH_DELETE(hh, context->descriptors, descriptor);
     heap_give(heap, descriptor->path);
     heap_give(heap, descriptor);
 }
 
-void descriptor_remember_place(struct context *context, struct descriptor *descriptor,
-                               const struct subject *subject)
+void descriptor_remember_path(struct context *context, struct descriptor *descriptor,
+                              const struct subject *subject)
 {
-    const struct level *level = subject->folder->level;
+    const struct dir_policy *policy = subject->dir->policy;
     size_t name_size = strlen(subject->name) + 1;
     heap_give(&context->writer.heap, descriptor->path);
-    descriptor->path = heap_take(&context->writer.heap, level->length + 1 + name_size);
+    descriptor->path = heap_take(&context->writer.heap, policy->length + 1 + name_size);
     descriptor->parent = subject->parent;
     if (!descriptor->path)
         return;
-    char *slash = mempcpy(descriptor->path, level->path, level->length);
+    char *slash = mempcpy(descriptor->path, policy->path, policy->length);
     *slash = '/';
     memcpy(slash + 1, subject->name, name_size);
 }
@@ -70,7 +70,7 @@ void descriptor_remember_place(struct context *context, struct descriptor *descr
 void descriptors_close_files(struct context *context)
 {
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
-        descriptor_close_reader(context, each);
+        descriptor_close_preimage(context, each);
 }
 
 static bool tag(int fd)
@@ -78,10 +78,10 @@ static bool tag(int fd)
     return SYS(fcntl, fd, F_GETSIG) == 0 && SYS(fcntl, fd, F_SETSIG, SIGIO) == 0;
 }
 
-bool descriptor_begins_save(struct descriptor *descriptor, struct trail *trail)
+bool descriptor_begins_save(struct descriptor *descriptor, struct cached_seal *cached)
 {
-    bool is_awaited = trail->awaits_write;
-    trail->awaits_write = false;
+    bool is_awaited = cached->awaits_write;
+    cached->awaits_write = false;
     bool is_owed = descriptor->owes_save;
     descriptor->owes_save = false;
     if (descriptor->began_save)

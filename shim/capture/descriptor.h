@@ -5,7 +5,7 @@
 #include "shim/capture/context.h"
 
 /* Writes that follow each other so closely that nothing need be looked at again. */
-struct streak {
+struct burst {
     struct log *log; /* NULL unless steps may follow */
     uint32_t logs_closed;
     int64_t head_time;
@@ -22,7 +22,7 @@ struct descriptor {
     struct file_info parent;
     char *path;
     struct slot *slot;
-    int reader;      /* our own descriptor for the file, or -1 */
+    int preimage_fd; /* our own descriptor for the file, or -1 */
     int64_t last;    /* the time of our last record */
     bool is_private; /* opened here, and neither duplicated nor inherited since */
     bool began_save;
@@ -31,7 +31,7 @@ struct descriptor {
     bool needs_seal;
     bool is_hashing; /* `hash` is that of the whole content */
     struct hash_stream hash;
-    struct streak streak;
+    struct burst burst;
     UT_hash_handle hh;
 };
 
@@ -39,16 +39,16 @@ struct descriptor *descriptor_find(struct context *context, int fd);
 /* Replaces an entry that is about another file. NULL without memory. */
 struct descriptor *descriptor_for(struct context *context, int fd, const struct file_info *file);
 void descriptor_forget(struct context *context, struct descriptor *descriptor);
-void descriptor_remember_place(struct context *context, struct descriptor *descriptor,
-                               const struct subject *subject);
-void descriptor_close_reader(struct context *context, struct descriptor *descriptor);
+void descriptor_remember_path(struct context *context, struct descriptor *descriptor,
+                              const struct subject *subject);
+void descriptor_close_preimage(struct context *context, struct descriptor *descriptor);
 void descriptors_close_files(struct context *context);
 
 /*
  * A save is all that goes through one open, in any process. So an open file that has begun one is
  * tagged: its signal for I/O is set to SIGIO, which is what the default means anyway.
  */
-bool descriptor_begins_save(struct descriptor *descriptor, struct trail *trail);
+bool descriptor_begins_save(struct descriptor *descriptor, struct cached_seal *cached);
 void descriptor_tag(struct descriptor *descriptor);
 /* Before other descriptors or processes come to share the open files. */
 void descriptors_share(void);

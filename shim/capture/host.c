@@ -14,7 +14,9 @@ static void add_content_hash(struct context *context, struct subject *subject)
     struct record *record = &subject->record;
     size_t size = record->before.size;
     bool is_readable = (descriptor->flags & (O_ACCMODE | O_DIRECT)) == O_RDWR;
-    int fd = descriptor->reader >= 0 ? descriptor->reader : is_readable ? descriptor->fd : -1;
+    int fd = descriptor->preimage_fd >= 0 ? descriptor->preimage_fd
+             : is_readable                ? descriptor->fd
+                                          : -1;
     if (descriptor->is_hashing && record->previous == descriptor->last)
         record->hash = hash_stream_value(&descriptor->hash);
     else if (fd >= 0 && size <= SMALL_FILE_LIMIT &&
@@ -29,18 +31,18 @@ static int seal_descriptor(struct context *context)
 {
     struct subject *subject = &context->pending.subjects[0];
     int error = content_subject(context);
-    if (error || !subject->is_saved || !subject->descriptor->needs_seal)
+    if (error || !subject->is_versioned || !subject->descriptor->needs_seal)
         return error;
-    const struct trail *trail = &subject->slot->trail;
+    const struct cached_seal *cached = &subject->slot->cached_seal;
     subject_describe(context, subject, RECORD_SEAL);
     /* Whoever changed it after us will seal it. */
     if (subject->record.previous > subject->descriptor->last)
         return 0;
     add_content_hash(context, subject);
-    subject->in_own_log = subject->name[0] && trail->catalog_writes >= CATALOG_WRITES;
+    subject->in_own_log = subject->name[0] && cached->catalog_writes >= CATALOG_WRITES;
     error = subject_record(context, subject, shared_stamp(context->writer.shared));
     if (!error) {
-        trail_settle(context, &subject->info, subject->record.time);
+        cached_seal_settle(context, &subject->info, subject->record.time);
         subject->descriptor->last = subject->record.time;
     }
     return error;
@@ -53,15 +55,15 @@ static void seal(struct context *context, struct descriptor *descriptor)
         descriptor_tag(descriptor); /* whoever was given a copy writes within the same save */
     if (!descriptor->needs_seal)
         return;
-    struct operation *call = &context->pending.call;
-    *call = (struct operation){.operands[0].dirfd = fd, .looked_at = sys_now()};
+    struct captured_call *call = &context->pending.call;
+    *call = (struct captured_call){.operands[0].dirfd = fd, .looked_at = sys_now()};
     if (burst_knows_file(descriptor, call->looked_at))
         call->operands[0].info = descriptor->file;
     change_attempt(context, seal_descriptor);
-    turns_end(context);
+    locks_release(context);
     if ((descriptor = descriptor_find(context, fd))) {
         descriptor->needs_seal = false;
-        descriptor->streak.log = NULL;
+        descriptor->burst.log = NULL;
     }
 }
 
@@ -80,7 +82,7 @@ static void seal_range(struct context *context, unsigned first, unsigned last, b
     }
 }
 
-void descriptors_seal_all(struct context *context)
+void seal_all_descriptors(struct context *context)
 {
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
         descriptor_tag(each);
@@ -156,7 +158,7 @@ void capture_descriptor_changed(int fd)
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next) {
         descriptor_tag(each);
         each->flags = -1;
-        each->streak.log = NULL;
+        each->burst.log = NULL;
     }
     make_way_for(context, fd);
     context_leave(context);
@@ -184,7 +186,7 @@ void capture_reset(void)
     struct context *context = context_peek();
     if (!context || !context->is_ready || !(context = context_enter()))
         return;
-    descriptors_seal_all(context);
+    seal_all_descriptors(context);
     while (context->descriptors)
         descriptor_forget(context, context->descriptors);
     context_close_files(context);

@@ -33,7 +33,7 @@ static struct rlimit lift_limit(int resource, rlim_t wanted)
 
 static bool call_uses(const struct pending *pending, int fd)
 {
-    const struct operation *call = &pending->call;
+    const struct captured_call *call = &pending->call;
     return fd == call->operands[0].dirfd || fd == call->operands[1].dirfd ||
            (call->kind == RECORD_TRUNCATE && fd == pending->result);
 }

@@ -23,20 +23,21 @@ static struct inquiry *inquiry_of(const struct context *context)
 
 static int inquire(stage *work, struct inquiry *inquiry)
 {
-    return change_attempt_alone(&(struct operation){.argument = inquiry}, work);
+    return change_attempt_alone(&(struct captured_call){.argument = inquiry}, work);
 }
 
-/* The level that holds a file's history, or that a directory is. */
-static struct level *level_for(struct writer *writer, const struct inquiry *inquiry,
-                               struct verdict *verdict, int *error)
+/* The policy that holds a file's history, or that a directory is. */
+static struct dir_policy *dir_policy_for(struct writer *writer, const struct inquiry *inquiry,
+                                         struct verdict *verdict, int *error)
 {
     const char *path = inquiry->path;
     const char *name = strrchr(path, '/') + 1;
     size_t length = inquiry->is_directory ? strlen(path) : (size_t)(name - path) - 1;
-    struct level *level = level_find(writer, path, length, error);
-    if (level)
-        *verdict = inquiry->is_directory ? level->verdict : level_judge(writer, level, name, false);
-    return level;
+    struct dir_policy *policy = dir_policy_find(writer, path, length, error);
+    if (policy)
+        *verdict =
+            inquiry->is_directory ? policy->verdict : dir_policy_judge(writer, policy, name, false);
+    return policy;
 }
 
 static int explain(struct context *context)
@@ -45,19 +46,19 @@ static int explain(struct context *context)
     struct layout_answer *answer = inquiry_of(context)->answer;
     struct verdict verdict;
     int error = 0;
-    const struct level *level = level_for(writer, inquiry_of(context), &verdict, &error);
-    if (!level)
+    const struct dir_policy *policy = dir_policy_for(writer, inquiry_of(context), &verdict, &error);
+    if (!policy)
         return error;
     struct file_info info;
-    bool exists = sys_stat(AT_FDCWD, level->length ? level->path : "/", 0, &info) == 0;
+    bool exists = sys_stat(AT_FDCWD, policy->length ? policy->path : "/", 0, &info) == 0;
     answer->coverage = verdict.coverage;
-    answer->placement = placement_of(writer, level, exists ? &info.state : NULL);
+    answer->placement = placement_of(writer, policy, exists ? &info.state : NULL);
     struct text store = text_start(answer->store, sizeof answer->store);
     if (answer->placement == PLACEMENT_STORE) {
-        text_add(&store, level->store->path);
+        text_add(&store, policy->store->path);
         text_add(&store, "/" STORE_NAME);
     } else if (answer->placement == PLACEMENT_USER_STORE) {
-        text_add(&store, places_state(writer));
+        text_add(&store, user_dirs_state(writer));
         text_add(&store, "/" USER_STORE_NAME);
     }
     text_copy(answer->rule_file, sizeof answer->rule_file,
@@ -79,7 +80,7 @@ static int ask_excluded(struct context *context)
 {
     struct verdict verdict;
     int error = 0;
-    if (!level_for(&context->writer, inquiry_of(context), &verdict, &error))
+    if (!dir_policy_for(&context->writer, inquiry_of(context), &verdict, &error))
         return error;
     inquiry_of(context)->is_so = verdict.coverage == COVERAGE_EXCLUDED ||
                                  verdict.coverage == COVERAGE_HISTORY ||
@@ -97,14 +98,15 @@ static int ask_skips_names(struct context *context)
 {
     struct verdict verdict;
     int error = 0;
-    const struct level *level = level_for(&context->writer, inquiry_of(context), &verdict, &error);
-    const char *state = context->writer.places.state;
-    if (!level)
+    const struct dir_policy *policy =
+        dir_policy_for(&context->writer, inquiry_of(context), &verdict, &error);
+    const char *state = context->writer.user_dirs.state;
+    if (!policy)
         return error;
     /* The way down to the state directory is made without a record. */
     inquiry_of(context)->is_so =
-        level->has_any_rules || level->is_temporary ||
-        (strncmp(state, level->path, level->length) == 0 && state[level->length] == '/');
+        policy->has_any_rules || policy->is_temporary ||
+        (strncmp(state, policy->path, policy->length) == 0 && state[policy->length] == '/');
     return 0;
 }
 
@@ -118,11 +120,12 @@ static int make_store(struct context *context)
 {
     struct verdict verdict;
     int error = 0;
-    struct level *level = level_for(&context->writer, inquiry_of(context), &verdict, &error);
-    if (!level)
+    struct dir_policy *policy =
+        dir_policy_for(&context->writer, inquiry_of(context), &verdict, &error);
+    if (!policy)
         return error;
-    level->has_store = false; /* so that it gathers again */
-    int store = store_open(&context->writer, level);
+    policy->has_store = false; /* so that it gathers again */
+    int store = store_open(&context->writer, policy);
     sys_close(store);
     return store < 0 ? store : 0;
 }
@@ -156,13 +159,13 @@ static int copy_places(struct context *context)
     struct writer *writer = &context->writer;
     int error = 0;
     if (inquiry_of(context)->is_so) {
-        int fd = places_open(writer, ".");
+        int fd = user_dirs_open(writer, ".");
         error = fd < 0 ? fd : 0;
         sys_close(fd);
     }
-    text_copy(known_places.state, PATH_MAX, places_state(writer));
-    text_copy(known_places.spare_state, NAME_CAPACITY, writer->places.spare_state);
-    text_copy(known_places.config, PATH_MAX, writer->places.config);
+    text_copy(known_places.state, PATH_MAX, user_dirs_state(writer));
+    text_copy(known_places.spare_state, NAME_CAPACITY, writer->user_dirs.spare_state);
+    text_copy(known_places.config, PATH_MAX, writer->user_dirs.config);
     known_places.is_known = true;
     return error;
 }

@@ -36,7 +36,7 @@ void subject_clear(struct context *context, size_t index)
     struct subject *subject = &context->pending.subjects[index];
     memset(subject, 0, offsetof(struct subject, name) + 1);
     subject->fd = -1;
-    subject->room = &context->rooms[index];
+    subject->buffers = &context->buffers[index];
 }
 
 /* A path that leads nowhere needs no saving. Any other error keeps us from it. */
@@ -56,27 +56,27 @@ static int stat_directory(int dirfd, const char *path, struct file_info *info)
     return error;
 }
 
-int subject_folder(struct context *context, struct subject *subject)
+int subject_open_dir(struct context *context, struct subject *subject)
 {
-    return folder_open(&context->writer, subject->parent_dirfd, subject->room->parent,
-                       &subject->parent, &subject->folder);
+    return live_dir_open(&context->writer, subject->parent_dirfd, subject->buffers->parent,
+                         &subject->parent, &subject->dir);
 }
 
 void subject_judge(struct context *context, struct subject *subject, bool is_directory)
 {
     struct writer *writer = &context->writer;
-    subject->is_saved =
-        subject->is_located && !subject->folder->is_pseudo &&
+    subject->is_versioned =
+        subject->is_located && !subject->dir->is_pseudo &&
         coverage_is_saved(
             writer,
-            level_judge(writer, subject->folder->level, subject->name, is_directory).coverage);
+            dir_policy_judge(writer, subject->dir->policy, subject->name, is_directory).coverage);
 }
 
 static int conclude(struct context *context, struct subject *subject, int error)
 {
     subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
-    bool is_past = subject->is_located && !subject->is_saved &&
-                   strstr(subject->folder->level->path, "/" PAST_PREFIX);
+    bool is_past = subject->is_located && !subject->is_versioned &&
+                   strstr(subject->dir->policy->path, "/" PAST_PREFIX);
     return is_past ? ERROR_IN_THE_PAST : error;
 }
 
@@ -84,13 +84,13 @@ int subject_look(struct subject *subject, struct file_info *info)
 {
     if (subject->fd >= 0)
         return sys_stat_fd(subject->fd, info);
-    return sys_stat(subject->folder->fd, subject->name, AT_SYMLINK_NOFOLLOW, info);
+    return sys_stat(subject->dir->fd, subject->name, AT_SYMLINK_NOFOLLOW, info);
 }
 
 /* Cuts the last part off the path in room->parent. False if that is no name, such as "..". */
 static bool split(struct subject *subject)
 {
-    char *path = subject->room->parent;
+    char *path = subject->buffers->parent;
     size_t length = strlen(path);
     while (length > 0 && path[length - 1] == '/')
         length--;
@@ -107,9 +107,9 @@ static bool split(struct subject *subject)
 
 static int open_parent(struct context *context, struct subject *subject)
 {
-    int error = stat_directory(subject->parent_dirfd, subject->room->parent, &subject->parent);
+    int error = stat_directory(subject->parent_dirfd, subject->buffers->parent, &subject->parent);
     if (!error)
-        error = subject_folder(context, subject);
+        error = subject_open_dir(context, subject);
     subject->is_located = !error;
     return error;
 }
@@ -118,7 +118,7 @@ static int locate(struct context *context, struct subject *subject, int dirfd, c
 {
     subject->is_located = false;
     subject->parent_dirfd = dirfd;
-    text_copy(subject->room->parent, PATH_CAPACITY, path);
+    text_copy(subject->buffers->parent, PATH_CAPACITY, path);
     return split(subject) ? if_ours(open_parent(context, subject)) : 0;
 }
 
@@ -139,7 +139,7 @@ static bool name_holds_file(const struct subject *subject)
 {
     struct file_info named;
     return subject->is_located &&
-           sys_stat(subject->folder->fd, subject->name, AT_SYMLINK_NOFOLLOW, &named) == 0 &&
+           sys_stat(subject->dir->fd, subject->name, AT_SYMLINK_NOFOLLOW, &named) == 0 &&
            file_is_same(&named, &subject->info);
 }
 
@@ -158,13 +158,13 @@ static int locate_in_working_directory(struct context *context, struct subject *
 {
     int error = sys_find_name(AT_FDCWD, &subject->info, subject->name);
     subject->parent_dirfd = AT_FDCWD;
-    subject->room->parent[0] = '\0';
+    subject->buffers->parent[0] = '\0';
     return if_ours(error ? error : open_parent(context, subject));
 }
 
 static int locate_by_kernel(struct context *context, struct subject *subject, int fd)
 {
-    char *path = subject->room->peer;
+    char *path = subject->buffers->peer;
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, fd);
     subject->is_located = false;
@@ -187,22 +187,23 @@ static int locate_by_kernel(struct context *context, struct subject *subject, in
     return locate_in_working_directory(context, subject);
 }
 
-/* Renaming or unlinking a file moves its ctime, and renaming a directory closes all folders. */
+/* Renaming or unlinking a file moves its ctime, and renaming a directory closes all dirs. */
 static bool place_still_holds(struct context *context, struct subject *subject)
 {
     const struct descriptor *descriptor = subject->descriptor;
-    const struct trail *trail = &descriptor->slot->trail;
+    const struct cached_seal *cached = &descriptor->slot->cached_seal;
     const struct file_state *state = &subject->info.state;
-    if (trail->id != state->id || trail->last != descriptor->last || state->ctime > trail->settled)
+    if (cached->id != state->id || cached->last != descriptor->last ||
+        state->ctime > cached->ctime_limit)
         return false;
-    subject->folder = folder_cached(&context->writer, folder_key_of(&descriptor->parent));
-    if (!subject->folder)
+    subject->dir = live_dir_cached(&context->writer, live_dir_key_of(&descriptor->parent));
+    if (!subject->dir)
         return false;
     subject->parent = descriptor->parent;
     subject->parent_dirfd = AT_FDCWD;
     text_copy(subject->name, NAME_CAPACITY, strrchr(descriptor->path, '/') + 1);
-    text_copy(subject->room->parent, PATH_CAPACITY,
-              subject->folder->level->length ? subject->folder->level->path : "/");
+    text_copy(subject->buffers->parent, PATH_CAPACITY,
+              subject->dir->policy->length ? subject->dir->policy->path : "/");
     return subject->is_located = true;
 }
 
@@ -220,7 +221,7 @@ static int locate_descriptor(struct context *context, struct subject *subject, i
     }
     int error = locate_by_kernel(context, subject, fd);
     if (descriptor && subject->is_located)
-        descriptor_remember_place(context, descriptor, subject);
+        descriptor_remember_path(context, descriptor, subject);
     return error;
 }
 
@@ -235,12 +236,12 @@ int subject_of_descriptor(struct context *context, struct subject *subject, int 
 
 static int follow_links(struct context *context, struct subject *subject)
 {
-    char *path = subject->room->peer;
+    char *path = subject->buffers->peer;
     int error = 0;
     for (int i = 0; !error && subject->is_located && S_ISLNK(subject->info.state.mode); i++) {
-        char *target = stpcpy(path, subject->room->parent);
+        char *target = stpcpy(path, subject->buffers->parent);
         long length = target + PATH_MAX < path + PATH_CAPACITY && i < SYMLINK_LIMIT
-                          ? SYS(readlinkat, subject->folder->fd, subject->name, target, PATH_MAX)
+                          ? SYS(readlinkat, subject->dir->fd, subject->name, target, PATH_MAX)
                           : 0;
         target[length > 0 ? length : 0] = '\0';
         error = locate(context, subject, subject->parent_dirfd,

@@ -36,7 +36,7 @@ void capture_note_lock(int fd)
         return;
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
         if (filter_has(&each->file))
-            descriptor_close_reader(context, each);
+            descriptor_close_preimage(context, each);
     context_leave(context);
 }
 

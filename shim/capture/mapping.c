@@ -11,15 +11,15 @@ enum {
 static int record_mapping(struct context *context, struct subject *subject)
 {
     struct record *record = &subject->record;
-    struct trail *trail = &subject->slot->trail;
-    bool is_saved_in_run = trail->saved_whole && trail->run == context->writer.run->id;
+    struct cached_seal *cached = &subject->slot->cached_seal;
+    bool is_saved_in_run = cached->saved_whole && cached->run == context->writer.run->id;
     bool saves = record->before.size <= SAVED_AT_EACH_MAPPING || !is_saved_in_run;
     subject->in_own_log = subject->name[0] && record->before.size;
     int error = saves ? save_whole(context, subject, FILE_IS_MAPPED) : 0;
     if (error)
         return error;
     record->flags |= FLAG_MAPPED;
-    if (descriptor_begins_save(subject->descriptor, trail))
+    if (descriptor_begins_save(subject->descriptor, cached))
         record->flags |= FLAG_BEGINS_SAVE;
     if ((error = subject_record(context, subject, shared_stamp(context->writer.shared))))
         return error;
@@ -27,9 +27,9 @@ static int record_mapping(struct context *context, struct subject *subject)
     char name[NAME_CAPACITY];
     struct file_info blob;
     numbered_name_format(name, BLOB_PREFIX, record->number);
-    if ((record->flags & FLAG_BLOB) && sys_stat(subject->folder->home, name, 0, &blob))
+    if ((record->flags & FLAG_BLOB) && sys_stat(subject->dir->home, name, 0, &blob))
         return ERROR_TRY_AGAIN;
-    trail_settle(context, &subject->info, record->time);
+    cached_seal_settle(context, &subject->info, record->time);
     content_settle(context, subject);
     subject->descriptor->last = record->time;
     subject->descriptor->is_hashing = false;
@@ -38,10 +38,10 @@ static int record_mapping(struct context *context, struct subject *subject)
 
 static int prepare_map(struct context *context)
 {
-    const struct operation *call = &context->pending.call;
+    const struct captured_call *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     int error = content_subject(context);
-    if (error || !subject->is_saved)
+    if (error || !subject->is_versioned)
         return error;
     subject_describe(context, subject, RECORD_MAP);
     subject->record.offset = (uint64_t)call->request.offset;
@@ -56,7 +56,7 @@ static int prepare_map(struct context *context)
 int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner)
 {
     struct change change = {0};
-    struct operation call = {.owner = owner};
+    struct captured_call call = {.owner = owner};
     if (offset > INT64_MAX || content_is_plainly_ignored(fd, &call))
         return 0;
     call.request.offset = (int64_t)offset;
@@ -66,7 +66,7 @@ int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner)
 
 static int note_inherited(struct context *context)
 {
-    const struct operation *call = &context->pending.call;
+    const struct captured_call *call = &context->pending.call;
     const struct file_info *file = &call->operands[0].info;
     mapper_add(context->writer.shared, mapper_key(file->device, file->inode), call->owner);
     return 0;
@@ -74,31 +74,31 @@ static int note_inherited(struct context *context)
 
 void capture_map_inherited(uint64_t device, uint64_t inode, pid_t owner)
 {
-    struct operation call = {.owner = owner,
-                             .operands[0].info = {.device = device, .inode = inode}};
+    struct captured_call call = {.owner = owner,
+                                 .operands[0].info = {.device = device, .inode = inode}};
     change_attempt_alone(&call, note_inherited);
 }
 
 static int seal_unmapped(struct context *context)
 {
-    const struct operation *call = &context->pending.call;
+    const struct captured_call *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     int error = subject_of_entry(context, subject, &call->operands[0]);
     if (error)
         return error;
-    subjects_take_turns(context);
+    locks_take(context);
     uint64_t key = mapper_key(subject->info.device, subject->info.inode);
     mapper_remove(context->writer.shared, key, call->owner);
-    if (!subject->is_saved || !subject->slot || mapper_exists(context->writer.shared, key))
+    if (!subject->is_versioned || !subject->slot || mapper_exists(context->writer.shared, key))
         return 0;
-    subject->in_own_log = log_cached(subject->folder, subject->name) != NULL;
-    subject->slot->trail.saved_whole &= subject->info.state.size > SMALL_FILE_LIMIT;
-    return subject_seal_after(context, subject, PREVIOUS_BROKEN);
+    subject->in_own_log = log_cached(subject->dir, subject->name) != NULL;
+    subject->slot->cached_seal.saved_whole &= subject->info.state.size > SMALL_FILE_LIMIT;
+    return seal_subject(context, subject, PREVIOUS_BROKEN);
 }
 
 void capture_unmapped(const char *path, pid_t owner)
 {
-    struct operation call = {.owner = owner, .looked_at = sys_now()};
+    struct captured_call call = {.owner = owner, .looked_at = sys_now()};
     if (operand_look(&call.operands[0], AT_FDCWD, path) &&
         S_ISREG(call.operands[0].info.state.mode))
         change_attempt_alone(&call, seal_unmapped);

@@ -6,22 +6,22 @@
 
 static void begin_trail(struct context *context, const struct file_info *file, int64_t time)
 {
-    struct trail *trail = &shared_slot(context->writer.shared, file)->trail;
-    *trail =
-        (struct trail){.id = file->state.id, .run = context->writer.run->id, .saved_whole = true};
-    trail_settle(context, file, time);
+    struct cached_seal *cached = &shared_slot(context->writer.shared, file)->cached_seal;
+    *cached = (struct cached_seal){
+        .id = file->state.id, .run = context->writer.run->id, .saved_whole = true};
+    cached_seal_settle(context, file, time);
 }
 
 /* The caller can't tell us the descriptor, and the open may be still to come. */
 static int finish_unseen_open(struct context *context, struct subject *subject)
 {
     struct file_info now;
-    int error = subject_folder(context, subject);
+    int error = subject_open_dir(context, subject);
     if (error || !subject->is_recorded || subject_look(subject, &now))
         return error;
     if (!subject->slot)
         begin_trail(context, &now, subject->record.time);
-    shared_slot(context->writer.shared, &now)->trail.awaits_write = true;
+    shared_slot(context->writer.shared, &now)->cached_seal.awaits_write = true;
     return 0;
 }
 
@@ -41,20 +41,20 @@ static int finish_open(struct context *context)
     struct descriptor *descriptor = descriptor_find(context, fd);
     if (descriptor)
         descriptor_forget(context, descriptor);
-    int error = subject_folder(context, subject);
+    int error = subject_open_dir(context, subject);
     if (error || (subject->is_recorded && sys_stat_fd(fd, &now)) ||
         !(descriptor = descriptor_for(context, fd, &now)))
         return error;
     descriptor->flags = pending->call.flags;
     descriptor->is_private = true;
-    descriptor_remember_place(context, descriptor, subject);
+    descriptor_remember_path(context, descriptor, subject);
     if (!subject->is_recorded)
         return 0;
     if (subject->record.kind == RECORD_CREATE) {
         begin_trail(context, &now, subject->record.time);
         note_names_changed(context, subject);
     }
-    trail_settle(context, &now, subject->record.time);
+    cached_seal_settle(context, &now, subject->record.time);
     descriptor->last = subject->record.time;
     descriptor->began_save = descriptor->needs_seal = true;
     descriptor->is_hashing = now.state.size == 0;
@@ -74,10 +74,10 @@ static int prepare_open(struct context *context)
     int flags = pending->call.flags;
     int error =
         subject_of_target(context, subject, &pending->call.operands[0], follows_link(flags));
-    if (error || !subject->is_saved)
+    if (error || !subject->is_versioned)
         return error;
     if (flags & (O_CREAT | O_TRUNC))
-        subjects_take_turns(context);
+        locks_take(context);
     const struct file_state *state = &subject->info.state;
     if (!state->mode) {
         if (!(flags & O_CREAT) || !subject_may_change_name(context, subject))
@@ -110,7 +110,7 @@ int capture_open(struct change *change, int dirfd, const char *path, int flags)
     *change = (struct change){.opens = true};
     if (!may_change || (flags & (O_PATH | O_DIRECTORY)) || !capture_settings.run)
         return 0;
-    struct operation call = {.kind = RECORD_TRUNCATE, .flags = flags, .looked_at = sys_now()};
+    struct captured_call call = {.kind = RECORD_TRUNCATE, .flags = flags, .looked_at = sys_now()};
     if (!operand_look(&call.operands[0], dirfd, path) || !may_be_regular(&call.operands[0]))
         return 0;
     return change_begin(change, &call, prepare_open);
@@ -124,7 +124,7 @@ static int finish_truncate(struct context *context)
     content_settle(context, subject);
     if (context->pending.result == CAPTURE_UNKNOWN)
         return 0;
-    return subject_seal_after(context, subject, subject->record.time);
+    return seal_subject(context, subject, subject->record.time);
 }
 
 static int prepare_truncate(struct context *context)
@@ -132,9 +132,9 @@ static int prepare_truncate(struct context *context)
     struct pending *pending = &context->pending;
     struct subject *subject = &pending->subjects[0];
     int error = subject_of_target(context, subject, &pending->call.operands[0], true);
-    if (error || !subject->is_saved)
+    if (error || !subject->is_versioned)
         return error;
-    subjects_take_turns(context);
+    locks_take(context);
     if (!S_ISREG(subject->info.state.mode) || !subject_may_write_file(context, subject))
         return 0;
     uint64_t size = subject->info.state.size;
@@ -146,7 +146,7 @@ static int prepare_truncate(struct context *context)
 int capture_truncate_path(struct change *change, int dirfd, const char *path, int64_t length)
 {
     *change = (struct change){0};
-    struct operation call = {.request.offset = length, .looked_at = sys_now()};
+    struct captured_call call = {.request.offset = length, .looked_at = sys_now()};
     if (length < 0 || !operand_look(&call.operands[0], dirfd, path) ||
         !may_be_regular(&call.operands[0]))
         return 0;

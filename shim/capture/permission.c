@@ -13,7 +13,7 @@ static bool may_write(const struct context *context, const struct subject *subje
         return false;
     if (user == 0 || (info->state.uid == user && (info->state.mode & S_IWUSR)))
         return true;
-    return SYS(faccessat2, subject->folder->fd, name, W_OK, AT_EACCESS) != -EACCES;
+    return SYS(faccessat2, subject->dir->fd, name, W_OK, AT_EACCESS) != -EACCES;
 }
 
 bool subject_may_write_file(const struct context *context, const struct subject *subject)

@@ -15,8 +15,8 @@ static int open_as_is(const struct context *context, const struct subject *subje
     int fd = -EPERM;
     for (int attempt = 0; attempt < 2 && (fd == -EPERM || fd == -EWOULDBLOCK); attempt++) {
         fd = subject->fd >= 0 ? sys_open(AT_FDCWD, link, flags, 0) : -ENOENT;
-        if (fd == -ENOENT && subject->folder)
-            fd = sys_open(subject->folder->fd, subject->name, flags | O_NOFOLLOW, 0);
+        if (fd == -ENOENT && subject->dir)
+            fd = sys_open(subject->dir->fd, subject->name, flags | O_NOFOLLOW, 0);
         /* Someone holds a lease, for which the host's own call would wait too. */
         flags &= fd == -EWOULDBLOCK ? ~O_NONBLOCK : ~O_NOATIME;
     }
@@ -27,7 +27,7 @@ static int set_mode(const struct subject *subject, mode_t mode)
 {
     if (subject->fd >= 0)
         return (int)SYS(fchmod, subject->fd, mode);
-    return (int)SYS(fchmodat, subject->folder->fd, subject->name, mode);
+    return (int)SYS(fchmodat, subject->dir->fd, subject->name, mode);
 }
 
 static int open_unreadable(const struct context *context, const struct subject *subject)
@@ -40,12 +40,12 @@ static int open_unreadable(const struct context *context, const struct subject *
     return fd;
 }
 
-int reader_open(struct context *context, struct subject *subject, bool is_own)
+int preimage_open(struct context *context, struct subject *subject, bool is_own)
 {
     struct writer *writer = &context->writer;
     struct descriptor *descriptor = subject->descriptor;
-    if (descriptor && descriptor->reader >= 0)
-        return descriptor->reader;
+    if (descriptor && descriptor->preimage_fd >= 0)
+        return descriptor->preimage_fd;
     if (descriptor && !is_own && (descriptor->flags & (O_ACCMODE | O_DIRECT | O_PATH)) == O_RDWR)
         return descriptor->fd;
     if (file_may_be_locked(context, &subject->info) &&
@@ -56,12 +56,12 @@ int reader_open(struct context *context, struct subject *subject, bool is_own)
         fd = open_unreadable(context, subject);
     /* A second change through one descriptor foretells more. */
     if (fd >= 0 && descriptor && descriptor->has_written)
-        return descriptor->reader = writer_keep(writer, fd);
+        return descriptor->preimage_fd = writer_keep(writer, fd);
     return fd;
 }
 
-void reader_close(struct subject *subject, int fd)
+void preimage_close(struct subject *subject, int fd)
 {
-    if (fd != subject->fd && !(subject->descriptor && subject->descriptor->reader == fd))
+    if (fd != subject->fd && !(subject->descriptor && subject->descriptor->preimage_fd == fd))
         sys_close(fd);
 }

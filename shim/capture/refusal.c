@@ -44,26 +44,27 @@ static void break_trails(struct pending *pending)
 {
     for (size_t i = 0; i < 2; i++) {
         struct subject *subject = &pending->subjects[i];
-        if (subject->slot && subject->slot->trail.id == subject->info.state.id)
-            subject->slot->trail.settled = 1;
+        if (subject->slot && subject->slot->cached_seal.id == subject->info.state.id)
+            subject->slot->cached_seal.ctime_limit = 1;
         if (subject->descriptor)
             subject->descriptor->needs_seal = true;
     }
 }
 
-int report_unsaved(struct context *context, int error)
+int refusal_report(struct context *context, int error)
 {
     const char *policy = environment_value(capture_settings.environment, "WAYBACK_ON_ERROR");
     bool goes_on = policy && strcmp(policy, "continue") == 0;
     const struct subject *subjects = context->pending.subjects;
-    const struct subject *subject = &subjects[subjects[1].is_saved && subjects[1].info.state.mode];
+    const struct subject *subject =
+        &subjects[subjects[1].is_versioned && subjects[1].info.state.mode];
     const char *reason = strerrordesc_np(-error);
 
     struct text line = text_start(context->writer.path, PATH_CAPACITY);
     text_add(&line, goes_on ? "wayback: warning: changing " : "wayback: can't save ");
-    add_printable(&line, subject->name[0] ? subject->room->parent : "a file");
+    add_printable(&line, subject->name[0] ? subject->buffers->parent : "a file");
     text_add(&line,
-             subject->name[0] && line.bytes[line.length - 1] != '/' && subject->room->parent[0]
+             subject->name[0] && line.bytes[line.length - 1] != '/' && subject->buffers->parent[0]
                  ? "/"
                  : "");
     add_printable(&line, subject->name);

@@ -7,18 +7,18 @@
 /* Its logs are about to move, and a directory made in its place may get the same inode number. */
 static void forget_directory(struct writer *writer, const struct subject *subject)
 {
-    struct folder *folder = folder_cached(writer, folder_key_of(&subject->info));
-    if (folder) {
-        folder->names_changed = 0;
-        folder_close(writer, folder);
+    struct live_dir *dir = live_dir_cached(writer, live_dir_key_of(&subject->info));
+    if (dir) {
+        dir->names_changed = 0;
+        live_dir_close(writer, dir);
     }
-    level_forget(writer, subject->folder->level, subject->name);
+    dir_policy_forget(writer, subject->dir->policy, subject->name);
 }
 
 struct sweep {
     struct context *context;
-    struct folder *folder;
-    struct subject_room *room;
+    struct live_dir *dir;
+    struct subject_buffers *buffers;
 };
 
 static int sweep_entry(void *argument, const char *name, unsigned char type)
@@ -27,12 +27,12 @@ static int sweep_entry(void *argument, const char *name, unsigned char type)
     const struct sweep *sweep = argument;
     struct context *context = sweep->context;
     struct subject inner = {
-        .is_located = true, .folder = sweep->folder, .fd = -1, .room = sweep->room};
+        .is_located = true, .dir = sweep->dir, .fd = -1, .buffers = sweep->buffers};
     text_copy(inner.name, NAME_CAPACITY, name);
-    if (sys_stat_fd(sweep->folder->fd, &inner.parent) || subject_look(&inner, &inner.info))
+    if (sys_stat_fd(sweep->dir->fd, &inner.parent) || subject_look(&inner, &inner.info))
         return 0;
     subject_judge(context, &inner, S_ISDIR(inner.info.state.mode));
-    if (!inner.is_saved)
+    if (!inner.is_versioned)
         return 0;
     struct removal removal = {.takes_contents = true};
     subject_find_slot(context->writer.shared, &inner);
@@ -48,12 +48,12 @@ static int sweep_entry(void *argument, const char *name, unsigned char type)
 /* Records all that is in a directory as if `rm -r` were taking it. */
 static int sweep_directory(struct context *context, const struct subject *subject)
 {
-    struct sweep sweep = {context, NULL, subject->room};
+    struct sweep sweep = {context, NULL, subject->buffers};
     if (!context->writer.is_isolated)
         return ERROR_NEEDS_ISOLATION;
-    int error = folder_open(&context->writer, subject->folder->fd, subject->name, &subject->info,
-                            &sweep.folder);
-    return error ? error : sys_list(sweep.folder->fd, sweep_entry, &sweep);
+    int error = live_dir_open(&context->writer, subject->dir->fd, subject->name, &subject->info,
+                              &sweep.dir);
+    return error ? error : sys_list(sweep.dir->fd, sweep_entry, &sweep);
 }
 
 int removal_save(struct context *context, struct subject *subject, struct removal *removal)
@@ -61,43 +61,44 @@ int removal_save(struct context *context, struct subject *subject, struct remova
     mode_t mode = subject->info.state.mode;
     if (mode && !S_ISDIR(mode))
         return save_whole(context, subject, removal->takes_contents ? FILE_STAYS : FILE_GOES);
-    struct remains *remains = &removal->remains;
-    remains->is_thorough = removal->takes_contents;
+    struct dir_contents *contents = &removal->contents;
+    contents->is_thorough = removal->takes_contents;
     int error = mode && removal->takes_contents ? sweep_directory(context, subject) : 0;
     if (!error)
-        error = history_survey(&context->writer, entry_of(subject), &subject->info.state, remains);
-    removal->is_doomed = remains->has_files && !removal->takes_contents;
-    removal->has_history = remains->has_sidecars || remains->has_mirror;
+        error =
+            relocate_survey(&context->writer, entry_of(subject), &subject->info.state, contents);
+    removal->is_doomed = contents->has_files && !removal->takes_contents;
+    removal->has_history = contents->has_sidecars || contents->has_store_home;
     if (error || removal->is_doomed)
         return error;
     if (removal->has_history) {
         subject->record.flags |= FLAG_TOMB;
         subject->record.number = (uint64_t)shared_stamp(context->writer.shared);
     }
-    if (mode && subject->is_saved)
+    if (mode && subject->is_versioned)
         save_xattrs(context, subject, -1);
     return 0;
 }
 
 int removal_entomb(struct context *context, struct subject *subject, const struct removal *removal)
 {
-    if (subject->awaits_parking)
+    if (subject->awaits_blob_link)
         return blob_link(context, subject);
     if (S_ISDIR(subject->info.state.mode))
         forget_directory(&context->writer, subject);
     if (!removal->has_history)
         return 0;
-    return history_entomb(&context->writer, entry_of(subject), &subject->info.state,
-                          &removal->remains, subject->record.number);
+    return relocate_to_tombstone(&context->writer, entry_of(subject), &subject->info.state,
+                                 &removal->contents, subject->record.number);
 }
 
 int removal_finish(struct context *context, struct subject *subject, bool succeeded)
 {
     struct writer *writer = &context->writer;
     struct record *record = &subject->record;
-    int error = subject_folder(context, subject);
+    int error = subject_open_dir(context, subject);
     if (!error && !succeeded && (record->flags & FLAG_TOMB) && subject->is_recorded)
-        error = history_exhume(writer, entry_of(subject), record->number);
+        error = relocate_from_tombstone(writer, entry_of(subject), record->number);
     /* A tombstone that could not be emptied is still found through its record. */
     if (error == ERROR_NEEDS_ISOLATION || error == -EMFILE)
         return error;
@@ -109,6 +110,6 @@ int removal_finish(struct context *context, struct subject *subject, bool succee
         writer_announce_layout(writer, true);
     blob_take_over(context, subject);
     if (subject->slot)
-        trail_lose_name(&subject->slot->trail, record);
+        cached_seal_lose_name(&subject->slot->cached_seal, record);
     return 0;
 }

@@ -14,9 +14,9 @@ enum {
 /* Relative, so that it stays true when both are moved or copied together. */
 static void name_peer(struct subject *subject, const struct subject *peer)
 {
-    const struct level *target = peer->folder->level;
-    struct text text = text_start(subject->room->peer, PATH_CAPACITY);
-    const struct level *common = subject->folder->level;
+    const struct dir_policy *target = peer->dir->policy;
+    struct text text = text_start(subject->buffers->peer, PATH_CAPACITY);
+    const struct dir_policy *common = subject->dir->policy;
     while (strncmp(common->path, target->path, common->length) != 0 ||
            (target->path[common->length] != '/' && target->path[common->length] != '\0')) {
         common = common->parent;
@@ -33,7 +33,7 @@ static void name_peer(struct subject *subject, const struct subject *peer)
 static int record_pair(struct context *context)
 {
     struct subject *subjects = context->pending.subjects;
-    if (subjects[FROM].is_saved && subjects[TO].is_saved) {
+    if (subjects[FROM].is_versioned && subjects[TO].is_versioned) {
         name_peer(&subjects[FROM], &subjects[TO]);
         name_peer(&subjects[TO], &subjects[FROM]);
     }
@@ -41,10 +41,10 @@ static int record_pair(struct context *context)
     struct log *log;
     int error = 0;
     for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_saved ? subject_open_log(context, &subjects[i], &log) : 0;
+        error = subjects[i].is_versioned ? subject_open_log(context, &subjects[i], &log) : 0;
     int64_t time = shared_stamp(context->writer.shared);
     for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_saved ? subject_record(context, &subjects[i], time) : 0;
+        error = subjects[i].is_versioned ? subject_record(context, &subjects[i], time) : 0;
     return error;
 }
 
@@ -55,7 +55,7 @@ static int learn_result(struct context *context)
     struct subject *subjects = pending->subjects;
     int error = 0;
     for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_located ? subject_folder(context, &subjects[i]) : 0;
+        error = subjects[i].is_located ? subject_open_dir(context, &subjects[i]) : 0;
     struct file_info now;
     if (!error && pending->result == CAPTURE_UNKNOWN && subject_look(&subjects[TO], &now) == 0 &&
         now.state.id == pending->call.operands[FROM].info.state.id)
@@ -86,9 +86,9 @@ static int follow_directories(struct context *context)
     bool exchanges = context->pending.call.flags & RENAME_EXCHANGE;
     if (!S_ISDIR(from->info.state.mode) && !(exchanges && S_ISDIR(to->info.state.mode)))
         return 0;
-    int error = !from->is_saved || !to->is_saved ? 0
-                : exchanges ? history_follow_exchange(writer, entry_of(from), entry_of(to))
-                            : history_follow_rename(writer, entry_of(from), entry_of(to));
+    int error = !from->is_versioned || !to->is_versioned ? 0
+                : exchanges ? relocate_after_exchange(writer, entry_of(from), entry_of(to))
+                            : relocate_after_rename(writer, entry_of(from), entry_of(to));
     writer_announce_layout(writer, false);
     bool starts_over =
         error == ERROR_NEEDS_ISOLATION || error == ERROR_TRY_AGAIN || error == -EMFILE;
@@ -106,7 +106,7 @@ static int finish_rename(struct context *context)
         if ((error = follow_directories(context)))
             return error;
         pending->progress++;
-        if (subjects[FROM].is_saved != subjects[TO].is_saved)
+        if (subjects[FROM].is_versioned != subjects[TO].is_versioned)
             context->writer.shared->arrivals++;
         for (size_t i = 0; i < 2; i++) {
             if (loses_name(&subjects[i]))
@@ -117,7 +117,7 @@ static int finish_rename(struct context *context)
     bool exchanges = pending->call.flags & RENAME_EXCHANGE;
     for (size_t i = exchanges ? FROM : TO; i < 2 && !error; i++)
         if (subjects[i].is_recorded)
-            error = subject_seal_after(context, &subjects[i], subjects[i].record.time);
+            error = seal_subject(context, &subjects[i], subjects[i].record.time);
     return error;
 }
 
@@ -147,9 +147,9 @@ static int describe_side(struct context *context, size_t side, struct removal *r
     const struct subject *other = &context->pending.subjects[!side];
     bool exchanges = context->pending.call.flags & RENAME_EXCHANGE;
     bool moves = side == FROM || exchanges;
-    if (!subject->is_saved)
+    if (!subject->is_versioned)
         return 0;
-    if (moves && other->is_saved) {
+    if (moves && other->is_versioned) {
         subject_describe(context, subject, exchanges ? RECORD_EXCHANGE : RECORD_RENAME_FROM);
         return save_link_target(subject);
     }
@@ -170,9 +170,9 @@ static int prepare_rename(struct context *context)
         !from->is_located || !to->is_located)
         return error;
     subject_judge(context, to, S_ISDIR(from->info.state.mode));
-    if (!from->is_saved && !to->is_saved && !S_ISDIR(from->info.state.mode))
+    if (!from->is_versioned && !to->is_versioned && !S_ISDIR(from->info.state.mode))
         return 0;
-    subjects_take_turns(context);
+    locks_take(context);
     if (rename_is_doomed(context, from, to, (unsigned)pending->call.flags))
         return 0;
     struct removal removals[2] = {0};
@@ -191,7 +191,7 @@ int capture_rename(struct change *change, int from_dirfd, const char *from, int 
                    const char *to, unsigned flags)
 {
     *change = (struct change){0};
-    struct operation call = {.flags = (int)flags, .looked_at = sys_now()};
+    struct captured_call call = {.flags = (int)flags, .looked_at = sys_now()};
     if (!operand_look(&call.operands[FROM], from_dirfd, from) ||
         !call.operands[FROM].info.state.mode || !operand_look(&call.operands[TO], to_dirfd, to))
         return 0;
@@ -206,11 +206,11 @@ static int finish_link(struct context *context)
     int error = learn_result(context);
     if (error || pending->result < 0)
         return error || pending->result == CAPTURE_UNKNOWN ? error : cancel_pair(context);
-    if (!from->is_saved)
+    if (!from->is_versioned)
         context->writer.shared->arrivals++;
     note_names_changed(context, to);
-    struct subject *sealed = to->is_saved ? to : from;
-    return subject_seal_after(context, sealed, sealed->record.time);
+    struct subject *sealed = to->is_versioned ? to : from;
+    return seal_subject(context, sealed, sealed->record.time);
 }
 
 static int prepare_link(struct context *context)
@@ -225,17 +225,17 @@ static int prepare_link(struct context *context)
                              : subject_of_descriptor(context, from, source->dirfd);
     if (error || (error = subject_of_entry(context, to, &pending->call.operands[TO])))
         return error;
-    from->is_saved &= from->name[0] != '\0';
-    if (!to->is_located || (!from->is_saved && !to->is_saved))
+    from->is_versioned &= from->name[0] != '\0';
+    if (!to->is_located || (!from->is_versioned && !to->is_versioned))
         return 0;
-    subjects_take_turns(context);
+    locks_take(context);
     if (to->info.state.mode || S_ISDIR(from->info.state.mode) ||
-        (from->is_saved && !from->info.state.mode) || !subject_may_change_name(context, to))
+        (from->is_versioned && !from->info.state.mode) || !subject_may_change_name(context, to))
         return 0;
     pending->finish = finish_link;
     subject_describe(context, from, RECORD_LINK_FROM);
     subject_describe(context, to, RECORD_LINK_TO);
-    error = from->is_saved ? save_link_target(from) : 0;
+    error = from->is_versioned ? save_link_target(from) : 0;
     return error ? error : record_pair(context);
 }
 
@@ -243,7 +243,7 @@ int capture_link(struct change *change, int from_dirfd, const char *from, int to
                  const char *to, int flags)
 {
     *change = (struct change){0};
-    struct operation call = {.flags = flags, .looked_at = sys_now()};
+    struct captured_call call = {.flags = flags, .looked_at = sys_now()};
     if (!operand_look_or_descriptor(&call.operands[FROM], from_dirfd, from, flags) ||
         !operand_look(&call.operands[TO], to_dirfd, to) || call.operands[TO].info.state.mode)
         return 0;

@@ -14,7 +14,7 @@ enum {
 static void add_piece(struct subject *subject, uint8_t type, uint64_t offset, const void *bytes,
                       size_t length)
 {
-    uint8_t *out = subject->room->payload + subject->payload_length;
+    uint8_t *out = subject->buffers->payload + subject->payload_length;
     size_t header = piece_encode(out, &(struct piece){type, offset, length});
     if (type != PIECE_HOLE)
         memmove(out + header, bytes, length);
@@ -62,9 +62,9 @@ int save_range(struct context *context, struct subject *subject, uint64_t start,
 {
     if (start >= end)
         return 0;
-    int fd = reader_open(context, subject, end - start > SMALL_FILE_LIMIT);
+    int fd = preimage_open(context, subject, end - start > SMALL_FILE_LIMIT);
     int error = fd < 0 ? fd : save_through(context, subject, fd, start, end);
-    reader_close(subject, fd);
+    preimage_close(subject, fd);
     return error;
 }
 
@@ -94,9 +94,9 @@ int save_difference(struct context *context, struct subject *subject, uint64_t s
 {
     const uint8_t *old = context->old_bytes;
     size_t length = end - start;
-    int fd = reader_open(context, subject, false);
+    int fd = preimage_open(context, subject, false);
     int error = fd < 0 ? fd : read_old(context, fd, start, length);
-    reader_close(subject, fd);
+    preimage_close(subject, fd);
     for (size_t at = 0; !error && (at = skip_equal(old, new_bytes, at, length)) < length;) {
         size_t run_end = skip_different(old, new_bytes, at, length);
         run_end = run_end > at ? run_end : at + 1; /* another thread is changing the buffer */
@@ -112,7 +112,7 @@ int save_difference(struct context *context, struct subject *subject, uint64_t s
 bool difference_still_holds(const struct context *context, const struct subject *subject,
                             uint64_t start, uint64_t end, const uint8_t *new_bytes)
 {
-    const uint8_t *payload = subject->room->payload;
+    const uint8_t *payload = subject->buffers->payload;
     uint64_t checked = start;
     for (size_t at = 0; checked < end;) {
         struct piece piece = {.offset = end};
@@ -132,8 +132,8 @@ int save_link_target(struct subject *subject)
 {
     if (!S_ISLNK(subject->info.state.mode) || !subject->name[0])
         return 0;
-    uint8_t *target = subject->room->payload + subject->payload_length + PIECE_HEADER_LIMIT;
-    long length = SYS(readlinkat, subject->folder->fd, subject->name, target, PATH_MAX);
+    uint8_t *target = subject->buffers->payload + subject->payload_length + PIECE_HEADER_LIMIT;
+    long length = SYS(readlinkat, subject->dir->fd, subject->name, target, PATH_MAX);
     if (length < 0)
         return (int)length;
     add_piece(subject, PIECE_DATA, 0, target, (size_t)length);
@@ -144,11 +144,11 @@ int save_link_target(struct subject *subject)
 /* There is no call that takes a directory's descriptor and a name. */
 static const char *path_for_xattrs(struct context *context, const struct subject *subject)
 {
-    const struct level *level = subject->folder->level;
+    const struct dir_policy *policy = subject->dir->policy;
     char link[FD_PATH_CAPACITY];
-    sys_fd_path(link, subject->folder->fd);
+    sys_fd_path(link, subject->dir->fd);
     struct text text = text_start(context->writer.path, PATH_CAPACITY);
-    text_add(&text, level->length + NAME_CAPACITY < PATH_MAX ? level->path : link);
+    text_add(&text, policy->length + NAME_CAPACITY < PATH_MAX ? policy->path : link);
     text_add(&text, "/");
     text_add(&text, subject->name);
     return text.bytes;
@@ -175,7 +175,7 @@ void save_xattrs(struct context *context, struct subject *subject, int fd)
             subject->payload_length = before;
             return;
         }
-        uint8_t *entry = memcpy(subject->room->payload + used, name, name_size);
+        uint8_t *entry = memcpy(subject->buffers->payload + used, name, name_size);
         long size = path ? SYS(lgetxattr, path, name, entry + name_size, XATTR_SIZE_MAX)
                          : SYS(fgetxattr, fd, name, entry + name_size, XATTR_SIZE_MAX);
         if (size >= 0)
@@ -190,7 +190,8 @@ static int save_content(struct context *context, struct subject *subject, int fd
     int error = 0;
     if (fate == FILE_IS_MAPPED)
         return blob_share(context, subject, fd);
-    if (fate == FILE_GOES && size > SMALL_FILE_LIMIT && blob_park(context, subject, fd, &error))
+    if (fate == FILE_GOES && size > SMALL_FILE_LIMIT &&
+        blob_plan_link(context, subject, fd, &error))
         return 0;
     return error ? error : save_through(context, subject, fd, 0, size);
 }
@@ -199,8 +200,8 @@ int save_whole(struct context *context, struct subject *subject, enum fate fate)
 {
     const struct file_state *state = &subject->info.state;
     bool has_content = S_ISREG(state->mode) && state->size > 0;
-    int fd = has_content ? reader_open(context, subject,
-                                       state->size > SMALL_FILE_LIMIT || fate == FILE_IS_MAPPED)
+    int fd = has_content ? preimage_open(context, subject,
+                                         state->size > SMALL_FILE_LIMIT || fate == FILE_IS_MAPPED)
                          : subject->fd;
     int error = !has_content ? save_link_target(subject)
                 : fd < 0     ? fd
@@ -209,6 +210,6 @@ int save_whole(struct context *context, struct subject *subject, enum fate fate)
         subject->record.flags |= FLAG_WHOLE;
         save_xattrs(context, subject, fd);
     }
-    reader_close(subject, fd);
+    preimage_close(subject, fd);
     return error;
 }

@@ -30,8 +30,8 @@ int save_link_target(struct subject *subject);
 void save_xattrs(struct context *context, struct subject *subject, int fd);
 
 /* reader.c: gives a descriptor to read the file by. Only `is_own` ones may be seeked. */
-int reader_open(struct context *context, struct subject *subject, bool is_own);
-void reader_close(struct subject *subject, int fd);
+int preimage_open(struct context *context, struct subject *subject, bool is_own);
+void preimage_close(struct subject *subject, int fd);
 
 /* blob.c */
 int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t start,
@@ -39,7 +39,7 @@ int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t
 /* One blob serves all mappings of the same content. */
 int blob_share(struct context *context, struct subject *subject, int fd);
 /* Decides to keep the file itself. False, with no error, if it has to be copied instead. */
-bool blob_park(struct context *context, struct subject *subject, int fd, int *error);
+bool blob_plan_link(struct context *context, struct subject *subject, int fd, int *error);
 /* Gives it its second name. That moves its ctime, so the record must have been written. */
 int blob_link(struct context *context, struct subject *subject);
 /* After the call has taken the file's own name. */

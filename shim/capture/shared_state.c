@@ -3,39 +3,40 @@
 
 #include "shim/capture/subject.h"
 
-/* True if someone has had the turn since the call's operands were looked at. */
-static bool take_turn(struct context *context, struct turn *turn)
+/* True if someone has had the lock since the call's operands were looked at. */
+static bool take_turn(struct context *context, struct shared_lock *lock)
 {
     struct pending *pending = &context->pending;
-    for (size_t i = 0; i < pending->turn_count; i++)
-        if (pending->turns[i] == turn)
+    for (size_t i = 0; i < pending->lock_count; i++)
+        if (pending->locks[i] == lock)
             return false;
-    if (!turn || pending->turn_count == MOST_TURNS)
+    if (!lock || pending->lock_count == MOST_LOCKS)
         return false;
-    turn_take(turn, context->writer.pid);
-    pending->turns[pending->turn_count++] = turn;
-    return turn->released >= pending->call.looked_at;
+    shared_lock_take(lock, context->writer.pid);
+    pending->locks[pending->lock_count++] = lock;
+    return lock->released >= pending->call.looked_at;
 }
 
 /* In the order of their addresses, so that no two processes wait for each other. */
-static bool take_both(struct context *context, struct turn *first, struct turn *second)
+static bool take_both(struct context *context, struct shared_lock *first,
+                      struct shared_lock *second)
 {
     bool swaps = (uintptr_t)first > (uintptr_t)second;
     bool was_used = take_turn(context, swaps ? second : first);
     return take_turn(context, swaps ? first : second) || was_used;
 }
 
-void turns_end(struct context *context)
+void locks_release(struct context *context)
 {
     struct pending *pending = &context->pending;
-    int64_t now = pending->turn_count ? sys_now() : 0;
-    while (pending->turn_count)
-        turn_end(pending->turns[--pending->turn_count], context->writer.pid, now);
+    int64_t now = pending->lock_count ? sys_now() : 0;
+    while (pending->lock_count)
+        shared_lock_release(pending->locks[--pending->lock_count], context->writer.pid, now);
 }
 
-static struct turn *name_turn(struct shared *shared, const struct subject *subject)
+static struct shared_lock *name_turn(struct shared *shared, const struct subject *subject)
 {
-    if (!subject->is_saved)
+    if (!subject->is_versioned)
         return NULL;
     return &shared->names[hash_string(subject->name, subject->parent.inode) % SHARED_NAME_LOCKS];
 }
@@ -46,10 +47,10 @@ void subject_find_slot(struct shared *shared, struct subject *subject)
     subject->slot = mode && !S_ISDIR(mode) ? shared_slot(shared, &subject->info) : NULL;
 }
 
-static struct turn *file_turn(struct shared *shared, struct subject *subject)
+static struct shared_lock *file_turn(struct shared *shared, struct subject *subject)
 {
     subject_find_slot(shared, subject);
-    return subject->slot ? &subject->slot->turn : NULL;
+    return subject->slot ? &subject->slot->lock : NULL;
 }
 
 static void look_again(struct subject subjects[2])
@@ -59,7 +60,7 @@ static void look_again(struct subject subjects[2])
             subject_look(&subjects[i], &subjects[i].info);
 }
 
-void subjects_take_turns(struct context *context)
+void locks_take(struct context *context)
 {
     struct shared *shared = context->writer.shared;
     struct subject *subjects = context->pending.subjects;
@@ -72,7 +73,7 @@ void subjects_take_turns(struct context *context)
         subject_find_slot(shared, &subjects[i]);
 }
 
-void subject_take_file_turn(struct context *context, struct subject *subject)
+void locks_take_file(struct context *context, struct subject *subject)
 {
     if (take_turn(context, file_turn(context->writer.shared, subject)))
         subject_look(subject, &subject->info);

@@ -13,7 +13,7 @@ void subject_describe(struct context *context, struct subject *subject, uint8_t 
     if (record_changes_name(kind))
         record->parent_mtime = subject->parent.state.mtime;
     if (subject->slot)
-        record->previous = trail_follow(&subject->slot->trail, &info->state);
+        record->previous = cached_seal_follow(&subject->slot->cached_seal, &info->state);
     struct shared *shared = context->writer.shared;
     if (shared->mappers_used && S_ISREG(info->state.mode) &&
         mapper_exists(shared, mapper_key(info->device, info->inode)))
@@ -22,9 +22,9 @@ void subject_describe(struct context *context, struct subject *subject, uint8_t 
 
 int subject_open_log(struct context *context, struct subject *subject, struct log **log)
 {
-    int error = subject_folder(context, subject);
+    int error = subject_open_dir(context, subject);
     return error ? error
-                 : log_open(&context->writer, subject->folder,
+                 : log_open(&context->writer, subject->dir,
                             subject->in_own_log ? subject->name : "", log);
 }
 
@@ -36,8 +36,8 @@ static int append(struct context *context, struct subject *subject, struct recor
     if (error)
         return error;
     error =
-        log_append_record(&context->writer, log, record, subject->room->payload, payload_length);
-    return error ? folder_fall_back(&context->writer, subject->folder, error) : 0;
+        log_append_record(&context->writer, log, record, subject->buffers->payload, payload_length);
+    return error ? live_dir_fall_back(&context->writer, subject->dir, error) : 0;
 }
 
 int subject_record(struct context *context, struct subject *subject, int64_t time)
@@ -46,11 +46,11 @@ int subject_record(struct context *context, struct subject *subject, int64_t tim
     int error = append(context, subject, &subject->record, subject->payload_length);
     subject->is_recorded = !error;
     if (!error)
-        watches_end(context, subject);
-    struct trail *trail = subject->slot ? &subject->slot->trail : NULL;
-    if (!error && trail && trail->id == subject->record.before.id) {
-        trail->last = time;
-        trail->settled = 0;
+        tree_watch_end(context, subject);
+    struct cached_seal *cached = subject->slot ? &subject->slot->cached_seal : NULL;
+    if (!error && cached && cached->id == subject->record.before.id) {
+        cached->last = time;
+        cached->ctime_limit = 0;
     }
     return error;
 }
@@ -64,11 +64,11 @@ int subject_cancel(struct context *context, struct subject *subject)
         return error;
     /* A mapping's blob may be an earlier record's too. */
     if (subject->has_blob && subject->record.kind != RECORD_MAP &&
-        subject_folder(context, subject) == 0 &&
-        folder_home(&context->writer, subject->folder) >= 0) {
+        subject_open_dir(context, subject) == 0 &&
+        live_dir_home(&context->writer, subject->dir) >= 0) {
         char blob[NAME_CAPACITY];
         numbered_name_format(blob, BLOB_PREFIX, subject->record.number);
-        folder_delete(subject->folder, blob);
+        live_dir_delete(subject->dir, blob);
     }
     subject->has_blob = false;
     if (!subject->is_recorded)
@@ -77,25 +77,25 @@ int subject_cancel(struct context *context, struct subject *subject)
     struct file_info now;
     if (!subject->slot || subject_look(subject, &now) || now.state.id != subject->record.before.id)
         return 0;
-    trail_settle(context, &now, cancel.time);
+    cached_seal_settle(context, &now, cancel.time);
     /* Parking it, or lifting its mode, has moved its ctime. */
     return now.state.ctime == subject->record.before.ctime
                ? 0
-               : subject_seal_after(context, subject, cancel.time);
+               : seal_subject(context, subject, cancel.time);
 }
 
-int subject_seal_after(struct context *context, struct subject *subject, int64_t time)
+int seal_subject(struct context *context, struct subject *subject, int64_t time)
 {
-    int error = subject_folder(context, subject);
+    int error = subject_open_dir(context, subject);
     if (error || subject_look(subject, &subject->info))
         return error;
     subject_find_slot(context->writer.shared, subject);
-    trail_settle(context, &subject->info, time);
+    cached_seal_settle(context, &subject->info, time);
     subject_describe(context, subject, RECORD_SEAL);
     subject->record.previous = time;
     error = subject_record(context, subject, shared_stamp(context->writer.shared));
     subject->is_recorded = false;
     if (!error)
-        trail_settle(context, &subject->info, subject->record.time);
+        cached_seal_settle(context, &subject->info, subject->record.time);
     return error;
 }

@@ -1,5 +1,5 @@
 /*
- * Finds the folder and name that a call concerns, takes its turn, and records it.
+ * Finds the dir and name that a call concerns, takes its lock, and records it.
  *
  * A path that leads nowhere is no error: the subject is just not located, and the call will fail.
  */
@@ -28,25 +28,25 @@ int subject_of_target(struct context *context, struct subject *subject,
 int subject_of_descriptor(struct context *context, struct subject *subject, int fd);
 /* Sets `is_saved`, for an entry of this type. */
 void subject_judge(struct context *context, struct subject *subject, bool is_directory);
-/* Sets `folder` again: a later stage may find it closed. */
-int subject_folder(struct context *context, struct subject *subject);
+/* Sets `dir` again: a later stage may find it closed. */
+int subject_open_dir(struct context *context, struct subject *subject);
 int subject_look(struct subject *subject, struct file_info *info);
 
 /* turns.c */
 
 /* Takes the turns of the saved subjects' names and files, and brings their `info` up to date. */
-void subjects_take_turns(struct context *context);
-void subject_take_file_turn(struct context *context, struct subject *subject);
-void turns_end(struct context *context);
+void locks_take(struct context *context);
+void locks_take_file(struct context *context, struct subject *subject);
+void locks_release(struct context *context);
 void subject_find_slot(struct shared *shared, struct subject *subject);
 
-/* trail.c */
+/* cached.c */
 
 /* Gives the `previous` of a record that sees the file in this state. */
-int64_t trail_follow(struct trail *trail, const struct file_state *state);
+int64_t cached_seal_follow(struct cached_seal *cached, const struct file_state *state);
 /* Notes that the file is as `now` because of the record of this time. */
-void trail_settle(struct context *context, const struct file_info *now, int64_t time);
-void trail_lose_name(struct trail *trail, const struct record *record);
+void cached_seal_settle(struct context *context, const struct file_info *now, int64_t time);
+void cached_seal_lose_name(struct cached_seal *cached, const struct record *record);
 
 /* subject.c */
 
@@ -58,10 +58,10 @@ int subject_record(struct context *context, struct subject *subject, int64_t tim
 /* After a call that failed. */
 int subject_cancel(struct context *context, struct subject *subject);
 /* Records the state that the subject's name was left in by the change of this time. */
-int subject_seal_after(struct context *context, struct subject *subject, int64_t time);
+int seal_subject(struct context *context, struct subject *subject, int64_t time);
 
 /* watch.c: ends the watches on the trees that hold the subject. Call it after its record. */
-void watches_end(struct context *context, const struct subject *subject);
+void tree_watch_end(struct context *context, const struct subject *subject);
 
 /* permission.c */
 bool subject_may_write_file(const struct context *context, const struct subject *subject);

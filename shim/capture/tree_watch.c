@@ -61,19 +61,19 @@ bool capture_tree_is_unchanged(uint64_t token)
     return is_held;
 }
 
-void watches_end(struct context *context, const struct subject *subject)
+void tree_watch_end(struct context *context, const struct subject *subject)
 {
-    const struct level *level = subject->folder->level;
+    const struct dir_policy *policy = subject->dir->policy;
     for (size_t i = 0; i < SHARED_WATCHES; i++) {
         uint64_t watch = context->writer.shared->watches[i];
         size_t length = watch & LENGTH_MASK;
-        const char *path = level->path;
+        const char *path = policy->path;
         /* The tree's own name is recorded in the directory above it. */
-        if (length > level->length) {
-            if (length != level->length + 1 + strlen(subject->name))
+        if (length > policy->length) {
+            if (length != policy->length + 1 + strlen(subject->name))
                 continue;
             struct text own = text_start(context->writer.path, PATH_CAPACITY);
-            text_add(&own, level->path);
+            text_add(&own, policy->path);
             text_add(&own, "/");
             text_add(&own, subject->name);
             path = own.bytes;

@@ -78,7 +78,7 @@ static inline bool descriptor_is_ours(int fd)
 
 static inline bool descriptor_is_watched(int fd)
 {
-    return hooks_active() && capture_watches(fd);
+    return hooks_active() && capture_is_versioned(fd);
 }
 
 /* Whether a call that failed with this errno should be made again, now that ours are closed. */

@@ -78,6 +78,6 @@ void stdio_patch_install(void)
 
 void stdio_patch_cover(int fd)
 {
-    if (!is_installed && capture_watches(fd) && SYS(fcntl, fd, F_GETFL) & O_ACCMODE)
+    if (!is_installed && capture_is_versioned(fd) && SYS(fcntl, fd, F_GETFL) & O_ACCMODE)
         capture_map(fd, 0, INT64_MAX, (pid_t)SYS(getpid));
 }

@@ -84,7 +84,7 @@ static long before_closing(FILE *stream)
     int fd = descriptor_of(stream);
     if (fd < 0 || !hooks_active())
         return 0;
-    long flushed = __fpending(stream) && capture_watches(fd) ? from_libc(fflush(stream)) : 0;
+    long flushed = __fpending(stream) && capture_is_versioned(fd) ? from_libc(fflush(stream)) : 0;
     capture_closing((unsigned)fd, (unsigned)fd);
     return flushed;
 }

@@ -51,19 +51,20 @@ bool coverage_is_saved(const struct writer *writer, enum coverage coverage)
             coverage != COVERAGE_EXCLUDED);
 }
 
-static const char *entry_path(struct writer *writer, const struct level *level, const char *name)
+static const char *entry_path(struct writer *writer, const struct dir_policy *policy,
+                              const char *name)
 {
     struct text text = text_start(writer->path, sizeof writer->path);
-    text_add_bytes(&text, level->path, level->length);
+    text_add_bytes(&text, policy->path, policy->length);
     text_add(&text, "/");
     text_add(&text, name);
     return writer->path;
 }
 
-static bool stat_entry(struct writer *writer, const struct level *level, const char *name,
+static bool stat_entry(struct writer *writer, const struct dir_policy *policy, const char *name,
                        struct file_info *info)
 {
-    const char *path = entry_path(writer, level, name);
+    const char *path = entry_path(writer, policy, name);
     int error = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, info);
     if (error == -ENAMETOOLONG) {
         int fd = sys_open(AT_FDCWD, path, O_PATH | O_NOFOLLOW, 0);
@@ -74,11 +75,11 @@ static bool stat_entry(struct writer *writer, const struct level *level, const c
 }
 
 /* For places that the user names, perhaps through a symbolic link. */
-static bool level_is(struct writer *writer, const struct level *level, const char *path)
+static bool dir_policy_is(struct writer *writer, const struct dir_policy *policy, const char *path)
 {
     struct file_info named;
     struct file_info own;
-    return path[0] && stat_entry(writer, level, ".", &own) &&
+    return path[0] && stat_entry(writer, policy, ".", &own) &&
            sys_stat(AT_FDCWD, path, 0, &named) == 0 && file_is_same(&named, &own);
 }
 
@@ -106,133 +107,135 @@ static int rules_load(struct writer *writer, struct rules *rules, const char *pa
     return 0;
 }
 
-static bool apply_rules(const struct level *level, const char *path, bool is_directory,
+static bool apply_rules(const struct dir_policy *policy, const char *path, bool is_directory,
                         struct verdict *verdict)
 {
-    const struct rules *rules = &level->rules;
+    const struct rules *rules = &policy->rules;
     struct ignore_rule rule;
     enum ignore_verdict said = IGNORE_SILENT;
     if (rules->text)
-        said =
-            ignore_match(rules->text, rules->length, path + level->length + 1, is_directory, &rule);
+        said = ignore_match(rules->text, rules->length, path + policy->length + 1, is_directory,
+                            &rule);
     if (said == IGNORE_SILENT)
         return false;
     if (said == IGNORE_EXCLUDES)
         *verdict = (struct verdict){COVERAGE_EXCLUDED, rules, rule};
-    else if (!level->parent || verdict->coverage == COVERAGE_VERSIONED)
+    else if (!policy->parent || verdict->coverage == COVERAGE_VERSIONED)
         *verdict = (struct verdict){COVERAGE_VERSIONED, rules, rule};
     return true;
 }
 
 /* The user's rules come first, then the nearest file's. As in git, none digs into an exclusion. */
-static void judge_by_rules(struct writer *writer, const struct level *level, const char *name,
+static void judge_by_rules(struct writer *writer, const struct dir_policy *policy, const char *name,
                            bool is_directory, struct verdict *verdict)
 {
-    if (!level->has_any_rules || verdict->coverage == COVERAGE_HISTORY)
+    if (!policy->has_any_rules || verdict->coverage == COVERAGE_HISTORY)
         return;
-    const char *path = entry_path(writer, level, name);
-    const struct level *root = level;
+    const char *path = entry_path(writer, policy, name);
+    const struct dir_policy *root = policy;
     while (root->parent)
         root = root->parent;
     if (apply_rules(root, path, is_directory, verdict) || verdict->coverage == COVERAGE_EXCLUDED)
         return;
-    for (; level->parent; level = level->parent)
-        if (apply_rules(level, path, is_directory, verdict))
+    for (; policy->parent; policy = policy->parent)
+        if (apply_rules(policy, path, is_directory, verdict))
             return;
 }
 
-struct verdict level_judge(struct writer *writer, const struct level *level, const char *name,
-                           bool is_directory)
+struct verdict dir_policy_judge(struct writer *writer, const struct dir_policy *policy,
+                                const char *name, bool is_directory)
 {
-    struct verdict verdict = level->verdict;
+    struct verdict verdict = policy->verdict;
     if (name_is_history(name))
         return (struct verdict){.coverage = COVERAGE_HISTORY};
-    if (level->is_temporary && !is_directory && verdict.coverage == COVERAGE_VERSIONED)
+    if (policy->is_temporary && !is_directory && verdict.coverage == COVERAGE_VERSIONED)
         verdict = (struct verdict){.coverage = COVERAGE_TEMPORARY};
-    judge_by_rules(writer, level, name, is_directory, &verdict);
+    judge_by_rules(writer, policy, name, is_directory, &verdict);
     return verdict;
 }
 
-static bool is_state_directory(struct writer *writer, const struct level *level, const char *name)
+static bool is_state_directory(struct writer *writer, const struct dir_policy *policy,
+                               const char *name)
 {
-    return strcmp(level->path, writer->places.spare_state) == 0 ||
-           (strcmp(name, "wayback") == 0 && level_is(writer, level, writer->places.state));
+    return strcmp(policy->path, writer->user_dirs.spare_state) == 0 ||
+           (strcmp(name, "wayback") == 0 && dir_policy_is(writer, policy, writer->user_dirs.state));
 }
 
-static enum coverage built_in_coverage(struct writer *writer, struct level *level, const char *name,
-                                       bool sees_store)
+static enum coverage built_in_coverage(struct writer *writer, struct dir_policy *policy,
+                                       const char *name, bool sees_store)
 {
-    enum coverage inherited = level->parent->verdict.coverage;
+    enum coverage inherited = policy->parent->verdict.coverage;
     if (inherited == COVERAGE_HISTORY || name_is_history(name) ||
-        is_state_directory(writer, level, name))
+        is_state_directory(writer, policy, name))
         return COVERAGE_HISTORY;
     if (inherited == COVERAGE_EXCLUDED)
         return inherited;
-    if (sees_store || strcmp(level->path, writer->run->directory) == 0)
+    if (sees_store || strcmp(policy->path, writer->run->directory) == 0)
         return COVERAGE_VERSIONED;
-    const char *temporary = writer->places.temporary;
-    level->is_temporary =
-        is_among(level->path, TEMPORARY_DIRECTORIES, COUNT(TEMPORARY_DIRECTORIES)) ||
-        (strstr(temporary, name) && level_is(writer, level, temporary));
-    if (is_among(level->path, USER_TREES_IN_SYSTEM, COUNT(USER_TREES_IN_SYSTEM)))
+    const char *temporary = writer->user_dirs.temporary;
+    policy->is_temporary =
+        is_among(policy->path, TEMPORARY_DIRECTORIES, COUNT(TEMPORARY_DIRECTORIES)) ||
+        (strstr(temporary, name) && dir_policy_is(writer, policy, temporary));
+    if (is_among(policy->path, USER_TREES_IN_SYSTEM, COUNT(USER_TREES_IN_SYSTEM)))
         return COVERAGE_VERSIONED;
-    if (is_among(level->path, SYSTEM_TREES, COUNT(SYSTEM_TREES)))
+    if (is_among(policy->path, SYSTEM_TREES, COUNT(SYSTEM_TREES)))
         return COVERAGE_SYSTEM;
-    if (strcmp(name, ".cache") == 0 && level_is(writer, level->parent, writer->places.home))
+    if (strcmp(name, ".cache") == 0 &&
+        dir_policy_is(writer, policy->parent, writer->user_dirs.user_home))
         return COVERAGE_CACHE;
     return inherited;
 }
 
-static bool has_entry(struct writer *writer, const struct level *level, const char *name,
+static bool has_entry(struct writer *writer, const struct dir_policy *policy, const char *name,
                       struct file_info *info)
 {
-    return !level->was_empty && stat_entry(writer, level, name, info);
+    return !policy->was_empty && stat_entry(writer, policy, name, info);
 }
 
-static bool is_delicate(struct writer *writer, const struct level *level, const char *name)
+static bool is_delicate(struct writer *writer, const struct dir_policy *policy, const char *name)
 {
     size_t length = strlen(name);
     if (name[0] == '.' || (length > 4 && strcmp(name + length - 4, ".git") == 0))
         return true;
     struct file_info info;
     for (size_t i = 0; i < COUNT(WORK_TREE_MARKS); i++)
-        if (has_entry(writer, level, WORK_TREE_MARKS[i], &info))
+        if (has_entry(writer, policy, WORK_TREE_MARKS[i], &info))
             return true;
     return false;
 }
 
-static int survey(struct writer *writer, struct level *level)
+static int survey(struct writer *writer, struct dir_policy *policy)
 {
-    struct level *parent = level->parent;
-    const char *name = level->path + parent->length + 1;
+    struct dir_policy *parent = policy->parent;
+    const char *name = policy->path + parent->length + 1;
     struct file_info info;
-    bool sees_store = has_entry(writer, level, STORE_NAME, &info) && S_ISDIR(info.state.mode);
-    level->has_store = sees_store && info.state.uid == writer->user;
+    bool sees_store = has_entry(writer, policy, STORE_NAME, &info) && S_ISDIR(info.state.mode);
+    policy->has_store = sees_store && info.state.uid == writer->user;
 
-    enum coverage coverage = built_in_coverage(writer, level, name, sees_store);
-    level->verdict = coverage == parent->verdict.coverage ? parent->verdict
-                                                          : (struct verdict){.coverage = coverage};
-    judge_by_rules(writer, parent, name, true, &level->verdict);
+    enum coverage coverage = built_in_coverage(writer, policy, name, sees_store);
+    policy->verdict = coverage == parent->verdict.coverage ? parent->verdict
+                                                           : (struct verdict){.coverage = coverage};
+    judge_by_rules(writer, parent, name, true, &policy->verdict);
 
-    bool is_saved = coverage_is_saved(writer, level->verdict.coverage);
-    level->store = level->has_store ? level : parent->store;
-    level->is_delicate = parent->is_delicate || sees_store ||
-                         ((is_saved || name[0] == '.') && is_delicate(writer, level, name));
+    bool is_saved = coverage_is_saved(writer, policy->verdict.coverage);
+    policy->store = policy->has_store ? policy : parent->store;
+    policy->is_delicate = parent->is_delicate || sees_store ||
+                          ((is_saved || name[0] == '.') && is_delicate(writer, policy, name));
     /* A store would make a system tree versioned for good, and /tmp is everyone's. */
-    if (!level->store && level->is_delicate && level->verdict.coverage == COVERAGE_VERSIONED &&
-        !level->is_temporary)
-        level->store = level;
+    if (!policy->store && policy->is_delicate && policy->verdict.coverage == COVERAGE_VERSIONED &&
+        !policy->is_temporary)
+        policy->store = policy;
 
     int error = 0;
-    if (is_saved && has_entry(writer, level, IGNORE_FILE_NAME, &info) &&
-        stat_entry(writer, level, ".", &info))
-        error = rules_load(writer, &level->rules, entry_path(writer, level, IGNORE_FILE_NAME),
+    if (is_saved && has_entry(writer, policy, IGNORE_FILE_NAME, &info) &&
+        stat_entry(writer, policy, ".", &info))
+        error = rules_load(writer, &policy->rules, entry_path(writer, policy, IGNORE_FILE_NAME),
                            info.state.uid);
-    level->has_any_rules = parent->has_any_rules || level->rules.text;
+    policy->has_any_rules = parent->has_any_rules || policy->rules.text;
     return error;
 }
 
-static int survey_root(struct writer *writer, struct level *root)
+static int survey_root(struct writer *writer, struct dir_policy *root)
 {
     struct file_info info;
     writer->cache_time = sys_now();
@@ -240,79 +243,81 @@ static int survey_root(struct writer *writer, struct level *root)
     root->has_store = stat_entry(writer, root, STORE_NAME, &info) && S_ISDIR(info.state.mode) &&
                       info.state.uid == writer->user;
     root->store = root->has_store ? root : NULL;
-    const char *file = heap_string(&writer->cache, writer->places.config, "/" USER_RULES_NAME);
-    int error = !file                      ? -ENOMEM
-                : writer->places.config[0] ? rules_load(writer, &root->rules, file, writer->user)
-                                           : 0;
+    const char *file = heap_string(&writer->cache, writer->user_dirs.config, "/" USER_RULES_NAME);
+    int error = !file                         ? -ENOMEM
+                : writer->user_dirs.config[0] ? rules_load(writer, &root->rules, file, writer->user)
+                                              : 0;
     root->has_any_rules = root->rules.text != NULL;
     return error;
 }
 
-static struct level *find_or_add(struct writer *writer, struct level *parent, const char *path,
-                                 size_t length, bool is_empty, int *error)
+static struct dir_policy *find_or_add(struct writer *writer, struct dir_policy *parent,
+                                      const char *path, size_t length, bool is_empty, int *error)
 {
     struct heap *heap = &writer->cache;
-    struct level *level;
-    HASH_FIND(hh, writer->levels, path, length, level);
-    if (level)
-        return level;
-    level = heap_zeroed(heap, sizeof *level + length + 1);
-    if (level) {
-        level->path = memcpy(level + 1, path, length);
-        level->length = length;
-        level->parent = parent;
-        level->was_empty = is_empty;
-        *error = parent ? survey(writer, level) : survey_root(writer, level);
+    struct dir_policy *policy;
+    HASH_FIND(hh, writer->policies, path, length, policy);
+    if (policy)
+        return policy;
+    policy = heap_zeroed(heap, sizeof *policy + length + 1);
+    if (policy) {
+        policy->path = memcpy(policy + 1, path, length);
+        policy->length = length;
+        policy->parent = parent;
+        policy->was_empty = is_empty;
+        *error = parent ? survey(writer, policy) : survey_root(writer, policy);
         if (*error)
             return NULL;
-        HASH_ADD_KEYPTR(hh, writer->levels, level->path, length, level);
+        HASH_ADD_KEYPTR(hh, writer->policies, policy->path, length, policy);
     }
-    if (level && TABLE_HOLDS(level->hh))
-        return level;
+    if (policy && TABLE_HOLDS(policy->hh))
+        return policy;
     *error = -ENOMEM;
     return NULL;
 }
 
-struct level *level_find(struct writer *writer, const char *path, size_t length, int *error)
+struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length,
+                                   int *error)
 {
-    struct level *level;
+    struct dir_policy *policy;
     length = length == 1 ? 0 : length;
-    HASH_FIND(hh, writer->levels, path, length, level);
-    if (level)
-        return level;
+    HASH_FIND(hh, writer->policies, path, length, policy);
+    if (policy)
+        return policy;
     /* Surveying uses the scratch buffer, in which the caller may hold the path. */
     char *copy = heap_take(&writer->cache, length + 1);
     *error = copy ? 0 : -ENOMEM;
     if (copy)
-        level = find_or_add(writer, NULL, memcpy(copy, path, length), 0, false, error);
-    while (level && level->length < length) {
-        const char *slash = memchr(copy + level->length + 1, '/', length - level->length - 1);
-        level =
-            find_or_add(writer, level, copy, slash ? (size_t)(slash - copy) : length, false, error);
+        policy = find_or_add(writer, NULL, memcpy(copy, path, length), 0, false, error);
+    while (policy && policy->length < length) {
+        const char *slash = memchr(copy + policy->length + 1, '/', length - policy->length - 1);
+        policy = find_or_add(writer, policy, copy, slash ? (size_t)(slash - copy) : length, false,
+                             error);
     }
     heap_give(&writer->cache, copy);
-    return level;
+    return policy;
 }
 
-struct level *level_child(struct writer *writer, struct level *parent, const char *name, int *error)
+struct dir_policy *dir_policy_child(struct writer *writer, struct dir_policy *parent,
+                                    const char *name, int *error)
 {
     const char *path = entry_path(writer, parent, name);
     return find_or_add(writer, parent, path, strlen(path), false, error);
 }
 
-void level_note_made(struct writer *writer, struct level *parent, const char *name)
+void dir_policy_note_made(struct writer *writer, struct dir_policy *parent, const char *name)
 {
     int error;
     const char *path = entry_path(writer, parent, name);
     find_or_add(writer, parent, path, strlen(path), true, &error);
 }
 
-void level_forget(struct writer *writer, struct level *parent, const char *name)
+void dir_policy_forget(struct writer *writer, struct dir_policy *parent, const char *name)
 {
     struct heap *heap = &writer->cache;
-    struct level *level;
+    struct dir_policy *policy;
     const char *path = entry_path(writer, parent, name);
-    HASH_FIND(hh, writer->levels, path, strlen(path), level);
-    if (level)
-        HASH_DELETE(hh, writer->levels, level);
+    HASH_FIND(hh, writer->policies, path, strlen(path), policy);
+    if (policy)
+        HASH_DELETE(hh, writer->policies, policy);
 }

@@ -62,7 +62,7 @@ static int open_journal(struct writer *writer, uint64_t run, bool create)
     char name[24];
     struct text text = text_start(name, sizeof name);
     text_add_hex(&text, run);
-    int runs = places_open(writer, RUNS_DIRECTORY);
+    int runs = user_dirs_open(writer, RUNS_DIRECTORY);
     if (runs < 0)
         return runs;
     int fd = create ? sys_open(runs, name, APPENDING | O_CREAT | O_EXCL, PRIVATE_MODE) : -EEXIST;

@@ -29,12 +29,12 @@ static bool is_pseudo(int fd, uint64_t device)
     return false;
 }
 
-enum placement placement_of(struct writer *writer, const struct level *level,
+enum placement placement_of(struct writer *writer, const struct dir_policy *policy,
                             const struct file_state *state)
 {
-    const struct level *top = level->store;
+    const struct dir_policy *top = policy->store;
     struct file_info info;
-    if (level->verdict.coverage == COVERAGE_HISTORY)
+    if (policy->verdict.coverage == COVERAGE_HISTORY)
         return PLACEMENT_USER_STORE;
     if (top && top->has_store)
         return PLACEMENT_STORE;
@@ -43,51 +43,53 @@ enum placement placement_of(struct writer *writer, const struct level *level,
         return error || directory_is_private(writer, &info.state) ? PLACEMENT_STORE
                                                                   : PLACEMENT_USER_STORE;
     }
-    if (level->is_delicate || level->is_temporary || level->verdict.coverage != COVERAGE_VERSIONED)
+    if (policy->is_delicate || policy->is_temporary ||
+        policy->verdict.coverage != COVERAGE_VERSIONED)
         return PLACEMENT_USER_STORE;
     bool is_writable = !state || writer->user == 0 || (state->mode & S_IWUSR);
     return is_writable && (!state || directory_is_private(writer, state)) ? PLACEMENT_SIDECAR
                                                                           : PLACEMENT_USER_STORE;
 }
 
-struct folder *folder_cached(struct writer *writer, struct folder_key key)
+struct live_dir *live_dir_cached(struct writer *writer, struct live_dir_key key)
 {
-    struct folder *folder;
-    HASH_FIND(hh, writer->folders, &key, sizeof key, folder);
-    return folder;
+    struct live_dir *dir;
+    HASH_FIND(hh, writer->dirs, &key, sizeof key, dir);
+    return dir;
 }
 
-static int folder_add(struct writer *writer, int fd, const struct file_info *info,
-                      struct folder **out)
+static int live_dir_add(struct writer *writer, int fd, const struct file_info *info,
+                        struct live_dir **out)
 {
     struct heap *heap = &writer->cache;
     ssize_t length = sys_directory_path(fd, writer->path);
     int error = length < 0 ? (int)length : 0;
-    struct level *level = error ? NULL : level_find(writer, writer->path, (size_t)length, &error);
-    if (!level)
+    struct dir_policy *policy =
+        error ? NULL : dir_policy_find(writer, writer->path, (size_t)length, &error);
+    if (!policy)
         return error;
-    struct folder *folder = heap_take(heap, sizeof *folder);
-    if (!folder)
+    struct live_dir *dir = heap_take(heap, sizeof *dir);
+    if (!dir)
         return -ENOMEM;
-    *folder = (struct folder){
-        .key = folder_key_of(info),
-        .level = level,
+    *dir = (struct live_dir){
+        .key = live_dir_key_of(info),
+        .policy = policy,
         .home = -1,
-        .placement = placement_of(writer, level, &info->state),
+        .placement = placement_of(writer, policy, &info->state),
         .is_pseudo = is_pseudo(fd, info->device),
     };
-    HASH_ADD(hh, writer->folders, key, sizeof folder->key, folder);
-    if (!TABLE_HOLDS(folder->hh))
+    HASH_ADD(hh, writer->dirs, key, sizeof dir->key, dir);
+    if (!TABLE_HOLDS(dir->hh))
         return -ENOMEM;
-    folder->fd = writer_keep(writer, fd);
-    *out = folder;
+    dir->fd = writer_keep(writer, fd);
+    *out = dir;
     return 0;
 }
 
-int folder_open(struct writer *writer, int dirfd, const char *path, const struct file_info *info,
-                struct folder **folder)
+int live_dir_open(struct writer *writer, int dirfd, const char *path, const struct file_info *info,
+                  struct live_dir **dir)
 {
-    if ((*folder = folder_cached(writer, folder_key_of(info))))
+    if ((*dir = live_dir_cached(writer, live_dir_key_of(info))))
         return 0;
     int fd = sys_open(dirfd, path[0] ? path : ".", O_PATH | O_DIRECTORY, 0);
     if (fd < 0)
@@ -97,45 +99,45 @@ int folder_open(struct writer *writer, int dirfd, const char *path, const struct
     if (!error && (opened.state.id != info->state.id || opened.state.nlink == 0))
         error = -ENOENT;
     if (!error)
-        error = folder_add(writer, fd, &opened, folder);
+        error = live_dir_add(writer, fd, &opened, dir);
     if (error)
         sys_close(fd);
     return error;
 }
 
 /* Lets a reader tell our changes of names from later ones that no shim saw. */
-static void seal_names(struct writer *writer, struct folder *folder)
+static void seal_names(struct writer *writer, struct live_dir *dir)
 {
-    struct log *catalog = log_cached(folder, "");
+    struct log *catalog = log_cached(dir, "");
     struct file_info info;
-    if (!folder->names_changed || !catalog)
+    if (!dir->names_changed || !catalog)
         return;
     /* The time comes first, so that no older sight of the directory can pass for the last. */
     int64_t time = shared_stamp(writer->shared);
-    if (sys_stat_fd(folder->fd, &info) || info.state.mtime > folder->names_changed)
+    if (sys_stat_fd(dir->fd, &info) || info.state.mtime > dir->names_changed)
         return;
     struct record seal = {
         .kind = RECORD_SEAL, .time = time, .before = info.state, .name = "", .peer = ""};
     log_append_record(writer, catalog, &seal, NULL, 0);
 }
 
-static void leave_home(struct writer *writer, struct folder *folder)
+static void leave_home(struct writer *writer, struct live_dir *dir)
 {
-    while (folder->logs)
-        log_close(writer, folder->logs);
-    if (folder->home != folder->fd)
-        writer_close(writer, folder->home);
-    folder->home = -1;
+    while (dir->logs)
+        log_close(writer, dir->logs);
+    if (dir->home != dir->fd)
+        writer_close(writer, dir->home);
+    dir->home = -1;
 }
 
-void folder_close(struct writer *writer, struct folder *folder)
+void live_dir_close(struct writer *writer, struct live_dir *dir)
 {
     struct heap *heap = &writer->cache;
-    seal_names(writer, folder);
-    leave_home(writer, folder);
-    writer_close(writer, folder->fd);
-    HASH_DELETE(hh, writer->folders, folder);
-    heap_give(heap, folder);
+    seal_names(writer, dir);
+    leave_home(writer, dir);
+    writer_close(writer, dir->fd);
+    HASH_DELETE(hh, writer->dirs, dir);
+    heap_give(heap, dir);
 }
 
 int store_create(int dirfd)
@@ -155,38 +157,37 @@ int store_create(int dirfd)
     return store;
 }
 
-int store_open(struct writer *writer, struct level *level)
+int store_open(struct writer *writer, struct dir_policy *policy)
 {
-    if (!level->has_store && !writer->is_isolated)
+    if (!policy->has_store && !writer->is_isolated)
         return ERROR_NEEDS_ISOLATION; /* for its deep stack */
-    int top = sys_open(AT_FDCWD, level->length ? level->path : "/", O_PATH | O_DIRECTORY, 0);
+    int top = sys_open(AT_FDCWD, policy->length ? policy->path : "/", O_PATH | O_DIRECTORY, 0);
     if (top < 0)
         return top;
-    int store = level->has_store ? sys_open(top, STORE_NAME, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0)
-                                 : store_create(top);
+    int store = policy->has_store ? sys_open(top, STORE_NAME, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0)
+                                  : store_create(top);
     struct file_info info;
     if (store >= 0 && (sys_stat_fd(store, &info) || info.state.uid != writer->user)) {
         sys_close(store);
         store = -EACCES;
     }
-    if (store >= 0 && !level->has_store) {
-        level->has_store = true;
+    if (store >= 0 && !policy->has_store) {
+        policy->has_store = true;
         writer_announce_layout(writer, false);
-        history_gather(writer, top, store);
+        relocate_sidecars(writer, top, store);
     }
     sys_close(top);
     return store;
 }
 
-static int open_mirror(struct writer *writer, const struct folder *folder)
+static int open_store_home(struct writer *writer, const struct live_dir *dir)
 {
-    bool is_users = folder->placement == PLACEMENT_USER_STORE;
-    struct level *top = folder->level->store;
-    int store = is_users ? places_open(writer, USER_STORE_NAME) : store_open(writer, top);
+    bool is_users = dir->placement == PLACEMENT_USER_STORE;
+    struct dir_policy *top = dir->policy->store;
+    int store = is_users ? user_dirs_open(writer, USER_STORE_NAME) : store_open(writer, top);
     if (store < 0)
         return store;
-    text_copy(writer->path, sizeof writer->path,
-              folder->level->path + (is_users ? 0 : top->length));
+    text_copy(writer->path, sizeof writer->path, dir->policy->path + (is_users ? 0 : top->length));
     /* A store is its owner's alone, so no one else can have put a link in the way. */
     int mirror =
         writer->path[0] ? sys_open(store, writer->path + 1, O_PATH | O_DIRECTORY, 0) : store;
@@ -197,58 +198,58 @@ static int open_mirror(struct writer *writer, const struct folder *folder)
     return mirror;
 }
 
-int folder_home(struct writer *writer, struct folder *folder)
+int live_dir_home(struct writer *writer, struct live_dir *dir)
 {
-    if (folder->home >= 0)
-        return folder->home;
-    int home = folder->placement == PLACEMENT_SIDECAR
-                   ? folder->fd
-                   : writer_keep(writer, open_mirror(writer, folder));
+    if (dir->home >= 0)
+        return dir->home;
+    int home = dir->placement == PLACEMENT_SIDECAR
+                   ? dir->fd
+                   : writer_keep(writer, open_store_home(writer, dir));
     if (home < 0)
-        return folder_fall_back(writer, folder, home);
-    return folder->home = home;
+        return live_dir_fall_back(writer, dir, home);
+    return dir->home = home;
 }
 
-int folder_fall_back(struct writer *writer, struct folder *folder, int error)
+int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error)
 {
     bool is_not_ours = error == -EACCES || error == -EPERM || error == -EROFS || error == -ELOOP ||
                        error == -ENOTDIR || error == -EISDIR || error == -ENOENT ||
                        error == -EINVAL || error == -ENXIO || error == -ENAMETOOLONG ||
                        error == -EOPNOTSUPP || error == -ETIMEDOUT;
-    if (!is_not_ours || folder->placement == PLACEMENT_USER_STORE)
+    if (!is_not_ours || dir->placement == PLACEMENT_USER_STORE)
         return error;
-    leave_home(writer, folder);
-    folder->placement = PLACEMENT_USER_STORE;
+    leave_home(writer, dir);
+    dir->placement = PLACEMENT_USER_STORE;
     return ERROR_TRY_AGAIN;
 }
 
-int folder_create(const struct folder *folder, const char *name, mode_t mode)
+int live_dir_create(const struct live_dir *dir, const char *name, mode_t mode)
 {
-    bool shows = folder->home == folder->fd;
-    struct timespec mtime = shows ? directory_mtime(folder->fd) : (struct timespec){0};
-    int fd = sys_open(folder->home, name, O_RDWR | O_CREAT | O_EXCL | O_NOATIME, mode);
+    bool shows = dir->home == dir->fd;
+    struct timespec mtime = shows ? directory_mtime(dir->fd) : (struct timespec){0};
+    int fd = sys_open(dir->home, name, O_RDWR | O_CREAT | O_EXCL | O_NOATIME, mode);
     if (fd >= 0 && shows)
-        directory_restore_mtime(folder->fd, mtime);
+        directory_restore_mtime(dir->fd, mtime);
     return fd;
 }
 
-void folder_delete(const struct folder *folder, const char *name)
+void live_dir_delete(const struct live_dir *dir, const char *name)
 {
-    struct timespec mtime = directory_mtime(folder->home);
-    if (SYS(unlinkat, folder->home, name, 0) == 0)
-        directory_restore_mtime(folder->home, mtime);
+    struct timespec mtime = directory_mtime(dir->home);
+    if (SYS(unlinkat, dir->home, name, 0) == 0)
+        directory_restore_mtime(dir->home, mtime);
 }
 
-void folder_sync(const struct folder *folder)
+void live_dir_sync(const struct live_dir *dir)
 {
-    int fd = sys_open(folder->home, ".", O_RDONLY | O_DIRECTORY, 0);
+    int fd = sys_open(dir->home, ".", O_RDONLY | O_DIRECTORY, 0);
     SYS(fsync, fd);
     sys_close(fd);
 }
 
-void folder_reconsider(struct writer *writer, struct folder_key key)
+void live_dir_reconsider(struct writer *writer, struct live_dir_key key)
 {
-    struct folder *folder = folder_cached(writer, key);
-    if (folder)
-        folder_close(writer, folder);
+    struct live_dir *dir = live_dir_cached(writer, key);
+    if (dir)
+        live_dir_close(writer, dir);
 }

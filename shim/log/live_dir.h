@@ -4,15 +4,15 @@
 
 #include "shim/log/dir_policy.h"
 
-struct folder_key {
+struct live_dir_key {
     uint64_t device;
     uint64_t id;
     uint64_t mount;
 };
 
-struct folder {
-    struct folder_key key;
-    struct level *level;
+struct live_dir {
+    struct live_dir_key key;
+    struct dir_policy *policy;
     int fd;
     int home; /* -1 until it is needed; `fd` itself for sidecars */
     enum placement placement;
@@ -22,37 +22,38 @@ struct folder {
     UT_hash_handle hh;
 };
 
-static inline struct folder_key folder_key_of(const struct file_info *info)
+static inline struct live_dir_key live_dir_key_of(const struct file_info *info)
 {
-    return (struct folder_key){info->device, info->state.id, info->mount};
+    return (struct live_dir_key){info->device, info->state.id, info->mount};
 }
 
-struct folder *folder_cached(struct writer *writer, struct folder_key key);
+struct live_dir *live_dir_cached(struct writer *writer, struct live_dir_key key);
 /* Opens the directory that `info` describes. -ENOENT if `path` has come to lead elsewhere. */
-int folder_open(struct writer *writer, int dirfd, const char *path, const struct file_info *info,
-                struct folder **folder);
-void folder_close(struct writer *writer, struct folder *folder);
-void folder_reconsider(struct writer *writer, struct folder_key key); /* closes it, if it is open */
+int live_dir_open(struct writer *writer, int dirfd, const char *path, const struct file_info *info,
+                  struct live_dir **dir);
+void live_dir_close(struct writer *writer, struct live_dir *dir);
+void live_dir_reconsider(struct writer *writer,
+                         struct live_dir_key key); /* closes it, if it is open */
 
 /* Where the history of a directory goes. `state` is NULL for one that does not exist. */
-enum placement placement_of(struct writer *writer, const struct level *level,
+enum placement placement_of(struct writer *writer, const struct dir_policy *policy,
                             const struct file_state *state);
 
-/* Returns the home's descriptor, which the folder owns. Makes it if need be. */
-int folder_home(struct writer *writer, struct folder *folder);
+/* Returns the home's descriptor, which the dir owns. Makes it if need be. */
+int live_dir_home(struct writer *writer, struct live_dir *dir);
 /*
  * If `error` says that the home is not ours to write, moves on to the user's store and returns
  * ERROR_TRY_AGAIN. Returns `error` otherwise.
  */
-int folder_fall_back(struct writer *writer, struct folder *folder, int error);
+int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error);
 
 /* Creates a file in the home, and leaves the directory's mtime as it was. */
-int folder_create(const struct folder *folder, const char *name, mode_t mode);
-void folder_delete(const struct folder *folder, const char *name);
-void folder_sync(const struct folder *folder); /* makes the names in its home durable */
+int live_dir_create(const struct live_dir *dir, const char *name, mode_t mode);
+void live_dir_delete(const struct live_dir *dir, const char *name);
+void live_dir_sync(const struct live_dir *dir); /* makes the names in its home durable */
 
-/* Opens a level's own store. If it has to make one, it gathers the sidecars beneath it. */
-int store_open(struct writer *writer, struct level *level);
+/* Opens a policy's own store. If it has to make one, it gathers the sidecars beneath it. */
+int store_open(struct writer *writer, struct dir_policy *policy);
 /* Makes an empty store in a directory unless it has one, and opens it. */
 int store_create(int dirfd);
 

@@ -19,28 +19,28 @@ enum {
     MOST_ATTEMPTS = 8,
 };
 
-struct log *log_cached(const struct folder *folder, const char *name)
+struct log *log_cached(const struct live_dir *dir, const char *name)
 {
-    struct log *log = folder->logs;
+    struct log *log = dir->logs;
     while (log && strcmp(log->name, name) != 0)
         log = log->next;
     return log;
 }
 
-static void note_growth(struct writer *writer, const struct folder *folder, uint64_t before,
+static void note_growth(struct writer *writer, const struct live_dir *dir, uint64_t before,
                         uint64_t after, uint64_t threshold)
 {
     if (before / threshold >= after / threshold || writer->overgrown)
         return;
     writer->overgrown =
-        heap_string(&writer->heap, folder->level->length ? folder->level->path : "/", "");
+        heap_string(&writer->heap, dir->policy->length ? dir->policy->path : "/", "");
     writer->overgrown_since = sys_now();
 }
 
-void log_note_blob(struct writer *writer, const struct folder *folder, uint64_t size)
+void log_note_blob(struct writer *writer, const struct live_dir *dir, uint64_t size)
 {
     uint64_t before = atomic_fetch_add(&writer->shared->blob_bytes, size);
-    note_growth(writer, folder, before, before + size, OVERGROWN_BLOBS);
+    note_growth(writer, dir, before, before + size, OVERGROWN_BLOBS);
 }
 
 /* Not a blocking flock: the one who froze it may have been stopped. */
@@ -108,11 +108,11 @@ static int adopt(const struct writer *writer, struct log *log)
 static int open_file(struct writer *writer, struct log *log, const char *file_name)
 {
     const int flags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_NOATIME | O_NOCTTY;
-    struct folder *folder = log->folder;
-    int fd = sys_open(folder->home, file_name, flags, 0);
+    struct live_dir *dir = log->dir;
+    int fd = sys_open(dir->home, file_name, flags, 0);
     bool is_new = fd == -ENOENT;
     if (is_new)
-        fd = folder_create(folder, file_name, LOG_FROZEN_MODE);
+        fd = live_dir_create(dir, file_name, LOG_FROZEN_MODE);
     if (fd < 0)
         return fd == -EEXIST || fd == -EAGAIN ? -ESTALE : fd;
     log->fd = writer_keep(writer, fd);
@@ -122,9 +122,9 @@ static int open_file(struct writer *writer, struct log *log, const char *file_na
         log->fd = -1;
     }
     if (is_new && error == -EPERM)
-        folder_delete(folder, file_name);
+        live_dir_delete(dir, file_name);
     if (is_new && !error && writer->syncs)
-        folder_sync(folder);
+        live_dir_sync(dir);
     return error;
 }
 
@@ -183,7 +183,7 @@ static int append_frame(struct writer *writer, struct log *log, uint8_t kind, si
                     ? 0
                     : append_bytes(writer, log, parts);
     log->size += frame_size(&frame);
-    note_growth(writer, log->folder, before, size_with_room(log), OVERGROWN_LOG);
+    note_growth(writer, log->dir, before, size_with_room(log), OVERGROWN_LOG);
     log->has_grown = true;
     return error;
 }
@@ -224,7 +224,7 @@ static int attach(struct writer *writer, struct log *log)
         error = open_file(writer, log, file_name);
         if (error != -EBADMSG)
             continue;
-        error = set_aside(writer, log->folder->home, file_name);
+        error = set_aside(writer, log->dir->home, file_name);
         lost_records = true;
     }
     if (!error && log->size < log->header.length) {
@@ -251,11 +251,11 @@ static void detach(struct writer *writer, struct log *log)
     log->has_grown = false;
 }
 
-int log_open(struct writer *writer, struct folder *folder, const char *name, struct log **out)
+int log_open(struct writer *writer, struct live_dir *dir, const char *name, struct log **out)
 {
-    if ((*out = log_cached(folder, name)))
+    if ((*out = log_cached(dir, name)))
         return 0;
-    int home = folder_home(writer, folder);
+    int home = live_dir_home(writer, dir);
     if (home < 0)
         return home;
     size_t name_size = strlen(name) + 1;
@@ -263,15 +263,15 @@ int log_open(struct writer *writer, struct folder *folder, const char *name, str
     if (!log)
         return -ENOMEM;
     memcpy(log->name, name, name_size);
-    log->folder = folder;
+    log->dir = dir;
     log->fd = -1;
-    LL_PREPEND(folder->logs, log);
+    LL_PREPEND(dir->logs, log);
     int error = attach(writer, log);
     if (!error)
-        error = journal_note_log(writer, folder->level->path, name, log_mark(log->id, log->size));
+        error = journal_note_log(writer, dir->policy->path, name, log_mark(log->id, log->size));
     if (error) {
         log_close(writer, log);
-        return folder_fall_back(writer, folder, error);
+        return live_dir_fall_back(writer, dir, error);
     }
     *out = log;
     return 0;
@@ -280,7 +280,7 @@ int log_open(struct writer *writer, struct folder *folder, const char *name, str
 void log_close(struct writer *writer, struct log *log)
 {
     detach(writer, log);
-    LL_DELETE(log->folder->logs, log);
+    LL_DELETE(log->dir->logs, log);
     writer->logs_closed++;
     heap_give(&writer->cache, log);
 }

@@ -6,7 +6,7 @@
 #include "shim/log/window.h"
 
 struct log {
-    struct folder *folder;
+    struct live_dir *dir;
     struct log *next;
     int fd;
     uint64_t id;
@@ -19,8 +19,8 @@ struct log {
     char name[]; /* of the file that it is about; "" for the catalog */
 };
 
-struct log *log_cached(const struct folder *folder, const char *name);
-int log_open(struct writer *writer, struct folder *folder, const char *name, struct log **log);
+struct log *log_cached(const struct live_dir *dir, const char *name);
+int log_open(struct writer *writer, struct live_dir *dir, const char *name, struct log **log);
 void log_close(struct writer *writer, struct log *log);
 
 /* Fills in the record's run and program. */
@@ -30,6 +30,6 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
 int log_append_step(struct writer *writer, struct log *log, const struct step *step,
                     const uint8_t *payload, size_t length);
 
-void log_note_blob(struct writer *writer, const struct folder *folder, uint64_t size);
+void log_note_blob(struct writer *writer, const struct live_dir *dir, uint64_t size);
 
 #endif

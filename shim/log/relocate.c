@@ -19,10 +19,10 @@ struct descent {
     bool has_sidecars;
 };
 
-static int descent_mirror(struct descent *descent)
+static int descent_store_home(struct descent *descent)
 {
     if (descent->mirror < 0) {
-        int above = descent_mirror(descent->above);
+        int above = descent_store_home(descent->above);
         descent->mirror = above < 0 ? above : home_make(above, descent->name);
     }
     return descent->mirror;
@@ -43,7 +43,7 @@ static int gather_entry(void *context, const char *name, unsigned char type)
                             descent->device, false};
     struct file_info info;
     struct file_info other;
-    const char *state = descent->writer->places.state;
+    const char *state = descent->writer->user_dirs.state;
     if (sys_stat_fd(inner.directory, &info) == 0 && info.device == descent->device &&
         sys_stat(inner.directory, STORE_NAME, AT_SYMLINK_NOFOLLOW, &other) != 0 &&
         (strcmp(name, "wayback") != 0 || sys_stat(AT_FDCWD, state, 0, &other) ||
@@ -59,14 +59,14 @@ static void gather_here(struct descent *descent)
     struct file_info info;
     sys_list(descent->directory, gather_entry, descent);
     if (!descent->has_sidecars || sys_stat_fd(descent->directory, &info) ||
-        info.state.uid != descent->writer->user || descent_mirror(descent) < 0)
+        info.state.uid != descent->writer->user || descent_store_home(descent) < 0)
         return;
     struct timespec mtime = directory_mtime(descent->directory);
     home_empty_into(descent->writer, descent->directory, descent->mirror, HOME_LOOSE_SIDECARS);
     directory_restore_mtime(descent->directory, mtime);
 }
 
-void history_gather(struct writer *writer, int directory, int mirror)
+void relocate_sidecars(struct writer *writer, int directory, int mirror)
 {
     struct file_info info;
     sys_stat_fd(directory, &info);
@@ -74,10 +74,10 @@ void history_gather(struct writer *writer, int directory, int mirror)
     gather_here(&top);
 }
 
-/* Walks the stores that can hold a mirror of a folder: those above it, then the user's. */
+/* Walks the stores that can hold a mirror of a dir: those above it, then the user's. */
 struct store_walk {
-    const struct level *next;
-    const struct level *top; /* of the current store; NULL for the user's */
+    const struct dir_policy *next;
+    const struct dir_policy *top; /* of the current store; NULL for the user's */
     const char *base;
     int user_stores_seen;
 };
@@ -91,34 +91,34 @@ static bool next_store(const struct writer *writer, struct store_walk *walk)
         walk->next = walk->top->parent;
         return true;
     }
-    walk->base = walk->user_stores_seen ? writer->places.spare_state : writer->places.state;
+    walk->base = walk->user_stores_seen ? writer->user_dirs.spare_state : writer->user_dirs.state;
     return walk->user_stores_seen++ < 2;
 }
 
 /* Returns the length of the store's own path. */
-static size_t mirror_path(struct writer *writer, const struct store_walk *walk,
-                          const struct level *level, const char *name)
+static size_t store_home_path(struct writer *writer, const struct store_walk *walk,
+                              const struct dir_policy *policy, const char *name)
 {
     struct text text = text_start(writer->path, sizeof writer->path);
     text_add(&text, walk->base);
     text_add(&text, walk->top ? "/" STORE_NAME : "/" USER_STORE_NAME);
     size_t length = text.length;
-    text_add(&text, level->path + (walk->top ? walk->top->length : 0));
+    text_add(&text, policy->path + (walk->top ? walk->top->length : 0));
     text_add(&text, "/");
     text_add(&text, name);
     return length;
 }
 
 /* Opens the parent of the entry's mirror in this store. -ENOENT if there is no such mirror. */
-static int open_above_mirror(struct writer *writer, const struct store_walk *walk,
-                             struct entry entry)
+static int open_store_home_parent(struct writer *writer, const struct store_walk *walk,
+                                  struct entry entry)
 {
     struct file_info info;
-    mirror_path(writer, walk, entry.folder->level, entry.name);
+    store_home_path(writer, walk, entry.dir->policy, entry.name);
     int error = sys_stat(AT_FDCWD, writer->path, AT_SYMLINK_NOFOLLOW, &info);
     if (error && error != -ENAMETOOLONG)
         return -ENOENT;
-    mirror_path(writer, walk, entry.folder->level, ".");
+    store_home_path(writer, walk, entry.dir->policy, ".");
     int fd = sys_open(AT_FDCWD, writer->path, O_PATH | O_DIRECTORY, 0);
     if (fd >= 0 && sys_stat(fd, entry.name, AT_SYMLINK_NOFOLLOW, &info) == 0 &&
         S_ISDIR(info.state.mode) && info.state.uid == writer->user)
@@ -133,8 +133,8 @@ static int open_doomed(const struct writer *writer, struct entry entry,
 {
     *is_unlocked =
         writer->user != 0 && state->uid == writer->user && (state->mode & S_IRWXU) != S_IRWXU &&
-        SYS(fchmodat, entry.folder->fd, entry.name, (state->mode & ALLPERMS) | S_IRWXU) == 0;
-    return home_open(entry.folder->fd, entry.name);
+        SYS(fchmodat, entry.dir->fd, entry.name, (state->mode & ALLPERMS) | S_IRWXU) == 0;
+    return home_open(entry.dir->fd, entry.name);
 }
 
 static void close_doomed(int fd, struct entry entry, const struct file_state *state,
@@ -142,58 +142,59 @@ static void close_doomed(int fd, struct entry entry, const struct file_state *st
 {
     sys_close(fd);
     if (is_unlocked)
-        SYS(fchmodat, entry.folder->fd, entry.name, state->mode & ALLPERMS);
+        SYS(fchmodat, entry.dir->fd, entry.name, state->mode & ALLPERMS);
 }
 
-static int note_remains(void *context, const char *name, unsigned char type)
+static int note_entry(void *context, const char *name, unsigned char type)
 {
     (void)type;
-    struct remains *remains = context;
-    *(name_is_history(name) ? &remains->has_sidecars : &remains->has_files) = true;
-    return remains->has_files && !remains->is_thorough;
+    struct dir_contents *contents = context;
+    *(name_is_history(name) ? &contents->has_sidecars : &contents->has_files) = true;
+    return contents->has_files && !contents->is_thorough;
 }
 
-int history_survey(struct writer *writer, struct entry directory, const struct file_state *state,
-                   struct remains *remains)
+int relocate_survey(struct writer *writer, struct entry directory, const struct file_state *state,
+                    struct dir_contents *contents)
 {
     if (S_ISDIR(state->mode)) {
         bool is_unlocked;
         int fd = open_doomed(writer, directory, state, &is_unlocked);
-        int error = fd < 0 ? fd : sys_list(fd, note_remains, remains);
+        int error = fd < 0 ? fd : sys_list(fd, note_entry, contents);
         close_doomed(fd, directory, state, is_unlocked);
         if (error < 0 && !error_is_about_path(error))
             return error;
     }
-    struct store_walk walk = {.next = directory.folder->level};
-    while (!remains->has_mirror && next_store(writer, &walk)) {
-        int fd = open_above_mirror(writer, &walk, directory);
+    struct store_walk walk = {.next = directory.dir->policy};
+    while (!contents->has_store_home && next_store(writer, &walk)) {
+        int fd = open_store_home_parent(writer, &walk, directory);
         sys_close(fd);
         if (fd == -EMFILE)
             return fd;
-        remains->has_mirror = fd >= 0;
+        contents->has_store_home = fd >= 0;
     }
     return 0;
 }
 
 /* For a directory that we may remove but not write in: an empty one takes its place. */
-static int swap_for_empty(struct entry directory, const char *tomb)
+static int swap_for_empty(struct entry directory, const char *tombstone)
 {
-    int parent = directory.folder->fd;
-    int fd = home_make(parent, tomb);
+    int parent = directory.dir->fd;
+    int fd = home_make(parent, tombstone);
     sys_close(fd);
     int error =
-        fd < 0 ? fd : (int)SYS(renameat2, parent, directory.name, parent, tomb, RENAME_EXCHANGE);
+        fd < 0 ? fd
+               : (int)SYS(renameat2, parent, directory.name, parent, tombstone, RENAME_EXCHANGE);
     if (error)
-        SYS(unlinkat, parent, tomb, AT_REMOVEDIR);
+        SYS(unlinkat, parent, tombstone, AT_REMOVEDIR);
     return error;
 }
 
 static int entomb_sidecars(struct writer *writer, struct entry directory,
-                           const struct file_state *state, int home, const char *tomb)
+                           const struct file_state *state, int home, const char *tombstone)
 {
     bool is_unlocked;
     int from = open_doomed(writer, directory, state, &is_unlocked);
-    int to = from < 0 ? from : home_make(home, tomb);
+    int to = from < 0 ? from : home_make(home, tombstone);
     struct timespec mtime = directory_mtime(from);
     int error = to < 0 ? to : home_empty_into(writer, from, to, HOME_SIDECARS);
     directory_restore_mtime(from, mtime);
@@ -202,61 +203,62 @@ static int entomb_sidecars(struct writer *writer, struct entry directory,
     return error;
 }
 
-int history_entomb(struct writer *writer, struct entry directory, const struct file_state *state,
-                   const struct remains *remains, uint64_t number)
+int relocate_to_tombstone(struct writer *writer, struct entry directory,
+                          const struct file_state *state, const struct dir_contents *contents,
+                          uint64_t number)
 {
-    char tomb[NAME_CAPACITY];
-    numbered_name_format(tomb, TOMB_PREFIX, number);
-    int home = folder_home(writer, directory.folder);
+    char tombstone[NAME_CAPACITY];
+    numbered_name_format(tombstone, TOMB_PREFIX, number);
+    int home = live_dir_home(writer, directory.dir);
     int error = home < 0 ? home : 0;
-    struct store_walk walk = {.next = directory.folder->level};
-    while (!error && remains->has_mirror && next_store(writer, &walk)) {
-        int above = open_above_mirror(writer, &walk, directory);
+    struct store_walk walk = {.next = directory.dir->policy};
+    while (!error && contents->has_store_home && next_store(writer, &walk)) {
+        int above = open_store_home_parent(writer, &walk, directory);
         if (above != -ENOENT)
-            error = above < 0 ? above : home_move(writer, above, directory.name, home, tomb);
+            error = above < 0 ? above : home_move(writer, above, directory.name, home, tombstone);
         sys_close(above);
     }
-    if (error || !remains->has_sidecars)
+    if (error || !contents->has_sidecars)
         return error;
-    error = entomb_sidecars(writer, directory, state, home, tomb);
-    bool is_locked_out = (error == -EACCES || error == -EPERM) && !remains->has_files;
-    return is_locked_out ? swap_for_empty(directory, tomb) : error;
+    error = entomb_sidecars(writer, directory, state, home, tombstone);
+    bool is_locked_out = (error == -EACCES || error == -EPERM) && !contents->has_files;
+    return is_locked_out ? swap_for_empty(directory, tombstone) : error;
 }
 
-int history_exhume(struct writer *writer, struct entry directory, uint64_t number)
+int relocate_from_tombstone(struct writer *writer, struct entry directory, uint64_t number)
 {
-    char tomb[NAME_CAPACITY];
-    numbered_name_format(tomb, TOMB_PREFIX, number);
-    struct folder *parent = directory.folder;
-    int home = folder_home(writer, parent);
+    char tombstone[NAME_CAPACITY];
+    numbered_name_format(tombstone, TOMB_PREFIX, number);
+    struct live_dir *parent = directory.dir;
+    int home = live_dir_home(writer, parent);
     if (home != parent->fd)
-        return home < 0 ? home : home_move(writer, home, tomb, home, directory.name);
+        return home < 0 ? home : home_move(writer, home, tombstone, home, directory.name);
     struct timespec parent_mtime = directory_mtime(home);
-    int from = home_open(home, tomb);
+    int from = home_open(home, tombstone);
     int to = from < 0 ? from : home_open(home, directory.name);
     struct timespec mtime = directory_mtime(to);
     int error = to < 0 ? to : home_empty_into(writer, from, to, HOME_SIDECARS);
     directory_restore_mtime(to, mtime);
     /* Mirrors of inner directories may be left; a store can hold those. */
-    if (!error && SYS(unlinkat, home, tomb, AT_REMOVEDIR))
-        error = home_move(writer, home, tomb, to, STORE_NAME);
+    if (!error && SYS(unlinkat, home, tombstone, AT_REMOVEDIR))
+        error = home_move(writer, home, tombstone, to, STORE_NAME);
     directory_restore_mtime(home, parent_mtime);
     sys_close(from);
     sys_close(to);
     return error;
 }
 
-static bool level_is_within(const struct level *level, const struct level *top)
+static bool dir_policy_is_within(const struct dir_policy *policy, const struct dir_policy *top)
 {
-    while (level && level != top)
-        level = level->parent;
-    return level == top;
+    while (policy && policy != top)
+        policy = policy->parent;
+    return policy == top;
 }
 
 static int move_within_store(struct writer *writer, const struct store_walk *walk, int above,
                              struct entry from, struct entry to)
 {
-    size_t length = mirror_path(writer, walk, to.folder->level, "");
+    size_t length = store_home_path(writer, walk, to.dir->policy, "");
     writer->path[length] = '\0';
     int store = sys_open(AT_FDCWD, writer->path, O_PATH | O_DIRECTORY, 0);
     int parent = store < 0 ? store : sys_ensure_path(store, writer->path + length + 1, O_NOFOLLOW);
@@ -269,8 +271,8 @@ static int move_within_store(struct writer *writer, const struct store_walk *wal
 /* A directory that has left its store for a place of sidecars takes its mirror along as a store. */
 static int move_out_of_store(struct writer *writer, int above, struct entry from, struct entry to)
 {
-    if (to.folder->placement == PLACEMENT_SIDECAR) {
-        int directory = home_open(to.folder->fd, to.name);
+    if (to.dir->placement == PLACEMENT_SIDECAR) {
+        int directory = home_open(to.dir->fd, to.name);
         struct timespec mtime = directory_mtime(directory);
         int error =
             directory < 0 ? directory : home_move(writer, above, from.name, directory, STORE_NAME);
@@ -278,22 +280,22 @@ static int move_out_of_store(struct writer *writer, int above, struct entry from
             sys_close(store_create(directory));
         directory_restore_mtime(directory, mtime);
         sys_close(directory);
-        if (!error || (error = folder_fall_back(writer, to.folder, error)) != ERROR_TRY_AGAIN)
+        if (!error || (error = live_dir_fall_back(writer, to.dir, error)) != ERROR_TRY_AGAIN)
             return error;
     }
-    int home = folder_home(writer, to.folder);
+    int home = live_dir_home(writer, to.dir);
     return home < 0 ? home : home_move(writer, above, from.name, home, to.name);
 }
 
-static int move_mirrors(struct writer *writer, struct entry from, struct entry to)
+static int move_store_homes(struct writer *writer, struct entry from, struct entry to)
 {
     int error = 0;
-    struct store_walk walk = {.next = from.folder->level};
+    struct store_walk walk = {.next = from.dir->policy};
     while (!error && next_store(writer, &walk)) {
-        int above = open_above_mirror(writer, &walk, from);
+        int above = open_store_home_parent(writer, &walk, from);
         if (above < 0)
             error = above == -ENOENT ? 0 : above;
-        else if (!walk.top || level_is_within(to.folder->level, walk.top))
+        else if (!walk.top || dir_policy_is_within(to.dir->policy, walk.top))
             error = move_within_store(writer, &walk, above, from, to);
         else
             error = move_out_of_store(writer, above, from, to);
@@ -305,34 +307,34 @@ static int move_mirrors(struct writer *writer, struct entry from, struct entry t
 static int gather_if_entered_store(struct writer *writer, struct entry from, struct entry to)
 {
     struct file_info info;
-    if (to.folder->placement != PLACEMENT_STORE || from.folder->level->is_delicate)
+    if (to.dir->placement != PLACEMENT_STORE || from.dir->policy->is_delicate)
         return 0;
     if (!writer->is_isolated)
         return ERROR_NEEDS_ISOLATION;
-    int home = folder_home(writer, to.folder);
+    int home = live_dir_home(writer, to.dir);
     if (home < 0)
         return home;
-    sys_stat_fd(to.folder->fd, &info);
-    struct descent parent = {writer, NULL, "", to.folder->fd, home, info.device, false};
+    sys_stat_fd(to.dir->fd, &info);
+    struct descent parent = {writer, NULL, "", to.dir->fd, home, info.device, false};
     return gather_entry(&parent, to.name, DT_DIR);
 }
 
-int history_follow_rename(struct writer *writer, struct entry from, struct entry to)
+int relocate_after_rename(struct writer *writer, struct entry from, struct entry to)
 {
-    int error = move_mirrors(writer, from, to);
+    int error = move_store_homes(writer, from, to);
     return error ? error : gather_if_entered_store(writer, from, to);
 }
 
-int history_follow_exchange(struct writer *writer, struct entry first, struct entry second)
+int relocate_after_exchange(struct writer *writer, struct entry first, struct entry second)
 {
     /* Unlike a rename, this can't be started over half-way. */
     if (!writer->is_isolated)
         return ERROR_NEEDS_ISOLATION;
     char name[NAME_CAPACITY];
     numbered_name_format(name, TEMPORARY_PREFIX, (uint64_t)shared_stamp(writer->shared));
-    struct entry aside = {first.folder, name};
-    int error = move_mirrors(writer, first, aside);
+    struct entry aside = {first.dir, name};
+    int error = move_store_homes(writer, first, aside);
     if (!error)
-        error = history_follow_rename(writer, second, first);
-    return error ? error : history_follow_rename(writer, aside, second);
+        error = relocate_after_rename(writer, second, first);
+    return error ? error : relocate_after_rename(writer, aside, second);
 }

@@ -11,32 +11,33 @@
 
 /* An entry of an open directory. */
 struct entry {
-    struct folder *folder;
+    struct live_dir *dir;
     const char *name;
 };
 
 /* Moves the sidecars at and beneath a live directory into its mirror, as far as it can. */
-void history_gather(struct writer *writer, int directory, int mirror);
+void relocate_sidecars(struct writer *writer, int directory, int mirror);
 
 /* What a directory that is about to go holds. */
-struct remains {
+struct dir_contents {
     bool is_thorough; /* set by the caller, to look further once `has_files` */
     bool has_files;   /* of the user's, so it can't be removed */
     bool has_sidecars;
-    bool has_mirror;
+    bool has_store_home;
 };
 
 /* `state` is the directory's; its mode is 0 if only mirrors can be left of it. */
-int history_survey(struct writer *writer, struct entry directory, const struct file_state *state,
-                   struct remains *remains);
+int relocate_survey(struct writer *writer, struct entry directory, const struct file_state *state,
+                    struct dir_contents *contents);
 /* Moves all of a directory's history into a tombstone in its parent's home. */
-int history_entomb(struct writer *writer, struct entry directory, const struct file_state *state,
-                   const struct remains *remains, uint64_t number);
+int relocate_to_tombstone(struct writer *writer, struct entry directory,
+                          const struct file_state *state, const struct dir_contents *contents,
+                          uint64_t number);
 /* Takes it out again, for a directory that was not removed after all. */
-int history_exhume(struct writer *writer, struct entry directory, uint64_t number);
+int relocate_from_tombstone(struct writer *writer, struct entry directory, uint64_t number);
 
 /* After a directory was renamed: its mirrors follow it. */
-int history_follow_rename(struct writer *writer, struct entry from, struct entry to);
-int history_follow_exchange(struct writer *writer, struct entry first, struct entry second);
+int relocate_after_rename(struct writer *writer, struct entry from, struct entry to);
+int relocate_after_exchange(struct writer *writer, struct entry first, struct entry second);
 
 #endif

@@ -5,7 +5,8 @@
 
 #include "sys.h"
 
-const char *const RUN_PLACE_VARIABLES[RUN_PLACES] = {"HOME", "XDG_STATE_HOME", "XDG_CONFIG_HOME"};
+const char *const USER_DIR_VARIABLES[USER_DIR_COUNT] = {"HOME", "XDG_STATE_HOME",
+                                                        "XDG_CONFIG_HOME"};
 
 static const char PLAIN_CHARACTERS[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
                                        "0123456789_-+=/.,:@%";
@@ -35,12 +36,12 @@ void run_note_directory(struct run *run)
         run->directory[0] = '\0';
 }
 
-void run_note_places(struct run *run, char *const environment[])
+void run_note_user_dirs(struct run *run, char *const environment[])
 {
-    for (size_t i = 0; i < RUN_PLACES; i++) {
-        const char *place = environment_value(environment, RUN_PLACE_VARIABLES[i]);
-        bool fits = place && strlen(place) < RUN_PLACE_CAPACITY;
-        text_copy(run->places[i], RUN_PLACE_CAPACITY, fits ? place : "");
+    for (size_t i = 0; i < USER_DIR_COUNT; i++) {
+        const char *place = environment_value(environment, USER_DIR_VARIABLES[i]);
+        bool fits = place && strlen(place) < USER_DIR_CAPACITY;
+        text_copy(run->user_dirs[i], USER_DIR_CAPACITY, fits ? place : "");
     }
 }
 
@@ -51,7 +52,7 @@ void run_begin(struct run *run, char *const argv[])
     run->leader = (pid_t)SYS(getpid);
     run->flags = 0;
     run_note_directory(run);
-    run_note_places(run, environ);
+    run_note_user_dirs(run, environ);
     struct text command = text_start(run->command, sizeof run->command);
     for (size_t i = 0; argv && argv[i] && !command.overflowed; i++) {
         text_add(&command, i ? " " : "");
@@ -69,8 +70,8 @@ static void add_counted(struct text *text, const char *string)
 size_t run_text_size(const struct run *run)
 {
     size_t size = RUN_NUMBERS_CAPACITY + strlen(run->directory) + strlen(run->command);
-    for (size_t i = 0; i < RUN_PLACES; i++)
-        size += strlen(run->places[i]);
+    for (size_t i = 0; i < USER_DIR_COUNT; i++)
+        size += strlen(run->user_dirs[i]);
     return size;
 }
 
@@ -84,8 +85,8 @@ void run_format(const struct run *run, char *out)
         text_add(&text, ":");
     }
     add_counted(&text, run->directory);
-    for (size_t i = 0; i < RUN_PLACES; i++)
-        add_counted(&text, run->places[i]);
+    for (size_t i = 0; i < USER_DIR_COUNT; i++)
+        add_counted(&text, run->user_dirs[i]);
     text_add(&text, run->command);
 }
 
@@ -115,8 +116,8 @@ bool run_parse(const char *text, struct run *run)
             return false;
     if (!numbers[0] || !take_counted(&text, run->directory, sizeof run->directory))
         return false;
-    for (size_t i = 0; i < RUN_PLACES; i++)
-        if (!take_counted(&text, run->places[i], RUN_PLACE_CAPACITY))
+    for (size_t i = 0; i < USER_DIR_COUNT; i++)
+        if (!take_counted(&text, run->user_dirs[i], USER_DIR_CAPACITY))
             return false;
     run->id = numbers[0];
     run->session = numbers[1];

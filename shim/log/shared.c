@@ -9,9 +9,9 @@
 #include "hash.h"
 
 #define TABLE_MODE (S_IRUSR | S_IWUSR)
-#define TURN_HAS_WAITERS 0x80000000U
-#define TURN_POLL (2 * NANOS_PER_MILLI)
-#define TURN_PATIENCE (5 * NANOS_PER_SECOND)
+#define LOCK_HAS_WAITERS 0x80000000U
+#define LOCK_POLL (2 * NANOS_PER_MILLI)
+#define LOCK_PATIENCE (5 * NANOS_PER_SECOND)
 
 static struct shared *map_at(struct shared *place, int flags, int fd)
 {
@@ -88,36 +88,36 @@ static bool holder_can_go_on(pid_t pid)
     return is_alive(pid) && sys_process_state(pid) != 'T';
 }
 
-void turn_take(struct turn *turn, pid_t self)
+void shared_lock_take(struct shared_lock *lock, pid_t self)
 {
     uint32_t seen = 0;
-    if (atomic_compare_exchange_strong(&turn->holder, &seen, (uint32_t)self))
+    if (atomic_compare_exchange_strong(&lock->holder, &seen, (uint32_t)self))
         return;
-    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + TURN_PATIENCE;
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + LOCK_PATIENCE;
     for (bool slept = false;;) {
-        seen = atomic_load(&turn->holder);
-        pid_t holder = (pid_t)(seen & ~TURN_HAS_WAITERS);
+        seen = atomic_load(&lock->holder);
+        pid_t holder = (pid_t)(seen & ~LOCK_HAS_WAITERS);
         /* Our own pid can only have been left by the program that this one replaced. */
         bool is_free =
             !holder || holder == self ||
             (slept && (!holder_can_go_on(holder) || sys_clock(CLOCK_MONOTONIC) > deadline));
-        uint32_t wanted = (is_free ? (uint32_t)self : seen) | TURN_HAS_WAITERS;
-        if (!atomic_compare_exchange_strong(&turn->holder, &seen, wanted))
+        uint32_t wanted = (is_free ? (uint32_t)self : seen) | LOCK_HAS_WAITERS;
+        if (!atomic_compare_exchange_strong(&lock->holder, &seen, wanted))
             continue;
         if (is_free)
             return;
-        struct timespec pause = {0, TURN_POLL};
-        slept = SYS(futex, &turn->holder, FUTEX_WAIT, wanted, &pause) == -ETIMEDOUT;
+        struct timespec pause = {0, LOCK_POLL};
+        slept = SYS(futex, &lock->holder, FUTEX_WAIT, wanted, &pause) == -ETIMEDOUT;
     }
 }
 
-void turn_end(struct turn *turn, pid_t self, int64_t now)
+void shared_lock_release(struct shared_lock *lock, pid_t self, int64_t now)
 {
-    turn->released = now;
-    if ((atomic_load(&turn->holder) & ~TURN_HAS_WAITERS) != (uint32_t)self)
+    lock->released = now;
+    if ((atomic_load(&lock->holder) & ~LOCK_HAS_WAITERS) != (uint32_t)self)
         return;
-    if (atomic_exchange(&turn->holder, 0) & TURN_HAS_WAITERS)
-        SYS(futex, &turn->holder, FUTEX_WAKE, 1);
+    if (atomic_exchange(&lock->holder, 0) & LOCK_HAS_WAITERS)
+        SYS(futex, &lock->holder, FUTEX_WAKE, 1);
 }
 
 uint64_t mapper_key(uint64_t device, uint64_t inode)

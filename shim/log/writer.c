@@ -12,7 +12,7 @@ enum {
     USUAL_DESCRIPTOR_LIMIT = 1024,
     HOST_HEADROOM = 192,
     DESCRIPTORS_PER_CHANGE = 12,
-    MOST_LEVELS = 1024,
+    MOST_POLICIES = 1024,
 };
 
 void writer_give_way(struct writer *writer, int fd)
@@ -39,7 +39,7 @@ int writer_start(struct writer *writer)
     writer->syncs = environment_enables(writer->environment, "WAYBACK_SYNC");
     int error = shared_attach(writer->user, &writer->shared, &writer->shared_is_private);
     if (!error)
-        error = places_load(writer);
+        error = user_dirs_load(writer);
     writer->is_started = !error;
     return error;
 }
@@ -56,9 +56,9 @@ void writer_stop(struct writer *writer)
 
 bool writer_is_stale(const struct writer *writer, int64_t now)
 {
-    return writer->levels && ((uint64_t)(now - writer->cache_time) > LAYOUT_LIFETIME ||
-                              writer->layout_seen != writer->shared->layout_changes ||
-                              HASH_COUNT(writer->levels) > MOST_LEVELS);
+    return writer->policies && ((uint64_t)(now - writer->cache_time) > LAYOUT_LIFETIME ||
+                                writer->layout_seen != writer->shared->layout_changes ||
+                                HASH_COUNT(writer->policies) > MOST_POLICIES);
 }
 
 bool writer_is_crowded(const struct writer *writer)
@@ -68,8 +68,8 @@ bool writer_is_crowded(const struct writer *writer)
 
 void writer_close_files(struct writer *writer)
 {
-    while (writer->folders)
-        folder_close(writer, writer->folders);
+    while (writer->dirs)
+        live_dir_close(writer, writer->dirs);
     if (writer->journal)
         writer_close(writer, writer->journal - 1);
     writer->journal = 0;
@@ -80,7 +80,7 @@ void writer_forget_layout(struct writer *writer)
 {
     writer_close_files(writer);
     heap_release(&writer->cache);
-    writer->levels = NULL;
+    writer->policies = NULL;
 }
 
 void writer_announce_layout(struct writer *writer, bool has_caught_up)

@@ -2,7 +2,7 @@
  * What one process needs in order to write history: who it is, what it has learnt about
  * directories, and the few descriptors that it keeps open.
  *
- * A writer starts zeroed and is used by one thread at a time. Levels, folders and logs stay valid
+ * A writer starts zeroed and is used by one thread at a time. Policies, dirs and logs stay valid
  * until writer_close_files, which callers do only between changes. Failure is a negative errno.
  */
 #ifndef WAYBACK_WRITER_H
@@ -22,8 +22,8 @@ enum {
     KEPT_DESCRIPTORS = 64
 };
 
-struct places {
-    const char *home; /* each is "" if there is none */
+struct user_dirs {
+    const char *user_home; /* each is "" if there is none */
     const char *temporary;
     const char *config;
     const char *state;
@@ -47,12 +47,12 @@ struct writer {
     gid_t group;
     struct shared *shared;
     bool shared_is_private;
-    struct places places;
+    struct user_dirs user_dirs;
     struct heap heap; /* lasts until writer_stop */
 
-    struct heap cache; /* levels, folders and logs */
-    struct level *levels;
-    struct folder *folders;
+    struct heap cache; /* policies, dirs and logs */
+    struct dir_policy *policies;
+    struct live_dir *dirs;
     int64_t cache_time;
     uint32_t layout_seen;
     uint32_t logs_closed; /* a pointer to a log is good while this stands still */
@@ -92,9 +92,9 @@ bool writer_keeps(const struct writer *writer, int fd);
 void writer_give_way(struct writer *writer, int fd);
 
 /* places.c */
-int places_load(struct writer *writer);
-const char *places_state(struct writer *writer); /* the one that places_open uses */
+int user_dirs_load(struct writer *writer);
+const char *user_dirs_state(struct writer *writer); /* the one that user_dirs_open uses */
 /* Opens a directory in this user's state directory, and makes both if need be. */
-int places_open(struct writer *writer, const char *name);
+int user_dirs_open(struct writer *writer, const char *name);
 
 #endif

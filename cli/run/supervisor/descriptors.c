@@ -56,7 +56,7 @@ int client_descriptor(struct client *client, int number, bool *is_held)
         if (client->held[i].number == number && is_current(client, &client->held[i]))
             return client->held[i].fd;
     int fd = (int)SYS(pidfd_getfd, client->pidfd, number, 0);
-    *is_held = fd >= 0 && capture_watches(fd);
+    *is_held = fd >= 0 && capture_is_versioned(fd);
     if (*is_held) {
         capture_descriptor_changed(fd);
         client_hold(client, number, fd);

@@ -11,7 +11,7 @@
 enum {
     WORD_LIMIT = 8,
     PASSED_COUNT = 3,
-    ENVIRONMENT_LIMIT = RUN_PLACES + SETTINGS_COUNT + PASSED_COUNT,
+    ENVIRONMENT_LIMIT = USER_DIR_COUNT + SETTINGS_COUNT + PASSED_COUNT,
 };
 
 /* Local times in a WHEN need the zone, and the CLI may need the path to find libzstd. */
@@ -20,8 +20,8 @@ static const char PASSED_VARIABLES[PASSED_COUNT][16] = {"TZ", "TZDIR", "LD_LIBRA
 static size_t places_size(const struct run *run)
 {
     size_t size = 0;
-    for (size_t i = 0; i < RUN_PLACES; i++)
-        size += strlen(RUN_PLACE_VARIABLES[i]) + sizeof "=" + strlen(run->places[i]);
+    for (size_t i = 0; i < USER_DIR_COUNT; i++)
+        size += strlen(USER_DIR_VARIABLES[i]) + sizeof "=" + strlen(run->user_dirs[i]);
     return size;
 }
 
@@ -29,11 +29,11 @@ static size_t places_size(const struct run *run)
 static void gather_environment(char *environment[ENVIRONMENT_LIMIT + 1], char *places)
 {
     const struct run *run = &process_lineage.run;
-    for (size_t i = 0; i < RUN_PLACES; i++) {
-        if (!run->places[i][0])
+    for (size_t i = 0; i < USER_DIR_COUNT; i++) {
+        if (!run->user_dirs[i][0])
             continue;
         *environment++ = places;
-        places = stpcpy(stpcpy(stpcpy(places, RUN_PLACE_VARIABLES[i]), "="), run->places[i]) + 1;
+        places = stpcpy(stpcpy(stpcpy(places, USER_DIR_VARIABLES[i]), "="), run->user_dirs[i]) + 1;
     }
     for (char **entry = process_lineage.settings.entries; *entry; entry++)
         *environment++ = *entry;

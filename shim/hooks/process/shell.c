@@ -83,7 +83,7 @@ static void begin_line(const char *command)
 /* An rc file may have set them since the shell started, and the CLI will go by the new values. */
 static void reload_settings(const char *values)
 {
-    char bytes[RUN_PLACES * RUN_PLACE_CAPACITY + SETTINGS_CAPACITY];
+    char bytes[USER_DIR_COUNT * USER_DIR_CAPACITY + SETTINGS_CAPACITY];
     text_copy(bytes, sizeof bytes, values);
     char *environment[MESSAGE_VARIABLES + 1] = {0};
     char *cursor = bytes;
@@ -93,7 +93,7 @@ static void reload_settings(const char *values)
         environment[count] = cursor;
     }
     capture_reset();
-    run_note_places(&process_lineage.run, environment);
+    run_note_user_dirs(&process_lineage.run, environment);
     settings_load(&process_lineage.settings, environment);
 }
 

@@ -58,7 +58,7 @@ static void join_run(char *const argv[], char *const environment[])
     } else {
         run_begin(&lineage->run, argv);
         /* A sanitizer can call a hook before libc has set environ. */
-        run_note_places(&lineage->run, environment);
+        run_note_user_dirs(&lineage->run, environment);
     }
     settings_load(&lineage->settings, environment);
 }
