@@ -77,7 +77,7 @@ demo: setup
 	@$(MAKE) $(IN_PARALLEL) all
 	@scripts/demo $(BUILD)
 
-# make test SUITES=tests/undo.bats runs only that one.
+# make test SUITES='tests/undo.bats tests/unit/codec.c' runs only those.
 test:
 	@$(SETUP) build test deb
 	@$(MAKE) $(IN_PARALLEL) all test-programs
@@ -92,5 +92,6 @@ clean:
 
 include scripts/packaging/install.mk
 include scripts/bench/bench.mk
+include tests/unit/unit.mk
 -include tests/fuzz/fuzz.mk
 -include $(patsubst %.o,%.d,$(CORE_OBJECTS) $(HOOK_OBJECTS) $(CLI_OBJECTS))
