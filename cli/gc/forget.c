@@ -64,7 +64,7 @@ static struct place_files list_place(struct forgetting *forgetting, const struct
 /* Whether a read failed that may succeed another time, which is then reported. */
 static bool report_fault(struct forgetting *forgetting, const char *path, int error)
 {
-    bool is_fault = error && error != -ENOENT && !error_is_lasting(error);
+    bool is_fault = error && error != -ENOENT && !failure_is_lasting(failure_of(error));
     if (is_fault)
         report_failure(forgetting, path, error);
     return is_fault;

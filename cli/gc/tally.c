@@ -54,7 +54,7 @@ static void count_record(void *context, const struct stored_record *stored, uint
 void tally_scan(struct tally *tally, weighed_visitor *visit, void *context)
 {
     int error = place_scan(tally->place, &tally->files, visit, context);
-    if (error && (!tally->error || error_is_lasting(tally->error)))
+    if (error && (!tally->error || failure_is_lasting(failure_of(tally->error))))
         tally->error = error;
 }
 
@@ -67,7 +67,7 @@ void tally_load(struct tally *tally, const struct place *place)
 
 bool tally_has_fault(const struct tally *tally)
 {
-    return tally->files.error || (tally->error && !error_is_lasting(tally->error));
+    return tally->files.error || (tally->error && !failure_is_lasting(failure_of(tally->error)));
 }
 
 void tally_release(struct tally *tally)

@@ -31,7 +31,7 @@ static void note_unreadable(struct history *history, struct limits *limits, cons
     limits->unreadable = why;
     limits->error = error;
     history->limits_found++;
-    if (!history->fault && !error_is_lasting(error))
+    if (!history->fault && !failure_is_lasting(failure_of(error)))
         history->fault = error;
 }
 

@@ -160,11 +160,6 @@ void log_file_close(struct log_file *log)
     free(log);
 }
 
-bool error_is_lasting(int error)
-{
-    return error == -EPERM || error == -EACCES || error == -EPROTO;
-}
-
 const char *log_file_path(const struct log_file *log)
 {
     return log->path;

@@ -6,6 +6,7 @@
 #ifndef WAYBACK_LOG_FILE_H
 #define WAYBACK_LOG_FILE_H
 
+#include "cli/logfile/failure.h"
 #include "sys.h"
 
 struct log_file;
@@ -46,9 +47,6 @@ int log_file_open(const char *path, struct log_file **log);
 /* For a log without a name, whose blobs lie beside `path`. `fd` stays the caller's. */
 int log_file_open_fd(int fd, const char *path, struct log_file **log);
 void log_file_close(struct log_file *log);
-
-/* Whether a log that failed so will fail again: it is not this user's, is locked, or is newer. */
-bool error_is_lasting(int error);
 
 const char *log_file_path(const struct log_file *log);
 const struct log_header *log_file_header(const struct log_file *log);

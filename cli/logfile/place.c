@@ -164,7 +164,7 @@ int place_scan(const struct place *place, const struct place_files *files, weigh
     int worst = files->error;
     for (size_t i = 0; i < files->log_count; i++) {
         int error = scan_log_at(files->logs[i], weigh, &weighing);
-        if (error && (!worst || worst == -EPERM || !error_is_lasting(error)))
+        if (error && (!worst || worst == -EPERM || !failure_is_lasting(failure_of(error))))
             worst = error;
     }
     numbers_release(&weighing.blobs);

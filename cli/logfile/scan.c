@@ -72,21 +72,3 @@ bool log_is_catalog(const char *path)
 {
     return strcmp(path_name(path), CATALOG_NAME) == 0;
 }
-
-const char *log_error_text(int error)
-{
-    switch (-error) {
-    case EPERM:
-        return "it is another user's, or not a plain file";
-    case EPROTO:
-        return "it was written by a newer Wayback";
-    case EBADMSG:
-        return "its header is damaged";
-    case EBUSY:
-        return "it is in use; try again when its writer has finished";
-    case ESTALE:
-        return "it was moved or replaced meanwhile";
-    default:
-        return strerror(-error);
-    }
-}

@@ -16,7 +16,4 @@ int scan_frames_at(const char *path, const struct log_visitor *visitor);
 
 bool log_is_catalog(const char *path);
 
-/* Says in a few words why a log could not be read or rewritten. */
-const char *log_error_text(int error);
-
 #endif
