@@ -16,8 +16,8 @@
  * What passes from a process to the programs that it starts. In this order, the parts of its
  * buffers that are usually filled share pages, each of which costs every process a fault.
  */
-struct lineage {
-    uint64_t inherited_run; /* any other run in a child's environment was put there on purpose */
+struct inherited {
+    uint64_t given_run; /* any other run in a child's environment was put there on purpose */
     bool supervised;
     const char *library;
     char program[PROGRAM_CAPACITY];
@@ -39,7 +39,7 @@ struct launch {
 };
 
 /* Calls `launch->start` with a completed copy of `launch`, and returns its result. */
-int launch_start(const struct lineage *lineage, const struct launch *launch);
+int launch_start(const struct inherited *inherited, const struct launch *launch);
 
 bool launch_is_disabled(char *const environment[]); /* by WAYBACK_DISABLE */
 

@@ -1,11 +1,13 @@
 /* Small jobs on Wayback's own files. Failure is a negative errno. */
-#ifndef WAYBACK_STORAGE_FILES_H
-#define WAYBACK_STORAGE_FILES_H
+#ifndef WAYBACK_FILES_H
+#define WAYBACK_FILES_H
 
 #include <string.h>
 
 #include "cli/base/buffer.h"
 #include "sys.h"
+
+uid_t own_uid(void); /* the effective one; the kernel is asked only once */
 
 /* For the caller to free. NULL if there is no state directory. */
 char *state_path(const char *name);

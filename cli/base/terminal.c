@@ -7,8 +7,8 @@
 #include <strings.h>
 #include <unistd.h>
 
+#include "cli/base/message.h"
 #include "cli/base/show.h"
-#include "cli/commands/common/command.h"
 #include "sys.h"
 
 #define PROGRESS_DELAY (250 * NANOS_PER_MILLI)
@@ -16,12 +16,6 @@
 
 static int64_t progress_due;
 static int progress_width;
-
-bool confirmation_is_needed(const struct arguments *arguments)
-{
-    return !option_given(arguments, "yes") && !option_given(arguments, "dry-run") &&
-           isatty(STDIN_FILENO) && isatty(STDERR_FILENO);
-}
 
 static bool read_yes(void)
 {

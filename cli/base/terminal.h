@@ -8,10 +8,6 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-struct arguments;
-
-/* On a terminal, without --yes or --dry-run. */
-bool confirmation_is_needed(const struct arguments *arguments);
 /* Asks on stderr, and adds "[y/N]". Anything but yes is answered with "nothing was changed". */
 bool confirm(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

@@ -1,12 +1,14 @@
 #include "cli/commands/commands.h"
+#include "cli/commands/common/run_summary.h"
 #include "cli/run/runner.h"
 
 static int run_program(const struct arguments *arguments)
 {
-    static struct lineage lineage;
-    if (!runner_begin(&lineage, arguments->operands))
+    static struct inherited inherited;
+    if (!runner_begin(&inherited, arguments->operands))
         return STATUS_FAILED;
-    return runner_run(&lineage, arguments->operands, option_given(arguments, "supervise"));
+    return runner_run(&inherited, arguments->operands, option_given(arguments, "supervise"),
+                      run_report_end);
 }
 
 const struct command run_command = {

@@ -5,6 +5,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/run_summary.h"
 #include "cli/logfile/journal.h"
 #include "cli/run/own_run.h"
 #include "cli/run/runner.h"
@@ -24,7 +25,7 @@ static const char *usual_shell(void)
 }
 
 /* Its output replaces the user's shell, so it is empty unless the new one can start. */
-static int print_init(const struct arguments *arguments, struct lineage *lineage)
+static int print_init(const struct arguments *arguments, struct inherited *inherited)
 {
     const char *name = option_value(arguments, "init");
     const struct shell *shell = shell_find(name);
@@ -32,7 +33,7 @@ static int print_init(const struct arguments *arguments, struct lineage *lineage
         return usage_error(arguments->command, "--init takes bash, zsh or fish, not '%s'", name);
     if (launch_is_disabled(environ))
         return STATUS_DONE;
-    if (!runner_begin(lineage, NULL))
+    if (!runner_begin(inherited, NULL))
         return STATUS_FAILED;
     char *command = memory_format("%s shell", show_word(runner_cli_path()));
     shell->print_init(command);
@@ -41,36 +42,36 @@ static int print_init(const struct arguments *arguments, struct lineage *lineage
 }
 
 /* Takes the CLI's place. Between command lines, the shell belongs to a run that is not listed. */
-static int exec_wrapped(struct lineage *lineage, const struct shell *shell, char **argv)
+static int exec_wrapped(struct inherited *inherited, const struct shell *shell, char **argv)
 {
     runner_collect_later(journal_newest_number(), false);
-    lineage->run.session = lineage->run.id;
+    inherited->run.session = inherited->run.id;
     if (!shell->prepare(argv + 1)) {
         hint("this whole shell will be one run");
-        return runner_run(lineage, argv, false);
+        return runner_run(inherited, argv, false, run_report_end);
     }
-    lineage->run.flags = RUN_UNLISTED;
+    inherited->run.flags = RUN_UNLISTED;
     char *pid = memory_format("%d", getpid());
     setenv(SHELL_VARIABLE, pid, true);
     free(pid);
-    return runner_exec(lineage, argv, false);
+    return runner_exec(inherited, argv, false);
 }
 
 static int run_shell(const struct arguments *arguments)
 {
-    static struct lineage lineage;
+    static struct inherited inherited;
     if (option_given(arguments, "init"))
-        return print_init(arguments, &lineage);
+        return print_init(arguments, &inherited);
     char *argv[SHELL_WORD_LIMIT + 1] = {arguments->count ? arguments->operands[0]
                                                          : (char *)usual_shell()};
-    if (!runner_begin(&lineage, argv))
+    if (!runner_begin(&inherited, argv))
         return STATUS_FAILED;
     const struct shell *shell = shell_find(argv[0]);
     if (shell && isatty(STDIN_FILENO) && isatty(STDERR_FILENO))
-        return exec_wrapped(&lineage, shell, argv);
+        return exec_wrapped(&inherited, shell, argv);
     if (isatty(STDIN_FILENO))
         message("this whole shell is one run; in bash, zsh and fish each command line is");
-    return runner_run(&lineage, argv, false);
+    return runner_run(&inherited, argv, false, run_report_end);
 }
 
 const struct command shell_command = {

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/base/files.h"
 #include "cli/base/path.h"
 #include "cli/history/model.h"
 
@@ -12,16 +13,6 @@ struct grant {
     mode_t mode;
     struct grant *earlier;
 };
-
-uid_t own_uid(void)
-{
-    static bool is_known;
-    static uid_t uid;
-    if (!is_known)
-        uid = geteuid();
-    is_known = true;
-    return uid;
-}
 
 static bool set_mode(const char *path, mode_t mode)
 {

@@ -2,10 +2,8 @@
 #ifndef WAYBACK_ACCESS_H
 #define WAYBACK_ACCESS_H
 
+#include "cli/base/files.h"
 #include "cli/history/history.h"
-#include "sys.h"
-
-uid_t own_uid(void); /* the effective one; the kernel is asked only once */
 
 /* Directories that lock their own owner out are opened up until history_close, or until revoked. */
 void history_grant_access(struct history *history, const char *path,

@@ -10,9 +10,9 @@
 #include <unistd.h>
 #include <utlist.h>
 
+#include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/history/access.h"
 #include "cli/logfile/log_file_private.h"
 #include "cli/logfile/segment.h"
 

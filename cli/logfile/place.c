@@ -8,7 +8,6 @@
 #include "cli/base/files.h"
 #include "cli/base/numbers.h"
 #include "cli/base/path.h"
-#include "cli/history/access.h"
 #include "cli/logfile/homes.h"
 #include "cli/logfile/records.h"
 #include "cli/logfile/scan.h"

@@ -9,8 +9,8 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "cli/base/files.h"
 #include "cli/base/memory.h"
-#include "cli/history/access.h"
 
 enum {
     STRIDE = 1 << 20

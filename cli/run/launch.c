@@ -47,29 +47,29 @@ static bool make_preloadable(char library[PATH_MAX])
     return linked;
 }
 
-bool runner_begin(struct lineage *lineage, char *const argv[])
+bool runner_begin(struct inherited *inherited, char *const argv[])
 {
     static char library[PATH_MAX];
-    lineage->library = library;
+    inherited->library = library;
     if (!companion_find_library(runner_cli_path(), library)) {
         message("can't find " LIBRARY_NAME " beside '%s', or in ../lib", runner_cli_path());
         hint("build it with 'make', or install Wayback again");
         return false;
     }
     if (!make_preloadable(library)) {
-        message("can't preload '%s': its path has a space or a colon", lineage->library);
+        message("can't preload '%s': its path has a space or a colon", inherited->library);
         hint("install Wayback under another PREFIX");
         return false;
     }
     if (launch_is_disabled(environ))
         message("WAYBACK_DISABLE is set, so nothing will be recorded");
     const struct run *enclosing = enclosing_run();
-    run_begin(&lineage->run, argv);
-    lineage->run.session = enclosing ? enclosing->session : 0;
-    lineage->supervised = supervision_is_active();
-    settings_load(&lineage->settings, environ);
+    run_begin(&inherited->run, argv);
+    inherited->run.session = enclosing ? enclosing->session : 0;
+    inherited->supervised = supervision_is_active();
+    settings_load(&inherited->settings, environ);
     unsetenv(RUN_VARIABLE);
-    *own_run() = lineage->run;
+    *own_run() = inherited->run;
     capture_reset();
     return true;
 }
@@ -81,7 +81,7 @@ static int replace_process(const struct launch *launch)
     return -errno;
 }
 
-int runner_exec(struct lineage *lineage, char *const argv[], bool supervise)
+int runner_exec(struct inherited *inherited, char *const argv[], bool supervise)
 {
     char path[PATH_MAX];
     bool found = program_search(argv[0], getenv("PATH"), path);
@@ -96,7 +96,7 @@ int runner_exec(struct lineage *lineage, char *const argv[], bool supervise)
     };
     if (supervise && launch.kind == PROGRAM_ORDINARY)
         launch.kind = PROGRAM_DIRECT;
-    int error = -launch_start(lineage, &launch);
+    int error = -launch_start(inherited, &launch);
     if (!strchr(argv[0], '/') && !found)
         return fail(STATUS_NOT_FOUND, "%s: command not found", argv[0]);
     return fail(error == ENOENT ? STATUS_NOT_FOUND : STATUS_CANNOT_EXECUTE, "can't run '%s': %s",

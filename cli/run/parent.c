@@ -13,7 +13,6 @@
 #include "capture.h"
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
-#include "cli/commands/common/run_summary.h"
 #include "cli/logfile/journal.h"
 #include "cli/logfile/known.h"
 #include "cli/run/own_run.h"
@@ -86,30 +85,16 @@ void runner_collect_later(uint64_t run_number, bool wrote_much)
     free(number);
 }
 
-static void print_summary(const struct journal *journal)
-{
-    struct run_summary summary = run_summarize(journal);
-    if (summary.total)
-        message("run %" PRIu64 ": %s; take it back with 'wayback undo %" PRIu64 "'",
-                journal->number, run_summary_text(&summary), journal->number);
-    else
-        message("run %" PRIu64 ": %s", journal->number, run_summary_text(&summary));
-}
-
-static void end_run(const struct run *run, const struct rusage *usage)
+static void end_run(const struct run *run, const struct rusage *usage, run_reporter *report)
 {
     own_run_end();
     own_run()->flags |= RUN_UNLISTED;
     struct journal journal;
-    bool is_watched = isatty(STDERR_FILENO);
     if (!journal_load_by_id(&journal, run->id)) {
-        if (is_watched)
-            message("no changes");
+        report(NULL);
         return;
     }
-    if (is_watched)
-        print_summary(&journal);
-    run_warn_if_incomplete(&journal);
+    report(&journal);
     runner_collect_later(journal.number,
                          usage->ru_oublock >= MANY_BLOCKS || journal.entry_count >= MANY_ENTRIES);
     journal_release(&journal);
@@ -125,7 +110,8 @@ static void let_go_of_descriptors(void)
     descriptors_close_from(STDERR_FILENO + 1);
 }
 
-int runner_run(struct lineage *lineage, char *const argv[], bool supervise)
+int runner_run(struct inherited *inherited, char *const argv[], bool supervise,
+               run_reporter *report)
 {
     sigset_t signals, mask;
     sigfillset(&signals);
@@ -139,7 +125,7 @@ int runner_run(struct lineage *lineage, char *const argv[], bool supervise)
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         signal(SIGCHLD, child_disposition);
         sigprocmask(SIG_SETMASK, &mask, NULL);
-        _exit(runner_exec(lineage, argv, supervise));
+        _exit(runner_exec(inherited, argv, supervise));
     }
 
     let_go_of_descriptors();
@@ -151,7 +137,7 @@ int runner_run(struct lineage *lineage, char *const argv[], bool supervise)
     for (const struct timespec at_once = {0}; sigtimedwait(&signals, NULL, &at_once) > 0;)
         continue;
     sigprocmask(SIG_SETMASK, &mask, NULL);
-    end_run(&lineage->run, &usage);
+    end_run(&inherited->run, &usage, report);
     if (WIFEXITED(status))
         return WEXITSTATUS(status);
     prctl(PR_SET_DUMPABLE, 0); /* a core dump of ours would replace the command's */

@@ -35,7 +35,7 @@ SECTIONS
     .bss.start : {
         */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */context.o(.bss.*)
         */mappings.o(.bss.*) */program.o(.bss.*) */shell.o(.bss.*) */shift.o(.bss.*)
-        *(.bss.marks) *(.bss.next_definition.*) *(.bss.process_lineage)
+        *(.bss.marks) *(.bss.next_definition.*) *(.bss.process_inherited)
     }
 }
 INSERT BEFORE .bss;

@@ -30,11 +30,11 @@ static size_t count_words(char *const words[])
 }
 
 /* wayback supervise -- DIRFD:FLAGS:CLOEXEC PATH ARGV... */
-static __attribute__((noinline)) int start_supervised(const struct lineage *lineage,
+static __attribute__((noinline)) int start_supervised(const struct inherited *inherited,
                                                       struct launch *launch)
 {
     char cli[PATH_MAX];
-    if (!companion_find_cli(lineage->library, cli) || SYS(access, cli, X_OK) != 0) {
+    if (!companion_find_cli(inherited->library, cli) || SYS(access, cli, X_OK) != 0) {
         program_report_unseen(launch->path, "the wayback command was not found near the library");
         return launch->start(launch);
     }
@@ -109,12 +109,12 @@ static void format_preload(struct text *list, const char *given, const char *lib
         add_library(list, library, strlen(library));
 }
 
-static bool names_other_run(const struct lineage *lineage, const char *value)
+static bool names_other_run(const struct inherited *inherited, const char *value)
 {
     uint64_t id = 0;
     for (; value && *value >= '0' && *value <= '9'; value++)
         id = id * 10 + (uint64_t)(*value - '0');
-    return id && *value == ':' && id != lineage->inherited_run && id != lineage->run.id;
+    return id && *value == ':' && id != inherited->given_run && id != inherited->run.id;
 }
 
 static bool was_cleared(char *const environment[], const char *setting, const char *name)
@@ -124,19 +124,19 @@ static bool was_cleared(char *const environment[], const char *setting, const ch
 }
 
 /* `library` is NULL where the program's loader would choke on it. */
-static int start_in_run(const struct lineage *lineage, struct launch *launch, const char *library,
-                        bool supervise)
+static int start_in_run(const struct inherited *inherited, struct launch *launch,
+                        const char *library, bool supervise)
 {
     char *const *given = launch->environment;
     const char *given_preload = environment_value(given, PRELOAD_VARIABLE);
     given_preload = given_preload ? given_preload : "";
-    char preload[sizeof PRELOAD_VARIABLE "=:" + strlen(given_preload) + strlen(lineage->library)];
+    char preload[sizeof PRELOAD_VARIABLE "=:" + strlen(given_preload) + strlen(inherited->library)];
     struct text list = text_start(preload, sizeof preload);
     format_preload(&list, given_preload, library);
 
-    char run_variable[sizeof RUN_VARIABLE + run_text_size(&lineage->run)];
-    run_format(&lineage->run, stpcpy(run_variable, RUN_VARIABLE "="));
-    bool keeps_run = names_other_run(lineage, environment_value(given, RUN_VARIABLE));
+    char run_variable[sizeof RUN_VARIABLE + run_text_size(&inherited->run)];
+    run_format(&inherited->run, stpcpy(run_variable, RUN_VARIABLE "="));
+    bool keeps_run = names_other_run(inherited, environment_value(given, RUN_VARIABLE));
 
     size_t count = 0;
     char *environment[count_words(given) + OUR_VARIABLES + 1];
@@ -148,22 +148,22 @@ static int start_in_run(const struct lineage *lineage, struct launch *launch, co
         environment[count++] = preload;
     if (!keeps_run)
         environment[count++] = run_variable;
-    for (char *const *entry = lineage->settings.entries; *entry; entry++)
+    for (char *const *entry = inherited->settings.entries; *entry; entry++)
         if (was_cleared(given, *entry, "WAYBACK_SYNC") ||
             was_cleared(given, *entry, "WAYBACK_ON_ERROR"))
             environment[count++] = *entry;
     environment[count] = NULL;
     launch->environment = environment;
-    return supervise ? start_supervised(lineage, launch) : launch->start(launch);
+    return supervise ? start_supervised(inherited, launch) : launch->start(launch);
 }
 
-int launch_start(const struct lineage *lineage, const struct launch *launch)
+int launch_start(const struct inherited *inherited, const struct launch *launch)
 {
     struct launch completed = *launch;
     enum program_kind kind = launch->kind;
-    bool is_reachable = SYS(access, lineage->library, R_OK) == 0;
+    bool is_reachable = SYS(access, inherited->library, R_OK) == 0;
     bool can_load = is_reachable && kind != PROGRAM_OTHER_LIBC && kind != PROGRAM_OTHER_MACHINE;
-    bool must_arrange = !lineage->supervised && !launch_is_disabled(launch->environment);
+    bool must_arrange = !inherited->supervised && !launch_is_disabled(launch->environment);
     const char *obstacle = program_obstacle(kind);
     if (!obstacle && !is_reachable && kind != PROGRAM_ABSENT)
         obstacle = LIBRARY_NAME " is out of its reach";
@@ -171,5 +171,5 @@ int launch_start(const struct lineage *lineage, const struct launch *launch)
         program_report_unseen(launch->path, obstacle);
     bool supervise =
         must_arrange && !obstacle && (kind == PROGRAM_DIRECT || kind == PROGRAM_OTHER_LIBC);
-    return start_in_run(lineage, &completed, can_load ? lineage->library : NULL, supervise);
+    return start_in_run(inherited, &completed, can_load ? inherited->library : NULL, supervise);
 }

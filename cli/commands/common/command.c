@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum {
     FIRST_LONG_CODE = 256, /* getopt gives this plus the option's index */
@@ -166,4 +167,10 @@ int option_number(const struct arguments *arguments, const char *name, uint64_t 
     if (!text || (count_parse(text, count) && *count))
         return STATUS_DONE;
     return usage_error(arguments->command, "--%s takes a number above 0, not '%s'", name, text);
+}
+
+bool confirmation_is_needed(const struct arguments *arguments)
+{
+    return !option_given(arguments, "yes") && !option_given(arguments, "dry-run") &&
+           isatty(STDIN_FILENO) && isatty(STDERR_FILENO);
 }

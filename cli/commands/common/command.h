@@ -91,4 +91,7 @@ int usage_error(const struct command *command, const char *format, ...)
 /* "wayback " or, for a link, "". */
 const char *command_prefix(const struct command *command);
 
+/* Whether to ask before acting: on a terminal, without --yes or --dry-run. */
+bool confirmation_is_needed(const struct arguments *arguments);
+
 #endif

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "capture.h"
 #include "cli/base/memory.h"
@@ -184,4 +185,27 @@ int run_load_operand(struct journal *journal, const char *text)
         message("there is no run %s", text);
     hint("'wayback runs' lists them");
     return status;
+}
+
+static void print_summary(const struct journal *journal)
+{
+    struct run_summary summary = run_summarize(journal);
+    if (summary.total)
+        message("run %" PRIu64 ": %s; take it back with 'wayback undo %" PRIu64 "'",
+                journal->number, run_summary_text(&summary), journal->number);
+    else
+        message("run %" PRIu64 ": %s", journal->number, run_summary_text(&summary));
+}
+
+void run_report_end(const struct journal *journal)
+{
+    bool is_on_terminal = isatty(STDERR_FILENO);
+    if (!journal) {
+        if (is_on_terminal)
+            message("no changes");
+        return;
+    }
+    if (is_on_terminal)
+        print_summary(journal);
+    run_warn_if_incomplete(journal);
 }

@@ -30,6 +30,8 @@ uint64_t run_number_of(uint64_t id); /* 0 if it has no journal */
 bool run_is_undone(const struct journal *journal);
 bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);
+/* The closing lines of `run` and `shell`. `journal` is NULL if the run changed nothing. */
+void run_report_end(const struct journal *journal);
 /* Prints `opening`, the number and the command; and on a second line the time, place and counts. */
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary);

@@ -28,14 +28,14 @@ static size_t places_size(const struct run *run)
 /* `places` has room for places_size bytes. */
 static void gather_environment(char *environment[ENVIRONMENT_LIMIT + 1], char *places)
 {
-    const struct run *run = &process_lineage.run;
+    const struct run *run = &process_inherited.run;
     for (size_t i = 0; i < USER_DIR_COUNT; i++) {
         if (!run->user_dirs[i][0])
             continue;
         *environment++ = places;
         places = stpcpy(stpcpy(stpcpy(places, USER_DIR_VARIABLES[i]), "="), run->user_dirs[i]) + 1;
     }
-    for (char **entry = process_lineage.settings.entries; *entry; entry++)
+    for (char **entry = process_inherited.settings.entries; *entry; entry++)
         *environment++ = *entry;
     for (size_t i = 0; i < PASSED_COUNT; i++)
         if ((*environment = environment_entry(environ, PASSED_VARIABLES[i])))
@@ -47,7 +47,7 @@ static void gather_environment(char *environment[ENVIRONMENT_LIMIT + 1], char *p
 static int start_cli(const char *const words[], char *output, size_t capacity)
 {
     char cli[PATH_MAX];
-    if (!companion_find_cli(process_lineage.library, cli))
+    if (!companion_find_cli(process_inherited.library, cli))
         return -ENOENT;
     char *argv[WORD_LIMIT + 2] = {cli};
     for (size_t i = 0; words[i]; i++) {
@@ -56,7 +56,7 @@ static int start_cli(const char *const words[], char *output, size_t capacity)
         argv[i + 1] = (char *)words[i];
     }
     char *environment[ENVIRONMENT_LIMIT + 1];
-    char places[places_size(&process_lineage.run)];
+    char places[places_size(&process_inherited.run)];
     gather_environment(environment, places);
     return output ? companion_call(argv, environment, output, capacity)
                   : companion_detach(argv, environment);

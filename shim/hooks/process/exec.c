@@ -48,7 +48,7 @@ static int examine_and_start(struct launch launch)
 {
     launch.kind = program_examine(launch.dirfd, launch.path, launch.flags);
     launch.start = replace_process;
-    return launch_start(&process_lineage, &launch);
+    return launch_start(&process_inherited, &launch);
 }
 
 static __attribute__((noinline)) int retry_in_the_past(struct launch launch, int error)

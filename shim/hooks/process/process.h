@@ -10,7 +10,7 @@
 #include "launch.h"
 
 /* Valid while hooks are active. */
-extern struct lineage process_lineage __attribute__((visibility("hidden")));
+extern struct inherited process_inherited __attribute__((visibility("hidden")));
 
 /*
  * Runs `wayback WORDS...` (at most eight, ended by NULL) unseen by the host, and waits for it.

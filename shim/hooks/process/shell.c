@@ -38,7 +38,7 @@ static pid_t shell;
 
 static void end_line(void)
 {
-    struct run *run = &process_lineage.run;
+    struct run *run = &process_inherited.run;
     capture_reset();
     if (!(run->flags & RUN_UNLISTED))
         capture_journal_existing(run->id, JOURNAL_END, 0, "");
@@ -49,10 +49,10 @@ static void end_line(void)
 
 static void announce_run(void)
 {
-    if (!process_lineage.supervised)
+    if (!process_inherited.supervised)
         return;
-    char text[run_text_size(&process_lineage.run)];
-    run_format(&process_lineage.run, text);
+    char text[run_text_size(&process_inherited.run)];
+    run_format(&process_inherited.run, text);
     SYS(access, text, SUPERVISION_NEW_RUN);
 }
 
@@ -72,7 +72,7 @@ static void begin_line(const char *command)
         command = rl_line_buffer;
     if (only_leaves(command))
         return;
-    struct run *run = &process_lineage.run;
+    struct run *run = &process_inherited.run;
     run->flags = RUN_SHELL_LINE;
     run_note_directory(run);
     struct text text = text_start(run->command, sizeof run->command);
@@ -93,8 +93,8 @@ static void reload_settings(const char *values)
         environment[count] = cursor;
     }
     capture_reset();
-    run_note_user_dirs(&process_lineage.run, environment);
-    settings_load(&process_lineage.settings, environment);
+    run_note_user_dirs(&process_inherited.run, environment);
+    settings_load(&process_inherited.settings, environment);
 }
 
 static void open_mailbox(void)
@@ -133,7 +133,7 @@ static void obey(const char *message)
 
 bool shell_takes_message(const char *path)
 {
-    const struct run *run = &process_lineage.run;
+    const struct run *run = &process_inherited.run;
     if (!hooks_active() || !run->session || !path || (!shell && run->leader != SYS(getpid)))
         return false;
     const char *message = after(path, MESSAGE_PREFIX);

@@ -57,7 +57,7 @@ static int spawn_in_run(struct spawn spawn, char *const argv[], char *const envi
         launch.path = spawn.name = found;
     launch.kind = program_examine(directory, launch.path, 0);
     sys_close(directory);
-    return -launch_start(&process_lineage, &launch);
+    return -launch_start(&process_inherited, &launch);
 }
 
 int spawn_shell(pid_t *child, const char *command, const posix_spawn_file_actions_t *actions,

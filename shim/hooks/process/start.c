@@ -19,12 +19,12 @@ extern long *initial_stack __asm__("__libc_stack_end");
 /* The library is linked without the C start files, which would define this: see the Makefile. */
 void *const __dso_handle = (void *)&__dso_handle;
 
-struct lineage process_lineage;
+struct inherited process_inherited;
 
 static void note_program(const char *argument)
 {
     const char *slash = strrchr(argument, '/');
-    struct text name = text_start(process_lineage.program, sizeof process_lineage.program);
+    struct text name = text_start(process_inherited.program, sizeof process_inherited.program);
     text_add(&name, slash ? slash + 1 : argument + (argument[0] == '-'));
 }
 
@@ -34,13 +34,13 @@ static void note_library(void)
     const struct link_map *own = hook_own_object();
     const char *name = own ? own->l_name : "";
     static char absolute[PATH_MAX];
-    process_lineage.library = name;
+    process_inherited.library = name;
     if (name[0] == '/' || SYS(getcwd, absolute, sizeof absolute) < 0 || strpbrk(absolute, ": "))
         return;
     struct text text = {absolute, sizeof absolute, strlen(absolute), false};
     text_add(&text, "/");
     text_add(&text, name);
-    process_lineage.library = absolute;
+    process_inherited.library = absolute;
 }
 
 /* One call costs less than the page faults of the vDSO's first use. */
@@ -51,16 +51,16 @@ static int ask_kernel_for_time(clockid_t clock, struct timespec *now)
 
 static void join_run(char *const argv[], char *const environment[])
 {
-    struct lineage *lineage = &process_lineage;
-    const char *inherited = environment_value(environment, RUN_VARIABLE);
-    if (inherited && run_parse(inherited, &lineage->run)) {
-        lineage->inherited_run = lineage->run.id;
+    struct inherited *inherited = &process_inherited;
+    const char *run_text = environment_value(environment, RUN_VARIABLE);
+    if (run_text && run_parse(run_text, &inherited->run)) {
+        inherited->given_run = inherited->run.id;
     } else {
-        run_begin(&lineage->run, argv);
+        run_begin(&inherited->run, argv);
         /* A sanitizer can call a hook before libc has set environ. */
-        run_note_user_dirs(&lineage->run, environment);
+        run_note_user_dirs(&inherited->run, environment);
     }
-    settings_load(&lineage->settings, environment);
+    settings_load(&inherited->settings, environment);
 }
 
 void process_start(void)
@@ -79,15 +79,15 @@ void process_start(void)
     note_library();
     join_run(argv, environment);
     sys_use_clock((int (*)(clockid_t, struct timespec *))hook_find_in_libc("clock_gettime"));
-    process_lineage.supervised = supervision_is_active();
+    process_inherited.supervised = supervision_is_active();
     static const struct capture_setup setup = {
-        .environment = process_lineage.settings.entries,
-        .run = &process_lineage.run,
-        .program = process_lineage.program,
+        .environment = process_inherited.settings.entries,
+        .run = &process_inherited.run,
+        .program = process_inherited.program,
         .has_no_signal_handlers = true,
         .request_compaction = process_request_compaction,
     };
-    if (!process_lineage.supervised)
+    if (!process_inherited.supervised)
         capture_start(&setup);
     stdio_patch_install();
     hooks_state = HOOKS_ACTIVE;
