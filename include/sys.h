@@ -37,6 +37,10 @@ static inline long sys_call6(long number, long a, long b, long c, long d, long e
 /* SYS(openat, dirfd, path, flags) */
 #define SYS(name, ...) SYS_PAD_(SYS_##name, ##__VA_ARGS__, 0, 0, 0, 0, 0, 0, 0)
 
+enum {
+    SYMLINK_LIMIT = 40 /* links that one lookup may follow, as in the kernel */
+};
+
 struct file_info {
     struct file_state state;
     uint64_t device;

@@ -5,13 +5,10 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "cli/base/memory.h"
-
-enum {
-    SYMLINK_LIMIT = 40
-};
 
 char *path_join(const char *directory, const char *name)
 {
@@ -45,6 +42,15 @@ bool path_is_within(const char *path, const char *directory)
     return strncmp(path, directory, length) == 0 && (path[length] == '\0' || path[length] == '/');
 }
 
+bool path_step(const char **rest, char part[PART_CAPACITY])
+{
+    const char *start = *rest + strspn(*rest, "/");
+    size_t length = strcspn(start, "/");
+    *(char *)mempcpy(part, start, MIN(length, PART_CAPACITY - 1)) = '\0';
+    *rest = start + length;
+    return length > 0;
+}
+
 int path_open_parent(const char *path)
 {
     char *parent = path_parent(path);
@@ -61,6 +67,12 @@ int path_stat(const char *path, struct file_info *info)
     int error = sys_stat(parent, path_name(path), AT_SYMLINK_NOFOLLOW, info);
     sys_close(parent);
     return parent < 0 ? parent : error;
+}
+
+uint32_t path_mode(const char *path)
+{
+    struct file_info info;
+    return path_stat(path, &info) == 0 ? info.state.mode : 0;
 }
 
 int path_read_link(const char *path, char **target)
@@ -83,37 +95,45 @@ int path_list(const char *directory,
     return result;
 }
 
+static char *resolve_from(char *base, const char *path, bool follow, int *links_left);
+
+/* Resolves one more part. Takes over `base`; NULL with errno set if it fails. */
+static char *resolve_part(char *base, const char *part, bool follow, int *links_left)
+{
+    char *next = strcmp(part, "..") == 0 ? path_parent(base) : path_join(base, part);
+    char *target = NULL;
+    int error = follow ? path_read_link(next, &target) : -EINVAL;
+    bool is_no_link = error == -EINVAL || error_is_about_path(error);
+    if (is_no_link) {
+        free(base);
+        return next;
+    }
+    free(next);
+    if (!error && --*links_left < 0)
+        error = -ELOOP;
+    if (error) {
+        free(base);
+        free(target);
+        errno = -error;
+        return NULL;
+    }
+    char *resolved = resolve_from(base, target, true, links_left);
+    free(target);
+    return resolved;
+}
+
 /* Takes over `base`, which is already resolved. NULL with errno set if it fails. */
 static char *resolve_from(char *base, const char *path, bool follow, int *links_left)
 {
-    char *parts = memory_string(path);
-    char *rest = parts;
     if (path[0] == '/') {
         free(base);
         base = memory_string("/");
     }
-    for (char *part; base && (part = strsep(&rest, "/"));) {
-        if (!part[0] || strcmp(part, ".") == 0)
-            continue;
-        char *next = strcmp(part, "..") == 0 ? path_parent(base) : path_join(base, part);
-        char *target = NULL;
-        int error = rest || follow ? path_read_link(next, &target) : 0;
-        if (error == -EINVAL || error_is_about_path(error))
-            error = 0;
-        else if (target && --*links_left < 0)
-            error = -ELOOP;
-        free(target ? next : base);
-        base = target ? base : next;
-        if (error) {
-            free(base);
-            base = NULL;
-            errno = -error;
-        } else if (target) {
-            base = resolve_from(base, target, true, links_left);
-        }
-        free(target);
+    for (char part[PART_CAPACITY]; base && path_step(&path, part);) {
+        bool is_last = !path[0];
+        if (strcmp(part, ".") != 0)
+            base = resolve_part(base, part, follow || !is_last, links_left);
     }
-    free(parts);
     return base;
 }
 

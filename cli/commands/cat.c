@@ -11,7 +11,6 @@
 
 enum {
     COPY_SIZE = 128 * 1024,
-    LINK_LIMIT = 40,
 };
 
 /* Nothing is printed until the whole version has been rebuilt and checked. */
@@ -59,7 +58,7 @@ static int print_target(struct target *target, struct history *history)
 {
     struct node node;
     int status = target_select_present(target, history, &node);
-    for (int links = 0; !status && S_ISLNK(node.state.mode) && links < LINK_LIMIT; links++)
+    for (int links = 0; !status && S_ISLNK(node.state.mode) && links < SYMLINK_LIMIT; links++)
         status = follow_link(target, history, &node);
     if (status)
         return status;

@@ -40,7 +40,7 @@ void links_release(struct history *history)
     for (struct inode_past *inode = history->inodes; inode; inode = inode->hh.next)
         free(inode->events);
     HASH_CLEAR(hh, history->inodes);
-    keyed_release(&history->live_names);
+    numbers_release(&history->live_names);
 }
 
 static struct event *event_near(struct history *history, uint64_t id, int64_t time, bool is_after)
@@ -85,8 +85,7 @@ static void load_neighbours(struct history *history, struct folder_past *folder)
         track_make_ready(history, track);
         if (!track->live.state.mode)
             continue;
-        struct track *first =
-            keyed_claim(&history->live_names, &history->arena, track->live.state.id, track);
+        struct track *first = numbers_claim(&history->live_names, track->live.state.id, track);
         if (first != track) {
             track->next_link = first->next_link;
             first->next_link = track;
@@ -143,7 +142,7 @@ struct track *links_each_name(struct history *history, struct track *track, uint
             return event->pair->track;
     }
     load_neighbours(history, track->folder);
-    struct track *name = keyed_find(history->live_names, id);
+    struct track *name = numbers_find(&history->live_names, id);
     while (name && !accept(context, name))
         name = name->next_link;
     return name;

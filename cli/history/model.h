@@ -10,8 +10,8 @@
 
 #include <uthash.h>
 
-#include "cli/base/keyed.h"
 #include "cli/base/memory.h"
+#include "cli/base/numbers.h"
 #include "cli/history/access.h"
 #include "cli/history/history.h"
 #include "cli/logfile/homes.h"
@@ -129,8 +129,8 @@ struct history {
     struct log_file **logs;
     size_t log_count;
     struct inode_past *inodes;
-    struct keyed *live_names; /* by id, the first of a row of next_link */
-    const char **trees;       /* in which to look for other links, once that is needed */
+    struct numbers live_names; /* by id, the first of a row of next_link */
+    const char **trees;        /* in which to look for other links, once that is needed */
     size_t tree_count;
     size_t trees_loaded;
     struct log_start *starts;

@@ -13,10 +13,6 @@
 #include "cli/history/snapshots.h"
 #include "past.h"
 
-enum {
-    LINK_LIMIT = 40
-};
-
 /* Moves a string into the sight's keeping. */
 static const char *kept(struct sight *sight, char *string)
 {
@@ -67,7 +63,7 @@ static void step_up(struct sight *sight)
 /* The sight is at the link. */
 static int follow_link(struct sight *sight, const char *target)
 {
-    if (++sight->links_followed > LINK_LIMIT)
+    if (++sight->links_followed > SYMLINK_LIMIT)
         return -ELOOP;
     step_up(sight);
     if (target[0] == '/') {

@@ -11,7 +11,7 @@ struct harvest {
     struct event **changes;
     size_t count;
     int64_t until;
-    struct keyed *folders; /* the time up to which each has been read */
+    struct numbers folders; /* the time up to which each has been read */
     struct census census;
 };
 
@@ -55,8 +55,8 @@ static void harvest_folder(void *context, struct folder_past *folder, int64_t un
     int64_t outer_until = harvest->until;
     struct arena *arena = &harvest->history->arena;
     /* One that was moved about is met more than once. */
-    int64_t *read_until = keyed_claim(&harvest->folders, arena, (uintptr_t)folder,
-                                      arena_zeroed(arena, sizeof *read_until));
+    int64_t *read_until = numbers_claim(&harvest->folders, (uintptr_t)folder,
+                                        arena_zeroed(arena, sizeof *read_until));
     if (*read_until >= MIN(until, outer_until))
         return;
     *read_until = harvest->until = MIN(until, outer_until);
@@ -88,7 +88,7 @@ static struct harvest *harvest_tree(struct history *history, const char *path)
     }
     free(tenancies.list);
     free(parent);
-    keyed_release(&harvest->folders);
+    numbers_release(&harvest->folders);
     if (harvest->count)
         qsort(harvest->changes, harvest->count, sizeof(struct event *), compare_newest_first);
     /* The two records of a rename are one change. */
@@ -116,12 +116,11 @@ static struct event **find_beginnings(struct harvest *harvest, bool is_gone, siz
     *count = 0;
     if (removed)
         ARRAY_PUSH(beginnings, *count, changes[removed - 1]);
-    struct keyed *runs = NULL;
+    struct numbers runs = {0};
     for (size_t i = harvest->count; i-- > removed;)
-        if (keyed_claim(&runs, &harvest->history->arena, record_of(changes[i])->run, changes[i]) ==
-            changes[i])
+        if (numbers_claim(&runs, record_of(changes[i])->run, changes[i]) == changes[i])
             ARRAY_PUSH(beginnings, *count, changes[i]);
-    keyed_release(&runs);
+    numbers_release(&runs);
     if (*count)
         qsort(beginnings, *count, sizeof(struct event *), compare_newest_first);
     return beginnings;

@@ -8,25 +8,13 @@
 #include <strings.h>
 #include <time.h>
 
+#include "cli/base/age.h"
 #include "cli/base/utf8.h"
 
 enum {
-    MINUTE = 60,
-    HOUR = 60 * MINUTE,
-    DAY = 24 * HOUR,
     UNIX_TIME_DIGITS = 9,
     COMPACT_DATE_DIGITS = 8,
     YEAR_BASE = 1900,
-};
-
-static const struct unit {
-    const char *name;
-    int64_t seconds;
-} UNITS[] = {
-    {"s", 1},           {"sec", 1},           {"second", 1},        {"m", MINUTE},
-    {"min", MINUTE},    {"minute", MINUTE},   {"h", HOUR},          {"hr", HOUR},
-    {"hour", HOUR},     {"d", DAY},           {"day", DAY},         {"w", 7L * DAY},
-    {"week", 7L * DAY}, {"month", 30L * DAY}, {"year", 365L * DAY},
 };
 
 struct calendar {
@@ -134,14 +122,9 @@ static enum when_verdict parse_unix_time(const char *at, struct when *when)
 static int64_t take_unit(const char **at)
 {
     size_t length = strspn(*at, "abcdefghijklmnopqrstuvwxyz");
-    size_t singular = length > 2 && (*at)[length - 1] == 's' ? length - 1 : length;
-    for (size_t i = 0; i < sizeof UNITS / sizeof *UNITS; i++) {
-        if (strlen(UNITS[i].name) == singular && strncmp(*at, UNITS[i].name, singular) == 0) {
-            *at += length;
-            return UNITS[i].seconds;
-        }
-    }
-    return 0;
+    int64_t seconds = age_unit_seconds(*at, length, AGE_STRICT);
+    *at += seconds ? length : 0;
+    return seconds;
 }
 
 /* 10m, 1h30m, 1.5h, "10 minutes ago", "an hour ago" */

@@ -35,24 +35,23 @@ static enum kinship kinship(const struct item *item)
 
 struct linking {
     struct job *job;
-    struct keyed *leaders;  /* by the id that is wanted */
-    struct keyed *claims;   /* by live id, the leader that it stands for */
-    struct keyed *changing; /* the live names that the job is to remove, move or replace */
-    struct item *item;      /* for which a surviving link is being sought */
+    struct numbers leaders;  /* by the id that is wanted */
+    struct numbers claims;   /* by live id, the leader that it stands for */
+    struct numbers changing; /* the live names that the job is to remove, move or replace */
+    struct item *item;       /* for which a surviving link is being sought */
 };
 
 static void note_changing(struct linking *linking, struct item *item)
 {
     bool keeps_file = !item->is_needed || item->is_refused || item->action == ACTION_ATTRIBUTES;
     if (item->live.track && (!keeps_file || item->is_moved_away))
-        keyed_claim(&linking->changing, &linking->job->history->arena, (uintptr_t)item->live.track,
-                    item);
+        numbers_add(&linking->changing, (uintptr_t)item->live.track);
 }
 
 static bool take_as_link(struct linking *linking, struct node live, bool with_times)
 {
     struct item *item = linking->item;
-    if (keyed_find(linking->changing, (uintptr_t)live.track) ||
+    if (numbers_have(&linking->changing, (uintptr_t)live.track) ||
         !live_matches(linking->job, &item->want, &live, with_times))
         return false;
     char *path = track_live_path(live.track);
@@ -109,13 +108,11 @@ static void plan_link(struct linking *linking, struct item *item)
 {
     struct job *job = linking->job;
     const struct file_state *live = kept_state(item);
-    struct arena *arena = &job->history->arena;
     struct item *leader = item->want.state.nlink > 1
-                              ? keyed_claim(&linking->leaders, arena, item->want.state.id, item)
+                              ? numbers_claim(&linking->leaders, item->want.state.id, item)
                               : item;
-    bool keeps =
-        kinship(item) != KIN_NONE &&
-        (live->nlink == 1 || keyed_claim(&linking->claims, arena, live->id, leader) == leader);
+    bool keeps = kinship(item) != KIN_NONE &&
+                 (live->nlink == 1 || numbers_claim(&linking->claims, live->id, leader) == leader);
     if (leader == item) {
         item->in_place =
             keeps && item->action == ACTION_REWRITE && S_ISREG(live->mode) && live->nlink > 1;
@@ -149,7 +146,7 @@ void job_plan_links(struct job *job)
             note_changing(&linking, item);
         }
     }
-    keyed_release(&linking.leaders);
-    keyed_release(&linking.claims);
-    keyed_release(&linking.changing);
+    numbers_release(&linking.leaders);
+    numbers_release(&linking.claims);
+    numbers_release(&linking.changing);
 }

@@ -10,7 +10,7 @@ struct inquiry {
     struct net *net;
     struct touch *touches;
     uint64_t id;
-    struct keyed *asked;
+    struct numbers asked;
     struct track *stayer;   /* a name that the run left to the file; the best so far */
     struct track *departed; /* one that the run took from it */
     size_t departed_count;
@@ -29,9 +29,9 @@ static bool held_file(const struct inquiry *inquiry, struct track *name, enum si
 static bool stays_with_file(void *context, struct track *name)
 {
     struct inquiry *inquiry = context;
-    if (keyed_find(inquiry->asked, (uintptr_t)name))
+    if (numbers_have(&inquiry->asked, (uintptr_t)name))
         return false;
-    keyed_claim(&inquiry->asked, &inquiry->net->history->arena, (uintptr_t)name, name);
+    numbers_add(&inquiry->asked, (uintptr_t)name);
     if (!held_file(inquiry, name, BEFORE))
         return false;
     if (!held_file(inquiry, name, AFTER)) {
@@ -56,7 +56,7 @@ static bool add_link(struct touch **touches, struct net *net, const struct event
     const struct record *record = record_of(change);
     struct inquiry inquiry = {.net = net, .touches = *touches, .id = record->before.id};
     links_each_name(net->history, change->track, inquiry.id, stays_with_file, &inquiry);
-    keyed_release(&inquiry.asked);
+    numbers_release(&inquiry.asked);
     if (inquiry.stayer) {
         struct touch *touch = touches_find(*touches, inquiry.stayer);
         if (touch)
@@ -76,14 +76,14 @@ static bool add_link(struct touch **touches, struct net *net, const struct event
 void touches_add_links(struct touch **touches, struct net *net, struct event *const *changes,
                        size_t count)
 {
-    struct keyed *settled = NULL;
+    struct numbers settled = {0};
     for (size_t i = 0; i < count; i++) {
         const struct file_state *file = &record_of(changes[i])->before;
         const struct touch *own = touches_find(*touches, changes[i]->track);
         bool stayed = own && !own->changed_name;
-        if (file->nlink && !keyed_find(settled, file->id) &&
+        if (file->nlink && !numbers_have(&settled, file->id) &&
             (stayed || add_link(touches, net, changes[i])))
-            keyed_claim(&settled, &net->history->arena, file->id, changes[i]);
+            numbers_add(&settled, file->id);
     }
-    keyed_release(&settled);
+    numbers_release(&settled);
 }

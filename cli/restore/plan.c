@@ -58,11 +58,11 @@ bool item_needs_content(const struct item *item)
            (item->action == ACTION_CREATE || item->action == ACTION_REWRITE);
 }
 
-static bool stays(struct job *job, struct keyed *leaving, const struct item *directory)
+static bool stays(struct job *job, const struct numbers *leaving, const struct item *directory)
 {
     struct listing listing = node_list(job->history, &directory->live);
     size_t i = 0;
-    while (i < listing.count && keyed_find(leaving, (uintptr_t)listing.children[i].node.track))
+    while (i < listing.count && numbers_have(leaving, (uintptr_t)listing.children[i].node.track))
         i++;
     free(listing.children);
     return i < listing.count;
@@ -70,24 +70,23 @@ static bool stays(struct job *job, struct keyed *leaving, const struct item *dir
 
 static void plan_directories(struct job *job)
 {
-    struct arena *arena = &job->history->arena;
-    struct keyed *leaving = NULL;
+    struct numbers leaving = {0};
     for (size_t i = 0; i < job->count; i++)
         if (job->items[i]->is_moved_away)
-            keyed_claim(&leaving, arena, (uintptr_t)job->items[i]->live.track, job->items[i]);
+            numbers_add(&leaving, (uintptr_t)job->items[i]->live.track);
     for (size_t i = job->count; i-- > 0;) {
         struct item *item = job->items[i];
         if (!item_clears_first(item))
             continue;
-        if (!S_ISDIR(item->live.state.mode) || !stays(job, leaving, item)) {
-            keyed_claim(&leaving, arena, (uintptr_t)item->live.track, item);
+        if (!S_ISDIR(item->live.state.mode) || !stays(job, &leaving, item)) {
+            numbers_add(&leaving, (uintptr_t)item->live.track);
             continue;
         }
         item_refuse(item, job->if_not_empty, "it holds other files");
         if (item->source)
             item->source->is_refused = true;
     }
-    keyed_release(&leaving);
+    numbers_release(&leaving);
 }
 
 /*

@@ -13,7 +13,7 @@ struct search {
     struct touch *touches;
     struct event **linked; /* changes to files that have other names */
     size_t linked_count;
-    struct keyed *folders; /* whose catalogs have been searched */
+    struct numbers folders; /* whose catalogs have been searched */
     bool met_links;
 };
 
@@ -103,9 +103,9 @@ static const char *search_catalog(struct search *search, struct folder_past *fol
 {
     struct history *history = search->net->history;
     int64_t start = (int64_t)search->net->run;
-    if (keyed_find(search->folders, (uintptr_t)folder))
+    if (numbers_have(&search->folders, (uintptr_t)folder))
         return NULL;
-    keyed_claim(&search->folders, &history->arena, (uintptr_t)folder, folder);
+    numbers_add(&search->folders, (uintptr_t)folder);
     /* Of a directory that is gone all names went, so one listing costs less than asking for each.
      */
     if (folder->live_path)
@@ -151,7 +151,7 @@ static void search_journal(struct search *search, const struct journal *journal,
     if (journal->error)
         net_note_unreachable(net, "/",
                              explain_failure(net->history, "the run's journal", journal->error));
-    keyed_release(&search->folders);
+    numbers_release(&search->folders);
 }
 
 struct touch *touches_load(struct net *net, const struct journal *journal)

@@ -21,7 +21,7 @@ struct undoing {
     enum side wanted;
     const char *const *paths;
     size_t path_count;
-    struct keyed *moved; /* the live names of the directories that the run moved */
+    struct numbers moved; /* the live names of the directories that the run moved */
     uint64_t known_reversal;
     struct folder_past *last_anchor; /* with where it is now */
     struct node anchor_node;
@@ -65,7 +65,7 @@ static struct node live_beneath(struct undoing *undoing, struct node node, const
     for (char *left = parts, *part; (part = strsep(&left, "/"));) {
         node = node_child(undoing->net->history, &node, part);
         /* What lies in a directory that is about to move on is in other places. */
-        if (left && keyed_find(undoing->moved, (uintptr_t)node.track))
+        if (left && numbers_have(&undoing->moved, (uintptr_t)node.track))
             node = (struct node){.time = TIME_NOW};
     }
     free(parts);
@@ -235,7 +235,7 @@ static void note_moved_directories(struct undoing *undoing)
             continue;
         struct track *track = live_directory(undoing, node->folder, &path).track;
         if (track)
-            keyed_claim(&undoing->moved, &undoing->net->history->arena, (uintptr_t)track, track);
+            numbers_add(&undoing->moved, (uintptr_t)track);
     }
 }
 
@@ -317,7 +317,7 @@ static enum restore_outcome undo(struct net *net, enum undo_direction direction,
     };
     undoing.job.left_at = net->times[left_side(&undoing)];
     plan(&undoing);
-    keyed_release(&undoing.moved);
+    numbers_release(&undoing.moved);
     return job_finish(&undoing.job);
 }
 

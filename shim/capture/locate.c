@@ -6,10 +6,6 @@
 #include "past.h"
 #include "shim/capture/subject.h"
 
-enum {
-    SYMLINK_LIMIT = 40
-};
-
 static const char DELETED[] = " (deleted)";
 
 /* The kernel looks first, so that a bad pointer is its to report. */

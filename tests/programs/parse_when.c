@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cli/base/age.c"     // NOLINT(bugprone-suspicious-include)
 #include "cli/base/utf8.c"    // NOLINT(bugprone-suspicious-include)
 #include "cli/history/when.c" // NOLINT(bugprone-suspicious-include)
 

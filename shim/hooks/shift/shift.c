@@ -12,7 +12,6 @@
 #include "shim/hooks/shift/syntax.h"
 
 enum {
-    LINK_LIMIT = 40,
     /* Outcomes, apart from negative errnos. */
     NOT_SHIFTED = 0,
     FOUND = 1,
@@ -213,7 +212,7 @@ static int advance(struct workspace *workspace)
 static const char *search(struct workspace *workspace, int *error)
 {
     int outcome = make_absolute(workspace);
-    for (int links = 0; outcome == GO_ON && links < LINK_LIMIT; links++)
+    for (int links = 0; outcome == GO_ON && links < SYMLINK_LIMIT; links++)
         outcome = advance(workspace);
     if (outcome == FOUND) {
         is_near_cache = true;
