@@ -106,11 +106,11 @@ static void search_content(struct searcher *searcher, uint64_t version, int fd, 
                                   show_path(searcher->path), version, why);
 }
 
-static bool search_version(void *context, const struct moment *moment, int fd)
+static bool search_version(void *context, const struct row *row, int fd)
 {
     struct searcher *searcher = context;
-    if (fd >= 0 || moment->node.why)
-        search_content(searcher, moment->version, fd, moment->node.why);
+    if (fd >= 0 || row->node.why)
+        search_content(searcher, row->version, fd, row->node.why);
     return !(searcher->names_only && searcher->matches.count);
 }
 

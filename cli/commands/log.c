@@ -35,49 +35,49 @@ struct printer {
     const char *unreadable; /* why the newest line is unknown, while it is the only line */
 };
 
-static const char *why_lost(const struct moment *moment)
+static const char *why_lost(const struct row *row)
 {
-    return moment->node.presence == NODE_UNKNOWN ? moment->node.why : NULL;
+    return row->node.presence == NODE_UNKNOWN ? row->node.why : NULL;
 }
 
-static void print_json(const struct printer *printer, const struct moment *moment)
+static void print_json(const struct printer *printer, const struct row *row)
 {
-    uint64_t run = run_number_of(moment->run);
+    uint64_t run = run_number_of(row->run);
     json_begin();
-    json_number_or_null("version", moment->version, moment->version);
-    json_time("time", moment->time);
-    json_number_or_null("size", moment->size, moment->mode);
-    json_string("op", moment->op);
-    json_string("program", moment->program);
+    json_number_or_null("version", row->version, row->version);
+    json_time("time", row->time);
+    json_number_or_null("size", row->size, row->mode);
+    json_string("op", row_op_name(row->op));
+    json_string("program", row->program);
     json_number_or_null("run", run, run);
-    json_string("other_name", moment->detail[0] ? moment->detail : NULL);
+    json_string("other_name", row->detail[0] ? row->detail : NULL);
     if (printer->request->grain == GRAIN_CHANGES) {
         json_number("change", printer->count);
-        json_number_or_null("offset", moment->offset, moment->length);
-        json_number_or_null("length", moment->length, moment->length);
+        json_number_or_null("offset", row->offset, row->length);
+        json_number_or_null("length", row->length, row->length);
     } else {
-        json_bool("current", moment->is_current);
+        json_bool("current", row->is_current);
     }
-    json_string("lost", why_lost(moment));
+    json_string("lost", why_lost(row));
     json_end();
 }
 
-static void print_remarks(const struct printer *printer, const struct moment *moment)
+static void print_remarks(const struct printer *printer, const struct row *row)
 {
-    if (moment->detail[0])
-        printf("  (%s)", show_path(moment->detail));
-    if (printer->request->grain == GRAIN_CHANGES && moment->length)
-        printf("  (%s at offset %" PRIu64 ")", show_size(moment->length), moment->offset);
-    if (strcmp(moment->op, "outside") == 0)
+    if (row->detail[0])
+        printf("  (%s)", show_path(row->detail));
+    if (printer->request->grain == GRAIN_CHANGES && row->length)
+        printf("  (%s at offset %" PRIu64 ")", show_size(row->length), row->offset);
+    if (row->op == OP_OUTSIDE)
         fputs("  (changed without Wayback)", stdout);
-    if (why_lost(moment))
-        printf("  %s(lost: %s)%s", colour(COLOUR_RED), show_text(why_lost(moment)),
+    if (why_lost(row))
+        printf("  %s(lost: %s)%s", colour(COLOUR_RED), show_text(why_lost(row)),
                colour(COLOUR_PLAIN));
-    if (moment->is_current && moment->mode)
+    if (row->is_current && row->mode)
         printf("  %s(current)%s", colour(COLOUR_GREEN), colour(COLOUR_PLAIN));
 }
 
-static void print_row(const struct printer *printer, const struct moment *moment)
+static void print_row(const struct printer *printer, const struct row *row)
 {
     bool lists_changes = printer->request->grain == GRAIN_CHANGES;
     if (printer->count == 1)
@@ -87,28 +87,28 @@ static void print_row(const struct printer *printer, const struct moment *moment
     char label[LABEL_CAPACITY] = "-";
     if (lists_changes)
         snprintf(label, sizeof label, "c%" PRIu64, printer->count);
-    else if (moment->version)
-        snprintf(label, sizeof label, "v%" PRIu64, moment->version);
-    bool has_size = moment->mode && !S_ISDIR(moment->mode);
+    else if (row->version)
+        snprintf(label, sizeof label, "v%" PRIu64, row->version);
+    bool has_size = row->mode && !S_ISDIR(row->mode);
     printf("%s%-8s%s %s %11s  %-9s %s", colour(COLOUR_YELLOW), label, colour(COLOUR_PLAIN),
-           show_time(moment->time), has_size ? show_size(moment->size) : "-", moment->op,
-           moment->program[0] ? show_text(moment->program) : "-");
-    print_remarks(printer, moment);
+           show_time(row->time), has_size ? show_size(row->size) : "-", row_op_name(row->op),
+           row->program[0] ? show_text(row->program) : "-");
+    print_remarks(printer, row);
     putchar('\n');
 }
 
-static bool print_moment(void *context, const struct moment *moment)
+static bool print_moment(void *context, const struct row *row)
 {
     struct printer *printer = context;
-    if (moment->time <= printer->since)
+    if (row->time <= printer->since)
         return false;
-    printer->unreadable = printer->count++ ? NULL : why_lost(moment);
+    printer->unreadable = printer->count++ ? NULL : why_lost(row);
     if (printer->request->format == LOG_JSON)
-        print_json(printer, moment);
+        print_json(printer, row);
     else if (printer->request->format == LOG_TIMES)
-        puts(show_time(moment->time));
+        puts(show_time(row->time));
     else
-        print_row(printer, moment);
+        print_row(printer, row);
     return printer->count < printer->request->limit && !ferror(stdout);
 }
 

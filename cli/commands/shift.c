@@ -20,12 +20,12 @@ struct next_change {
     int64_t time;
 };
 
-static bool note_next_change(void *context, const struct moment *moment)
+static bool note_next_change(void *context, const struct row *row)
 {
     struct next_change *next = context;
-    if (moment->time > next->after && moment->time < next->time)
-        next->time = moment->time;
-    return moment->time > next->after;
+    if (row->time > next->after && row->time < next->time)
+        next->time = row->time;
+    return row->time > next->after;
 }
 
 /* An age moves with the clock, and shows the same until it reaches the tree's next change. */

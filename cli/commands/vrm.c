@@ -48,10 +48,10 @@ static int remove_live(const char *path)
     return status < 0 ? fail(STATUS_FAILED, "%s: %s", show_path(path), strerror(errno)) : status;
 }
 
-static bool note_last_mode(void *mode, const struct moment *moment)
+static bool note_last_mode(void *mode, const struct row *row)
 {
-    *(uint32_t *)mode = moment->mode;
-    return !moment->mode;
+    *(uint32_t *)mode = row->mode;
+    return !row->mode;
 }
 
 static int examine(struct subject *subject)

@@ -21,22 +21,22 @@ struct search {
     int64_t cut;      /* that takes it, and all before it */
 };
 
-static bool try_version(void *context, const struct moment *moment)
+static bool try_version(void *context, const struct row *row)
 {
     struct search *search = context;
     /* No record marks an outside change: the version's own last one is all that tells of it. */
-    int64_t last_seen = moment->node.time;
+    int64_t last_seen = row->node.time;
     bool ends_unseen = search->follows_outside_change;
-    search->follows_outside_change = strcmp(moment->op, "outside") == 0;
-    search->is_unreadable |= strcmp(moment->op, "unknown") == 0;
-    if (!moment->version)
+    search->follows_outside_change = row->op == OP_OUTSIDE;
+    search->is_unreadable |= row->op == OP_UNKNOWN;
+    if (!row->version)
         return true;
-    int64_t end = moment->is_current ? INT64_MAX : last_seen + !ends_unseen;
-    if (moment->is_current || end > search->time || moment->version > search->highest) {
-        search->newer_complete = moment->time < end ? moment->time : 0;
+    int64_t end = row->is_current ? INT64_MAX : last_seen + !ends_unseen;
+    if (row->is_current || end > search->time || row->version > search->highest) {
+        search->newer_complete = row->time < end ? row->time : 0;
         return true;
     }
-    search->version = moment->version;
+    search->version = row->version;
     search->cut = search->newer_complete > end ? search->newer_complete : end;
     return false;
 }

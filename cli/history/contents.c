@@ -12,7 +12,7 @@ enum {
 
 struct reading {
     struct history *history;
-    bool (*visit)(void *context, const struct moment *moment, int fd);
+    bool (*visit)(void *context, const struct row *row, int fd);
     void *context;
     int fd;           /* or -1 */
     uint64_t room;    /* the size that it was opened for */
@@ -39,28 +39,28 @@ static const char *rebuild_next(struct reading *reading, const struct node *node
     return why;
 }
 
-static bool read_version(void *context, const struct moment *version)
+static bool read_version(void *context, const struct row *version)
 {
     struct reading *reading = context;
-    struct moment moment = *version;
-    if (moment.node.presence != NODE_UNKNOWN && (!moment.version || !S_ISREG(moment.mode)))
+    struct row row = *version;
+    if (row.node.presence != NODE_UNKNOWN && (!row.version || !S_ISREG(row.mode)))
         return true;
-    const char *why = rebuild_next(reading, &moment.node);
+    const char *why = rebuild_next(reading, &row.node);
     if (why) {
-        moment.node.presence = NODE_UNKNOWN;
-        moment.node.why = why;
+        row.node.presence = NODE_UNKNOWN;
+        row.node.why = why;
     }
-    return reading->visit(reading->context, &moment, reading->fd);
+    return reading->visit(reading->context, &row, reading->fd);
 }
 
 void history_walk_contents(struct history *history, const char *path,
-                           bool (*visit)(void *context, const struct moment *moment, int fd),
+                           bool (*visit)(void *context, const struct row *row, int fd),
                            void *context)
 {
     struct reading reading = {history, visit, context, .fd = -1};
     struct lineage lineage = lineage_of_path(history, path);
-    struct census census = lineage_count(history, &lineage);
-    lineage_walk(history, &lineage, GRAIN_VERSIONS, &census, read_version, &reading);
+    struct walk_summary summary = lineage_count(history, &lineage);
+    lineage_walk(history, &lineage, GRAIN_VERSIONS, &summary, read_version, &reading);
     free(lineage.spans);
     sys_close(reading.fd);
 }

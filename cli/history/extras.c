@@ -23,9 +23,9 @@ static int take_target(void *context, const struct piece *piece, const uint8_t *
     return 0;
 }
 
-static int read_live_target(struct target_search *search, const struct track *track)
+static int read_live_target(struct target_search *search, const struct name_history *name)
 {
-    char *path = track_live_path(track);
+    char *path = name_live_path(name);
     char *target = NULL;
     int error = path ? path_read_link(path, &target) : -ENOENT;
     search->target = target ? arena_string(&search->history->arena, target) : NULL;
@@ -38,13 +38,14 @@ struct rebuilt node_read_link(struct history *history, const struct node *node, 
 {
     if (node->presence != NODE_PRESENT || !S_ISLNK(node->state.mode))
         return (struct rebuilt){node->why ? node->why : "it was not a symbolic link", 0};
-    struct chain chain = chain_start(history, node->track, node->event, node->time);
-    while (chain.current && !(record_of(chain.current)->flags & FLAG_WHOLE))
-        if (!chain_advance(history, &chain) || !gap_keeps_content(chain.gap))
-            return (struct rebuilt){chain.why, 0};
+    struct file_cursor cursor = file_cursor_start(history, node->name, node->record, node->time);
+    while (cursor.current && !(fields_of(cursor.current)->flags & FLAG_WHOLE))
+        if (!file_cursor_advance(history, &cursor) || !gap_keeps_content(cursor.gap))
+            return (struct rebuilt){cursor.why, 0};
     struct target_search search = {history, NULL};
-    int error = chain.current ? stored_each_piece(&chain.current->stored, -1, take_target, &search)
-                              : read_live_target(&search, chain.track);
+    int error = cursor.current
+                    ? stored_each_piece(&cursor.current->stored, -1, take_target, &search)
+                    : read_live_target(&search, cursor.name);
     if (!error && !search.target)
         error = -EBADMSG;
     *target = error ? NULL : search.target;
@@ -68,17 +69,18 @@ static int take_xattr(void *context, const struct piece *piece, const uint8_t *b
 int node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs)
 {
     *xattrs = (struct xattrs){0};
-    if (!node->track)
+    if (!node->name)
         return -ENODATA;
-    struct chain chain = chain_start(history, node->track, node->event, node->time);
-    while (chain.current && !(record_of(chain.current)->flags & FLAG_XATTRS))
-        if (!chain_advance(history, &chain) ||
-            (sighted(chain.track, chain.current)->id != node->state.id && chain.gap == GAP_BROKEN))
+    struct file_cursor cursor = file_cursor_start(history, node->name, node->record, node->time);
+    while (cursor.current && !(fields_of(cursor.current)->flags & FLAG_XATTRS))
+        if (!file_cursor_advance(history, &cursor) ||
+            (state_seen(cursor.name, cursor.current)->id != node->state.id &&
+             cursor.gap == GAP_BROKEN))
             return -ENODATA;
-    char *path = chain.current ? NULL : track_live_path(chain.track);
-    int error = chain.current ? stored_each_piece(&chain.current->stored, -1, take_xattr, xattrs)
-                : path        ? xattrs_read(xattrs, path)
-                              : -ENODATA;
+    char *path = cursor.current ? NULL : name_live_path(cursor.name);
+    int error = cursor.current ? stored_each_piece(&cursor.current->stored, -1, take_xattr, xattrs)
+                : path         ? xattrs_read(xattrs, path)
+                               : -ENODATA;
     free(path);
     if (error)
         xattrs_release(xattrs);

@@ -9,187 +9,190 @@ enum {
     DEPTH_LIMIT = PATH_CAPACITY / 2 /* damaged records could make a directory its own ancestor */
 };
 
-struct folder_past *folder_child_at(struct history *history, struct folder_past *folder,
-                                    const char *name, int64_t time)
+struct dir_history *dir_child_at(struct history *history, struct dir_history *dir, const char *text,
+                                 int64_t time)
 {
-    struct track *track = folder_track(history, folder, name);
-    return folder_before(history, track, track_event_after(history, track, time));
+    struct name_history *name = dir_name(history, dir, text);
+    return dir_before(history, name, name_record_after(history, name, time));
 }
 
-static struct homes tomb_homes(const struct event *event)
+static struct homes tombstone_homes(const struct loaded_record *record)
 {
     char name[NAME_CAPACITY];
-    numbered_name_format(name, TOMB_PREFIX, record_of(event)->number);
-    return record_of(event)->flags & FLAG_TOMB ? homes_of_entry(&event->track->folder->homes, name)
-                                               : (struct homes){0};
+    numbered_name_format(name, TOMB_PREFIX, fields_of(record)->number);
+    return fields_of(record)->flags & FLAG_TOMB ? homes_of_entry(&record->name->dir->homes, name)
+                                                : (struct homes){0};
 }
 
 /* History stays behind where a writer was killed between moving it and moving its directory. */
-static void add_stranded_homes(struct history *history, struct homes *homes, struct event *last)
+static void add_stranded_homes(struct history *history, struct homes *homes,
+                               struct loaded_record *last)
 {
     for (; last; last = last->prev) {
-        if (!event_happened(history, last))
-            homes_merge(homes, tomb_homes(last), NULL);
-        else if (record_changes_name(record_of(last)->kind))
+        if (!record_happened(history, last))
+            homes_merge(homes, tombstone_homes(last), NULL);
+        else if (record_changes_name(fields_of(last)->kind))
             break;
     }
-    if (!last || record_of(last)->kind != RECORD_RENAME_TO || event_is_sealed(last) ||
-        !event_pair(history, last) || last->pair->next)
+    if (!last || fields_of(last)->kind != RECORD_RENAME_TO || record_is_sealed(last) ||
+        !record_pair(history, last) || last->pair->next)
         return;
-    const struct track *old = last->pair->track;
-    char *live = track_live_path(old);
-    homes_merge(homes, homes_of_entry(&old->folder->homes, old->name), live);
+    const struct name_history *old = last->pair->name;
+    char *live = name_live_path(old);
+    homes_merge(homes, homes_of_entry(&old->dir->homes, old->text), live);
     free(live);
 }
 
 /* A removed directory was empty at last. One that was moved took its names along, unrecorded. */
-static bool went_astray(struct history *history, const struct folder_past *folder,
-                        struct event *end)
+static bool was_lost_in_move(struct history *history, const struct dir_history *dir,
+                             struct loaded_record *end)
 {
-    const struct record *record = record_of(end);
-    return event_moves(history, end) && !folder->homes.count &&
-           (record->peer[0] || (record->flags & FLAG_TOMB));
+    const struct record *fields = fields_of(end);
+    return record_moves(history, end) && !dir->homes.count &&
+           (fields->peer[0] || (fields->flags & FLAG_TOMB));
 }
 
-static struct folder_past *make_ended(struct history *history, struct track *track,
-                                      struct event *end)
+static struct dir_history *make_ended(struct history *history, struct name_history *name,
+                                      struct loaded_record *end)
 {
-    char *path = !end && S_ISDIR(track->live.state.mode) ? track_live_path(track) : NULL;
+    char *path = !end && S_ISDIR(name->live.state.mode) ? name_live_path(name) : NULL;
     if (path)
-        history_grant_access(history, path, &track->live.state);
-    struct homes homes = end ? tomb_homes(end) : homes_of_entry(&track->folder->homes, track->name);
-    add_stranded_homes(history, &homes, end ? end->prev : track->last);
-    struct folder_past *folder = folder_make(history, homes, path);
+        history_grant_access(history, path, &name->live.state);
+    struct homes homes = end ? tombstone_homes(end) : homes_of_entry(&name->dir->homes, name->text);
+    add_stranded_homes(history, &homes, end ? end->prev : name->last);
+    struct dir_history *dir = dir_make(history, homes, path);
     free(path);
-    folder->end_track = track;
-    folder->end_event = end;
-    *(end ? &end->folder : &track->last_folder) = folder;
+    dir->end_name = name;
+    dir->end_record = end;
+    *(end ? &end->dir : &name->last_dir) = dir;
     /* The records that tell which directory this is, or where its tombstone is, may be missing. */
-    limits_inherit_failure(history, &folder->limits, track);
-    if (end && went_astray(history, folder, end))
-        folder->unlisted = folder->astray = explain_astray(history, end);
-    return folder;
+    missing_inherit_failure(history, &dir->missing, name);
+    if (end && was_lost_in_move(history, dir, end))
+        dir->why_unlisted = dir->why_lost = explain_lost_move(history, end);
+    return dir;
 }
 
-static bool ends_directory(struct history *history, struct event *event)
+static bool ends_directory(struct history *history, struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    return (S_ISDIR(record->before.mode) || (record->flags & FLAG_TOMB)) &&
-           record_changes_name(record->kind) && event_happened(history, event);
+    const struct record *fields = fields_of(record);
+    return (S_ISDIR(fields->before.mode) || (fields->flags & FLAG_TOMB)) &&
+           record_changes_name(fields->kind) && record_happened(history, record);
 }
 
-struct folder_past *folder_before(struct history *history, struct track *track, struct event *event)
+struct dir_history *dir_before(struct history *history, struct name_history *name,
+                               struct loaded_record *record)
 {
-    struct event *start = event;
-    while (event && !event->folder) {
-        if (!ends_directory(history, event)) {
-            event = event->next;
-        } else if (event_moves(history, event) && event_pair(history, event)) {
-            track = event->pair->track;
-            event = event->pair->next;
+    struct loaded_record *start = record;
+    while (record && !record->dir) {
+        if (!ends_directory(history, record)) {
+            record = record->next;
+        } else if (record_moves(history, record) && record_pair(history, record)) {
+            name = record->pair->name;
+            record = record->pair->next;
         } else {
             break;
         }
     }
-    struct folder_past *folder = event ? event->folder : track->last_folder;
-    if (!folder)
-        folder = make_ended(history, track, event);
+    struct dir_history *dir = record ? record->dir : name->last_dir;
+    if (!dir)
+        dir = make_ended(history, name, record);
     if (start)
-        start->folder = folder;
-    return folder;
+        start->dir = dir;
+    return dir;
 }
 
-struct folder_past *folder_at(struct history *history, const char *path, int64_t time)
+struct dir_history *dir_at(struct history *history, const char *path, int64_t time)
 {
-    struct folder_past *folder = history->root;
+    struct dir_history *dir = history->root;
     char *parts = memory_string(path);
     for (char *rest = parts, *part; (part = strsep(&rest, "/"));)
         if (part[0])
-            folder = folder_child_at(history, folder, part, time);
+            dir = dir_child_at(history, dir, part, time);
     free(parts);
-    return folder;
+    return dir;
 }
 
-struct whereabouts folder_whereabouts(struct history *history, struct folder_past *folder,
-                                      int64_t time)
+struct dir_location dir_location_at(struct history *history, struct dir_history *dir, int64_t time)
 {
-    struct track *track = folder->end_track;
-    struct event *event = !track ? NULL : folder->end_event ? folder->end_event->prev : track->last;
-    while (event && event_time(event) > time) {
-        if (!event_brings(history, event)) {
-            event = event->prev;
-        } else if (event_pair(history, event)) {
-            track = event->pair->track;
-            event = event->pair->prev;
+    struct name_history *name = dir->end_name;
+    struct loaded_record *record = !name             ? NULL
+                                   : dir->end_record ? dir->end_record->prev
+                                                     : name->last;
+    while (record && record_time(record) > time) {
+        if (!record_brings(history, record)) {
+            record = record->prev;
+        } else if (record_pair(history, record)) {
+            name = record->pair->name;
+            record = record->pair->prev;
         } else {
-            return (struct whereabouts){track, event};
+            return (struct dir_location){name, record};
         }
     }
-    return (struct whereabouts){track, NULL};
+    return (struct dir_location){name, NULL};
 }
 
-char *track_path_at(struct history *history, struct track *track, int64_t time)
+char *name_path_at(struct history *history, struct name_history *name, int64_t time)
 {
     char *path = memory_string("");
-    for (size_t depth = 0; track && depth < DEPTH_LIMIT; depth++) {
-        char *longer = memory_format("/%s%s", track->name, path);
+    for (size_t depth = 0; name && depth < DEPTH_LIMIT; depth++) {
+        char *longer = memory_format("/%s%s", name->text, path);
         free(path);
         path = longer;
-        track = folder_whereabouts(history, track->folder, time).track;
+        name = dir_location_at(history, name->dir, time).name;
     }
     return path;
 }
 
-char *folder_path_at(struct history *history, struct folder_past *folder, int64_t time)
+char *dir_path_at(struct history *history, struct dir_history *dir, int64_t time)
 {
-    struct track *track = folder_whereabouts(history, folder, time).track;
-    return track ? track_path_at(history, track, time) : memory_string("/");
+    struct name_history *name = dir_location_at(history, dir, time).name;
+    return name ? name_path_at(history, name, time) : memory_string("/");
 }
 
-void track_each_folder(struct history *history, struct track *track,
-                       void (*visit)(void *context, struct folder_past *folder, int64_t until),
-                       void *context)
+void name_each_dir(struct history *history, struct name_history *name,
+                   void (*visit)(void *context, struct dir_history *dir, int64_t until),
+                   void *context)
 {
-    struct event *last = track->last;
+    struct loaded_record *last = name->last;
     bool was_left_there =
-        last && S_ISDIR(record_of(last)->before.mode) && !event_takes(history, last);
+        last && S_ISDIR(fields_of(last)->before.mode) && !record_takes(history, last);
     /* One that went without a record may have left a mirror. */
-    if (S_ISDIR(track->live.state.mode) || was_left_there || track_unreadable(track) ||
-        folder_before(history, track, NULL)->homes.count)
-        visit(context, folder_before(history, track, NULL), TIME_NOW);
-    for (struct event *event = last; event; event = event->prev)
-        if (ends_directory(history, event))
-            visit(context, folder_before(history, track, event), event_time(event) - 1);
+    if (S_ISDIR(name->live.state.mode) || was_left_there || name_why_unreadable(name) ||
+        dir_before(history, name, NULL)->homes.count)
+        visit(context, dir_before(history, name, NULL), TIME_NOW);
+    for (struct loaded_record *record = last; record; record = record->prev)
+        if (ends_directory(history, record))
+            visit(context, dir_before(history, name, record), record_time(record) - 1);
 }
 
-static void load_inner(void *context, struct folder_past *folder, int64_t until)
+static void load_inner(void *context, struct dir_history *dir, int64_t until)
 {
     (void)until;
-    folder_load_subtree(context, folder);
+    dir_load_subtree(context, dir);
 }
 
-static bool may_hold_directory(const struct track *track)
+static bool may_hold_directory(const struct name_history *name)
 {
-    for (const struct event *event = track->first; event; event = event->next)
-        if (S_ISDIR(record_of(event)->before.mode))
+    for (const struct loaded_record *record = name->first; record; record = record->next)
+        if (S_ISDIR(fields_of(record)->before.mode))
             return true;
-    return S_ISDIR(track->live.state.mode);
+    return S_ISDIR(name->live.state.mode);
 }
 
-void folder_load_subtree(struct history *history, struct folder_past *folder)
+void dir_load_subtree(struct history *history, struct dir_history *dir)
 {
-    if (folder->has_subtree)
+    if (dir->has_subtree)
         return;
-    folder->has_subtree = true;
-    folder_load_names(history, folder);
-    for (struct track *track = folder->tracks; track; track = track->hh.next) {
-        track_make_ready(history, track);
-        if (track->name[0] && may_hold_directory(track))
-            track_load_subtrees(history, track);
+    dir->has_subtree = true;
+    dir_load_names(history, dir);
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
+        name_make_ready(history, name);
+        if (name->text[0] && may_hold_directory(name))
+            name_load_subtrees(history, name);
     }
 }
 
-void track_load_subtrees(struct history *history, struct track *track)
+void name_load_subtrees(struct history *history, struct name_history *name)
 {
-    track_each_folder(history, track, load_inner, history);
+    name_each_dir(history, name, load_inner, history);
 }

@@ -6,30 +6,31 @@
 #include "cli/history/model.h"
 
 /* The name under which what this track now holds, or last held, stood at `time`. */
-static struct track *track_back(struct history *history, struct track *track, int64_t time)
+static struct name_history *name_back(struct history *history, struct name_history *name,
+                                      int64_t time)
 {
-    struct event *event = track->last;
-    while (event && event_time(event) > time) {
-        if (!event_brings(history, event) || !event_pair(history, event) ||
-            (record_of(event)->before.mode && record_of(event)->kind != RECORD_EXCHANGE)) {
-            event = event->prev;
+    struct loaded_record *record = name->last;
+    while (record && record_time(record) > time) {
+        if (!record_brings(history, record) || !record_pair(history, record) ||
+            (fields_of(record)->before.mode && fields_of(record)->kind != RECORD_EXCHANGE)) {
+            record = record->prev;
         } else {
-            track = event->pair->track;
-            event = event->pair->prev;
+            name = record->pair->name;
+            record = record->pair->prev;
         }
     }
-    return track;
+    return name;
 }
 
 /* A copy's top may have no log of its own to show that it is one. */
-static void look_for_copies(struct history *history, struct folder_past *top)
+static void look_for_copies(struct history *history, struct dir_history *top)
 {
-    folder_load_subtree(history, top);
-    for (struct folder_past *folder = history->folders; folder; folder = folder->next_made) {
-        const struct folder_past *above = folder;
-        while (above != top && above->end_track)
-            above = above->end_track->folder;
-        top->is_copy |= folder->is_copy && above == top;
+    dir_load_subtree(history, top);
+    for (struct dir_history *dir = history->dirs; dir; dir = dir->next_made) {
+        const struct dir_history *above = dir;
+        while (above != top && above->end_name)
+            above = above->end_name->dir;
+        top->is_copy |= dir->is_copy && above == top;
     }
 }
 
@@ -38,24 +39,24 @@ struct node history_follow(struct history *history, const char *path, int64_t ti
     struct node exact = history_at(history, path, time);
     if (exact.presence == NODE_PRESENT || time == TIME_NOW || strcmp(path, "/") == 0)
         return exact;
-    if (exact.track && track_unreadable(exact.track))
+    if (exact.name && name_why_unreadable(exact.name))
         return exact;
-    if (exact.folder && exact.folder->live_path && time < folder_birth(exact.folder)) {
-        look_for_copies(history, exact.folder);
-        if (exact.folder->is_copy) {
+    if (exact.dir && exact.dir->live_path && time < dir_birth(exact.dir)) {
+        look_for_copies(history, exact.dir);
+        if (exact.dir->is_copy) {
             exact.presence = NODE_PRESENT;
             return exact;
         }
     }
     char *parent = path_parent(path);
-    struct folder_past *folder = folder_at(history, parent, TIME_NOW);
-    struct track *track = track_back(history, folder_track(history, folder, path_name(path)), time);
-    char *old_path = track_path_at(history, track, time);
+    struct dir_history *dir = dir_at(history, parent, TIME_NOW);
+    struct name_history *name = name_back(history, dir_name(history, dir, path_name(path)), time);
+    char *old_path = name_path_at(history, name, time);
     struct node followed =
         strcmp(old_path, path) != 0 ? history_at(history, old_path, time) : exact;
     free(old_path);
     free(parent);
-    if (track_unreadable(track))
-        return node_unknown(time, track_unreadable(track));
+    if (name_why_unreadable(name))
+        return node_unknown(time, name_why_unreadable(name));
     return followed.presence == NODE_ABSENT || exact.presence == NODE_UNKNOWN ? exact : followed;
 }

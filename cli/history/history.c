@@ -11,15 +11,15 @@ struct log_start {
     UT_hash_handle hh;
 };
 
-struct folder_past *folder_make(struct history *history, struct homes homes, const char *live_path)
+struct dir_history *dir_make(struct history *history, struct homes homes, const char *live_path)
 {
-    struct folder_past *folder = arena_zeroed(&history->arena, sizeof *folder);
-    folder->homes = homes;
-    folder->live_path = live_path ? arena_string(&history->arena, live_path) : NULL;
+    struct dir_history *dir = arena_zeroed(&history->arena, sizeof *dir);
+    dir->homes = homes;
+    dir->live_path = live_path ? arena_string(&history->arena, live_path) : NULL;
     if (homes.error)
-        limits_note_failure(history, &folder->limits, homes.failed_path, homes.error);
-    folder->next_made = history->folders;
-    return history->folders = folder;
+        missing_note_failure(history, &dir->missing, homes.failed_path, homes.error);
+    dir->next_made = history->dirs;
+    return history->dirs = dir;
 }
 
 struct history *history_open(void)
@@ -27,7 +27,7 @@ struct history *history_open(void)
     struct history *history = memory_zeroed(sizeof *history);
     readers_enter();
     history->opened_at = sys_now();
-    history->root = folder_make(history, homes_find("/"), "/");
+    history->root = dir_make(history, homes_find("/"), "/");
     history->last_program = "";
     return history;
 }
@@ -37,11 +37,11 @@ void history_close(struct history *history)
     if (!history)
         return;
     history_revoke_access(history);
-    for (struct folder_past *folder = history->folders; folder; folder = folder->next_made) {
-        homes_release(&folder->homes);
-        HASH_CLEAR(hh, folder->tracks);
-        free(folder->catalogs);
-        free(folder->timeline);
+    for (struct dir_history *dir = history->dirs; dir; dir = dir->next_made) {
+        homes_release(&dir->homes);
+        HASH_CLEAR(hh, dir->names);
+        free(dir->catalogs);
+        free(dir->timeline);
     }
     for (size_t i = 0; i < history->log_count; i++)
         log_file_close(history->logs[i]);

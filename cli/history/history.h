@@ -20,9 +20,9 @@
 #define TIME_NOW INT64_MAX /* the live state, whatever the clock says */
 
 struct history;
-struct event;
-struct folder_past;
-struct track;
+struct loaded_record;
+struct dir_history;
+struct name_history;
 
 struct history *history_open(void);
 void history_close(struct history *history);
@@ -42,9 +42,9 @@ struct node {
     struct file_state state; /* where present */
     const char *why;
     int64_t time;
-    struct track *track;
-    struct event *event;        /* the first sighting of the name after `time` */
-    struct folder_past *folder; /* of a directory */
+    struct name_history *name;
+    struct loaded_record *record; /* the first sighting of the name after `time` */
+    struct dir_history *dir;      /* of a directory */
 };
 
 struct child {
@@ -85,13 +85,37 @@ bool node_same_content(struct history *history, const struct node *older, const 
 /* The time of the first record after the node's: the same for all nodes of one state. */
 int64_t node_next_change(struct history *history, const struct node *node);
 
-/* A line of a path's log: a version, or something else that happened to it. */
-struct moment {
+/* What brought a row about. */
+enum row_op {
+    OP_INITIAL, /* it was there when recording began */
+    OP_OUTSIDE, /* a change without a record */
+    OP_UNKNOWN, /* the records can't be read */
+    OP_CHANGE,  /* of a tree: a run changed something in it */
+    OP_CREATE,
+    OP_DELETE,
+    OP_MOVE,    /* it went to another name */
+    OP_RENAME,  /* it came from another name */
+    OP_REPLACE, /* the same, in place of something else */
+    OP_LINK,
+    OP_WRITE,
+    OP_TRUNCATE,
+    OP_ALLOCATE,
+    OP_MAP,
+    OP_CHMOD,
+    OP_CHOWN,
+    OP_UTIME,
+    OP_XATTR,
+};
+
+const char *row_op_name(enum row_op op); /* as `wayback log` prints it */
+
+/* A line of `wayback log`: a version of a path, or something else that happened to it. */
+struct row {
     uint64_t version; /* 0 for an absence, a rename, a change of attributes, or a single write */
     int64_t time;     /* when it came to be */
     uint64_t size;
-    uint32_t mode;       /* 0 for an absence */
-    const char *op;      /* "create", "write", "replace", "delete", "outside", "initial", ... */
+    uint32_t mode; /* 0 for an absence */
+    enum row_op op;
     const char *program; /* "" where not known */
     const char *detail;  /* the other name of a rename or link, or "" */
     uint64_t run;
@@ -108,14 +132,14 @@ enum log_grain {
 
 /* Visits a path's past, newest first, while `visit` returns true. False if it has no history. */
 bool history_walk(struct history *history, const char *path, enum log_grain grain,
-                  bool (*visit)(void *context, const struct moment *moment), void *context);
+                  bool (*visit)(void *context, const struct row *row), void *context);
 
 /* From now on walks may pass over moments later than `time`, to save memory. 0 ends that. */
 void history_skim_after(struct history *history, int64_t time);
 
 /* As history_walk, for a name in the directory, live or removed, of which `home` is a home. */
 bool history_walk_home(struct history *history, const char *home, const char *name,
-                       bool (*visit)(void *context, const struct moment *moment), void *context);
+                       bool (*visit)(void *context, const struct row *row), void *context);
 
 /*
  * Visits the versions of a regular file, newest first, undoing each change only once. `fd` holds
@@ -123,7 +147,7 @@ bool history_walk_home(struct history *history, const char *home, const char *na
  * history has one version.
  */
 void history_walk_contents(struct history *history, const char *path,
-                           bool (*visit)(void *context, const struct moment *moment, int fd),
+                           bool (*visit)(void *context, const struct row *row, int fd),
                            void *context);
 
 enum when_kind {

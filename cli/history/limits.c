@@ -5,32 +5,34 @@
 #include "cli/base/show.h"
 #include "cli/history/model.h"
 
-void limits_note_loss(struct history *history, struct limits *limits, int64_t from, int64_t until)
+void missing_note_loss(struct history *history, struct missing *missing, int64_t from,
+                       int64_t until)
 {
     struct loss *loss = arena_zeroed(&history->arena, sizeof *loss);
     /* A log is only roughly in order of time. */
-    *loss = (struct loss){from - CLOCK_TICK, until + CLOCK_TICK, limits->losses};
-    limits->losses = loss;
-    history->limits_found++;
+    *loss = (struct loss){from - CLOCK_TICK, until + CLOCK_TICK, missing->losses};
+    missing->losses = loss;
+    history->missing_count++;
 }
 
-void limits_note_record(struct history *history, struct limits *limits, const struct record *record)
+void missing_note_record(struct history *history, struct missing *missing,
+                         const struct record *fields)
 {
-    if (record->kind == RECORD_DAMAGE) {
-        limits_note_loss(history, limits, record->previous, record->time);
-    } else if (record->time >= limits->floor) {
-        limits->floor = record->time;
-        limits->floor_versions = record->versions;
-        limits->is_forgotten = strcmp(record->program, FLOOR_BY_FORGET) == 0;
+    if (fields->kind == RECORD_DAMAGE) {
+        missing_note_loss(history, missing, fields->previous, fields->time);
+    } else if (fields->time >= missing->floor) {
+        missing->floor = fields->time;
+        missing->floor_versions = fields->versions;
+        missing->is_forgotten = strcmp(fields->program, FLOOR_BY_FORGET) == 0;
     }
 }
 
-static void note_unreadable(struct history *history, struct limits *limits, const char *why,
+static void note_unreadable(struct history *history, struct missing *missing, const char *why,
                             int error)
 {
-    limits->unreadable = why;
-    limits->error = error;
-    history->limits_found++;
+    missing->unreadable = why;
+    missing->error = error;
+    history->missing_count++;
     if (!history->fault && !failure_is_lasting(failure_of(error)))
         history->fault = error;
 }
@@ -40,62 +42,63 @@ int history_fault(const struct history *history)
     return history->fault;
 }
 
-void limits_note_failure(struct history *history, struct limits *limits, const char *path,
-                         int error)
+void missing_note_failure(struct history *history, struct missing *missing, const char *path,
+                          int error)
 {
-    note_unreadable(history, limits,
+    note_unreadable(history, missing,
                     path ? explain_failure(history, path, error) : explain_error(error), error);
 }
 
-static const struct limits *failed_limits(const struct track *track)
+static const struct missing *failed_missing(const struct name_history *name)
 {
-    return track->limits.unreadable ? &track->limits : &track->folder->limits;
+    return name->missing.unreadable ? &name->missing : &name->dir->missing;
 }
 
-void limits_inherit_failure(struct history *history, struct limits *limits,
-                            const struct track *track)
+void missing_inherit_failure(struct history *history, struct missing *missing,
+                             const struct name_history *name)
 {
-    const struct limits *failed = failed_limits(track);
+    const struct missing *failed = failed_missing(name);
     if (failed->unreadable)
-        note_unreadable(history, limits, failed->unreadable, failed->error);
+        note_unreadable(history, missing, failed->unreadable, failed->error);
 }
 
-bool track_is_barred(const struct track *track)
+bool name_is_barred(const struct name_history *name)
 {
-    return failed_limits(track)->error == -EACCES;
+    return failed_missing(name)->error == -EACCES;
 }
 
-bool limits_lose(const struct limits *limits, int64_t from, int64_t until)
+bool missing_covers(const struct missing *missing, int64_t from, int64_t until)
 {
-    for (const struct loss *loss = limits->losses; loss; loss = loss->next)
+    for (const struct loss *loss = missing->losses; loss; loss = loss->next)
         if (loss->from < until && loss->until > from)
             return true;
-    return limits->unreadable != NULL;
+    return missing->unreadable != NULL;
 }
 
-bool track_may_lack(const struct track *track, int64_t from, int64_t until)
+bool name_may_lack(const struct name_history *name, int64_t from, int64_t until)
 {
-    return limits_lose(&track->limits, from, until) ||
-           limits_lose(&track->folder->limits, from, until);
+    return missing_covers(&name->missing, from, until) ||
+           missing_covers(&name->dir->missing, from, until);
 }
 
-const char *track_unreadable(const struct track *track)
+const char *name_why_unreadable(const struct name_history *name)
 {
-    return failed_limits(track)->unreadable;
+    return failed_missing(name)->unreadable;
 }
 
-const char *limits_explain(struct history *history, const struct limits *limits, int64_t time)
+const char *missing_explain(struct history *history, const struct missing *missing, int64_t time)
 {
-    if (limits->unreadable || time >= limits->floor)
-        return limits->unreadable;
-    return arena_format(&history->arena, "its history up to %s was %s", show_time(limits->floor),
-                        limits->is_forgotten ? "forgotten" : "collected");
+    if (missing->unreadable || time >= missing->floor)
+        return missing->unreadable;
+    return arena_format(&history->arena, "its history up to %s was %s", show_time(missing->floor),
+                        missing->is_forgotten ? "forgotten" : "collected");
 }
 
-const char *track_limit_at(struct history *history, const struct track *track, int64_t time)
+const char *name_why_missing_at(struct history *history, const struct name_history *name,
+                                int64_t time)
 {
-    const char *why = limits_explain(history, &track->limits, time);
-    return why ? why : limits_explain(history, &track->folder->limits, time);
+    const char *why = missing_explain(history, &name->missing, time);
+    return why ? why : missing_explain(history, &name->dir->missing, time);
 }
 
 const char *explain_failure(struct history *history, const char *path, int error)
@@ -127,9 +130,9 @@ bool error_is_fault(int error)
            error != -EACCES && !error_is_from_writer(error);
 }
 
-const char *explain_astray(struct history *history, const struct event *move)
+const char *explain_lost_move(struct history *history, const struct loaded_record *move)
 {
-    const char *peer = record_of(move)->peer;
+    const char *peer = fields_of(move)->peer;
     return arena_format(&history->arena, "it was moved to %s, where its history can't be found",
                         peer[0] ? peer : "an unversioned place");
 }

@@ -4,36 +4,36 @@
 #include <string.h>
 
 struct gathering {
-    struct tenancies tenancies;
+    struct path_holders holders;
     int64_t parent_until;
     bool has_last; /* the one that stood there when the parent lost its path */
 };
 
-static void add_tenancy(void *context, struct folder_past *folder, int64_t until)
+static void add_holder(void *context, struct dir_history *dir, int64_t until)
 {
     struct gathering *gathering = context;
-    struct tenancies *tenancies = &gathering->tenancies;
+    struct path_holders *holders = &gathering->holders;
     bool outlasts = until >= gathering->parent_until;
-    struct tenancy tenancy = {folder, outlasts ? gathering->parent_until : until};
+    struct path_holder holder = {dir, outlasts ? gathering->parent_until : until};
     /* Of those that outlasted the parent's tenancy, only the oldest was ever under this path. */
     if (outlasts && gathering->has_last)
-        tenancies->list[tenancies->count - 1] = tenancy;
+        holders->list[holders->count - 1] = holder;
     else
-        ARRAY_PUSH(tenancies->list, tenancies->count, tenancy);
+        ARRAY_PUSH(holders->list, holders->count, holder);
     gathering->has_last |= outlasts;
 }
 
-static int compare_tenancies(const void *left, const void *right)
+static int compare_holders(const void *left, const void *right)
 {
-    int64_t first = ((const struct tenancy *)left)->until;
-    int64_t second = ((const struct tenancy *)right)->until;
+    int64_t first = ((const struct path_holder *)left)->until;
+    int64_t second = ((const struct path_holder *)right)->until;
     return (first < second) - (first > second);
 }
 
-struct tenancies tenancies_of(struct history *history, const char *directory)
+struct path_holders path_holders_of(struct history *history, const char *directory)
 {
-    struct tenancies outer = {0};
-    ARRAY_PUSH(outer.list, outer.count, ((struct tenancy){history->root, TIME_NOW}));
+    struct path_holders outer = {0};
+    ARRAY_PUSH(outer.list, outer.count, ((struct path_holder){history->root, TIME_NOW}));
     char *parts = memory_string(directory);
     for (char *rest = parts, *part; (part = strsep(&rest, "/"));) {
         if (!part[0])
@@ -42,104 +42,106 @@ struct tenancies tenancies_of(struct history *history, const char *directory)
         for (size_t i = 0; i < outer.count; i++) {
             gathering.parent_until = outer.list[i].until;
             gathering.has_last = false;
-            track_each_folder(history, folder_track(history, outer.list[i].folder, part),
-                              add_tenancy, &gathering);
+            name_each_dir(history, dir_name(history, outer.list[i].dir, part), add_holder,
+                          &gathering);
         }
         free(outer.list);
-        outer = gathering.tenancies;
+        outer = gathering.holders;
     }
     free(parts);
     if (outer.count)
-        qsort(outer.list, outer.count, sizeof *outer.list, compare_tenancies);
+        qsort(outer.list, outer.count, sizeof *outer.list, compare_holders);
     return outer;
 }
 
-static struct event *last_event_by(struct history *history, struct track *track, int64_t time)
+static struct loaded_record *last_record_by(struct history *history, struct name_history *name,
+                                            int64_t time)
 {
-    struct event *after = track_event_after(history, track, time);
-    return after ? after->prev : track->last;
+    struct loaded_record *after = name_record_after(history, name, time);
+    return after ? after->prev : name->last;
 }
 
-static bool was_ever_held(struct history *history, const struct track *track, struct event *last)
+static bool was_ever_held(struct history *history, const struct name_history *name,
+                          struct loaded_record *last)
 {
-    for (struct event *event = last; event; event = event->prev)
-        if (record_of(event)->before.mode || event_brings(history, event))
+    for (struct loaded_record *record = last; record; record = record->prev)
+        if (fields_of(record)->before.mode || record_brings(history, record))
             return true;
-    return track->limits.floor && !track->limits.is_forgotten;
+    return name->missing.floor && !name->missing.is_forgotten;
 }
 
-static bool span_holds_anything(struct history *history, struct track *track, int64_t until)
+static bool span_holds_anything(struct history *history, struct name_history *name, int64_t until)
 {
-    struct event *last = last_event_by(history, track, until);
-    return was_ever_held(history, track, last) || track_unreadable(track) || track->limits.losses ||
-           sighted(track, last ? last->next : track->first)->mode;
+    struct loaded_record *last = last_record_by(history, name, until);
+    return was_ever_held(history, name, last) || name_why_unreadable(name) ||
+           name->missing.losses || state_seen(name, last ? last->next : name->first)->mode;
 }
 
 struct tracing {
     struct history *history;
-    const struct tenancies *tenancies;
+    const struct path_holders *holders;
     const char *name;
-    size_t next_tenancy;
+    size_t next_holder;
 };
 
 /* The next older directory of this path in which the name was in use before `time`. */
 static struct span older_span(struct tracing *tracing, int64_t time)
 {
-    while (tracing->next_tenancy < tracing->tenancies->count) {
-        const struct tenancy *tenancy = &tracing->tenancies->list[tracing->next_tenancy++];
-        struct track *track = folder_track(tracing->history, tenancy->folder, tracing->name);
-        int64_t until = tenancy->until < time ? tenancy->until : time;
-        if (span_holds_anything(tracing->history, track, until))
-            return (struct span){.track = track, .until = until};
+    while (tracing->next_holder < tracing->holders->count) {
+        const struct path_holder *holder = &tracing->holders->list[tracing->next_holder++];
+        struct name_history *name = dir_name(tracing->history, holder->dir, tracing->name);
+        int64_t until = holder->until < time ? holder->until : time;
+        if (span_holds_anything(tracing->history, name, until))
+            return (struct span){.name = name, .until = until};
     }
     return (struct span){0};
 }
 
-static bool leads_elsewhere(struct tracing tracing, struct event *event, bool is_own_name)
+static bool leads_elsewhere(struct tracing tracing, struct loaded_record *record, bool is_own_name)
 {
     struct history *history = tracing.history;
-    if (!record_of(event)->peer[0] || record_of(event)->before.mode ||
-        !event_brings(history, event))
+    if (!fields_of(record)->peer[0] || fields_of(record)->before.mode ||
+        !record_brings(history, record))
         return false;
-    struct event *left = event->prev;
-    while (left && !record_of(left)->before.mode && !event_happened(history, left))
+    struct loaded_record *left = record->prev;
+    while (left && !fields_of(left)->before.mode && !record_happened(history, left))
         left = left->prev;
-    if (left && event_moves(history, left))
-        return event_pair(history, event) &&
-               record_of(event->pair)->before.id == record_of(left)->before.id;
-    return !was_ever_held(history, event->track, event->prev) &&
-           !(is_own_name && older_span(&tracing, event_time(event)).track) &&
-           event_pair(history, event);
+    if (left && record_moves(history, left))
+        return record_pair(history, record) &&
+               fields_of(record->pair)->before.id == fields_of(left)->before.id;
+    return !was_ever_held(history, record->name, record->prev) &&
+           !(is_own_name && older_span(&tracing, record_time(record)).name) &&
+           record_pair(history, record);
 }
 
-static bool has_tenancy(const struct tracing *tracing, const struct track *track)
+static bool has_holder(const struct tracing *tracing, const struct name_history *name)
 {
-    return tracing->next_tenancy && strcmp(track->name, tracing->name) == 0 &&
-           tracing->tenancies->list[tracing->next_tenancy - 1].folder == track->folder;
+    return tracing->next_holder && strcmp(name->text, tracing->name) == 0 &&
+           tracing->holders->list[tracing->next_holder - 1].dir == name->dir;
 }
 
-struct lineage lineage_of(struct history *history, const struct tenancies *tenancies,
+struct lineage lineage_of(struct history *history, const struct path_holders *holders,
                           const char *name)
 {
     struct lineage lineage = {0};
-    struct tracing tracing = {history, tenancies, name, 0};
-    for (struct span span = older_span(&tracing, TIME_NOW); span.track;) {
-        bool is_own_name = has_tenancy(&tracing, span.track);
-        struct event *event = last_event_by(history, span.track, span.until);
-        while (event && !leads_elsewhere(tracing, event, is_own_name))
-            event = event->prev;
-        span.arrival = event;
-        span.from = event ? event_time(event) : 0;
+    struct tracing tracing = {history, holders, name, 0};
+    for (struct span span = older_span(&tracing, TIME_NOW); span.name;) {
+        bool is_own_name = has_holder(&tracing, span.name);
+        struct loaded_record *record = last_record_by(history, span.name, span.until);
+        while (record && !leads_elsewhere(tracing, record, is_own_name))
+            record = record->prev;
+        span.arrival = record;
+        span.from = record ? record_time(record) : 0;
         ARRAY_PUSH(lineage.spans, lineage.count, span);
-        const struct event *first = span.track->first;
-        if (event)
-            span = (struct span){.track = event->pair->track, .until = event_time(event) - 1};
-        else if (is_own_name && !span.track->limits.floor)
-            span = older_span(&tracing, first && event_time(first) <= span.until
-                                            ? event_time(first) - 1
+        const struct loaded_record *first = span.name->first;
+        if (record)
+            span = (struct span){.name = record->pair->name, .until = record_time(record) - 1};
+        else if (is_own_name && !span.name->missing.floor)
+            span = older_span(&tracing, first && record_time(first) <= span.until
+                                            ? record_time(first) - 1
                                             : span.until);
         else
-            span.track = NULL;
+            span.name = NULL;
     }
     return lineage;
 }

@@ -11,24 +11,25 @@
 #include "cli/history/model.h"
 
 /* A directory that had a path up to some time, or has it still. */
-struct tenancy {
-    struct folder_past *folder;
+struct path_holder {
+    struct dir_history *dir;
     int64_t until;
 };
 
-struct tenancies {
-    struct tenancy *list; /* newest first; the caller frees it */
+struct path_holders {
+    struct path_holder *list; /* newest first; the caller frees it */
     size_t count;
 };
 
-struct tenancies tenancies_of(struct history *history, const char *directory);
+struct path_holders path_holders_of(struct history *history, const char *directory);
 
 /* The events of one track with `from` < time <= `until`. */
 struct span {
-    struct track *track;
+    struct name_history *name;
     int64_t from;
     int64_t until;
-    struct event *arrival; /* the rename or link by which the line came from the next older span */
+    struct loaded_record
+        *arrival; /* the rename or link by which the line came from the next older span */
 };
 
 struct lineage {
@@ -36,11 +37,11 @@ struct lineage {
     size_t count;
 };
 
-struct lineage lineage_of(struct history *history, const struct tenancies *tenancies,
+struct lineage lineage_of(struct history *history, const struct path_holders *holders,
                           const char *name);
 
 /* What a walk over versions found out besides. */
-struct census {
+struct walk_summary {
     uint64_t count;         /* of the moments that have a number, collected ones too */
     uint64_t collected;     /* versions */
     const char *floor;      /* why the oldest are gone, or NULL */
@@ -50,29 +51,29 @@ struct census {
     bool has_history;
 };
 
-typedef bool moment_visitor(void *context, const struct moment *moment);
+typedef bool row_visitor(void *context, const struct row *row);
 
 /* versions.c */
 struct lineage lineage_of_path(struct history *history, const char *path);
-struct census path_walk(struct history *history, const char *path, enum log_grain grain,
-                        moment_visitor *visit, void *context);
+struct walk_summary path_walk(struct history *history, const char *path, enum log_grain grain,
+                              row_visitor *visit, void *context);
 
 /* file_versions.c */
-struct census lineage_count(struct history *history, const struct lineage *lineage);
+struct walk_summary lineage_count(struct history *history, const struct lineage *lineage);
 void lineage_walk(struct history *history, const struct lineage *lineage, enum log_grain grain,
-                  const struct census *census, moment_visitor *visit, void *context);
+                  const struct walk_summary *summary, row_visitor *visit, void *context);
 
 /* tree_versions.c */
-struct census tree_walk(struct history *history, const char *path, enum log_grain grain,
-                        moment_visitor *visit, void *context);
+struct walk_summary tree_walk(struct history *history, const char *path, enum log_grain grain,
+                              row_visitor *visit, void *context);
 
 /* moments.c */
 /* A line of the log for this record, but for its node, its version and the size of a save. */
-struct moment moment_of(struct history *history, struct event *event);
-struct moment moment_unrecorded(const char *op, int64_t time);
-struct moment moment_unreadable(const struct history *history, const char *why);
+struct row row_of(struct history *history, struct loaded_record *record);
+struct row row_unrecorded(enum row_op op, int64_t time);
+struct row row_unreadable(const struct history *history, const char *why);
 /* Visits the event's steps and then the event itself, each with the state before it. */
-bool event_each_change(struct history *history, struct event *event, struct track *track,
-                       moment_visitor *visit, void *context);
+bool record_each_change(struct history *history, struct loaded_record *record,
+                        struct name_history *name, row_visitor *visit, void *context);
 
 #endif

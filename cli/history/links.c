@@ -6,24 +6,24 @@
 
 struct inode_past {
     uint64_t id;
-    struct event **events;
+    struct loaded_record **records;
     size_t count;
     bool is_sorted;
     UT_hash_handle hh;
 };
 
-static bool concerns_links(const struct event *event)
+static bool concerns_links(const struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    return record->before.mode && !S_ISDIR(record->before.mode) &&
-           (record->before.nlink > 1 || record->kind == RECORD_LINK_FROM || !record->name[0]);
+    const struct record *fields = fields_of(record);
+    return fields->before.mode && !S_ISDIR(fields->before.mode) &&
+           (fields->before.nlink > 1 || fields->kind == RECORD_LINK_FROM || !fields->name[0]);
 }
 
-void links_index(struct history *history, struct event *event)
+void links_index(struct history *history, struct loaded_record *record)
 {
-    if (!concerns_links(event))
+    if (!concerns_links(record))
         return;
-    uint64_t id = record_of(event)->before.id;
+    uint64_t id = fields_of(record)->before.id;
     struct inode_past *inode;
     HASH_FIND(hh, history->inodes, &id, sizeof id, inode);
     if (!inode) {
@@ -31,119 +31,122 @@ void links_index(struct history *history, struct event *event)
         inode->id = id;
         HASH_ADD(hh, history->inodes, id, sizeof id, inode);
     }
-    ARRAY_PUSH(inode->events, inode->count, event);
+    ARRAY_PUSH(inode->records, inode->count, record);
     inode->is_sorted = false;
 }
 
 void links_release(struct history *history)
 {
     for (struct inode_past *inode = history->inodes; inode; inode = inode->hh.next)
-        free(inode->events);
+        free(inode->records);
     HASH_CLEAR(hh, history->inodes);
     numbers_release(&history->live_names);
 }
 
-static struct event *event_near(struct history *history, uint64_t id, int64_t time, bool is_after)
+static struct loaded_record *record_near(struct history *history, uint64_t id, int64_t time,
+                                         bool is_after)
 {
     struct inode_past *inode;
     HASH_FIND(hh, history->inodes, &id, sizeof id, inode);
     if (!inode)
         return NULL;
     if (!inode->is_sorted)
-        qsort(inode->events, inode->count, sizeof(struct event *), events_compare);
+        qsort(inode->records, inode->count, sizeof(struct loaded_record *), records_compare);
     inode->is_sorted = true;
     size_t low = 0;
     for (size_t high = inode->count; low < high;) {
         size_t middle = (low + high) / 2;
-        if (event_end(inode->events[middle]) > time)
+        if (record_end(inode->records[middle]) > time)
             high = middle;
         else
             low = middle + 1;
     }
     if (is_after)
-        return low < inode->count ? inode->events[low] : NULL;
-    return low ? inode->events[low - 1] : NULL;
+        return low < inode->count ? inode->records[low] : NULL;
+    return low ? inode->records[low - 1] : NULL;
 }
 
-struct event *links_event_after(struct history *history, uint64_t id, int64_t time)
+struct loaded_record *links_record_after(struct history *history, uint64_t id, int64_t time)
 {
-    return event_near(history, id, time, true);
+    return record_near(history, id, time, true);
 }
 
-struct event *links_event_before(struct history *history, uint64_t id, int64_t time)
+struct loaded_record *links_record_before(struct history *history, uint64_t id, int64_t time)
 {
-    return event_near(history, id, time, false);
+    return record_near(history, id, time, false);
 }
 
-static void load_neighbours(struct history *history, struct folder_past *folder)
+static void load_neighbours(struct history *history, struct dir_history *dir)
 {
-    if (folder->has_ready_tracks)
+    if (dir->has_ready_names)
         return;
-    folder->has_ready_tracks = true;
-    folder_load_names(history, folder);
-    for (struct track *track = folder->tracks; track; track = track->hh.next) {
-        track_make_ready(history, track);
-        if (!track->live.state.mode)
+    dir->has_ready_names = true;
+    dir_load_names(history, dir);
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
+        name_make_ready(history, name);
+        if (!name->live.state.mode)
             continue;
-        struct track *first = numbers_claim(&history->live_names, track->live.state.id, track);
-        if (first != track) {
-            track->next_link = first->next_link;
-            first->next_link = track;
+        struct name_history *first = numbers_claim(&history->live_names, name->live.state.id, name);
+        if (first != name) {
+            name->next_link = first->next_link;
+            first->next_link = name;
         }
     }
 }
 
-static void load_relatives(struct history *history, struct track *start)
+static void load_relatives(struct history *history, struct name_history *start)
 {
-    struct track **queue = NULL;
+    struct name_history **queue = NULL;
     size_t count = 0;
     ARRAY_PUSH(queue, count, start);
     for (size_t i = 0; i < count; i++) {
-        struct track *track = queue[i];
-        if (track->has_relatives)
+        struct name_history *name = queue[i];
+        if (name->has_relatives)
             continue;
-        track->has_relatives = true;
+        name->has_relatives = true;
         /* Writes through a name that was removed go to the nearest directory that is left. */
-        for (struct folder_past *folder = track->folder; folder;
-             folder = folder->end_event ? folder->end_track->folder : NULL)
-            folder_track(history, folder, "");
-        for (struct event *event = track->first; event; event = event->next) {
-            bool arrives = record_of(event)->kind == RECORD_LINK_TO ||
-                           (event->next && concerns_links(event->next));
-            if ((arrives || concerns_links(event)) && event_pair(history, event))
-                ARRAY_PUSH(queue, count, event->pair->track);
+        for (struct dir_history *dir = name->dir; dir;
+             dir = dir->end_record ? dir->end_name->dir : NULL)
+            dir_name(history, dir, "");
+        for (struct loaded_record *record = name->first; record; record = record->next) {
+            bool arrives = fields_of(record)->kind == RECORD_LINK_TO ||
+                           (record->next && concerns_links(record->next));
+            if ((arrives || concerns_links(record)) && record_pair(history, record))
+                ARRAY_PUSH(queue, count, record->pair->name);
         }
     }
     free(queue);
 }
 
-void links_load(struct history *history, struct track *track)
+void links_load(struct history *history, struct name_history *name)
 {
     while (history->trees_loaded < history->tree_count) {
         const char *path = history->trees[history->trees_loaded++];
-        struct track *top = folder_at(history, path, TIME_NOW)->end_track;
+        struct name_history *top = dir_at(history, path, TIME_NOW)->end_name;
         if (top)
-            track_load_subtrees(history, top);
+            name_load_subtrees(history, top);
     }
-    if (track->live.state.nlink > 1 || (track->last && concerns_links(track->last)))
-        load_neighbours(history, track->folder);
-    load_relatives(history, track);
+    if (name->live.state.nlink > 1 || (name->last && concerns_links(name->last)))
+        load_neighbours(history, name->dir);
+    load_relatives(history, name);
 }
 
-struct track *links_each_name(struct history *history, struct track *track, uint64_t id,
-                              bool (*accept)(void *context, struct track *name), void *context)
+struct name_history *links_each_name(struct history *history, struct name_history *name,
+                                     uint64_t id,
+                                     bool (*accept)(void *context, struct name_history *other),
+                                     void *context)
 {
-    links_load(history, track);
-    for (struct event *event = links_event_before(history, id, TIME_NOW); event;
-         event = links_event_before(history, id, event_time(event) - 1)) {
-        if (event->track->name[0] && accept(context, event->track))
-            return event->track;
-        if (event_pair(history, event) && accept(context, event->pair->track))
-            return event->pair->track;
+    links_load(history, name);
+    for (struct loaded_record *record = links_record_before(history, id, TIME_NOW); record;
+         record = links_record_before(history, id, record_time(record) - 1)) {
+        if (record->name->text[0] && accept(context, record->name))
+            return record->name;
+        if (record_pair(history, record) && accept(context, record->pair->name))
+            return record->pair->name;
     }
-    load_neighbours(history, track->folder);
-    struct track *name = numbers_find(&history->live_names, id);
-    while (name && !accept(context, name))
-        name = name->next_link;
-    return name;
+    load_neighbours(history, name->dir);
+    struct name_history *other = numbers_find(&history->live_names, id);
+    while (other && !accept(context, other))
+        other = other->next_link;
+    return other;
 }

@@ -7,16 +7,17 @@
 #include "cli/history/model.h"
 #include "layout.h"
 
-static bool shows_outside_change(struct history *history, struct track *track, int64_t time)
+static bool shows_outside_change(struct history *history, struct name_history *name, int64_t time)
 {
-    struct event *next = track_event_after(history, track, time);
-    for (struct event *last = next ? next->prev : track->last;; last = next, next = next->next) {
-        const struct file_state *state = sighted(track, next);
-        bool was_there = last && event_leaves_something(history, last);
+    struct loaded_record *next = name_record_after(history, name, time);
+    for (struct loaded_record *last = next ? next->prev : name->last;;
+         last = next, next = next->next) {
+        const struct file_state *state = state_seen(name, next);
+        bool was_there = last && record_leaves_something(history, last);
         if (last ? was_there != (state->mode != 0) : state->mode && state->ctime > time)
             return true;
         if (was_there && !S_ISDIR(state->mode) &&
-            gap_judge(history, last, track, next) == GAP_BROKEN)
+            gap_judge(history, last, name, next) == GAP_BROKEN)
             return true;
         if (!next)
             return false;
@@ -29,18 +30,18 @@ static bool shows_outside_change(struct history *history, struct track *track, i
  */
 static const char *doubt_about_names(struct history *history, const struct node *directory)
 {
-    struct folder_past *folder = directory->folder;
+    struct dir_history *dir = directory->dir;
     int64_t time = directory->time;
-    const char *limit = limits_explain(history, &folder->limits, time);
-    if (limit || folder->unlisted || time == TIME_NOW)
-        return limit ? limit : folder->unlisted;
-    if (limits_lose(&folder->limits, time, TIME_NOW))
+    const char *limit = missing_explain(history, &dir->missing, time);
+    if (limit || dir->why_unlisted || time == TIME_NOW)
+        return limit ? limit : dir->why_unlisted;
+    if (missing_covers(&dir->missing, time, TIME_NOW))
         return WHY_NAMES_DAMAGED;
-    if (folder_is_quiet(history, folder, time, TIME_NOW) ||
-        (folder->live_path && layout_may_skip_names(folder->live_path)))
+    if (gap_keeps_names(history, dir, time, TIME_NOW) ||
+        (dir->live_path && layout_may_skip_names(dir->live_path)))
         return NULL;
-    for (struct track *track = folder->tracks; track; track = track->hh.next)
-        if (track->name[0] && shows_outside_change(history, track, time))
+    for (struct name_history *name = dir->names; name; name = name->hh.next)
+        if (name->text[0] && shows_outside_change(history, name, time))
             return NULL;
     return "names may be missing, as something was removed from it without Wayback";
 }
@@ -53,18 +54,18 @@ static int compare_children(const void *left, const void *right)
 struct listing node_list(struct history *history, const struct node *directory)
 {
     struct listing listing = {0};
-    struct folder_past *folder = directory->folder;
-    if (!folder)
+    struct dir_history *dir = directory->dir;
+    if (!dir)
         return listing;
-    folder_load_names(history, folder);
-    for (struct track *track = folder->tracks; track; track = track->hh.next)
-        track_make_ready(history, track);
-    for (struct track *track = folder->tracks; track; track = track->hh.next) {
+    dir_load_names(history, dir);
+    for (struct name_history *name = dir->names; name; name = name->hh.next)
+        name_make_ready(history, name);
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
         /* A name that was only ever asked about is not in doubt. */
-        if (!track->name[0] || (!track->first && !track->live.state.mode && !track->limits.floor &&
-                                !track->limits.losses && !track->limits.unreadable))
+        if (!name->text[0] || (!name->first && !name->live.state.mode && !name->missing.floor &&
+                               !name->missing.losses && !name->missing.unreadable))
             continue;
-        struct child child = {track->name, track_node_at(history, track, directory->time)};
+        struct child child = {name->text, name_node_at(history, name, directory->time)};
         if (child.node.presence != NODE_ABSENT)
             ARRAY_PUSH(listing.children, listing.count, child);
     }
@@ -89,22 +90,23 @@ static void note_state(struct known_name *known, const struct file_state *state)
 }
 
 /* Tenancies come newest first, so the first word on a name stands. */
-static void note_track(struct history *history, struct known_name *known, struct track *track,
-                       int64_t until)
+static void note_name(struct history *history, struct known_name *known, struct name_history *name,
+                      int64_t until)
 {
-    struct event *after = track_event_after(history, track, until);
-    const struct file_state *final = sighted(track, after);
+    struct loaded_record *after = name_record_after(history, name, until);
+    const struct file_state *final = state_seen(name, after);
     if (!known->last.mode && final->mode) {
         known->exists = until == TIME_NOW;
         known->gone_at = known->exists ? 0 : until + 1;
     }
     note_state(known, final);
-    for (struct event *event = after ? after->prev : track->last; event; event = event->prev) {
-        if (!known->last.mode && event_takes(history, event)) {
-            known->gone_at = event_time(event);
-            known->program = record_of(event)->program;
+    for (struct loaded_record *record = after ? after->prev : name->last; record;
+         record = record->prev) {
+        if (!known->last.mode && record_takes(history, record)) {
+            known->gone_at = record_time(record);
+            known->program = fields_of(record)->program;
         }
-        note_state(known, &record_of(event)->before);
+        note_state(known, &fields_of(record)->before);
     }
 }
 
@@ -116,43 +118,43 @@ static int compare_names(const void *left, const void *right)
 
 const char *history_names_incomplete(struct history *history, const char *directory)
 {
-    struct tenancies tenancies = tenancies_of(history, directory);
+    struct path_holders holders = path_holders_of(history, directory);
     const char *why = NULL;
-    for (size_t i = 0; i < tenancies.count && !why; i++) {
-        struct folder_past *folder = tenancies.list[i].folder;
-        folder_load_names(history, folder);
-        why = folder->limits.unreadable ? folder->limits.unreadable
-              : folder->limits.losses   ? WHY_NAMES_DAMAGED
-                                        : folder->unlisted;
-        for (struct track *track = folder->tracks; track && !why; track = track->hh.next) {
-            track_make_ready(history, track);
-            why = track->limits.unreadable;
+    for (size_t i = 0; i < holders.count && !why; i++) {
+        struct dir_history *dir = holders.list[i].dir;
+        dir_load_names(history, dir);
+        why = dir->missing.unreadable ? dir->missing.unreadable
+              : dir->missing.losses   ? WHY_NAMES_DAMAGED
+                                      : dir->why_unlisted;
+        for (struct name_history *name = dir->names; name && !why; name = name->hh.next) {
+            name_make_ready(history, name);
+            why = name->missing.unreadable;
         }
     }
-    free(tenancies.list);
+    free(holders.list);
     return why;
 }
 
 struct known_name *history_names(struct history *history, const char *directory, size_t *count)
 {
     struct name_entry *entries = NULL;
-    struct tenancies tenancies = tenancies_of(history, directory);
-    for (size_t i = 0; i < tenancies.count; i++) {
-        struct folder_past *folder = tenancies.list[i].folder;
-        folder_load_names(history, folder);
-        for (struct track *track = folder->tracks; track; track = track->hh.next) {
+    struct path_holders holders = path_holders_of(history, directory);
+    for (size_t i = 0; i < holders.count; i++) {
+        struct dir_history *dir = holders.list[i].dir;
+        dir_load_names(history, dir);
+        for (struct name_history *name = dir->names; name; name = name->hh.next) {
             struct name_entry *entry;
-            HASH_FIND_STR(entries, track->name, entry);
+            HASH_FIND_STR(entries, name->text, entry);
             if (!entry) {
                 entry = arena_zeroed(&history->arena, sizeof *entry);
-                entry->known = (struct known_name){.name = track->name, .program = ""};
-                HASH_ADD_KEYPTR(hh, entries, track->name, (unsigned)strlen(track->name), entry);
+                entry->known = (struct known_name){.name = name->text, .program = ""};
+                HASH_ADD_KEYPTR(hh, entries, name->text, (unsigned)strlen(name->text), entry);
             }
-            track_make_ready(history, track);
-            note_track(history, &entry->known, track, tenancies.list[i].until);
+            name_make_ready(history, name);
+            note_name(history, &entry->known, name, holders.list[i].until);
         }
     }
-    free(tenancies.list);
+    free(holders.list);
     struct known_name *names = NULL;
     *count = 0;
     for (const struct name_entry *entry = entries; entry; entry = entry->hh.next)

@@ -19,54 +19,54 @@ static struct shared *writers(void)
     return is_private ? NULL : shared;
 }
 
-char *track_live_path(const struct track *track)
+char *name_live_path(const struct name_history *name)
 {
-    const char *directory = track->folder->live_path;
-    return directory && track->name[0] ? path_join(directory, track->name) : NULL;
+    const char *directory = name->dir->live_path;
+    return directory && name->text[0] ? path_join(directory, name->text) : NULL;
 }
 
 /* False if the file may have changed since the logs were opened. */
-static bool look(struct history *history, struct track *track)
+static bool look(struct history *history, struct name_history *name)
 {
-    char *path = track_live_path(track);
-    int error = path ? path_stat(path, &track->live) : 0;
+    char *path = name_live_path(name);
+    int error = path ? path_stat(path, &name->live) : 0;
     if (error && error != -ENOENT && error != -ENOTDIR && error != -ENAMETOOLONG) {
-        limits_note_failure(history, &track->limits, path, error);
-        track->unseen = track->limits.unreadable;
+        missing_note_failure(history, &name->missing, path, error);
+        name->why_unseen = name->missing.unreadable;
     }
     free(path);
-    track->live_trail_end = 0;
-    track->live_trail_is_broken = false;
-    const struct file_state *state = &track->live.state;
+    name->live_previous = 0;
+    name->live_trail_is_broken = false;
+    const struct file_state *state = &name->live.state;
     if (!S_ISREG(state->mode))
         return true;
     struct cached_seal cached =
-        writers() ? shared_slot(writers(), &track->live)->cached_seal : (struct cached_seal){0};
+        writers() ? shared_slot(writers(), &name->live)->cached_seal : (struct cached_seal){0};
     if (cached.id != state->id)
         return state->ctime + CLOCK_TICK < history->opened_at;
     if (cached.ctime_limit && state->ctime <= cached.ctime_limit && state->size == cached.size)
-        track->live_trail_end = cached.last;
+        name->live_previous = cached.last;
     else
-        track->live_trail_is_broken = cached.ctime_limit != 0;
+        name->live_trail_is_broken = cached.ctime_limit != 0;
     return cached.last < history->opened_at && cached.ctime_limit;
 }
 
 /* Under the file's lock, no shim is half-way through a change to it. */
-void track_catch_up(struct history *history, struct track *track)
+void name_catch_up(struct history *history, struct name_history *name)
 {
-    struct shared_lock *lock = writers() ? &shared_slot(writers(), &track->live)->lock : NULL;
+    struct shared_lock *lock = writers() ? &shared_slot(writers(), &name->live)->lock : NULL;
     if (lock)
         shared_lock_take(lock, getpid());
-    look(history, track);
-    track_reload(history, track);
+    look(history, name);
+    name_reload(history, name);
     if (lock)
         shared_lock_release(lock, getpid(), sys_now());
-    if (track->last)
-        track->last->gap = GAP_UNJUDGED;
+    if (name->last)
+        name->last->gap = GAP_UNJUDGED;
 }
 
-void track_look(struct history *history, struct track *track)
+void name_look(struct history *history, struct name_history *name)
 {
-    if (!look(history, track))
-        track_catch_up(history, track);
+    if (!look(history, name))
+        name_catch_up(history, name);
 }

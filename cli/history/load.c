@@ -13,77 +13,79 @@ enum {
 
 struct reading {
     struct history *history;
-    struct folder_past *folder;
-    struct track *track;   /* if set, only its records are wanted */
-    struct limits *limits; /* that a damage or a floor for all names falls on; NULL to pass over */
+    struct dir_history *dir;
+    struct name_history *name; /* if set, only its records are wanted */
+    struct missing
+        *missing; /* that a damage or a floor for all names falls on; NULL to pass over */
     struct log_visitor visitor;
 };
 
-struct track *track_named(struct history *history, struct folder_past *folder, const char *name)
+struct name_history *dir_add_name(struct history *history, struct dir_history *dir,
+                                  const char *text)
 {
-    struct track *track;
-    HASH_FIND_STR(folder->tracks, name, track);
-    if (track)
-        return track;
-    track = arena_zeroed(&history->arena, sizeof *track);
-    track->folder = folder;
-    track->name = arena_string(&history->arena, name);
-    HASH_ADD_KEYPTR(hh, folder->tracks, track->name, (unsigned)strlen(name), track);
-    return track;
+    struct name_history *name;
+    HASH_FIND_STR(dir->names, text, name);
+    if (name)
+        return name;
+    name = arena_zeroed(&history->arena, sizeof *name);
+    name->dir = dir;
+    name->text = arena_string(&history->arena, text);
+    HASH_ADD_KEYPTR(hh, dir->names, name->text, (unsigned)strlen(text), name);
+    return name;
 }
 
-static struct event *add_event(struct reading *reading, const struct stored_record *stored)
+static struct loaded_record *add_record(struct reading *reading, const struct stored_record *stored)
 {
     struct history *history = reading->history;
-    const struct record *record = &stored->record;
-    bool is_limit = record->kind == RECORD_DAMAGE || record->kind == RECORD_FLOOR;
-    if (is_limit && !record->name[0]) {
-        if (reading->limits)
-            limits_note_record(history, reading->limits, record);
+    const struct record *fields = &stored->record;
+    bool is_limit = fields->kind == RECORD_DAMAGE || fields->kind == RECORD_FLOOR;
+    if (is_limit && !fields->name[0]) {
+        if (reading->missing)
+            missing_note_record(history, reading->missing, fields);
         return NULL;
     }
-    struct track *track =
-        reading->track ? reading->track : track_named(history, reading->folder, record->name);
-    if (!reading->track && track->is_in_catalogs)
+    struct name_history *name =
+        reading->name ? reading->name : dir_add_name(history, reading->dir, fields->name);
+    if (!reading->name && name->is_in_catalogs)
         return NULL;
     if (is_limit) {
-        limits_note_record(history, &track->limits, record);
+        missing_note_record(history, &name->missing, fields);
         return NULL;
     }
-    if (strcmp(history->last_program, record->program) != 0)
-        history->last_program = arena_string(&history->arena, record->program);
-    struct event *event = arena_zeroed(&history->arena, sizeof *event);
-    event->stored = *stored;
-    event->stored.record.name = track->name;
-    event->stored.record.program = history->last_program;
-    event->stored.record.peer = record->peer[0] ? arena_string(&history->arena, record->peer) : "";
-    event->track = track;
-    event->next = track->unsorted;
-    return track->unsorted = event;
+    if (strcmp(history->last_program, fields->program) != 0)
+        history->last_program = arena_string(&history->arena, fields->program);
+    struct loaded_record *record = arena_zeroed(&history->arena, sizeof *record);
+    record->stored = *stored;
+    record->stored.record.name = name->text;
+    record->stored.record.program = history->last_program;
+    record->stored.record.peer = fields->peer[0] ? arena_string(&history->arena, fields->peer) : "";
+    record->name = name;
+    record->next = name->unsorted;
+    return name->unsorted = record;
 }
 
 static void read_record(void *context, const struct stored_record *stored)
 {
-    add_event(context, stored);
+    add_record(context, stored);
 }
 
 /* Those that a failure to read falls on. */
-static struct limits *limits_of(const struct reading *reading)
+static struct missing *missing_of(const struct reading *reading)
 {
-    if (reading->limits)
-        return reading->limits;
-    return reading->track ? &reading->track->limits : &reading->folder->limits;
+    if (reading->missing)
+        return reading->missing;
+    return reading->name ? &reading->name->missing : &reading->dir->missing;
 }
 
 static void read_unfolded(struct reading *reading, struct segment *segment)
 {
     const struct segment_summary *summary = segment_summary(segment);
-    struct limits *limits = limits_of(reading);
+    struct missing *missing = missing_of(reading);
     int error = segment_scan(segment, &reading->visitor);
     if (error == -EBADMSG)
-        limits_note_loss(reading->history, limits, summary->oldest, summary->newest);
+        missing_note_loss(reading->history, missing, summary->oldest, summary->newest);
     else if (error)
-        limits_note_failure(reading->history, limits, log_file_path(segment_log(segment)), error);
+        missing_note_failure(reading->history, missing, log_file_path(segment_log(segment)), error);
 }
 
 static void read_segment(void *context, struct segment *segment)
@@ -96,20 +98,20 @@ static void read_segment(void *context, struct segment *segment)
         read_unfolded(reading, segment);
         return;
     }
-    if (reading->track && strcmp(reading->track->name, summary->first.record.name) != 0)
+    if (reading->name && strcmp(reading->name->text, summary->first.record.name) != 0)
         return;
-    struct event *first = add_event(reading, &summary->first);
+    struct loaded_record *first = add_record(reading, &summary->first);
     if (first)
         first->folded = segment;
-    add_event(reading, &summary->last);
+    add_record(reading, &summary->last);
 }
 
-static struct reading reading_for(struct history *history, struct folder_past *folder,
-                                  struct track *track, struct limits *limits)
+static struct reading reading_for(struct history *history, struct dir_history *dir,
+                                  struct name_history *name, struct missing *missing)
 {
     struct log_visitor visitor = {
-        .only_name = track ? track->name : NULL, .record = read_record, .segment = read_segment};
-    return (struct reading){history, folder, track, limits, visitor};
+        .only_name = name ? name->text : NULL, .record = read_record, .segment = read_segment};
+    return (struct reading){history, dir, name, missing, visitor};
 }
 
 static void read_log(struct reading reading, struct log_file *log)
@@ -117,200 +119,206 @@ static void read_log(struct reading reading, struct log_file *log)
     reading.visitor.context = &reading;
     reading.visitor.start = history_log_start(reading.history, log);
     int error = log_file_scan(log, &reading.visitor);
-    struct limits *limits = limits_of(&reading);
+    struct missing *missing = missing_of(&reading);
     if (error)
-        limits_note_failure(reading.history, limits, log_file_path(log), error);
+        missing_note_failure(reading.history, missing, log_file_path(log), error);
 }
 
-struct log_file *folder_open_log(struct history *history, struct folder_past *folder, size_t home,
-                                 const char *file_name, struct limits *limits)
+struct log_file *dir_open_log(struct history *history, struct dir_history *dir, size_t home,
+                              const char *file_name, struct missing *missing)
 {
     struct log_file *log;
-    char *path = path_join(folder->homes.paths[home], file_name);
+    char *path = path_join(dir->homes.paths[home], file_name);
     int error = log_file_open(path, &log);
     if (error && error != -ENOENT && error != -EPERM && error != -ENOTDIR)
-        limits_note_failure(history, limits, path, error);
+        missing_note_failure(history, missing, path, error);
     free(path);
     if (error)
         return NULL;
     ARRAY_PUSH(history->logs, history->log_count, log);
-    folder->is_copy |= log_file_is_copy(log);
+    dir->is_copy |= log_file_is_copy(log);
     return log;
 }
 
-static void folder_open(struct history *history, struct folder_past *folder)
+static void dir_open(struct history *history, struct dir_history *dir)
 {
-    for (size_t i = 0; !folder->is_open && i < folder->homes.count; i++) {
-        struct log_file *log = folder_open_log(history, folder, i, CATALOG_NAME, &folder->limits);
+    for (size_t i = 0; !dir->is_open && i < dir->homes.count; i++) {
+        struct log_file *log = dir_open_log(history, dir, i, CATALOG_NAME, &dir->missing);
         if (log)
-            ARRAY_PUSH(folder->catalogs, folder->catalog_count, log);
+            ARRAY_PUSH(dir->catalogs, dir->catalog_count, log);
     }
-    folder->is_open = true;
+    dir->is_open = true;
 }
 
-static void scan_catalogs(struct history *history, struct folder_past *folder, struct track *track)
+static void scan_catalogs(struct history *history, struct dir_history *dir,
+                          struct name_history *name)
 {
-    folder_open(history, folder);
-    struct limits *limits = folder->scans++ ? NULL : &folder->limits;
-    for (size_t i = 0; i < folder->catalog_count; i++)
-        read_log(reading_for(history, folder, track, limits), folder->catalogs[i]);
+    dir_open(history, dir);
+    struct missing *missing = dir->scans++ ? NULL : &dir->missing;
+    for (size_t i = 0; i < dir->catalog_count; i++)
+        read_log(reading_for(history, dir, name, missing), dir->catalogs[i]);
 }
 
-void folder_load_catalogs(struct history *history, struct folder_past *folder)
+void dir_load_catalogs(struct history *history, struct dir_history *dir)
 {
-    if (!folder->has_all_catalogued)
-        scan_catalogs(history, folder, NULL);
-    folder->has_all_catalogued = true;
+    if (!dir->has_all_catalogued)
+        scan_catalogs(history, dir, NULL);
+    dir->has_all_catalogued = true;
 }
 
-static void read_own_logs(struct history *history, struct track *track)
+static void read_own_logs(struct history *history, struct name_history *name)
 {
     char file_name[NAME_CAPACITY];
-    log_name_format(file_name, track->name);
-    struct folder_past *folder = track->folder;
-    for (size_t i = 0; track->name[0] && i < folder->homes.count; i++) {
-        struct log_file *log = folder_open_log(history, folder, i, file_name, &track->limits);
+    log_name_format(file_name, name->text);
+    struct dir_history *dir = name->dir;
+    for (size_t i = 0; name->text[0] && i < dir->homes.count; i++) {
+        struct log_file *log = dir_open_log(history, dir, i, file_name, &name->missing);
         if (log)
-            read_log(reading_for(history, folder, track, &track->limits), log);
+            read_log(reading_for(history, dir, name, &name->missing), log);
     }
 }
 
-int events_compare(const void *left, const void *right)
+int records_compare(const void *left, const void *right)
 {
-    const struct record *first = record_of(*(struct event *const *)left);
-    const struct record *second = record_of(*(struct event *const *)right);
+    const struct record *first = fields_of(*(struct loaded_record *const *)left);
+    const struct record *second = fields_of(*(struct loaded_record *const *)right);
     if (first->time != second->time)
         return first->time < second->time ? -1 : 1;
     return first->kind - second->kind; /* a cancellation after what it cancels */
 }
 
-static void link_after(struct track *track, struct event *before, struct event *event)
+static void link_after(struct name_history *name, struct loaded_record *before,
+                       struct loaded_record *record)
 {
-    event->prev = before;
-    event->next = before ? before->next : track->first;
-    *(before ? &before->next : &track->first) = event;
-    *(event->next ? &event->next->prev : &track->last) = event;
+    record->prev = before;
+    record->next = before ? before->next : name->first;
+    *(before ? &before->next : &name->first) = record;
+    *(record->next ? &record->next->prev : &name->last) = record;
 }
 
-static void merge_twin(struct event *known, const struct event *twin)
+static void merge_twin(struct loaded_record *known, const struct loaded_record *twin)
 {
-    if (record_of(twin)->kind == RECORD_CANCEL)
+    if (fields_of(twin)->kind == RECORD_CANCEL)
         known->outcome = OUTCOME_NOTHING;
     else if (twin->stored.burst.count > known->stored.burst.count)
         known->stored = twin->stored;
     known->gap = GAP_UNJUDGED;
 }
 
-static struct event **take_unsorted(struct track *track, size_t *count)
+static struct loaded_record **take_unsorted(struct name_history *name, size_t *count)
 {
     *count = 0;
-    for (const struct event *event = track->unsorted; event; event = event->next)
+    for (const struct loaded_record *record = name->unsorted; record; record = record->next)
         ++*count;
-    struct event **events = memory_resize(NULL, *count + 1, sizeof(struct event *));
+    struct loaded_record **records =
+        memory_resize(NULL, *count + 1, sizeof(struct loaded_record *));
     bool is_sorted = true;
-    for (size_t i = *count; i-- > 0; track->unsorted = track->unsorted->next) {
-        events[i] = track->unsorted;
-        is_sorted &= i + 1 == *count || events_compare(&events[i], &events[i + 1]) <= 0;
+    for (size_t i = *count; i-- > 0; name->unsorted = name->unsorted->next) {
+        records[i] = name->unsorted;
+        is_sorted &= i + 1 == *count || records_compare(&records[i], &records[i + 1]) <= 0;
     }
     if (!is_sorted)
-        qsort(events, *count, sizeof(struct event *), events_compare);
-    return events;
+        qsort(records, *count, sizeof(struct loaded_record *), records_compare);
+    return records;
 }
 
 /* `before` is a linked event that precedes all the unsorted ones, or NULL. */
-static void sort_in(struct history *history, struct track *track, struct event *before)
+static void sort_in(struct history *history, struct name_history *name,
+                    struct loaded_record *before)
 {
     size_t count;
-    struct event **events = take_unsorted(track, &count);
+    struct loaded_record **records = take_unsorted(name, &count);
     for (size_t i = 0; i < count; i++) {
-        struct event *event = events[i];
-        for (struct event *next; (next = before ? before->next : track->first) &&
-                                 event_time(next) <= event_time(event);)
+        struct loaded_record *record = records[i];
+        for (struct loaded_record *next; (next = before ? before->next : name->first) &&
+                                         record_time(next) <= record_time(record);)
             before = next;
-        if (before && event_time(before) == event_time(event)) {
-            merge_twin(before, event);
-        } else if (record_of(event)->kind != RECORD_CANCEL) {
-            link_after(track, before, event);
-            links_index(history, event);
-            before = event;
+        if (before && record_time(before) == record_time(record)) {
+            merge_twin(before, record);
+        } else if (fields_of(record)->kind != RECORD_CANCEL) {
+            link_after(name, before, record);
+            links_index(history, record);
+            before = record;
         }
     }
-    free(events);
+    free(records);
 }
 
-void event_unfold(struct history *history, struct event *event)
+void record_unfold(struct history *history, struct loaded_record *record)
 {
-    struct segment *segment = event->folded;
+    struct segment *segment = record->folded;
     if (!segment)
         return;
-    event->folded = NULL;
-    event->gap = GAP_UNJUDGED;
-    struct reading reading = reading_for(history, event->track->folder, event->track, NULL);
+    record->folded = NULL;
+    record->gap = GAP_UNJUDGED;
+    struct reading reading = reading_for(history, record->name->dir, record->name, NULL);
     reading.visitor.context = &reading;
     read_unfolded(&reading, segment);
-    sort_in(history, event->track, event);
+    sort_in(history, record->name, record);
 }
 
 /* A fold holds only while nothing from another log falls inside it. */
-static void settle(struct history *history, struct track *track)
+static void settle(struct history *history, struct name_history *name)
 {
-    sort_in(history, track, NULL);
-    for (struct event *event = track->first; event; event = event->next)
-        if (event->folded && (!event->next || event_time(event->next) !=
-                                                  segment_summary(event->folded)->last.record.time))
-            event_unfold(history, event);
+    sort_in(history, name, NULL);
+    for (struct loaded_record *record = name->first; record; record = record->next)
+        if (record->folded &&
+            (!record->next ||
+             record_time(record->next) != segment_summary(record->folded)->last.record.time))
+            record_unfold(history, record);
     /* A floor in one log holds for the other too. */
-    while (track->first && event_time(track->first) <= track->limits.floor) {
-        event_unfold(history, track->first);
-        track->first = track->first->next;
-        *(track->first ? &track->first->prev : &track->last) = NULL;
+    while (name->first && record_time(name->first) <= name->missing.floor) {
+        record_unfold(history, name->first);
+        name->first = name->first->next;
+        *(name->first ? &name->first->prev : &name->last) = NULL;
     }
 }
 
-void track_make_ready(struct history *history, struct track *track)
+void name_make_ready(struct history *history, struct name_history *name)
 {
-    struct folder_past *folder = track->folder;
-    if (track->is_ready)
+    struct dir_history *dir = name->dir;
+    if (name->is_ready)
         return;
-    if (folder->scans >= SCANS_BY_NAME)
-        folder_load_catalogs(history, folder);
-    if (!folder->has_all_catalogued)
-        scan_catalogs(history, folder, track);
-    track->is_ready = track->is_in_catalogs = true;
-    if (!folder->has_all_names || folder->may_hide_logs || track->has_own_log)
-        read_own_logs(history, track);
-    settle(history, track);
-    track_look(history, track);
+    if (dir->scans >= SCANS_BY_NAME)
+        dir_load_catalogs(history, dir);
+    if (!dir->has_all_catalogued)
+        scan_catalogs(history, dir, name);
+    name->is_ready = name->is_in_catalogs = true;
+    if (!dir->has_all_names || dir->may_hide_logs || name->has_own_log)
+        read_own_logs(history, name);
+    settle(history, name);
+    name_look(history, name);
 }
 
-void track_reload(struct history *history, struct track *track)
+void name_reload(struct history *history, struct name_history *name)
 {
-    struct folder_past *folder = track->folder;
-    for (size_t i = 0; i < folder->homes.count; i++) {
-        struct log_file *log = folder_open_log(history, folder, i, CATALOG_NAME, &track->limits);
+    struct dir_history *dir = name->dir;
+    for (size_t i = 0; i < dir->homes.count; i++) {
+        struct log_file *log = dir_open_log(history, dir, i, CATALOG_NAME, &name->missing);
         if (log)
-            read_log(reading_for(history, folder, track, &track->limits), log);
+            read_log(reading_for(history, dir, name, &name->missing), log);
     }
-    read_own_logs(history, track);
-    settle(history, track);
+    read_own_logs(history, name);
+    settle(history, name);
 }
 
-struct track *folder_track(struct history *history, struct folder_past *folder, const char *name)
+struct name_history *dir_name(struct history *history, struct dir_history *dir, const char *text)
 {
-    struct track *track = track_named(history, folder, name);
-    track_make_ready(history, track);
-    return track;
+    struct name_history *name = dir_add_name(history, dir, text);
+    name_make_ready(history, name);
+    return name;
 }
 
-struct event *track_event_after(struct history *history, struct track *track, int64_t time)
+struct loaded_record *name_record_after(struct history *history, struct name_history *name,
+                                        int64_t time)
 {
-    struct event *found = NULL;
-    for (struct event *event = track->last; event; event = event->prev) {
-        if (event_end(event) > time) {
-            found = event;
-        } else if (event->folded) {
-            event_unfold(history, event);
-            return track_event_after(history, track, time);
+    struct loaded_record *found = NULL;
+    for (struct loaded_record *record = name->last; record; record = record->prev) {
+        if (record_end(record) > time) {
+            found = record;
+        } else if (record->folded) {
+            record_unfold(history, record);
+            return name_record_after(history, name, time);
         } else {
             break;
         }

@@ -1,73 +1,91 @@
 /* Turns records into lines of a log. */
+#include <assert.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
 #include "cli/history/lineage.h"
 
-static const char *operation_of(const struct record *record)
+const char *row_op_name(enum row_op op)
 {
     static const char *const NAMES[] = {
-        [RECORD_WRITE] = "write",       [RECORD_TRUNCATE] = "truncate",
-        [RECORD_ALLOCATE] = "allocate", [RECORD_MAP] = "map",
-        [RECORD_SEAL] = "seal",         [RECORD_CREATE] = "create",
-        [RECORD_REMOVE] = "delete",     [RECORD_RENAME_FROM] = "move",
-        [RECORD_RENAME_TO] = "rename",  [RECORD_EXCHANGE] = "replace",
-        [RECORD_LINK_FROM] = "link",    [RECORD_LINK_TO] = "link",
-        [RECORD_CHMOD] = "chmod",       [RECORD_CHOWN] = "chown",
-        [RECORD_UTIME] = "utime",       [RECORD_XATTR] = "xattr",
+        [OP_INITIAL] = "initial",   [OP_OUTSIDE] = "outside", [OP_UNKNOWN] = "unknown",
+        [OP_CHANGE] = "change",     [OP_CREATE] = "create",   [OP_DELETE] = "delete",
+        [OP_MOVE] = "move",         [OP_RENAME] = "rename",   [OP_REPLACE] = "replace",
+        [OP_LINK] = "link",         [OP_WRITE] = "write",     [OP_TRUNCATE] = "truncate",
+        [OP_ALLOCATE] = "allocate", [OP_MAP] = "map",         [OP_CHMOD] = "chmod",
+        [OP_CHOWN] = "chown",       [OP_UTIME] = "utime",     [OP_XATTR] = "xattr",
     };
-    if (record->kind == RECORD_RENAME_TO && (record->before.mode || !record->peer[0]))
-        return record->before.mode ? "replace" : "create";
-    return NAMES[record->kind];
+    return NAMES[op];
 }
 
-static const char *other_name(struct history *history, struct event *event)
+static enum row_op op_of(const struct record *fields)
 {
-    if (!event_pair(history, event))
-        return record_of(event)->peer;
-    char *path = track_path_at(history, event->pair->track, event_time(event) - 1);
+    static const enum row_op OPS[] = {
+        [RECORD_WRITE] = OP_WRITE,       [RECORD_TRUNCATE] = OP_TRUNCATE,
+        [RECORD_ALLOCATE] = OP_ALLOCATE, [RECORD_MAP] = OP_MAP,
+        [RECORD_CREATE] = OP_CREATE,     [RECORD_REMOVE] = OP_DELETE,
+        [RECORD_RENAME_FROM] = OP_MOVE,  [RECORD_RENAME_TO] = OP_RENAME,
+        [RECORD_EXCHANGE] = OP_REPLACE,  [RECORD_LINK_FROM] = OP_LINK,
+        [RECORD_LINK_TO] = OP_LINK,      [RECORD_CHMOD] = OP_CHMOD,
+        [RECORD_CHOWN] = OP_CHOWN,       [RECORD_UTIME] = OP_UTIME,
+        [RECORD_XATTR] = OP_XATTR,
+    };
+    assert(fields->kind != RECORD_SEAL && fields->kind < sizeof OPS / sizeof *OPS);
+    if (fields->kind == RECORD_RENAME_TO && fields->before.mode)
+        return OP_REPLACE;
+    /* A file that comes from an unversioned directory is new to history. */
+    if (fields->kind == RECORD_RENAME_TO && !fields->peer[0])
+        return OP_CREATE;
+    return OPS[fields->kind];
+}
+
+static const char *other_name(struct history *history, struct loaded_record *record)
+{
+    if (!record_pair(history, record))
+        return fields_of(record)->peer;
+    char *path = name_path_at(history, record->pair->name, record_time(record) - 1);
     const char *kept = arena_string(&history->arena, path);
     free(path);
     return kept;
 }
 
-struct moment moment_of(struct history *history, struct event *event)
+struct row row_of(struct history *history, struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    return (struct moment){
-        .time = record->time,
-        .size = record->before.size,
-        .mode = record->before.mode,
-        .op = operation_of(record),
-        .program = record->program,
-        .detail = other_name(history, event),
-        .run = record->run,
+    const struct record *fields = fields_of(record);
+    return (struct row){
+        .time = fields->time,
+        .size = fields->before.size,
+        .mode = fields->before.mode,
+        .op = op_of(fields),
+        .program = fields->program,
+        .detail = other_name(history, record),
+        .run = fields->run,
     };
 }
 
-struct moment moment_unrecorded(const char *op, int64_t time)
+struct row row_unrecorded(enum row_op op, int64_t time)
 {
-    return (struct moment){.time = time, .op = op, .program = "", .detail = ""};
+    return (struct row){.time = time, .op = op, .program = "", .detail = ""};
 }
 
-struct moment moment_unreadable(const struct history *history, const char *why)
+struct row row_unreadable(const struct history *history, const char *why)
 {
-    struct moment moment = moment_unrecorded("unknown", history->opened_at);
-    moment.node = node_unknown(moment.time, why);
-    return moment;
+    struct row row = row_unrecorded(OP_UNKNOWN, history->opened_at);
+    row.node = node_unknown(row.time, why);
+    return row;
 }
 
-static bool each_step(struct event *event, struct moment moment, moment_visitor *visit,
+static bool each_step(struct loaded_record *record, struct row row, row_visitor *visit,
                       void *context)
 {
     uint8_t *bytes;
     size_t length;
-    int error = burst_load(&event->stored, &bytes, &length);
+    int error = burst_load(&record->stored, &bytes, &length);
     if (error) {
-        moment.node = node_unknown(moment.time, explain_error(error));
+        row.node = node_unknown(row.time, explain_error(error));
         bool goes_on = true;
-        for (uint32_t i = 0; goes_on && i < event->stored.burst.count; i++)
-            goes_on = visit(context, &moment);
+        for (uint32_t i = 0; goes_on && i < record->stored.burst.count; i++)
+            goes_on = visit(context, &row);
         return goes_on;
     }
     struct step *steps = NULL;
@@ -80,36 +98,36 @@ static bool each_step(struct event *event, struct moment moment, moment_visitor 
         ARRAY_PUSH(steps, count, step);
     free(bytes);
     /* A step that landed late was recorded again in full, by a record that skips over it. */
-    int64_t resumed = event->next ? record_of(event->next)->previous : 0;
-    while (count && resumed >= event_time(event) && steps[count - 1].time > resumed)
+    int64_t resumed = record->next ? fields_of(record->next)->previous : 0;
+    while (count && resumed >= record_time(record) && steps[count - 1].time > resumed)
         count--;
     bool goes_on = true;
     while (goes_on && count-- > 0) {
-        moment.time = steps[count].time;
-        moment.offset = steps[count].offset;
-        moment.length = steps[count].length;
-        moment.size = moment.node.state.size = steps[count].old_size;
-        moment.node.state.mtime = count ? steps[count - 1].time : event_time(event);
-        moment.node.time = moment.time - 1;
-        goes_on = visit(context, &moment);
+        row.time = steps[count].time;
+        row.offset = steps[count].offset;
+        row.length = steps[count].length;
+        row.size = row.node.state.size = steps[count].old_size;
+        row.node.state.mtime = count ? steps[count - 1].time : record_time(record);
+        row.node.time = row.time - 1;
+        goes_on = visit(context, &row);
     }
     free(steps);
     return goes_on;
 }
 
-bool event_each_change(struct history *history, struct event *event, struct track *track,
-                       moment_visitor *visit, void *context)
+bool record_each_change(struct history *history, struct loaded_record *record,
+                        struct name_history *name, row_visitor *visit, void *context)
 {
-    const struct record *record = record_of(event);
-    struct moment moment = moment_of(history, event);
-    struct event *own =
-        event->track == track ? event : track_event_after(history, track, record->time);
-    moment.node = node_sighted(history, track, own, record->time - 1);
-    if (event->stored.burst.count && !each_step(event, moment, visit, context))
+    const struct record *fields = fields_of(record);
+    struct row row = row_of(history, record);
+    struct loaded_record *own =
+        record->name == name ? record : name_record_after(history, name, fields->time);
+    row.node = node_seen_by(history, name, own, fields->time - 1);
+    if (record->stored.burst.count && !each_step(record, row, visit, context))
         return false;
-    if (record->kind == RECORD_WRITE) {
-        moment.offset = record->offset;
-        moment.length = record->length;
+    if (fields->kind == RECORD_WRITE) {
+        row.offset = fields->offset;
+        row.length = fields->length;
     }
-    return visit(context, &moment);
+    return visit(context, &row);
 }

@@ -24,117 +24,116 @@ static bool kinds_match(uint8_t first, uint8_t second)
 }
 
 /* A peer only ever leads to another record, which must agree; never to a file that is written. */
-struct event *event_pair(struct history *history, struct event *event)
+struct loaded_record *record_pair(struct history *history, struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    if (event->has_sought_pair || !record->peer[0])
-        return event->pair;
-    event->has_sought_pair = true;
-    struct folder_past *folder = event->track->folder;
-    struct event *pair = NULL;
-    char *parts = memory_string(record->peer);
-    for (char *rest = parts, *part; folder && (part = strsep(&rest, "/"));) {
+    const struct record *fields = fields_of(record);
+    if (record->has_sought_pair || !fields->peer[0])
+        return record->pair;
+    record->has_sought_pair = true;
+    struct dir_history *dir = record->name->dir;
+    struct loaded_record *pair = NULL;
+    char *parts = memory_string(fields->peer);
+    for (char *rest = parts, *part; dir && (part = strsep(&rest, "/"));) {
         if (strcmp(part, "..") == 0) {
-            struct track *track = folder_whereabouts(history, folder, record->time).track;
-            folder = track ? track->folder : NULL;
+            struct name_history *name = dir_location_at(history, dir, fields->time).name;
+            dir = name ? name->dir : NULL;
         } else if (!leads_down(part)) {
-            folder = NULL;
+            dir = NULL;
         } else if (rest) {
-            folder = folder_child_at(history, folder, part, record->time);
+            dir = dir_child_at(history, dir, part, fields->time);
         } else {
-            struct track *track = folder_track(history, folder, part);
-            pair = track_event_after(history, track, record->time - 1);
+            struct name_history *name = dir_name(history, dir, part);
+            pair = name_record_after(history, name, fields->time - 1);
             /* Whether the call happened, and where it led, can't be told from one side. */
-            if (!track_is_barred(track))
-                limits_inherit_failure(history, &event->track->limits, track);
+            if (!name_is_barred(name))
+                missing_inherit_failure(history, &record->name->missing, name);
         }
     }
     free(parts);
-    if (!pair || pair == event || event_time(pair) != record->time ||
-        !kinds_match(record->kind, record_of(pair)->kind))
+    if (!pair || pair == record || record_time(pair) != fields->time ||
+        !kinds_match(fields->kind, fields_of(pair)->kind))
         return NULL;
     pair->has_sought_pair = true;
-    pair->pair = event;
-    return event->pair = pair;
+    pair->pair = record;
+    return record->pair = pair;
 }
 
-bool event_is_sealed(const struct event *event)
+bool record_is_sealed(const struct loaded_record *record)
 {
-    return event && event->next && record_of(event->next)->kind == RECORD_SEAL &&
-           record_of(event->next)->previous == event_time(event);
+    return record && record->next && fields_of(record->next)->kind == RECORD_SEAL &&
+           fields_of(record->next)->previous == record_time(record);
 }
 
 /* Whether the next sighting finds the very same thing, untouched. */
-static bool is_still_there(const struct event *event)
+static bool is_still_there(const struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    const struct file_state *before = &record->before;
-    const struct file_state *next = sighted(event->track, event->next);
+    const struct record *fields = fields_of(record);
+    const struct file_state *before = &fields->before;
+    const struct file_state *next = state_seen(record->name, record->next);
     return next->mode && before->mode && next->id == before->id &&
-           (S_ISDIR(before->mode) || (record->flags & FLAG_PARKED) ||
+           (S_ISDIR(before->mode) || (fields->flags & FLAG_PARKED) ||
             (next->ctime == before->ctime && next->size == before->size));
 }
 
-static bool nothing_came(const struct event *event)
+static bool nothing_came(const struct loaded_record *record)
 {
-    const struct track *track = event->track;
-    const struct track *own = track->folder->end_track;
-    if (sighted(track, event->next)->mode)
+    const struct name_history *name = record->name;
+    const struct name_history *own = name->dir->end_name;
+    if (state_seen(name, record->next)->mode)
         return false;
-    if (event->next)
-        return record_of(event->next)->parent_mtime == record_of(event)->parent_mtime;
-    return own && track->folder->live_path &&
-           own->live.state.mtime == record_of(event)->parent_mtime;
+    if (record->next)
+        return fields_of(record->next)->parent_mtime == fields_of(record)->parent_mtime;
+    return own && name->dir->live_path && own->live.state.mtime == fields_of(record)->parent_mtime;
 }
 
 /* A writer that is killed between its record and its call leaves no cancellation. */
-static bool judge_outcome(struct history *history, struct event *event)
+static bool judge_outcome(struct history *history, struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    if (!record_changes_name(record->kind) || event_is_sealed(event))
+    const struct record *fields = fields_of(record);
+    if (!record_changes_name(fields->kind) || record_is_sealed(record))
         return true;
-    if (record->kind == RECORD_RENAME_FROM)
-        return !is_still_there(event) || event_is_sealed(event_pair(history, event));
-    if (record->kind == RECORD_RENAME_TO && event_pair(history, event))
-        return event_happened(history, event->pair);
-    return record->before.mode ? !is_still_there(event) : !nothing_came(event);
+    if (fields->kind == RECORD_RENAME_FROM)
+        return !is_still_there(record) || record_is_sealed(record_pair(history, record));
+    if (fields->kind == RECORD_RENAME_TO && record_pair(history, record))
+        return record_happened(history, record->pair);
+    return fields->before.mode ? !is_still_there(record) : !nothing_came(record);
 }
 
-bool event_happened(struct history *history, struct event *event)
+bool record_happened(struct history *history, struct loaded_record *record)
 {
-    if (event->outcome == OUTCOME_UNJUDGED)
-        event->outcome = judge_outcome(history, event) ? OUTCOME_HAPPENED : OUTCOME_NOTHING;
-    return event->outcome == OUTCOME_HAPPENED;
+    if (record->outcome == OUTCOME_UNJUDGED)
+        record->outcome = judge_outcome(history, record) ? OUTCOME_HAPPENED : OUTCOME_NOTHING;
+    return record->outcome == OUTCOME_HAPPENED;
 }
 
-bool event_is_change(struct history *history, struct event *event)
+bool record_is_change(struct history *history, struct loaded_record *record)
 {
-    return record_of(event)->kind != RECORD_SEAL && event_happened(history, event);
+    return fields_of(record)->kind != RECORD_SEAL && record_happened(history, record);
 }
 
-bool event_brings(struct history *history, struct event *event)
+bool record_brings(struct history *history, struct loaded_record *record)
 {
-    uint8_t kind = record_of(event)->kind;
+    uint8_t kind = fields_of(record)->kind;
     return (kind == RECORD_CREATE || kind == RECORD_RENAME_TO || kind == RECORD_EXCHANGE ||
             kind == RECORD_LINK_TO) &&
-           event_happened(history, event);
+           record_happened(history, record);
 }
 
-bool event_takes(struct history *history, struct event *event)
+bool record_takes(struct history *history, struct loaded_record *record)
 {
-    return record_changes_name(record_of(event)->kind) && record_of(event)->before.mode &&
-           event_happened(history, event);
+    return record_changes_name(fields_of(record)->kind) && fields_of(record)->before.mode &&
+           record_happened(history, record);
 }
 
-bool event_moves(struct history *history, struct event *event)
+bool record_moves(struct history *history, struct loaded_record *record)
 {
-    uint8_t kind = record_of(event)->kind;
+    uint8_t kind = fields_of(record)->kind;
     return (kind == RECORD_RENAME_FROM || kind == RECORD_EXCHANGE) &&
-           event_happened(history, event);
+           record_happened(history, record);
 }
 
-bool event_leaves_something(struct history *history, struct event *event)
+bool record_leaves_something(struct history *history, struct loaded_record *record)
 {
-    return event_brings(history, event) ||
-           (record_of(event)->before.mode && !event_takes(history, event));
+    return record_brings(history, record) ||
+           (fields_of(record)->before.mode && !record_takes(history, record));
 }

@@ -14,35 +14,35 @@ enum {
     MOST_SEALED_RUNS = 16 /* to look past, for a call that was still in flight */
 };
 
-static bool is_directory_seal(const struct event *event)
+static bool is_directory_seal(const struct loaded_record *record)
 {
-    const struct record *record = record_of(event);
-    return record->kind == RECORD_SEAL && !record->name[0] && S_ISDIR(record->before.mode);
+    const struct record *fields = fields_of(record);
+    return fields->kind == RECORD_SEAL && !fields->name[0] && S_ISDIR(fields->before.mode);
 }
 
-static void build_timeline(struct history *history, struct folder_past *folder)
+static void build_timeline(struct history *history, struct dir_history *dir)
 {
-    if (folder->has_timeline)
+    if (dir->has_timeline)
         return;
-    folder->has_timeline = true;
-    folder_load_catalogs(history, folder);
-    for (struct track *track = folder->tracks; track; track = track->hh.next) {
-        track_make_ready(history, track);
-        for (struct event *event = track->first; event; event = event->next)
-            if (record_changes_name(record_of(event)->kind) || is_directory_seal(event))
-                ARRAY_PUSH(folder->timeline, folder->timeline_count, event);
+    dir->has_timeline = true;
+    dir_load_catalogs(history, dir);
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
+        name_make_ready(history, name);
+        for (struct loaded_record *record = name->first; record; record = record->next)
+            if (record_changes_name(fields_of(record)->kind) || is_directory_seal(record))
+                ARRAY_PUSH(dir->timeline, dir->timeline_count, record);
     }
-    if (folder->timeline_count)
-        qsort(folder->timeline, folder->timeline_count, sizeof(struct event *), events_compare);
+    if (dir->timeline_count)
+        qsort(dir->timeline, dir->timeline_count, sizeof(struct loaded_record *), records_compare);
 }
 
-static size_t timeline_after(struct history *history, struct folder_past *folder, int64_t time)
+static size_t timeline_after(struct history *history, struct dir_history *dir, int64_t time)
 {
-    build_timeline(history, folder);
+    build_timeline(history, dir);
     size_t low = 0;
-    for (size_t high = folder->timeline_count; low < high;) {
+    for (size_t high = dir->timeline_count; low < high;) {
         size_t middle = (low + high) / 2;
-        if (event_time(folder->timeline[middle]) > time)
+        if (record_time(dir->timeline[middle]) > time)
             high = middle;
         else
             low = middle + 1;
@@ -50,103 +50,102 @@ static size_t timeline_after(struct history *history, struct folder_past *folder
     return low;
 }
 
-static const struct file_state *last_state(const struct folder_past *folder)
+static const struct file_state *last_state(const struct dir_history *dir)
 {
     static const struct file_state NONE;
     const struct file_state *state =
-        folder->end_track ? sighted(folder->end_track, folder->end_event) : &NONE;
+        dir->end_name ? state_seen(dir->end_name, dir->end_record) : &NONE;
     return S_ISDIR(state->mode) ? state : &NONE;
 }
 
-int64_t folder_birth(const struct folder_past *folder)
+int64_t dir_birth(const struct dir_history *dir)
 {
-    return last_state(folder)->ctime;
+    return last_state(dir)->ctime;
 }
 
-bool folder_is_copy(const struct folder_past *folder)
+bool dir_is_copy(const struct dir_history *dir)
 {
-    while (!folder->is_copy && folder->end_track)
-        folder = folder->end_track->folder;
-    return folder->is_copy;
+    while (!dir->is_copy && dir->end_name)
+        dir = dir->end_name->dir;
+    return dir->is_copy;
 }
 
-static bool was_set_by_call(const struct folder_past *folder, int64_t from, int64_t until)
+static bool was_set_by_call(const struct dir_history *dir, int64_t from, int64_t until)
 {
-    const struct event *event = folder->end_track ? folder->end_track->last : NULL;
-    for (; event && event_time(event) >= from; event = event->prev)
-        if (record_of(event)->kind == RECORD_UTIME && event_time(event) <= until)
+    const struct loaded_record *record = dir->end_name ? dir->end_name->last : NULL;
+    for (; record && record_time(record) >= from; record = record->prev)
+        if (fields_of(record)->kind == RECORD_UTIME && record_time(record) <= until)
             return true;
     return false;
 }
 
 /* Two writers that each add a log at once may fail to put the mtime back. */
-static bool has_record_near(const struct folder_past *folder, int64_t mtime)
+static bool has_record_near(const struct dir_history *dir, int64_t mtime)
 {
-    for (const struct track *track = folder->tracks; track; track = track->hh.next)
-        for (const struct event *event = track->first; event; event = event->next)
-            if (record_changes_content(record_of(event)->kind) &&
-                llabs(event_time(event) - mtime) <= CLOCK_TICK)
+    for (const struct name_history *name = dir->names; name; name = name->hh.next)
+        for (const struct loaded_record *record = name->first; record; record = record->next)
+            if (record_changes_content(fields_of(record)->kind) &&
+                llabs(record_time(record) - mtime) <= CLOCK_TICK)
                 return true;
     return false;
 }
 
 /* Whether a run that has not sealed yet may have made its call after the seal at `position`. */
-static bool has_call_in_flight(const struct folder_past *folder, size_t position, int64_t mtime)
+static bool has_call_in_flight(const struct dir_history *dir, size_t position, int64_t mtime)
 {
     uint64_t sealed[MOST_SEALED_RUNS];
     size_t count = 0;
     for (size_t i = position + 1; i-- > 0 && count < MOST_SEALED_RUNS;) {
-        const struct event *event = folder->timeline[i];
-        if (mtime > event_time(event) + CALL_SLACK)
+        const struct loaded_record *record = dir->timeline[i];
+        if (mtime > record_time(record) + CALL_SLACK)
             break;
         size_t known = 0;
-        while (known < count && sealed[known] != record_of(event)->run)
+        while (known < count && sealed[known] != fields_of(record)->run)
             known++;
         if (known < count)
             continue;
-        if (!is_directory_seal(event))
+        if (!is_directory_seal(record))
             return true;
-        sealed[count++] = record_of(event)->run;
+        sealed[count++] = fields_of(record)->run;
     }
     return false;
 }
 
 /* The mtime was seen by the event at `position`, or past the last one, by the final state. */
-static bool is_explained(const struct folder_past *folder, size_t position, int64_t mtime)
+static bool is_explained(const struct dir_history *dir, size_t position, int64_t mtime)
 {
-    const struct event *before = position ? folder->timeline[position - 1] : NULL;
-    const struct event *seen_by =
-        position < folder->timeline_count ? folder->timeline[position] : NULL;
-    int64_t since = before ? event_time(before) : 0;
+    const struct loaded_record *before = position ? dir->timeline[position - 1] : NULL;
+    const struct loaded_record *seen_by =
+        position < dir->timeline_count ? dir->timeline[position] : NULL;
+    int64_t since = before ? record_time(before) : 0;
     if (before && is_directory_seal(before)) {
-        bool run_goes_on = seen_by && record_of(seen_by)->run == record_of(before)->run &&
+        bool run_goes_on = seen_by && fields_of(seen_by)->run == fields_of(before)->run &&
                            mtime <= since + CALL_SLACK;
         /* A writer may have looked before another sealed, and recorded only afterwards. */
-        if (mtime <= record_of(before)->before.mtime || mtime < since - CLOCK_TICK || run_goes_on ||
-            has_call_in_flight(folder, position - 1, mtime))
+        if (mtime <= fields_of(before)->before.mtime || mtime < since - CLOCK_TICK || run_goes_on ||
+            has_call_in_flight(dir, position - 1, mtime))
             return true;
     } else if (before && mtime <= since + CALL_SLACK) {
         return true;
     }
-    return mtime == folder_birth(folder) ||
-           was_set_by_call(folder, since, seen_by ? event_time(seen_by) : TIME_NOW) ||
-           has_record_near(folder, mtime);
+    return mtime == dir_birth(dir) ||
+           was_set_by_call(dir, since, seen_by ? record_time(seen_by) : TIME_NOW) ||
+           has_record_near(dir, mtime);
 }
 
-bool folder_is_quiet(struct history *history, struct folder_past *folder, int64_t from,
-                     int64_t until)
+bool gap_keeps_names(struct history *history, struct dir_history *dir, int64_t from, int64_t until)
 {
-    for (size_t i = timeline_after(history, folder, from); i <= folder->timeline_count; i++) {
-        const struct event *before = i ? folder->timeline[i - 1] : NULL;
-        const struct event *event = i < folder->timeline_count ? folder->timeline[i] : NULL;
-        if (before && event_time(before) > until)
+    for (size_t i = timeline_after(history, dir, from); i <= dir->timeline_count; i++) {
+        const struct loaded_record *before = i ? dir->timeline[i - 1] : NULL;
+        const struct loaded_record *record = i < dir->timeline_count ? dir->timeline[i] : NULL;
+        if (before && record_time(before) > until)
             break;
-        if (event && is_directory_seal(event))
+        if (record && is_directory_seal(record))
             continue;
-        if (!event && !last_state(folder)->mode)
-            return !folder->end_track;
-        int64_t mtime = event ? record_of(event)->parent_mtime : last_state(folder)->mtime;
-        if (mtime > from && !is_explained(folder, i, mtime))
+        if (!record && !last_state(dir)->mode)
+            return !dir->end_name;
+        int64_t mtime = record ? fields_of(record)->parent_mtime : last_state(dir)->mtime;
+        if (mtime > from && !is_explained(dir, i, mtime))
             return false;
     }
     return true;
@@ -154,14 +153,14 @@ bool folder_is_quiet(struct history *history, struct folder_past *folder, int64_
 
 int64_t directory_mtime_at(struct history *history, const struct node *directory)
 {
-    struct folder_past *folder = directory->folder;
+    struct dir_history *dir = directory->dir;
     if (directory->time == TIME_NOW)
         return directory->state.mtime;
-    size_t i = timeline_after(history, folder, directory->time);
-    while (i < folder->timeline_count && is_directory_seal(folder->timeline[i]))
+    size_t i = timeline_after(history, dir, directory->time);
+    while (i < dir->timeline_count && is_directory_seal(dir->timeline[i]))
         i++;
-    const struct event *change = i < folder->timeline_count ? folder->timeline[i] : NULL;
-    return change && (!directory->event || event_time(change) < event_time(directory->event))
-               ? record_of(change)->parent_mtime
+    const struct loaded_record *change = i < dir->timeline_count ? dir->timeline[i] : NULL;
+    return change && (!directory->record || record_time(change) < record_time(directory->record))
+               ? fields_of(change)->parent_mtime
                : directory->state.mtime;
 }

@@ -32,17 +32,17 @@ static int paint(void *context, const struct piece *piece, const uint8_t *bytes)
     return canvas->is_blank ? 0 : file_punch_hole(canvas->fd, piece->offset, length);
 }
 
-static int paint_record(const struct event *event, struct canvas *canvas)
+static int paint_record(const struct loaded_record *record, struct canvas *canvas)
 {
-    bool has_blob = record_of(event)->flags & FLAG_BLOB;
-    int blob = has_blob ? stored_open_blob(&event->stored) : -1;
+    bool has_blob = fields_of(record)->flags & FLAG_BLOB;
+    int blob = has_blob ? stored_open_blob(&record->stored) : -1;
     int error =
-        has_blob && blob < 0 ? blob : stored_each_piece(&event->stored, blob, paint, canvas);
+        has_blob && blob < 0 ? blob : stored_each_piece(&record->stored, blob, paint, canvas);
     sys_close(blob);
     return error;
 }
 
-static int undo_steps(const struct event *event, int64_t after, struct canvas *canvas)
+static int undo_steps(const struct loaded_record *record, int64_t after, struct canvas *canvas)
 {
     struct saved_step {
         const uint8_t *payload;
@@ -52,13 +52,13 @@ static int undo_steps(const struct event *event, int64_t after, struct canvas *c
     size_t seen = 0;
     uint8_t *bytes;
     size_t length;
-    int error = burst_load(&event->stored, &bytes, &length);
+    int error = burst_load(&record->stored, &bytes, &length);
     struct step step;
     for (const uint8_t *at = bytes;
          !error && burst_next(&at, bytes + length, &step, &saved.payload, &saved.length); seen++)
         if (step.time > after && saved.length)
             ARRAY_PUSH(steps, count, saved);
-    if (!error && seen != event->stored.burst.count)
+    if (!error && seen != record->stored.burst.count)
         error = -EBADMSG;
     while (!error && count-- > 0)
         error = payload_each_piece(steps[count].payload, steps[count].length, paint, canvas);
@@ -68,47 +68,49 @@ static int undo_steps(const struct event *event, int64_t after, struct canvas *c
 }
 
 /* The blob of a call that came to nothing is gone, or is still the live file. */
-static bool has_whole_image(struct history *history, struct event *event)
+static bool has_whole_image(struct history *history, struct loaded_record *record)
 {
-    uint16_t flags = record_of(event)->flags;
-    return (flags & FLAG_WHOLE) && (!(flags & FLAG_BLOB) || event_happened(history, event));
+    uint16_t flags = fields_of(record)->flags;
+    return (flags & FLAG_WHOLE) && (!(flags & FLAG_BLOB) || record_happened(history, record));
 }
 
 struct route {
-    struct event **changes; /* to undo, oldest first */
+    struct loaded_record **changes; /* to undo, oldest first */
     size_t count;
-    struct event *image; /* to start from; else the live file of `track`, or what is known */
-    struct track *track;
+    struct loaded_record
+        *image; /* to start from; else the live file of `track`, or what is known */
+    struct name_history *name;
     bool starts_from_known;
 };
 
-static bool is_same_sighting(const struct chain *left, const struct chain *right)
+static bool is_same_sighting(const struct file_cursor *left, const struct file_cursor *right)
 {
-    return left->current == right->current && (left->current || left->track == right->track);
+    return left->current == right->current && (left->current || left->name == right->name);
 }
 
 static const char *find_route(struct history *history, const struct node *node,
                               const struct node *known, struct route *route)
 {
-    struct chain goal =
-        known ? chain_start(history, known->track, known->event, known->time) : (struct chain){0};
-    struct chain chain = chain_start(history, node->track, node->event, node->time);
-    bool may_stop = known && !(goal.current && event_time(goal.current) <= known->time);
+    struct file_cursor goal =
+        known ? file_cursor_start(history, known->name, known->record, known->time)
+              : (struct file_cursor){0};
+    struct file_cursor cursor = file_cursor_start(history, node->name, node->record, node->time);
+    bool may_stop = known && !(goal.current && record_time(goal.current) <= known->time);
     route->count = 0;
     for (;;) {
-        struct event *event = chain.current;
-        route->track = chain.track;
-        route->starts_from_known = may_stop && is_same_sighting(&chain, &goal);
-        if (route->starts_from_known || !event)
+        struct loaded_record *record = cursor.current;
+        route->name = cursor.name;
+        route->starts_from_known = may_stop && is_same_sighting(&cursor, &goal);
+        if (route->starts_from_known || !record)
             return NULL;
-        if (event_time(event) > node->time && has_whole_image(history, event)) {
-            route->image = event;
+        if (record_time(record) > node->time && has_whole_image(history, record)) {
+            route->image = record;
             return NULL;
         }
-        if (record_changes_content(record_of(event)->kind) && event_happened(history, event))
-            ARRAY_PUSH(route->changes, route->count, event);
-        if (!chain_advance(history, &chain) || !gap_keeps_content(chain.gap))
-            return chain.why;
+        if (record_changes_content(fields_of(record)->kind) && record_happened(history, record))
+            ARRAY_PUSH(route->changes, route->count, record);
+        if (!file_cursor_advance(history, &cursor) || !gap_keeps_content(cursor.gap))
+            return cursor.why;
     }
 }
 
@@ -132,10 +134,10 @@ static int open_live(const char *path, const struct file_state *state)
 }
 
 /* -EAGAIN if it has changed since it was last looked at. */
-static int copy_live(struct track *track, const struct canvas *canvas)
+static int copy_live(struct name_history *name, const struct canvas *canvas)
 {
-    const struct file_state *seen = &track->live.state;
-    char *path = track_live_path(track);
+    const struct file_state *seen = &name->live.state;
+    char *path = name_live_path(name);
     int fd = path ? open_live(path, seen) : -ENOENT;
     free(path);
     struct file_info now;
@@ -160,21 +162,21 @@ static int lay_ground(struct history *history, const struct node *node, struct r
 {
     if (route->image)
         return paint_record(route->image, canvas);
-    struct track *copied = route->track;
+    struct name_history *copied = route->name;
     int error = copy_live(copied, canvas);
     if (error != -EAGAIN && error != -ENOENT)
         return error;
     if (node->time == TIME_NOW)
         return error == -EAGAIN ? 0 : error;
-    track_catch_up(history, copied);
+    name_catch_up(history, copied);
     struct node again = *node;
-    again.event = track_event_after(history, node->track, node->time);
-    if (!node->event && !again.event)
+    again.record = name_record_after(history, node->name, node->time);
+    if (!node->record && !again.record)
         return error;
     if ((*why = find_route(history, &again, NULL, route)))
         return 0;
     if (!route->image)
-        return error == -EAGAIN && route->track == copied ? 0 : error;
+        return error == -EAGAIN && route->name == copied ? 0 : error;
     error = (int)SYS(ftruncate, canvas->fd, 0);
     return error ? error : paint_record(route->image, canvas);
 }
@@ -184,11 +186,11 @@ static int undo_changes(const struct route *route, int64_t after, struct canvas 
     int error = 0;
     canvas->is_blank = false;
     for (size_t i = route->count; !error && i-- > 0;) {
-        const struct event *event = route->changes[i];
-        if (event->stored.burst.count)
-            error = undo_steps(event, after, canvas);
-        if (!error && event_time(event) > after)
-            error = paint_record(event, canvas);
+        const struct loaded_record *record = route->changes[i];
+        if (record->stored.burst.count)
+            error = undo_steps(record, after, canvas);
+        if (!error && record_time(record) > after)
+            error = paint_record(record, canvas);
     }
     return error ? error : (int)SYS(ftruncate, canvas->fd, canvas->size);
 }
@@ -258,11 +260,11 @@ bool node_same_content(struct history *history, const struct node *older, const 
     if (older->presence != NODE_PRESENT || newer->presence != NODE_PRESENT ||
         older->state.size != newer->state.size || older->state.id != newer->state.id)
         return false;
-    struct chain chain = chain_start(history, older->track, older->event, older->time);
-    while (chain.current && event_time(chain.current) <= newer->time)
-        if ((record_changes_content(record_of(chain.current)->kind) &&
-             event_happened(history, chain.current)) ||
-            !chain_advance(history, &chain) || !gap_keeps_content(chain.gap))
+    struct file_cursor cursor = file_cursor_start(history, older->name, older->record, older->time);
+    while (cursor.current && record_time(cursor.current) <= newer->time)
+        if ((record_changes_content(fields_of(cursor.current)->kind) &&
+             record_happened(history, cursor.current)) ||
+            !file_cursor_advance(history, &cursor) || !gap_keeps_content(cursor.gap))
             return false;
     return true;
 }

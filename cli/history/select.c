@@ -13,28 +13,26 @@ struct search {
     struct when when;
     uint64_t passed; /* changes, or versions before the current one */
     bool is_found;
-    struct moment found;
+    struct row found;
 };
 
-static bool stop_at_wanted(void *context, const struct moment *moment)
+static bool stop_at_wanted(void *context, const struct row *row)
 {
     struct search *search = context;
     uint64_t wanted = (uint64_t)search->when.value;
-    bool counts =
-        search->when.kind == WHEN_CHANGES_BACK || (moment->version && !moment->is_current);
+    bool counts = search->when.kind == WHEN_CHANGES_BACK || (row->version && !row->is_current);
     search->passed += counts;
-    search->is_found = search->when.kind == WHEN_VERSION
-                           ? moment->version && moment->version == wanted
-                           : counts && search->passed == wanted;
+    search->is_found = search->when.kind == WHEN_VERSION ? row->version && row->version == wanted
+                                                         : counts && search->passed == wanted;
     if (search->is_found)
-        search->found = *moment;
+        search->found = *row;
     return !search->is_found;
 }
 
-static bool stop_at_once(void *context, const struct moment *moment)
+static bool stop_at_once(void *context, const struct row *row)
 {
     (void)context;
-    (void)moment;
+    (void)row;
     return false;
 }
 
@@ -42,7 +40,7 @@ static enum selection select_by_time(struct history *history, const char *path, 
                                      struct node *node)
 {
     *node = history_follow(history, path, time);
-    bool is_known = node->folder || (node->track && node->track->first);
+    bool is_known = node->dir || (node->name && node->name->first);
     return is_known || history_walk(history, path, GRAIN_VERSIONS, stop_at_once, NULL) ? SELECTED
                                                                                        : NO_HISTORY;
 }
@@ -54,27 +52,27 @@ static enum selection select_recorded(struct history *history, const char *path,
         return select_by_time(history, path, when.kind == WHEN_TIME ? when.value : TIME_NOW, node);
     struct search search = {.when = when};
     enum log_grain grain = when.kind == WHEN_CHANGES_BACK ? GRAIN_CHANGES : GRAIN_VERSIONS;
-    struct census census = path_walk(history, path, grain, stop_at_wanted, &search);
-    if (!census.has_history)
+    struct walk_summary summary = path_walk(history, path, grain, stop_at_wanted, &search);
+    if (!summary.has_history)
         return NO_HISTORY;
-    if (census.unreadable) {
-        *node = node_unknown(search.found.node.time, census.unreadable);
+    if (summary.unreadable) {
+        *node = node_unknown(search.found.node.time, summary.unreadable);
         return SELECTED;
     }
     *node = search.found.node;
     *available = when.kind == WHEN_VERSION
-                     ? census.count
-                     : search.passed + (grain == GRAIN_VERSIONS ? census.collected : 0);
+                     ? summary.count
+                     : search.passed + (grain == GRAIN_VERSIONS ? summary.collected : 0);
     /* A count is in doubt if it runs across lost records. */
     bool is_in_doubt =
-        census.newest_doubt &&
-        (!search.is_found || (when.kind == WHEN_VERSION ? census.oldest_doubt - 1 <= node->time
-                                                        : census.newest_doubt > node->time + 1));
+        summary.newest_doubt &&
+        (!search.is_found || (when.kind == WHEN_VERSION ? summary.oldest_doubt - 1 <= node->time
+                                                        : summary.newest_doubt > node->time + 1));
     bool is_collected =
-        !search.is_found && census.floor && when.value > 0 &&
-        ((uint64_t)when.value <= *available || !census.collected || grain == GRAIN_CHANGES);
+        !search.is_found && summary.floor && when.value > 0 &&
+        ((uint64_t)when.value <= *available || !summary.collected || grain == GRAIN_CHANGES);
     if (is_collected || is_in_doubt)
-        *node = node_unknown(node->time, is_collected ? census.floor : WHY_UNCOUNTABLE);
+        *node = node_unknown(node->time, is_collected ? summary.floor : WHY_UNCOUNTABLE);
     return search.is_found || is_collected || is_in_doubt ? SELECTED : NO_SUCH_VERSION;
 }
 
@@ -83,15 +81,15 @@ static const char *collected_above(struct history *history, const char *path)
 {
     const char *why = NULL;
     char *parts = path_parent(path);
-    struct folder_past *folder = history->root;
-    for (char *rest = parts, *part; folder && (part = strsep(&rest, "/"));) {
+    struct dir_history *dir = history->root;
+    for (char *rest = parts, *part; dir && (part = strsep(&rest, "/"));) {
         if (!part[0])
             continue;
-        struct track *track = folder_track(history, folder, part);
-        bool is_live = S_ISDIR(sighted(track, NULL)->mode);
-        if (!is_live && !track->limits.is_forgotten)
-            why = limits_explain(history, &track->limits, 0);
-        folder = is_live ? folder_before(history, track, NULL) : NULL;
+        struct name_history *name = dir_name(history, dir, part);
+        bool is_live = S_ISDIR(state_seen(name, NULL)->mode);
+        if (!is_live && !name->missing.is_forgotten)
+            why = missing_explain(history, &name->missing, 0);
+        dir = is_live ? dir_before(history, name, NULL) : NULL;
     }
     free(parts);
     return why;

@@ -9,9 +9,9 @@
 struct lineage lineage_of_path(struct history *history, const char *path)
 {
     char *parent = path_parent(path);
-    struct tenancies tenancies = tenancies_of(history, parent);
-    struct lineage lineage = lineage_of(history, &tenancies, path_name(path));
-    free(tenancies.list);
+    struct path_holders holders = path_holders_of(history, parent);
+    struct lineage lineage = lineage_of(history, &holders, path_name(path));
+    free(holders.list);
     free(parent);
     return lineage;
 }
@@ -20,35 +20,35 @@ struct lineage lineage_of_path(struct history *history, const char *path)
 static bool is_directory(struct history *history, const char *path, const struct lineage *lineage)
 {
     if (!lineage->count) {
-        struct tenancies tenancies = tenancies_of(history, path);
-        free(tenancies.list);
-        return tenancies.count > 0;
+        struct path_holders holders = path_holders_of(history, path);
+        free(holders.list);
+        return holders.count > 0;
     }
     const struct span *span = &lineage->spans[0];
-    struct event *event = track_event_after(history, span->track, span->until);
-    uint32_t mode = sighted(span->track, event)->mode;
-    for (event = event ? event->prev : span->track->last; event && !mode; event = event->prev)
-        mode = record_of(event)->kind == RECORD_CREATE ? (uint32_t)record_of(event)->new_mode
-                                                       : record_of(event)->before.mode;
+    struct loaded_record *record = name_record_after(history, span->name, span->until);
+    uint32_t mode = state_seen(span->name, record)->mode;
+    for (record = record ? record->prev : span->name->last; record && !mode; record = record->prev)
+        mode = fields_of(record)->kind == RECORD_CREATE ? (uint32_t)fields_of(record)->new_mode
+                                                        : fields_of(record)->before.mode;
     return S_ISDIR(mode);
 }
 
-static struct census walk_lineage(struct history *history, struct lineage lineage,
-                                  enum log_grain grain, moment_visitor *visit, void *context)
+static struct walk_summary walk_lineage(struct history *history, struct lineage lineage,
+                                        enum log_grain grain, row_visitor *visit, void *context)
 {
-    size_t limits_found = history->limits_found;
-    struct census census = lineage_count(history, &lineage);
-    if (census.has_history)
-        lineage_walk(history, &lineage, grain, &census, visit, context);
+    size_t missing_count = history->missing_count;
+    struct walk_summary summary = lineage_count(history, &lineage);
+    if (summary.has_history)
+        lineage_walk(history, &lineage, grain, &summary, visit, context);
     /* Limits come to light on the way, and counting unfolds nothing. */
-    if (history->limits_found != limits_found)
-        census = lineage_count(history, &lineage);
+    if (history->missing_count != missing_count)
+        summary = lineage_count(history, &lineage);
     free(lineage.spans);
-    return census;
+    return summary;
 }
 
-struct census path_walk(struct history *history, const char *path, enum log_grain grain,
-                        moment_visitor *visit, void *context)
+struct walk_summary path_walk(struct history *history, const char *path, enum log_grain grain,
+                              row_visitor *visit, void *context)
 {
     struct lineage lineage = lineage_of_path(history, path);
     if (!is_directory(history, path, &lineage))
@@ -58,42 +58,41 @@ struct census path_walk(struct history *history, const char *path, enum log_grai
 }
 
 bool history_walk(struct history *history, const char *path, enum log_grain grain,
-                  moment_visitor *visit, void *context)
+                  row_visitor *visit, void *context)
 {
     return path_walk(history, path, grain, visit, context).has_history;
 }
 
-static struct folder_past *entombed_in(struct history *history, struct folder_past *folder,
-                                       uint64_t number)
+static struct dir_history *dir_of_tombstone(struct history *history, struct dir_history *dir,
+                                            uint64_t number)
 {
-    folder_load_catalogs(history, folder);
-    for (struct track *track = folder->tracks; track; track = track->hh.next) {
-        track_make_ready(history, track);
-        for (struct event *event = track->first; event; event = event->next)
-            if ((record_of(event)->flags & FLAG_TOMB) && record_of(event)->number == number)
-                return folder_before(history, track, event);
+    dir_load_catalogs(history, dir);
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
+        name_make_ready(history, name);
+        for (struct loaded_record *record = name->first; record; record = record->next)
+            if ((fields_of(record)->flags & FLAG_TOMB) && fields_of(record)->number == number)
+                return dir_before(history, name, record);
     }
     return NULL;
 }
 
-static struct folder_past *folder_of_home(struct history *history, const char *home)
+static struct dir_history *dir_of_home(struct history *history, const char *home)
 {
-    struct folder_past *folder = history->root;
+    struct dir_history *dir = history->root;
     size_t skipped = 0;
-    for (size_t i = 0; i < folder->homes.count; i++)
-        if (path_is_within(home, folder->homes.paths[i]) &&
-            strlen(folder->homes.paths[i]) > skipped)
-            skipped = strlen(folder->homes.paths[i]);
+    for (size_t i = 0; i < dir->homes.count; i++)
+        if (path_is_within(home, dir->homes.paths[i]) && strlen(dir->homes.paths[i]) > skipped)
+            skipped = strlen(dir->homes.paths[i]);
     char *parts = memory_string(home + skipped);
     uint64_t number;
-    for (char *rest = parts, *part; folder && (part = strsep(&rest, "/"));) {
+    for (char *rest = parts, *part; dir && (part = strsep(&rest, "/"));) {
         if (numbered_name_parse(part, TOMB_PREFIX, &number))
-            folder = entombed_in(history, folder, number);
+            dir = dir_of_tombstone(history, dir, number);
         else if (part[0] && strcmp(part, STORE_NAME) != 0)
-            folder = folder_before(history, folder_track(history, folder, part), NULL);
+            dir = dir_before(history, dir_name(history, dir, part), NULL);
     }
     free(parts);
-    return folder;
+    return dir;
 }
 
 void history_skim_after(struct history *history, int64_t time)
@@ -102,18 +101,18 @@ void history_skim_after(struct history *history, int64_t time)
 }
 
 bool history_walk_home(struct history *history, const char *home, const char *name,
-                       moment_visitor *visit, void *context)
+                       row_visitor *visit, void *context)
 {
-    struct folder_past *folder = folder_of_home(history, home);
-    if (!folder)
+    struct dir_history *dir = dir_of_home(history, home);
+    if (!dir)
         return false;
-    char *path = folder_path_at(history, folder, TIME_NOW);
-    struct tenancies all = tenancies_of(history, path);
-    struct tenancy alone = {folder, TIME_NOW};
-    struct tenancies own = {&alone, 1};
+    char *path = dir_path_at(history, dir, TIME_NOW);
+    struct path_holders all = path_holders_of(history, path);
+    struct path_holder alone = {dir, TIME_NOW};
+    struct path_holders own = {&alone, 1};
     for (size_t i = all.count; i-- > 0;)
-        if (all.list[i].folder == folder)
-            own = (struct tenancies){all.list + i, all.count - i};
+        if (all.list[i].dir == dir)
+            own = (struct path_holders){all.list + i, all.count - i};
     struct lineage lineage = lineage_of(history, &own, name);
     free(all.list);
     free(path);

@@ -26,24 +26,24 @@ enum {
         (int)outcome;                                                                              \
     })
 
-#define ACT_ON_ATTRIBUTE(spot, kind, call)                                                         \
-    ACT((spot).is_logged,                                                                          \
-        capture_attribute(&change, kind, (spot).dirfd, (spot).name, AT_SYMLINK_NOFOLLOW), call)
+#define ACT_ON_ATTRIBUTE(entry, kind, call)                                                        \
+    ACT((entry).is_logged,                                                                         \
+        capture_attribute(&change, kind, (entry).dirfd, (entry).name, AT_SYMLINK_NOFOLLOW), call)
 
-int act_mkdir(struct spot spot, mode_t mode)
+int act_mkdir(struct dir_entry entry, mode_t mode)
 {
-    return ACT(spot.is_logged, capture_create(&change, spot.dirfd, spot.name, S_IFDIR),
-               SYS(mkdirat, spot.dirfd, spot.name, mode));
+    return ACT(entry.is_logged, capture_create(&change, entry.dirfd, entry.name, S_IFDIR),
+               SYS(mkdirat, entry.dirfd, entry.name, mode));
 }
 
-int act_remove(struct spot spot, bool is_directory)
+int act_remove(struct dir_entry entry, bool is_directory)
 {
     int flags = is_directory ? AT_REMOVEDIR : 0;
-    return ACT(spot.is_logged, capture_remove(&change, spot.dirfd, spot.name, flags),
-               SYS(unlinkat, spot.dirfd, spot.name, flags));
+    return ACT(entry.is_logged, capture_remove(&change, entry.dirfd, entry.name, flags),
+               SYS(unlinkat, entry.dirfd, entry.name, flags));
 }
 
-int act_rename(struct spot from, struct spot to, unsigned flags)
+int act_rename(struct dir_entry from, struct dir_entry to, unsigned flags)
 {
     int error =
         ACT(to.is_logged, capture_rename(&change, from.dirfd, from.name, to.dirfd, to.name, flags),
@@ -56,23 +56,23 @@ int act_rename(struct spot from, struct spot to, unsigned flags)
     return error;
 }
 
-int act_link(struct spot from, struct spot to)
+int act_link(struct dir_entry from, struct dir_entry to)
 {
     return ACT(to.is_logged, capture_link(&change, from.dirfd, from.name, to.dirfd, to.name, 0),
                SYS(linkat, from.dirfd, from.name, to.dirfd, to.name, 0));
 }
 
-int act_chmod(struct spot spot, mode_t mode)
+int act_chmod(struct dir_entry entry, mode_t mode)
 {
-    return ACT_ON_ATTRIBUTE(spot, RECORD_CHMOD,
-                            SYS(fchmodat, spot.dirfd, spot.name, mode & ALLPERMS));
+    return ACT_ON_ATTRIBUTE(entry, RECORD_CHMOD,
+                            SYS(fchmodat, entry.dirfd, entry.name, mode & ALLPERMS));
 }
 
-static int act_chown(struct spot spot, uid_t owner, gid_t group)
+static int act_chown(struct dir_entry entry, uid_t owner, gid_t group)
 {
     return ACT_ON_ATTRIBUTE(
-        spot, RECORD_CHOWN,
-        SYS(fchownat, spot.dirfd, spot.name, owner, group, AT_SYMLINK_NOFOLLOW));
+        entry, RECORD_CHOWN,
+        SYS(fchownat, entry.dirfd, entry.name, owner, group, AT_SYMLINK_NOFOLLOW));
 }
 
 static struct timespec timespec_of(int64_t time)
@@ -81,11 +81,11 @@ static struct timespec timespec_of(int64_t time)
     return (struct timespec){(time - fraction) / NANOS_PER_SECOND, fraction};
 }
 
-int act_set_times(struct spot spot, int64_t atime, int64_t mtime)
+int act_set_times(struct dir_entry entry, int64_t atime, int64_t mtime)
 {
     const struct timespec times[] = {timespec_of(atime), timespec_of(mtime)};
-    return ACT_ON_ATTRIBUTE(spot, RECORD_UTIME,
-                            SYS(utimensat, spot.dirfd, spot.name, times, AT_SYMLINK_NOFOLLOW));
+    return ACT_ON_ATTRIBUTE(entry, RECORD_UTIME,
+                            SYS(utimensat, entry.dirfd, entry.name, times, AT_SYMLINK_NOFOLLOW));
 }
 
 static int write_stretch(int fd, bool is_logged, int source, uint64_t at, uint64_t end,
@@ -104,11 +104,11 @@ static int write_stretch(int fd, bool is_logged, int source, uint64_t at, uint64
     return 0;
 }
 
-int act_overwrite(struct spot spot, int source, uint64_t size)
+int act_overwrite(struct dir_entry entry, int source, uint64_t size)
 {
     const int flags = O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_NONBLOCK;
-    int fd = ACT(spot.is_logged, capture_open(&change, spot.dirfd, spot.name, flags),
-                 sys_open(spot.dirfd, spot.name, flags, S_IRUSR | S_IWUSR));
+    int fd = ACT(entry.is_logged, capture_open(&change, entry.dirfd, entry.name, flags),
+                 sys_open(entry.dirfd, entry.name, flags, S_IRUSR | S_IWUSR));
     if (fd < 0)
         return fd;
     char *buffer = memory_resize(NULL, STRIDE, 1);
@@ -116,10 +116,10 @@ int act_overwrite(struct spot spot, int source, uint64_t size)
     uint64_t at = 0;
     for (uint64_t start = 0, end; !error && sys_next_data(source, &start, &end, size);
          start = at = end)
-        error = write_stretch(fd, spot.is_logged, source, start, end, buffer);
+        error = write_stretch(fd, entry.is_logged, source, start, end, buffer);
     free(buffer);
     if (!error && at < size)
-        error = ACT(spot.is_logged, capture_truncate(&change, fd, (int64_t)size),
+        error = ACT(entry.is_logged, capture_truncate(&change, fd, (int64_t)size),
                     SYS(ftruncate, fd, size));
     capture_closing((unsigned)fd, (unsigned)fd);
     int close_error =
@@ -140,21 +140,21 @@ static bool is_beyond_us(int error, const char *name)
            ((error == -EPERM || error == -EACCES) && strncmp(name, "user.", strlen("user.")) != 0);
 }
 
-static int set_xattrs(struct spot spot, mode_t *mode, const struct xattrs *wanted)
+static int set_xattrs(struct dir_entry entry, mode_t *mode, const struct xattrs *wanted)
 {
-    char *path = memory_format("/proc/self/fd/%d/%s", spot.dirfd, spot.name);
+    char *path = memory_format("/proc/self/fd/%d/%s", entry.dirfd, entry.name);
     struct xattrs now;
     int error = xattrs_read(&now, path);
     bool differ = !error && !xattrs_are_equal(&now, wanted);
     if (differ && !S_ISLNK(*mode) && !(*mode & S_IWUSR))
-        act_chmod(spot, *mode | S_IWUSR);
+        act_chmod(entry, *mode | S_IWUSR);
     for (size_t i = 0; differ && !error && i < now.count + wanted->count; i++) {
         const struct xattr *xattr = i < now.count ? &now.list[i] : &wanted->list[i - now.count];
         if (i < now.count && !xattrs_find(wanted, xattr->name))
-            error = ACT_ON_ATTRIBUTE(spot, RECORD_XATTR, SYS(lremovexattr, path, xattr->name));
+            error = ACT_ON_ATTRIBUTE(entry, RECORD_XATTR, SYS(lremovexattr, path, xattr->name));
         else if (i >= now.count && !xattr_is_among(xattr, &now))
             error =
-                ACT_ON_ATTRIBUTE(spot, RECORD_XATTR,
+                ACT_ON_ATTRIBUTE(entry, RECORD_XATTR,
                                  SYS(lsetxattr, path, xattr->name, xattr->value, xattr->size, 0));
         error = is_beyond_us(error, xattr->name) ? 0 : error;
     }
@@ -165,13 +165,13 @@ static int set_xattrs(struct spot spot, mode_t *mode, const struct xattrs *wante
     return error == -ENODATA ? 0 : error;
 }
 
-int act_set_attributes(struct spot spot, const struct file_state *now,
+int act_set_attributes(struct dir_entry entry, const struct file_state *now,
                        const struct file_state *wanted, const struct xattrs *xattrs)
 {
     mode_t mode = now->mode;
     mode_t wanted_mode = wanted->mode;
     uid_t owner = own_uid() == 0 ? wanted->uid : now->uid;
-    int error = owner_can_be_restored(now, wanted) ? act_chown(spot, owner, wanted->gid) : -EPERM;
+    int error = owner_can_be_restored(now, wanted) ? act_chown(entry, owner, wanted->gid) : -EPERM;
     /* The file system may have no owners, and a user namespace may not know this one. */
     if (error && error != -EPERM && error != -EINVAL && error != -EOPNOTSUPP && error != -ENOSYS)
         return error;
@@ -183,9 +183,9 @@ int act_set_attributes(struct spot spot, const struct file_state *now,
         wanted_mode &= (mode_t)~S_ISUID;
     if (S_ISREG(mode) && !is_given && now->gid != wanted->gid)
         wanted_mode &= (mode_t)~S_ISGID;
-    error = xattrs ? set_xattrs(spot, &mode, xattrs) : 0;
+    error = xattrs ? set_xattrs(entry, &mode, xattrs) : 0;
     bool needs_mode =
         !S_ISLNK(wanted_mode) && (mode != wanted_mode || (is_given && S_ISDIR(wanted_mode)));
-    int mode_error = needs_mode ? act_chmod(spot, wanted_mode) : 0;
+    int mode_error = needs_mode ? act_chmod(entry, wanted_mode) : 0;
     return error ? error : mode_error;
 }

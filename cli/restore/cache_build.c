@@ -131,7 +131,7 @@ static int mark_unbuilt(const struct building *building, const struct item *item
     return fd < 0 && fd != -EEXIST ? fd : 0;
 }
 
-static bool make_version(void *context, const struct moment *moment, int fd)
+static bool make_version(void *context, const struct row *row, int fd)
 {
     struct building *building = context;
     const struct plan *plan = building->plan;
@@ -139,10 +139,9 @@ static bool make_version(void *context, const struct moment *moment, int fd)
         struct item *item = &plan->items[building->next];
         if (item->is_unbuilt)
             continue;
-        if (item->version < moment->version)
+        if (item->version < row->version)
             return true;
-        item->is_unbuilt =
-            item->version != moment->version || fd < 0 || make_file(building, item, fd);
+        item->is_unbuilt = item->version != row->version || fd < 0 || make_file(building, item, fd);
     }
     return false;
 }

@@ -78,7 +78,7 @@ static bool add(struct planning *planning, struct item item)
     if (item.is_unbuilt)
         return false;
     plan->size += ITEM_OVERHEAD + (S_ISREG(state->mode) ? state->size : 0);
-    if (!item.node.event && S_ISREG(state->mode) && state->ctime > planning->newest_ctime)
+    if (!item.node.record && S_ISREG(state->mode) && state->ctime > planning->newest_ctime)
         planning->newest_ctime = state->ctime;
     return true;
 }
@@ -97,25 +97,25 @@ static void add_tree(struct planning *planning, const char *path, struct node no
     free(listing.children);
 }
 
-static bool add_version(void *context, const struct moment *moment)
+static bool add_version(void *context, const struct row *row)
 {
     struct planning *planning = context;
-    if (!moment->version)
+    if (!row->version)
         return true;
     if (!planning->plan.count) {
         struct node directory = {.presence = NODE_PRESENT,
                                  .state = {.mode = S_IFDIR | S_IRWXU,
                                            .uid = geteuid(),
                                            .gid = getegid(),
-                                           .mtime = moment->time,
-                                           .atime = moment->time}};
+                                           .mtime = row->time,
+                                           .atime = row->time}};
         add(planning, (struct item){.path = "", .node = directory});
     }
     add(planning,
-        (struct item){.path = arena_format(&planning->sight->arena, "/v%" PRIu64, moment->version),
-                      .node = moment->node,
-                      .version = moment->version,
-                      .is_unbuilt = !S_ISREG(moment->node.state.mode)});
+        (struct item){.path = arena_format(&planning->sight->arena, "/v%" PRIu64, row->version),
+                      .node = row->node,
+                      .version = row->version,
+                      .is_unbuilt = !S_ISREG(row->node.state.mode)});
     return true;
 }
 

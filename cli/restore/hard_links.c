@@ -44,50 +44,50 @@ struct linking {
 static void note_changing(struct linking *linking, struct item *item)
 {
     bool keeps_file = !item->is_needed || item->is_refused || item->action == ACTION_ATTRIBUTES;
-    if (item->live.track && (!keeps_file || item->is_moved_away))
-        numbers_add(&linking->changing, (uintptr_t)item->live.track);
+    if (item->live.name && (!keeps_file || item->is_moved_away))
+        numbers_add(&linking->changing, (uintptr_t)item->live.name);
 }
 
 static bool take_as_link(struct linking *linking, struct node live, bool with_times)
 {
     struct item *item = linking->item;
-    if (numbers_have(&linking->changing, (uintptr_t)live.track) ||
+    if (numbers_have(&linking->changing, (uintptr_t)live.name) ||
         !live_matches(linking->job, &item->want, &live, with_times))
         return false;
-    char *path = track_live_path(live.track);
+    char *path = name_live_path(live.name);
     item->surviving_link = arena_string(&linking->job->history->arena, path);
-    item->survivor = &live.track->live.state;
+    item->survivor = &live.name->live.state;
     free(path);
     return true;
 }
 
-static bool take_same_file(void *context, struct track *name)
+static bool take_same_file(void *context, struct name_history *name)
 {
     struct linking *linking = context;
     return name->live.state.id == linking->item->want.state.id &&
-           take_as_link(linking, track_node_at(linking->job->history, name, TIME_NOW), false);
+           take_as_link(linking, name_node_at(linking->job->history, name, TIME_NOW), false);
 }
 
-static bool take_at_old_path(struct linking *linking, struct track *name, int64_t time)
+static bool take_at_old_path(struct linking *linking, struct name_history *name, int64_t time)
 {
     struct history *history = linking->job->history;
-    char *path = track_path_at(history, name, time);
+    char *path = name_path_at(history, name, time);
     bool is_taken = take_as_link(linking, history_at(history, path, TIME_NOW), true);
     free(path);
     return is_taken;
 }
 
 /* The file itself may be gone, and an undo may have put its equal under a name that it had then. */
-static bool take_equal_file(void *context, struct track *name)
+static bool take_equal_file(void *context, struct name_history *name)
 {
     struct linking *linking = context;
     struct history *history = linking->job->history;
     const struct node *want = &linking->item->want;
-    if (name == want->track || track_node_at(history, name, want->time).state.id != want->state.id)
+    if (name == want->name || name_node_at(history, name, want->time).state.id != want->state.id)
         return false;
     /* Its directory may have been moved since, or removed and made again in either place. */
     int64_t left_at = linking->job->left_at;
-    return take_as_link(linking, track_node_at(history, name, TIME_NOW), true) ||
+    return take_as_link(linking, name_node_at(history, name, TIME_NOW), true) ||
            (left_at && take_at_old_path(linking, name, left_at)) ||
            take_at_old_path(linking, name, want->time);
 }
@@ -98,8 +98,8 @@ static void find_surviving_link(struct linking *linking, struct item *item)
     const struct node *want = &item->want;
     linking->item = item;
     job->match_error = 0;
-    if (!links_each_name(job->history, want->track, want->state.id, take_same_file, linking))
-        links_each_name(job->history, want->track, want->state.id, take_equal_file, linking);
+    if (!links_each_name(job->history, want->name, want->state.id, take_same_file, linking))
+        links_each_name(job->history, want->name, want->state.id, take_equal_file, linking);
     item_refuse_if_unread(job, item);
 }
 

@@ -112,16 +112,16 @@ char *item_path(const struct job *job, const struct item *item); /* as things st
 char *job_path_now(const struct job *job, const char *path); /* of one from before the job began */
 void job_relocate(struct job *job, const char *from, const char *to);
 /* Opens the parent, following no link. Its dirfd, or negative errno, lasts until the next call. */
-struct spot job_spot(struct job *job, const char *path, bool makes_parents);
-struct spot job_spot_to_reach(struct job *job, const char *path); /* no name in it will change */
-void job_close_spot(struct job *job);
+struct dir_entry job_open_entry(struct job *job, const char *path, bool makes_parents);
+struct dir_entry job_reach_entry(struct job *job, const char *path); /* no name in it will change */
+void job_close_dir(struct job *job);
 void job_relock(struct job *job); /* the directories that those had to open up */
 void job_keep_mode(struct job *job, const char *path); /* but not this, whose mode was just set */
 
 /* staging.c */
 struct staging *staging_near(struct job *job, const char *path, int *error);
-struct spot staging_spot(const struct staging *staging, const void *owner,
-                         char name[NAME_CAPACITY]);
+struct dir_entry staging_entry(const struct staging *staging, const void *owner,
+                               char name[NAME_CAPACITY]);
 const char *staging_path(const struct staging *staging);
 void item_stage(struct job *job, struct item *item);
 void job_clear_stagings(struct job *job);

@@ -25,7 +25,7 @@ static bool open_node(struct job *job, const struct node *node, int *fd)
 /* A copy serves where the file's own mode keeps its owner out. */
 static bool open_live(struct job *job, const struct node *live, int *fd)
 {
-    char *path = track_live_path(live->track);
+    char *path = name_live_path(live->name);
     *fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK, 0);
     free(path);
     return *fd >= 0 || open_node(job, live, fd);
@@ -71,7 +71,7 @@ bool attributes_match(struct job *job, const struct node *node, const struct nod
     if (node->state.mode != live->state.mode || owner_can_be_restored(&live->state, &node->state))
         return false;
     /* With no record since, both would be read from the live file. */
-    if (!node->event && node->track == live->track && node->state.ctime == live->state.ctime)
+    if (!node->record && node->name == live->name && node->state.ctime == live->state.ctime)
         return true;
     int verdict = nodes_compare_xattrs(job->history, node, live);
     return went_well(job, verdict) || verdict == -ENODATA;

@@ -19,10 +19,10 @@ struct builder {
 /* A directory's place on one side of the run. */
 struct anchoring {
     struct anchoring_key {
-        struct folder_past *folder;
+        struct dir_history *dir;
         uintptr_t side;
     } key;
-    struct folder_past *anchor;
+    struct dir_history *anchor;
     const char *rest;
     const char *path;
     bool is_born; /* in the run, or within something that was */
@@ -30,46 +30,47 @@ struct anchoring {
     UT_hash_handle hh;
 };
 
-static const struct anchoring *anchoring_of(struct builder *builder, struct folder_past *folder,
+static const struct anchoring *anchoring_of(struct builder *builder, struct dir_history *dir,
                                             enum side side)
 {
     struct net *net = builder->net;
     struct arena *arena = &net->history->arena;
     struct anchoring_key key;
     memset(&key, 0, sizeof key);
-    key.folder = folder;
+    key.dir = dir;
     key.side = side;
     struct anchoring *anchoring;
     HASH_FIND(hh, builder->anchorings, &key, sizeof key, anchoring);
     if (anchoring)
         return anchoring;
     anchoring = arena_zeroed(arena, sizeof *anchoring);
-    *anchoring = (struct anchoring){.key = key, .anchor = folder, .rest = "", .path = ""};
+    *anchoring = (struct anchoring){.key = key, .anchor = dir, .rest = "", .path = ""};
     HASH_ADD(hh, builder->anchorings, key, sizeof key, anchoring);
-    struct whereabouts first = folder_whereabouts(net->history, folder, net->times[BEFORE]);
-    if (!first.track)
+    struct dir_location first = dir_location_at(net->history, dir, net->times[BEFORE]);
+    if (!first.name)
         return anchoring;
-    anchoring->is_born = (first.birth && record_of(first.birth)->run == net->run) ||
-                         anchoring_of(builder, first.track->folder, BEFORE)->is_born;
-    anchoring->is_gone = folder->end_event && record_of(folder->end_event)->run == net->run;
-    struct track *track = folder_whereabouts(net->history, folder, net->times[side]).track;
-    const struct anchoring *above = anchoring_of(builder, track->folder, side);
-    anchoring->path = arena_format(arena, "%s/%s", above->path, track->name);
+    anchoring->is_born = (first.birth && fields_of(first.birth)->run == net->run) ||
+                         anchoring_of(builder, first.name->dir, BEFORE)->is_born;
+    anchoring->is_gone = dir->end_record && fields_of(dir->end_record)->run == net->run;
+    struct name_history *name = dir_location_at(net->history, dir, net->times[side]).name;
+    const struct anchoring *above = anchoring_of(builder, name->dir, side);
+    anchoring->path = arena_format(arena, "%s/%s", above->path, name->text);
     if (anchoring->is_born || anchoring->is_gone) {
         anchoring->anchor = above->anchor;
-        anchoring->rest = arena_format(arena, "%s/%s", above->rest, track->name);
+        anchoring->rest = arena_format(arena, "%s/%s", above->rest, name->text);
     }
     return anchoring;
 }
 
-static struct net_slot *slot_for(struct builder *builder, const struct track *track, enum side side)
+static struct net_slot *slot_for(struct builder *builder, const struct name_history *name,
+                                 enum side side)
 {
     struct arena *arena = &builder->net->history->arena;
-    const struct anchoring *place = anchoring_of(builder, track->folder, side);
-    size_t length = sizeof(struct folder_past *) + strlen(place->rest) + 1 + strlen(track->name);
+    const struct anchoring *place = anchoring_of(builder, name->dir, side);
+    size_t length = sizeof(struct dir_history *) + strlen(place->rest) + 1 + strlen(name->text);
     char *key = arena_zeroed(arena, length + 1);
-    char *rest = mempcpy(key, &place->anchor, sizeof(struct folder_past *));
-    stpcpy(stpcpy(stpcpy(rest, place->rest), "/"), track->name);
+    char *rest = mempcpy(key, &place->anchor, sizeof(struct dir_history *));
+    stpcpy(stpcpy(stpcpy(rest, place->rest), "/"), name->text);
     struct net_slot *slot;
     HASH_FIND(hh, builder->slots, key, length, slot);
     if (slot)
@@ -92,24 +93,24 @@ static struct net_slot *slot_for(struct builder *builder, const struct track *tr
 /* Why the run may have changed the name before its first record that is left, or NULL. */
 static const char *doubt_about_start(const struct net *net, const struct touch *touch)
 {
-    const struct record *first = record_of(touch->first);
+    const struct record *first = fields_of(touch->first);
     int64_t start = (int64_t)net->run;
-    if (track_unreadable(touch->track))
-        return track_unreadable(touch->track);
+    if (name_why_unreadable(touch->name))
+        return name_why_unreadable(touch->name);
     bool was_untouched = first->before.mode && ((first->previous > 0 && first->previous < start) ||
                                                 first->before.ctime + CLOCK_TICK <= start);
     if (was_untouched)
         return NULL;
-    return track_may_lack(touch->track, start, first->time)
+    return name_may_lack(touch->name, start, first->time)
                ? WHY_DAMAGED
-               : track_limit_at(net->history, touch->track, start);
+               : name_why_missing_at(net->history, touch->name, start);
 }
 
 static struct node node_before(const struct net *net, const struct touch *touch)
 {
     if (!touch->first)
-        return track_node_at(net->history, touch->track, net->times[BEFORE]);
-    struct node node = node_sighted(net->history, touch->track, touch->first, net->times[BEFORE]);
+        return name_node_at(net->history, touch->name, net->times[BEFORE]);
+    struct node node = node_seen_by(net->history, touch->name, touch->first, net->times[BEFORE]);
     const char *why = doubt_about_start(net, touch);
     if (why) {
         node.presence = NODE_UNKNOWN;
@@ -122,23 +123,23 @@ static struct node node_before(const struct net *net, const struct touch *touch)
 static struct node node_after(const struct net *net, const struct touch *touch)
 {
     struct history *history = net->history;
-    struct track *track = touch->track;
-    struct event *last = touch->last;
+    struct name_history *name = touch->name;
+    struct loaded_record *last = touch->last;
     if (!last)
-        return track_node_at(history, track, net->times[AFTER]);
-    if (track_unreadable(track))
-        return node_unknown(event_end(last), track_unreadable(track));
-    if (!event_leaves_something(history, last))
-        return (struct node){.time = event_end(last)};
+        return name_node_at(history, name, net->times[AFTER]);
+    if (name_why_unreadable(name))
+        return node_unknown(record_end(last), name_why_unreadable(name));
+    if (!record_leaves_something(history, last))
+        return (struct node){.time = record_end(last)};
     /* It may have been changed later in the run through another of its names. */
-    bool is_last_word = !last->next || event_time(last->next) > net->times[AFTER];
+    bool is_last_word = !last->next || record_time(last->next) > net->times[AFTER];
     struct node node =
-        track_node_at(history, track, is_last_word ? net->times[AFTER] : event_end(last));
+        name_node_at(history, name, is_last_word ? net->times[AFTER] : record_end(last));
     if (node.presence == NODE_PRESENT)
         return node;
-    node.why = node.why ? node.why : gap_explain(history, GAP_BROKEN, last, track);
+    node.why = node.why ? node.why : gap_explain(history, GAP_BROKEN, last, name);
     node.presence = NODE_UNKNOWN;
-    node.state = event_brings(history, last) ? (struct file_state){0} : record_of(last)->before;
+    node.state = record_brings(history, last) ? (struct file_state){0} : fields_of(last)->before;
     return node;
 }
 
@@ -148,51 +149,51 @@ static void add_contents(struct builder *builder, const struct node *directory)
     struct listing listing = node_list(builder->net->history, directory);
     for (size_t i = 0; i < listing.count; i++) {
         const struct node *node = &listing.children[i].node;
-        if (touches_find(builder->touches, node->track) || node->state.ctime > directory->time)
+        if (touches_find(builder->touches, node->name) || node->state.ctime > directory->time)
             continue;
-        slot_for(builder, node->track, AFTER)->nodes[AFTER] = *node;
-        if (node->presence == NODE_PRESENT && node->folder)
+        slot_for(builder, node->name, AFTER)->nodes[AFTER] = *node;
+        if (node->presence == NODE_PRESENT && node->dir)
             add_contents(builder, node);
     }
-    struct folder_past *folder = directory->folder;
-    const char *why = folder->limits.unreadable ? folder->limits.unreadable : folder->unlisted;
+    struct dir_history *dir = directory->dir;
+    const char *why = dir->missing.unreadable ? dir->missing.unreadable : dir->why_unlisted;
     if (why)
-        net_note_unreachable(builder->net, anchoring_of(builder, folder, AFTER)->path, why);
+        net_note_unreachable(builder->net, anchoring_of(builder, dir, AFTER)->path, why);
     free(listing.children);
 }
 
 static void add_touch(struct builder *builder, const struct touch *touch)
 {
     struct net *net = builder->net;
-    struct track *track = touch->track;
-    const struct anchoring *place = anchoring_of(builder, track->folder, BEFORE);
+    struct name_history *name = touch->name;
+    const struct anchoring *place = anchoring_of(builder, name->dir, BEFORE);
     struct node before = node_before(net, touch);
     struct node after = node_after(net, touch);
     struct net_slot *slot = NULL;
     if (node_was_there(&before) && !place->is_born) {
-        slot = slot_for(builder, track, BEFORE);
+        slot = slot_for(builder, name, BEFORE);
         slot->nodes[BEFORE] = before;
         slot->was_shared |= touch->was_shared;
     }
     if (node_was_there(&after) && !place->is_gone) {
-        slot = slot_for(builder, track, AFTER);
+        slot = slot_for(builder, name, AFTER);
         slot->nodes[AFTER] = after;
         slot->was_touched = touch->was_touched;
         slot->was_brought = touch->was_brought;
         slot->was_shared |= touch->was_shared;
-        if (after.presence == NODE_PRESENT && after.folder && touch->was_brought &&
-            anchoring_of(builder, after.folder, AFTER)->is_born)
+        if (after.presence == NODE_PRESENT && after.dir && touch->was_brought &&
+            anchoring_of(builder, after.dir, AFTER)->is_born)
             add_contents(builder, &after);
     }
     bool is_noted =
-        net->renamed_in_count && net->renamed_in[net->renamed_in_count - 1] == track->folder;
+        net->renamed_in_count && net->renamed_in[net->renamed_in_count - 1] == name->dir;
     if (touch->changed_name && !place->is_born && !place->is_gone && !is_noted)
-        ARRAY_PUSH(net->renamed_in, net->renamed_in_count, track->folder);
+        ARRAY_PUSH(net->renamed_in, net->renamed_in_count, name->dir);
 }
 
 static bool is_anchor(struct builder *builder, const struct node *node)
 {
-    return node->folder && anchoring_of(builder, node->folder, BEFORE)->anchor == node->folder;
+    return node->dir && anchoring_of(builder, node->dir, BEFORE)->anchor == node->dir;
 }
 
 static bool nodes_differ_in_xattrs(struct history *history, const struct node *before,
@@ -211,7 +212,7 @@ static bool differs(struct builder *builder, const struct net_slot *slot)
         slot->was_touched || slot->nodes[BEFORE].presence == NODE_UNKNOWN)
         return true;
     if (S_ISDIR(before->mode))
-        return slot->nodes[BEFORE].folder != slot->nodes[AFTER].folder &&
+        return slot->nodes[BEFORE].dir != slot->nodes[AFTER].dir &&
                (is_anchor(builder, &slot->nodes[BEFORE]) ||
                 is_anchor(builder, &slot->nodes[AFTER]) ||
                 nodes_differ_in_xattrs(builder->net->history, &slot->nodes[BEFORE],
@@ -227,7 +228,7 @@ struct origin {
 
 static uint64_t identity_of(const struct node *node)
 {
-    return S_ISDIR(node->state.mode) ? (uintptr_t)node->folder : node->state.id;
+    return S_ISDIR(node->state.mode) ? (uintptr_t)node->dir : node->state.id;
 }
 
 static void match_moves(struct net *net)

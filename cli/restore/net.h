@@ -18,7 +18,7 @@ enum side {
 };
 
 struct net_slot {
-    struct folder_past *anchor;
+    struct dir_history *anchor;
     const char *rest; /* begins with / */
     struct node nodes[SIDES];
     const char *paths[SIDES];            /* absolute, as things stood then */
@@ -37,7 +37,7 @@ struct net {
     int64_t times[SIDES];    /* just before its first change, and at its last */
     struct net_slot **slots; /* that differ, sorted by path */
     size_t count;
-    struct folder_past **renamed_in; /* anchors in which it changed names */
+    struct dir_history **renamed_in; /* anchors in which it changed names */
     size_t renamed_in_count;
     const char **unreachable; /* as in struct run_effects */
     const char **unreachable_whys;

@@ -48,10 +48,10 @@ void job_relocate(struct job *job, const char *from, const char *to)
 {
     ARRAY_PUSH(job->relocations, job->relocation_count,
                ((struct relocation){memory_string(from), memory_string(to)}));
-    job_close_spot(job);
+    job_close_dir(job);
 }
 
-void job_close_spot(struct job *job)
+void job_close_dir(struct job *job)
 {
     if (job->open_path)
         sys_close(job->open_fd);
@@ -59,12 +59,12 @@ void job_close_spot(struct job *job)
     job->open_path = NULL;
 }
 
-static void unlock(struct job *job, struct spot spot, const char *path, mode_t needed)
+static void unlock(struct job *job, struct dir_entry entry, const char *path, mode_t needed)
 {
     struct file_info info;
-    if (own_uid() == 0 || sys_stat(spot.dirfd, spot.name, AT_SYMLINK_NOFOLLOW, &info) ||
+    if (own_uid() == 0 || sys_stat(entry.dirfd, entry.name, AT_SYMLINK_NOFOLLOW, &info) ||
         !S_ISDIR(info.state.mode) || info.state.uid != own_uid() ||
-        (info.state.mode & needed) == needed || act_chmod(spot, info.state.mode | S_IRWXU))
+        (info.state.mode & needed) == needed || act_chmod(entry, info.state.mode | S_IRWXU))
         return;
     struct unlocked *unlocked = memory_zeroed(sizeof *unlocked);
     *unlocked = (struct unlocked){memory_string(path), info.state.mode, job->relocation_count,
@@ -85,10 +85,10 @@ static int open_directory(struct job *job, char *path, enum purpose purpose)
          name = slash ? slash + 1 : name + strlen(name)) {
         if ((slash = strchr(name, '/')))
             *slash = '\0';
-        struct spot spot = {fd, name, job->is_logged};
-        unlock(job, spot, path, slash || purpose == TO_REACH ? S_IXUSR : S_IRWXU);
+        struct dir_entry entry = {fd, name, job->is_logged};
+        unlock(job, entry, path, slash || purpose == TO_REACH ? S_IXUSR : S_IRWXU);
         int inner = sys_open(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-        if (inner == -ENOENT && purpose == TO_MAKE && (inner = act_mkdir(spot, ACCESSPERMS)) == 0)
+        if (inner == -ENOENT && purpose == TO_MAKE && (inner = act_mkdir(entry, ACCESSPERMS)) == 0)
             inner = sys_open(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
         sys_close(fd);
         fd = inner;
@@ -98,27 +98,27 @@ static int open_directory(struct job *job, char *path, enum purpose purpose)
     return fd;
 }
 
-static struct spot spot_for(struct job *job, const char *path, enum purpose purpose)
+static struct dir_entry entry_for(struct job *job, const char *path, enum purpose purpose)
 {
     char *parent = path_parent(path);
     if (job->open_path && job->open_fd >= 0 && strcmp(parent, job->open_path) == 0) {
         free(parent);
     } else {
-        job_close_spot(job);
+        job_close_dir(job);
         job->open_fd = open_directory(job, parent, purpose);
         job->open_path = parent;
     }
-    return (struct spot){job->open_fd, path_name(path), job->is_logged};
+    return (struct dir_entry){job->open_fd, path_name(path), job->is_logged};
 }
 
-struct spot job_spot(struct job *job, const char *path, bool makes_parents)
+struct dir_entry job_open_entry(struct job *job, const char *path, bool makes_parents)
 {
-    return spot_for(job, path, makes_parents ? TO_MAKE : TO_CHANGE);
+    return entry_for(job, path, makes_parents ? TO_MAKE : TO_CHANGE);
 }
 
-struct spot job_spot_to_reach(struct job *job, const char *path)
+struct dir_entry job_reach_entry(struct job *job, const char *path)
 {
-    return spot_for(job, path, TO_REACH);
+    return entry_for(job, path, TO_REACH);
 }
 
 void job_keep_mode(struct job *job, const char *path)
@@ -136,8 +136,8 @@ void job_relock(struct job *job)
     for (struct unlocked *unlocked; (unlocked = job->unlocked); free(unlocked)) {
         char *path = relocated(job, unlocked->path, unlocked->relocations_before);
         int parent = path_open_parent(path);
-        struct spot spot = {parent, path_name(path), job->is_logged};
-        int error = !unlocked->mode ? 0 : parent < 0 ? parent : act_chmod(spot, unlocked->mode);
+        struct dir_entry entry = {parent, path_name(path), job->is_logged};
+        int error = !unlocked->mode ? 0 : parent < 0 ? parent : act_chmod(entry, unlocked->mode);
         if (error && !error_is_about_path(error))
             job_add_refusal(job, path, ACTION_FAILED,
                             arena_format(&job->history->arena, "its mode can't be put back: %s",

@@ -62,7 +62,7 @@ static bool stays(struct job *job, const struct numbers *leaving, const struct i
 {
     struct listing listing = node_list(job->history, &directory->live);
     size_t i = 0;
-    while (i < listing.count && numbers_have(leaving, (uintptr_t)listing.children[i].node.track))
+    while (i < listing.count && numbers_have(leaving, (uintptr_t)listing.children[i].node.name))
         i++;
     free(listing.children);
     return i < listing.count;
@@ -73,13 +73,13 @@ static void plan_directories(struct job *job)
     struct numbers leaving = {0};
     for (size_t i = 0; i < job->count; i++)
         if (job->items[i]->is_moved_away)
-            numbers_add(&leaving, (uintptr_t)job->items[i]->live.track);
+            numbers_add(&leaving, (uintptr_t)job->items[i]->live.name);
     for (size_t i = job->count; i-- > 0;) {
         struct item *item = job->items[i];
         if (!item_clears_first(item))
             continue;
         if (!S_ISDIR(item->live.state.mode) || !stays(job, &leaving, item)) {
-            numbers_add(&leaving, (uintptr_t)item->live.track);
+            numbers_add(&leaving, (uintptr_t)item->live.name);
             continue;
         }
         item_refuse(item, job->if_not_empty, "it holds other files");

@@ -14,8 +14,8 @@ static int clear(struct job *job, struct item *item)
 {
     bool is_directory = S_ISDIR(item->live.state.mode);
     char *path = item_path(job, item);
-    struct spot spot = job_spot(job, path, false);
-    int error = spot.dirfd < 0 ? spot.dirfd : act_remove(spot, is_directory);
+    struct dir_entry entry = job_open_entry(job, path, false);
+    int error = entry.dirfd < 0 ? entry.dirfd : act_remove(entry, is_directory);
     free(path);
     item->is_cleared = !error || error == -ENOENT;
     item->is_done = item->is_cleared && item->action == ACTION_DELETE;
@@ -35,16 +35,16 @@ static bool clear_all(struct job *job, bool is_last)
             item_fail(item, error);
         made_headway |= !error;
     }
-    job_close_spot(job);
+    job_close_dir(job);
     return made_headway;
 }
 
 static int rename_path(struct job *job, const char *from, const char *to)
 {
-    struct spot source = job_spot(job, from, false);
+    struct dir_entry source = job_open_entry(job, from, false);
     source.dirfd =
         source.dirfd < 0 ? source.dirfd : (int)SYS(fcntl, source.dirfd, F_DUPFD_CLOEXEC, 0);
-    struct spot target = job_spot(job, to, true);
+    struct dir_entry target = job_open_entry(job, to, true);
     int error = source.dirfd < 0   ? source.dirfd
                 : target.dirfd < 0 ? target.dirfd
                                    : act_rename(source, target, RENAME_NOREPLACE);

@@ -130,10 +130,11 @@ struct staging *staging_near(struct job *job, const char *path, int *error)
     return staging;
 }
 
-struct spot staging_spot(const struct staging *staging, const void *owner, char name[NAME_CAPACITY])
+struct dir_entry staging_entry(const struct staging *staging, const void *owner,
+                               char name[NAME_CAPACITY])
 {
     numbered_name_format(name, "", (uintptr_t)owner);
-    return (struct spot){staging->fd, name, false};
+    return (struct dir_entry){staging->fd, name, false};
 }
 
 const char *staging_path(const struct staging *staging)
@@ -142,7 +143,7 @@ const char *staging_path(const struct staging *staging)
 }
 
 /* A failure with a `why` is one to rebuild; without, one to write. */
-static struct rebuilt make_entry(struct job *job, const struct node *want, struct spot spot,
+static struct rebuilt make_entry(struct job *job, const struct node *want, struct dir_entry entry,
                                  mode_t mode)
 {
     struct rebuilt made = {0};
@@ -150,11 +151,11 @@ static struct rebuilt make_entry(struct job *job, const struct node *want, struc
         const char *target;
         made = node_read_link(job->history, want, &target);
         if (!made.why)
-            made.error = (int)SYS(symlinkat, target, spot.dirfd, spot.name);
+            made.error = (int)SYS(symlinkat, target, entry.dirfd, entry.name);
     } else if (!S_ISREG(mode)) {
-        made.error = (int)SYS(mknodat, spot.dirfd, spot.name, mode, want->state.size);
+        made.error = (int)SYS(mknodat, entry.dirfd, entry.name, mode, want->state.size);
     } else {
-        int fd = sys_open(spot.dirfd, spot.name, O_RDWR | O_CREAT | O_EXCL, mode);
+        int fd = sys_open(entry.dirfd, entry.name, O_RDWR | O_CREAT | O_EXCL, mode);
         if (fd < 0)
             return (struct rebuilt){NULL, fd};
         made = node_rebuild_from(job->history, want, NULL, fd);
@@ -175,23 +176,23 @@ void item_stage(struct job *job, struct item *item)
         return;
     }
     char name[NAME_CAPACITY];
-    struct spot spot = staging_spot(item->staging, item, name);
+    struct dir_entry entry = staging_entry(item->staging, item, name);
     const struct file_state *want = &item->want.state;
     struct file_state fresh = item->staging->fresh;
     fresh.mode = want->mode & (S_IFMT | (ACCESSPERMS & ~item->staging->umask));
-    struct rebuilt made = make_entry(job, &item->want, spot, fresh.mode);
+    struct rebuilt made = make_entry(job, &item->want, entry, fresh.mode);
     error = made.error;
     if (!error && !made.why)
-        error = act_set_attributes(spot, &fresh, want, item->xattrs.count ? &item->xattrs : NULL);
+        error = act_set_attributes(entry, &fresh, want, item->xattrs.count ? &item->xattrs : NULL);
     if (!error && !made.why && item->sets_times)
-        error = act_set_times(spot, want->atime, want->mtime);
+        error = act_set_times(entry, want->atime, want->mtime);
     /* A version that met a full or failing disk is not lost, and --force must not give it up. */
     if (made.why && !error_is_fault(error))
         item_refuse(item, ACTION_LOST, made.why);
     else if (error)
         item_fail(item, error);
     if (made.why || error)
-        act_remove(spot, false);
+        act_remove(entry, false);
 }
 
 void job_clear_stagings(struct job *job)

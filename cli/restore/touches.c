@@ -11,16 +11,16 @@
 struct search {
     struct net *net;
     struct touch *touches;
-    struct event **linked; /* changes to files that have other names */
+    struct loaded_record **linked; /* changes to files that have other names */
     size_t linked_count;
-    struct numbers folders; /* whose catalogs have been searched */
+    struct numbers dirs; /* whose catalogs have been searched */
     bool met_links;
 };
 
-struct touch *touches_find(struct touch *touches, const struct track *track)
+struct touch *touches_find(struct touch *touches, const struct name_history *name)
 {
     struct touch *touch;
-    HASH_FIND_PTR(touches, &track, touch);
+    HASH_FIND_PTR(touches, &name, touch);
     return touch;
 }
 
@@ -28,96 +28,96 @@ void touches_add(struct touch **touches, struct net *net, struct touch found)
 {
     struct touch *touch = arena_zeroed(&net->history->arena, sizeof *touch);
     *touch = found;
-    HASH_ADD_PTR(*touches, track, touch);
+    HASH_ADD_PTR(*touches, name, touch);
 }
 
-static void note_change(struct search *search, struct touch *touch, struct event *event)
+static void note_change(struct search *search, struct touch *touch, struct loaded_record *record)
 {
     struct net *net = search->net;
-    const struct record *record = record_of(event);
-    bool is_directory = S_ISDIR(record->before.mode);
-    touch->first = touch->first ? touch->first : event;
-    touch->changed_name |= record_changes_name(record->kind);
-    touch->was_brought |= event_brings(net->history, event) && record->kind != RECORD_CREATE;
-    touch->was_touched |= record_changes_content(record->kind) || record->kind == RECORD_XATTR ||
-                          (is_directory && record->kind == RECORD_UTIME && !net->is_reversal);
-    if (record->time - 1 < net->times[BEFORE])
-        net->times[BEFORE] = record->time - 1;
-    if (is_directory || (record->before.nlink <= 1 && record->name[0]))
+    const struct record *fields = fields_of(record);
+    bool is_directory = S_ISDIR(fields->before.mode);
+    touch->first = touch->first ? touch->first : record;
+    touch->changed_name |= record_changes_name(fields->kind);
+    touch->was_brought |= record_brings(net->history, record) && fields->kind != RECORD_CREATE;
+    touch->was_touched |= record_changes_content(fields->kind) || fields->kind == RECORD_XATTR ||
+                          (is_directory && fields->kind == RECORD_UTIME && !net->is_reversal);
+    if (fields->time - 1 < net->times[BEFORE])
+        net->times[BEFORE] = fields->time - 1;
+    if (is_directory || (fields->before.nlink <= 1 && fields->name[0]))
         return;
     search->met_links = true;
-    if (record_changes_content(record->kind) || record_changes_attributes(record->kind))
-        ARRAY_PUSH(search->linked, search->linked_count, event);
+    if (record_changes_content(fields->kind) || record_changes_attributes(fields->kind))
+        ARRAY_PUSH(search->linked, search->linked_count, record);
 }
 
 /* True if the run left any record here. */
-static bool search_track(struct search *search, struct track *track)
+static bool scan_name(struct search *search, struct name_history *name)
 {
     struct net *net = search->net;
     struct history *history = net->history;
-    if (touches_find(search->touches, track))
+    if (touches_find(search->touches, name))
         return true;
-    track_make_ready(history, track);
-    struct touch touch = {.track = track};
+    name_make_ready(history, name);
+    struct touch touch = {.name = name};
     bool others_came = false;
-    for (struct event *event = track_event_after(history, track, (int64_t)net->run - 1); event;
-         event = event->next) {
-        event_unfold(history, event);
-        bool is_ours = record_of(event)->run == net->run;
+    for (struct loaded_record *record = name_record_after(history, name, (int64_t)net->run - 1);
+         record; record = record->next) {
+        record_unfold(history, record);
+        bool is_ours = fields_of(record)->run == net->run;
         if (!is_ours) {
-            others_came |= touch.first && event_is_change(history, event);
+            others_came |= touch.first && record_is_change(history, record);
             continue;
         }
-        if (event_is_change(history, event)) {
-            note_change(search, &touch, event);
+        if (record_is_change(history, record)) {
+            note_change(search, &touch, record);
             touch.was_shared |= others_came;
         } else if (others_came) {
             continue;
         }
-        touch.last = event;
-        if (track->name[0] && event_end(event) > net->times[AFTER])
-            net->times[AFTER] = event_end(event);
+        touch.last = record;
+        if (name->text[0] && record_end(record) > net->times[AFTER])
+            net->times[AFTER] = record_end(record);
     }
-    if (touch.first && track->name[0])
+    if (touch.first && name->text[0])
         touches_add(&search->touches, net, touch);
     return touch.last != NULL;
 }
 
-static bool may_concern(const struct track *track, uint64_t run)
+static bool may_concern(const struct name_history *name, uint64_t run)
 {
-    for (const struct event *event = track->unsorted; event; event = event->next)
-        if (record_of(event)->run == run || event->folded)
+    for (const struct loaded_record *record = name->unsorted; record; record = record->next)
+        if (fields_of(record)->run == run || record->folded)
             return true;
-    return track->is_ready;
+    return name->is_ready;
 }
 
 /* These three return why the run's records there may not all have been found, or NULL. */
 
-static const char *search_name(struct search *search, struct track *track)
+static const char *search_name(struct search *search, struct name_history *name)
 {
-    bool is_found = search_track(search, track);
-    return track_unreadable(track) ? track_unreadable(track) : is_found ? NULL : WHY_GONE;
+    bool is_found = scan_name(search, name);
+    return name_why_unreadable(name) ? name_why_unreadable(name) : is_found ? NULL : WHY_GONE;
 }
 
-static const char *search_catalog(struct search *search, struct folder_past *folder)
+static const char *search_catalog(struct search *search, struct dir_history *dir)
 {
     struct history *history = search->net->history;
     int64_t start = (int64_t)search->net->run;
-    if (numbers_have(&search->folders, (uintptr_t)folder))
+    if (numbers_have(&search->dirs, (uintptr_t)dir))
         return NULL;
-    numbers_add(&search->folders, (uintptr_t)folder);
+    numbers_add(&search->dirs, (uintptr_t)dir);
     /* Of a directory that is gone all names went, so one listing costs less than asking for each.
      */
-    if (folder->live_path)
-        folder_load_catalogs(history, folder);
+    if (dir->live_path)
+        dir_load_catalogs(history, dir);
     else
-        folder_load_names(history, folder);
+        dir_load_names(history, dir);
     bool is_found = false;
-    for (struct track *track = folder->tracks; track; track = track->hh.next)
-        is_found |= may_concern(track, search->net->run) && search_track(search, track);
-    if (folder->limits.unreadable)
-        return folder->limits.unreadable;
-    bool is_whole = !limits_lose(&folder->limits, start, TIME_NOW) && folder->limits.floor < start;
+    for (struct name_history *name = dir->names; name; name = name->hh.next)
+        is_found |= may_concern(name, search->net->run) && scan_name(search, name);
+    if (dir->missing.unreadable)
+        return dir->missing.unreadable;
+    bool is_whole = !missing_covers(&dir->missing, start, TIME_NOW) && dir->missing.floor < start;
     return is_found && is_whole ? NULL : WHY_GONE;
 }
 
@@ -126,10 +126,10 @@ static const char *search_log(struct search *search, const struct journal_entry 
     struct history *history = search->net->history;
     char *directory = path_parent(entry->text);
     const char *name = path_name(entry->text);
-    struct folder_past *folder = folder_at(history, directory, entry->time);
+    struct dir_history *dir = dir_at(history, directory, entry->time);
     free(directory);
-    return name[0] ? search_name(search, folder_track(history, folder, name))
-                   : search_catalog(search, folder);
+    return name[0] ? search_name(search, dir_name(history, dir, name))
+                   : search_catalog(search, dir);
 }
 
 static void search_journal(struct search *search, const struct journal *journal, bool skips_older)
@@ -151,7 +151,7 @@ static void search_journal(struct search *search, const struct journal *journal,
     if (journal->error)
         net_note_unreachable(net, "/",
                              explain_failure(net->history, "the run's journal", journal->error));
-    numbers_release(&search->folders);
+    numbers_release(&search->dirs);
 }
 
 struct touch *touches_load(struct net *net, const struct journal *journal)
@@ -167,7 +167,7 @@ struct touch *touches_load(struct net *net, const struct journal *journal)
         search_journal(&search, journal, false);
     }
     for (size_t i = 0; i < search.linked_count; i++)
-        net->times[AFTER] = MAX(net->times[AFTER], event_end(search.linked[i]));
+        net->times[AFTER] = MAX(net->times[AFTER], record_end(search.linked[i]));
     touches_add_links(&search.touches, net, search.linked, search.linked_count);
     free(search.linked);
     return search.touches;

@@ -119,15 +119,15 @@ enum restore_outcome restore_revert(struct history *history, const struct revert
     return job_finish(&job);
 }
 
-static int move_copy(struct job *job, struct spot built, mode_t mode, const char *destination)
+static int move_copy(struct job *job, struct dir_entry built, mode_t mode, const char *destination)
 {
-    struct spot spot = job_spot(job, destination, true);
+    struct dir_entry entry = job_open_entry(job, destination, true);
     /* A directory has to be writable to be moved to another. */
     bool is_locked = S_ISDIR(mode) && !(mode & S_IWUSR) && act_chmod(built, mode | S_IWUSR) == 0;
-    int error = spot.dirfd < 0 ? spot.dirfd : act_rename(built, spot, RENAME_NOREPLACE);
+    int error = entry.dirfd < 0 ? entry.dirfd : act_rename(built, entry, RENAME_NOREPLACE);
     if (!error && is_locked)
-        error = act_chmod(spot, mode);
-    job_close_spot(job);
+        error = act_chmod(entry, mode);
+    job_close_dir(job);
     job_relock(job);
     return error;
 }
@@ -141,7 +141,7 @@ static enum restore_outcome extract_afresh(struct job *job, struct branch branch
     enum restore_outcome outcome = RESTORE_DONE;
     if (staging) {
         char name[NAME_CAPACITY];
-        struct spot built = staging_spot(staging, job, name);
+        struct dir_entry built = staging_entry(staging, job, name);
         char *path = path_join(staging_path(staging), name);
         branch.path = path;
         job->is_logged = false;

@@ -23,7 +23,7 @@ struct undoing {
     size_t path_count;
     struct numbers moved; /* the live names of the directories that the run moved */
     uint64_t known_reversal;
-    struct folder_past *last_anchor; /* with where it is now */
+    struct dir_history *last_anchor; /* with where it is now */
     struct node anchor_node;
     const char *anchor_path;
 };
@@ -33,12 +33,12 @@ static enum side left_side(const struct undoing *undoing)
     return undoing->wanted == BEFORE ? AFTER : BEFORE;
 }
 
-static struct node live_at_place(struct undoing *undoing, struct folder_past *folder,
-                                 enum side side, const char **path)
+static struct node live_at_place(struct undoing *undoing, struct dir_history *dir, enum side side,
+                                 const char **path)
 {
     struct history *history = undoing->net->history;
-    char *then = folder->live_path ? memory_string(folder->live_path)
-                                   : folder_path_at(history, folder, undoing->net->times[side]);
+    char *then = dir->live_path ? memory_string(dir->live_path)
+                                : dir_path_at(history, dir, undoing->net->times[side]);
     struct node node = history_at(history, then, TIME_NOW);
     *path = arena_string(&history->arena, then[1] ? then : "");
     free(then);
@@ -46,14 +46,14 @@ static struct node live_at_place(struct undoing *undoing, struct folder_past *fo
 }
 
 /* A directory that is gone may have been made again in its place, by an undo for one. */
-static struct node live_directory(struct undoing *undoing, struct folder_past *folder,
+static struct node live_directory(struct undoing *undoing, struct dir_history *dir,
                                   const char **path)
 {
-    struct node node = live_at_place(undoing, folder, left_side(undoing), path);
+    struct node node = live_at_place(undoing, dir, left_side(undoing), path);
     if (S_ISDIR(node.state.mode) || node.presence == NODE_UNKNOWN)
         return node;
     const char *other_path;
-    struct node other = live_at_place(undoing, folder, undoing->wanted, &other_path);
+    struct node other = live_at_place(undoing, dir, undoing->wanted, &other_path);
     if (S_ISDIR(other.state.mode))
         *path = other_path;
     return other;
@@ -65,7 +65,7 @@ static struct node live_beneath(struct undoing *undoing, struct node node, const
     for (char *left = parts, *part; (part = strsep(&left, "/"));) {
         node = node_child(undoing->net->history, &node, part);
         /* What lies in a directory that is about to move on is in other places. */
-        if (left && numbers_have(&undoing->moved, (uintptr_t)node.track))
+        if (left && numbers_have(&undoing->moved, (uintptr_t)node.name))
             node = (struct node){.time = TIME_NOW};
     }
     free(parts);
@@ -73,18 +73,18 @@ static struct node live_beneath(struct undoing *undoing, struct node node, const
 }
 
 /* An attempt that was interrupted may have left a place half-way. */
-static bool was_last_changed_by_reversal(struct undoing *undoing, struct track *track)
+static bool was_last_changed_by_reversal(struct undoing *undoing, struct name_history *name)
 {
-    struct event *event = track ? track->last : NULL;
-    while (event && !event_is_change(undoing->net->history, event))
-        event = event->prev;
-    if (!event || record_of(event)->run == undoing->net->run ||
-        event_leaves_something(undoing->net->history, track->last) !=
-            (track->live.state.mode != 0) ||
-        (S_ISREG(track->live.state.mode) &&
-         gap_judge(undoing->net->history, track->last, track, NULL) != GAP_UNTOUCHED))
+    struct loaded_record *record = name ? name->last : NULL;
+    while (record && !record_is_change(undoing->net->history, record))
+        record = record->prev;
+    if (!record || fields_of(record)->run == undoing->net->run ||
+        record_leaves_something(undoing->net->history, name->last) !=
+            (name->live.state.mode != 0) ||
+        (S_ISREG(name->live.state.mode) &&
+         gap_judge(undoing->net->history, name->last, name, NULL) != GAP_UNTOUCHED))
         return false;
-    uint64_t run = record_of(event)->run;
+    uint64_t run = fields_of(record)->run;
     struct journal journal;
     if (run != undoing->known_reversal && journal_load_by_id(&journal, run)) {
         const struct journal_entry *undoes = journal_last(&journal, JOURNAL_UNDOES);
@@ -106,7 +106,7 @@ static const char *find_conflict(struct undoing *undoing, const struct net_slot 
     bool is_same_kind =
         S_ISDIR(left->state.mode) && S_ISDIR(live->state.mode) && item->action != ACTION_ATTRIBUTES;
     if (is_same_kind || live_matches(&undoing->job, left, live, true) ||
-        was_last_changed_by_reversal(undoing, live->track))
+        was_last_changed_by_reversal(undoing, live->name))
         return NULL;
     if (live->presence == NODE_ABSENT)
         return "it has been removed since";
@@ -174,8 +174,8 @@ static void plan_slot(struct undoing *undoing, const struct net_slot *slot)
 /* Stands for a directory that is not where the run left it. */
 static struct item *add_stray(struct undoing *undoing, struct node live)
 {
-    const char *base = live.track->folder->live_path;
-    char *rest = memory_format("/%s", live.track->name);
+    const char *base = live.name->dir->live_path;
+    char *rest = memory_format("/%s", live.name->text);
     struct item *item = job_add(&undoing->job, base[1] ? base : "", rest, (struct node){0}, live);
     free(rest);
     return item;
@@ -184,20 +184,20 @@ static struct item *add_stray(struct undoing *undoing, struct node live)
 static void plan_directory_move(struct undoing *undoing, struct item *item, struct item *source)
 {
     const char *path;
-    struct node live = live_directory(undoing, item->want.folder, &path);
+    struct node live = live_directory(undoing, item->want.dir, &path);
     if (live.presence == NODE_UNKNOWN) {
         item_refuse(item, ACTION_FAILED, live.why);
     } else if (!S_ISDIR(live.state.mode)) {
         item_refuse(item, ACTION_CONFLICT,
                     "the directory that is to go there has been removed since");
-    } else if (live.track == item->live.track) {
+    } else if (live.name == item->live.name) {
         return;
-    } else if (live.track != source->live.track && !undoing->job.options->force &&
-               !was_last_changed_by_reversal(undoing, live.track)) {
+    } else if (live.name != source->live.name && !undoing->job.options->force &&
+               !was_last_changed_by_reversal(undoing, live.name)) {
         item_refuse(item, ACTION_CONFLICT,
                     "the directory that is to go there has been moved since");
     } else {
-        item->source = live.track == source->live.track ? source : add_stray(undoing, live);
+        item->source = live.name == source->live.name ? source : add_stray(undoing, live);
         item->source->is_moved_away = true;
     }
 }
@@ -233,27 +233,25 @@ static void note_moved_directories(struct undoing *undoing)
         const char *path;
         if (!slot->other_place[BEFORE] || !S_ISDIR(node->state.mode))
             continue;
-        struct track *track = live_directory(undoing, node->folder, &path).track;
-        if (track)
-            numbers_add(&undoing->moved, (uintptr_t)track);
+        struct name_history *name = live_directory(undoing, node->dir, &path).name;
+        if (name)
+            numbers_add(&undoing->moved, (uintptr_t)name);
     }
 }
 
 /* Only if no name in it has changed since. Comes first, so that it is finished last. */
-static void add_directory_time(struct undoing *undoing, struct folder_past *folder)
+static void add_directory_time(struct undoing *undoing, struct dir_history *dir)
 {
     struct history *history = undoing->net->history;
     const char *path;
-    struct node live = live_directory(undoing, folder, &path);
+    struct node live = live_directory(undoing, dir, &path);
     int64_t mtimes[SIDES];
     for (enum side side = BEFORE; side <= AFTER; side++) {
         int64_t time = undoing->net->times[side];
-        struct track *track = folder_whereabouts(history, folder, time).track;
+        struct name_history *name = dir_location_at(history, dir, time).name;
         struct node then =
-            track ? node_sighted(history, track, track_event_after(history, track, time), time)
-                  : live;
-        mtimes[side] =
-            then.folder == folder ? directory_mtime_at(history, &then) : live.state.mtime;
+            name ? node_seen_by(history, name, name_record_after(history, name, time), time) : live;
+        mtimes[side] = then.dir == dir ? directory_mtime_at(history, &then) : live.state.mtime;
     }
     bool is_as_left = live.state.mtime == mtimes[left_side(undoing)] &&
                       mtimes[AFTER] <= undoing->net->times[AFTER] + MTIME_SLACK;

@@ -11,10 +11,10 @@
 #include "cli/base/show.h"
 #include "layout.h"
 
-static bool stop_at_once(void *context, const struct moment *moment)
+static bool stop_at_once(void *context, const struct row *row)
 {
     (void)context;
-    (void)moment;
+    (void)row;
     return false;
 }
 
@@ -36,18 +36,17 @@ struct short_life {
     bool fits;
 };
 
-static bool check_short_life(void *context, const struct moment *moment)
+static bool check_short_life(void *context, const struct row *row)
 {
     struct short_life *life = context;
     if (!life->run) {
         size_t prefix_length = (size_t)(path_name(life->path) - life->path);
-        life->run = moment->run;
-        life->fits = strcmp(moment->op, "move") == 0 &&
-                     strncmp(moment->detail, life->path, prefix_length) == 0 &&
-                     !strchr(moment->detail + prefix_length, '/');
+        life->run = row->run;
+        life->fits = row->op == OP_MOVE && strncmp(row->detail, life->path, prefix_length) == 0 &&
+                     !strchr(row->detail + prefix_length, '/');
     }
-    life->versions += moment->version != 0;
-    life->fits = life->fits && moment->run == life->run && life->versions <= 1;
+    life->versions += row->version != 0;
+    life->fits = life->fits && row->run == life->run && life->versions <= 1;
     return life->fits;
 }
 

@@ -28,13 +28,13 @@ static int report_no_such_version(const struct target *target, const char *path,
     return STATUS_FAILED;
 }
 
-static bool note_beginning(void *context, const struct moment *moment)
+static bool note_beginning(void *context, const struct row *row)
 {
     struct beginning *beginning = context;
-    if (strcmp(moment->op, "initial") == 0)
+    if (row->op == OP_INITIAL)
         return false;
-    bool is_later = moment->time > beginning->asked;
-    beginning->time = is_later && strcmp(moment->op, "create") != 0 ? moment->time : 0;
+    bool is_later = row->time > beginning->asked;
+    beginning->time = is_later && row->op != OP_CREATE ? row->time : 0;
     return is_later;
 }
 
