@@ -7,8 +7,8 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/target.h"
 #include "cli/logfile/collector.h"
-#include "cli/logfile/journals.h"
-#include "cli/logfile/known.h"
+#include "cli/logfile/journal_files.h"
+#include "cli/logfile/known_directories.h"
 #include "cli/restore/cache.h"
 
 struct gc {

@@ -12,7 +12,7 @@
 #include "cli/gc/collect.h"
 #include "cli/gc/tally.h"
 #include "cli/history/snapshots.h"
-#include "cli/logfile/known.h"
+#include "cli/logfile/known_directories.h"
 #include "cli/run/supervisor/probe.h"
 
 enum {

@@ -18,7 +18,7 @@
 #include "cli/gc/collect.h"
 #include "cli/gc/forget.h"
 #include "cli/logfile/collector.h"
-#include "cli/logfile/known.h"
+#include "cli/logfile/known_directories.h"
 #include "cli/restore/cache.h"
 
 enum {

@@ -5,7 +5,7 @@
 #ifndef WAYBACK_DELTA_H
 #define WAYBACK_DELTA_H
 
-#include "cli/logfile/block_writer.h"
+#include "cli/logfile/block.h"
 
 struct delta;
 

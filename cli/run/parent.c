@@ -14,7 +14,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/logfile/journal.h"
-#include "cli/logfile/known.h"
+#include "cli/logfile/known_directories.h"
 #include "cli/run/own_run.h"
 #include "cli/run/runner.h"
 #include "cli/run/witness.h"

@@ -1,4 +1,4 @@
-#include "cli/logfile/block_writer.h"
+#include "cli/logfile/block.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Compresses a segment's blocks into a file, one after another. The first error sticks. */
-#ifndef WAYBACK_BLOCK_WRITER_H
-#define WAYBACK_BLOCK_WRITER_H
+#ifndef WAYBACK_BLOCK_H
+#define WAYBACK_BLOCK_H
 
 #include "cli/logfile/segment_format.h"
 

@@ -1,6 +1,6 @@
 /* Lists the journals of runs, and takes things out of them. Failure is a negative errno. */
-#ifndef WAYBACK_JOURNALS_H
-#define WAYBACK_JOURNALS_H
+#ifndef WAYBACK_JOURNAL_FILES_H
+#define WAYBACK_JOURNAL_FILES_H
 
 #include "cli/gc/collect.h"
 

@@ -1,4 +1,4 @@
-#include "cli/logfile/journals.h"
+#include "cli/logfile/journal_files.h"
 
 #include <errno.h>
 #include <fcntl.h>

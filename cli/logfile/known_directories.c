@@ -1,4 +1,4 @@
-#include "cli/logfile/known.h"
+#include "cli/logfile/known_directories.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +9,7 @@
 #include "cli/base/files.h"
 #include "cli/base/numbers.h"
 #include "cli/base/path.h"
-#include "cli/logfile/journals.h"
+#include "cli/logfile/journal_files.h"
 #include "hash.h"
 #include "journal_format.h"
 #include "layout.h"

@@ -2,8 +2,8 @@
  * Where this user's history is, without a search of the disk: the directories that journals name,
  * and those in STATE/places, which outlasts the journals.
  */
-#ifndef WAYBACK_KNOWN_H
-#define WAYBACK_KNOWN_H
+#ifndef WAYBACK_KNOWN_DIRECTORIES_H
+#define WAYBACK_KNOWN_DIRECTORIES_H
 
 #include "cli/logfile/journal.h"
 #include "cli/logfile/scope.h"
