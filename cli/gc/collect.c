@@ -9,9 +9,9 @@
 #include "cli/gc/budgets.h"
 #include "cli/gc/trim.h"
 #include "cli/history/snapshots.h"
+#include "cli/logfile/block.h"
 #include "cli/logfile/draft.h"
 #include "cli/logfile/journal.h"
-#include "cli/logfile/segment_format.h"
 #include "hash.h"
 
 enum {

@@ -21,10 +21,10 @@
 #include "cli/gc/leftovers.h"
 #include "cli/logfile/collector.h"
 #include "cli/logfile/draft.h"
+#include "cli/logfile/homes.h"
 #include "cli/logfile/journal_files.h"
 #include "cli/logfile/known_directories.h"
 #include "cli/logfile/records.h"
-#include "cli/logfile/scan.h"
 #include "cli/restore/cache.h"
 #include "hash.h"
 

@@ -5,7 +5,7 @@
 #include <uthash.h>
 
 #include "cli/base/path.h"
-#include "cli/logfile/scan.h"
+#include "cli/logfile/records.h"
 #include "hash.h"
 
 struct relative {

@@ -15,8 +15,8 @@
 #include "cli/gc/cuts.h"
 #include "cli/gc/leftovers.h"
 #include "cli/logfile/draft.h"
+#include "cli/logfile/homes.h"
 #include "cli/logfile/records.h"
-#include "cli/logfile/scan.h"
 #include "hash.h"
 
 enum {

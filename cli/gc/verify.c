@@ -9,7 +9,8 @@
 #include "cli/base/numbers.h"
 #include "cli/base/path.h"
 #include "cli/base/show.h"
-#include "cli/logfile/scan.h"
+#include "cli/logfile/payload.h"
+#include "cli/logfile/records.h"
 
 /* A blob that is missing is no loss if the call that would have made it never happened. */
 struct missing_blob {

@@ -8,6 +8,7 @@
 #include "cli/base/path.h"
 #include "cli/history/model.h"
 #include "cli/history/xattrs.h"
+#include "cli/logfile/payload.h"
 
 struct target_search {
     struct history *history;

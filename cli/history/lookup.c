@@ -6,6 +6,7 @@
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/history/model.h"
+#include "cli/logfile/log_scan.h"
 
 /* A directory is born this soon after the record of its making. */
 #define BIRTH_SLACK NANOS_PER_SECOND

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "cli/history/lineage.h"
+#include "cli/logfile/log_scan.h"
 
 const char *row_op_name(enum row_op op)
 {

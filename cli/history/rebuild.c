@@ -13,6 +13,8 @@
 #include "capture.h"
 #include "cli/base/scratch.h"
 #include "cli/history/model.h"
+#include "cli/logfile/log_scan.h"
+#include "cli/logfile/payload.h"
 
 /* Bytes past the end that the file had then don't matter, whatever was there later. */
 struct canvas {

@@ -12,7 +12,7 @@
 #ifndef WAYBACK_DRAFT_H
 #define WAYBACK_DRAFT_H
 
-#include "cli/logfile/log_file.h"
+#include "cli/logfile/log_scan.h"
 
 #define DRAFT_PREFIX TEMPORARY_PREFIX "gc."
 

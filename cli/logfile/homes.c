@@ -16,6 +16,11 @@ bool name_is_log(const char *name)
            strcmp(name + length - strlen(LOG_SUFFIX), LOG_SUFFIX) == 0;
 }
 
+bool log_is_catalog(const char *path)
+{
+    return strcmp(path_name(path), CATALOG_NAME) == 0;
+}
+
 /* 1 or 0, or a negative errno. What this user may not reach holds none of their history. */
 static int test_directory(const char *path)
 {

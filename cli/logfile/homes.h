@@ -44,5 +44,6 @@ int homes_walk(const char *directory, home_visitor *visit, void *context);
 int homes_walk_one(const char *home, const char *directory, home_visitor *visit, void *context);
 
 bool name_is_log(const char *name); /* a catalog too */
+bool log_is_catalog(const char *path);
 
 #endif

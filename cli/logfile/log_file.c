@@ -1,4 +1,3 @@
-/* Opens logs, and keeps a bounded number of them open. */
 #include "cli/logfile/log_file.h"
 
 #include <errno.h>
@@ -13,7 +12,6 @@
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/logfile/log_file_private.h"
 #include "cli/logfile/segment.h"
 
 enum {
@@ -21,10 +19,25 @@ enum {
     DESCRIPTORS_FOR_EACH_LOG = 4, /* logs get only this share of the limit */
 };
 
+struct log_file {
+    char *path;
+    int fd;          /* -1 while it is closed to save descriptors */
+    bool borrows_fd; /* the caller's, which can't be opened again */
+    uint64_t id;
+    uint64_t size;
+    struct log_header header;
+    bool is_spoilt; /* the header is damaged */
+    bool is_copy;
+    struct segment **segments; /* by offset */
+    size_t segment_count;
+    struct log_file *prev;
+    struct log_file *next;
+};
+
 static struct log_file *open_logs; /* least recently opened first */
 static size_t open_count;
 
-static void put_away(struct log_file *log)
+static void close_descriptor(struct log_file *log)
 {
     if (log->fd < 0 || log->borrows_fd)
         return;
@@ -59,22 +72,31 @@ static bool is_own_obstacle(const char *path)
 int history_file_open(const char *path, struct file_info *info)
 {
     int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOATIME, 0);
-    if (fd == -ELOOP || fd == -ENXIO || (fd == -EACCES && !is_own_obstacle(path)))
+    bool is_link_or_socket = fd == -ELOOP || fd == -ENXIO;
+    if (is_link_or_socket || (fd == -EACCES && !is_own_obstacle(path)))
         return -EPERM;
     if (fd < 0)
         return fd;
     int error = sys_stat_fd(fd, info);
-    if (!error && (!S_ISREG(info->state.mode) || info->state.uid != own_uid()))
-        error = -EPERM;
-    if (error)
-        sys_close(fd);
-    return error ? error : fd;
+    bool is_own_plain_file = S_ISREG(info->state.mode) && info->state.uid == own_uid();
+    if (!error && is_own_plain_file)
+        return fd;
+    sys_close(fd);
+    return error ? error : -EPERM;
 }
 
-static int take_out(struct log_file *log, struct file_info *info)
+int history_file_read(int fd, uint64_t offset, void *buffer, size_t length)
+{
+    ssize_t count = sys_read_at(fd, buffer, length, offset);
+    if (count < 0)
+        return (int)count;
+    return (size_t)count == length ? 0 : -EBADMSG;
+}
+
+static int open_descriptor(struct log_file *log, struct file_info *info)
 {
     while (open_logs && open_count >= open_limit())
-        put_away(open_logs);
+        close_descriptor(open_logs);
     int fd = history_file_open(log->path, info);
     if (fd < 0)
         return fd;
@@ -136,7 +158,7 @@ int log_file_open(const char *path, struct log_file **out)
 {
     struct log_file *log = log_file_new(path);
     struct file_info info;
-    return finish_opening(log, &info, take_out(log, &info), out);
+    return finish_opening(log, &info, open_descriptor(log, &info), out);
 }
 
 int log_file_open_fd(int fd, const char *path, struct log_file **out)
@@ -152,7 +174,7 @@ void log_file_close(struct log_file *log)
 {
     if (!log)
         return;
-    put_away(log);
+    close_descriptor(log);
     for (size_t i = 0; i < log->segment_count; i++)
         segment_close(log->segments[i]);
     free(log->segments);
@@ -186,6 +208,11 @@ bool log_file_is_as_appended(const struct log_file *log)
     return log->header.salt == log->id;
 }
 
+bool log_file_is_spoilt(const struct log_file *log)
+{
+    return log->is_spoilt;
+}
+
 bool log_file_is_copy(const struct log_file *log)
 {
     return log->is_copy;
@@ -195,14 +222,36 @@ int log_file_read(struct log_file *log, uint64_t offset, void *buffer, size_t le
 {
     if (log->fd < 0) {
         struct file_info info;
-        int error = take_out(log, &info);
+        int error = open_descriptor(log, &info);
         if (!error && info.state.id != log->id) {
-            put_away(log);
+            close_descriptor(log);
             error = -ESTALE;
         }
         if (error)
-            return error == -ENOENT ? -ESTALE : error;
+            return failure_of(error) == FAILURE_ABSENT ? -ESTALE : error;
     }
-    ssize_t count = sys_read_at(log->fd, buffer, length, offset);
-    return count < 0 ? (int)count : (size_t)count < length ? -EBADMSG : 0;
+    return history_file_read(log->fd, offset, buffer, length);
+}
+
+struct segment *log_file_segment(struct log_file *log, uint64_t offset, const struct frame *frame,
+                                 const uint8_t *meta)
+{
+    size_t low = 0;
+    for (size_t high = log->segment_count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (segment_summary(log->segments[middle])->frame_offset < offset)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    if (low < log->segment_count && segment_summary(log->segments[low])->frame_offset == offset)
+        return log->segments[low];
+    struct segment *segment = segment_open(log, offset, frame, meta);
+    if (!segment)
+        return NULL;
+    ARRAY_PUSH(log->segments, log->segment_count, segment);
+    for (size_t i = log->segment_count - 1; i > low; i--)
+        log->segments[i] = log->segments[i - 1];
+    log->segments[low] = segment;
+    return segment;
 }

@@ -1,10 +1,10 @@
-/* Finds the frames in a log, and tells a torn one from a damaged one. */
+#include "cli/logfile/log_scan.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "cli/base/memory.h"
-#include "cli/logfile/log_file_private.h"
 #include "cli/logfile/segment.h"
 
 enum {
@@ -15,8 +15,10 @@ enum {
     HEAD_META_LIMIT = RECORD_FIXED_SIZE + NAME_CAPACITY + PROGRAM_CAPACITY + 1,
 };
 
+/* Reads a log through a window, up to `end`. The first error sticks. */
 struct cursor {
     struct log_file *log;
+    uint64_t salt;
     uint64_t end;
     uint8_t *window;
     uint64_t window_offset;
@@ -38,7 +40,8 @@ static const uint8_t *peek(struct cursor *cursor, uint64_t offset, size_t length
         return cursor->window + (offset - cursor->window_offset);
     if (cursor->error || offset + length > cursor->end)
         return NULL;
-    size_t wanted = offset > window_end && length < SPARSE_READ ? SPARSE_READ : WINDOW_SIZE;
+    bool has_skipped_payload = offset > window_end;
+    size_t wanted = has_skipped_payload && length < SPARSE_READ ? SPARSE_READ : WINDOW_SIZE;
     if (wanted > cursor->end - offset)
         wanted = cursor->end - offset;
     cursor->error = log_file_read(cursor->log, offset, cursor->window, wanted);
@@ -50,7 +53,7 @@ static const uint8_t *peek(struct cursor *cursor, uint64_t offset, size_t length
 static bool prefix_at(struct cursor *cursor, uint64_t offset, struct frame *frame)
 {
     const uint8_t *prefix = peek(cursor, offset, FRAME_PREFIX_SIZE);
-    return prefix && frame_decode(prefix, cursor->log->header.salt, frame);
+    return prefix && frame_decode(prefix, cursor->salt, frame);
 }
 
 static bool read_trailer(struct cursor *cursor, uint64_t end, uint8_t trailer[FRAME_TRAILER_SIZE])
@@ -77,7 +80,7 @@ static bool frame_at(struct cursor *cursor, uint64_t offset, struct found_frame 
         return false;
     found->offset = offset;
     found->meta = head + FRAME_PREFIX_SIZE;
-    return frame_is_whole(head, trailer, &found->frame, cursor->log->header.salt);
+    return frame_is_whole(head, trailer, &found->frame, cursor->salt);
 }
 
 static bool is_room(const uint8_t *bytes, size_t length)
@@ -110,55 +113,60 @@ static uint64_t find_prefix(struct cursor *cursor, uint64_t offset)
     return cursor->end;
 }
 
-/* Bytes that hold no frame. */
-struct gap {
+/* Bytes between two frames. */
+struct unframed {
     enum {
-        GAP_ROOM,
-        GAP_TORN, /* what a writer leaves when it is stopped half-way */
-        GAP_DAMAGED,
+        UNFRAMED_ROOM,
+        UNFRAMED_TORN, /* what a writer leaves when it is stopped half-way */
+        UNFRAMED_DAMAGED,
     } kind;
     uint64_t start;
     uint64_t end;
 };
 
-static struct gap gap_at(struct cursor *cursor, uint64_t offset)
+static struct unframed unframed_at(struct cursor *cursor, uint64_t offset)
 {
     uint64_t next = skip_room(cursor, offset);
     if (next > offset)
-        return (struct gap){GAP_ROOM, offset, next};
+        return (struct unframed){UNFRAMED_ROOM, offset, next};
     next = find_prefix(cursor, offset + 1);
     struct frame frame;
     if (!prefix_at(cursor, offset, &frame)) {
         const uint8_t *first = peek(cursor, offset, 1);
         bool is_torn = next - offset < FRAME_PREFIX_SIZE && first && *first == FRAME_MARKER;
-        return (struct gap){is_torn ? GAP_TORN : GAP_DAMAGED, offset, next};
+        return (struct unframed){is_torn ? UNFRAMED_TORN : UNFRAMED_DAMAGED, offset, next};
     }
     uint64_t end = offset + frame_size(&frame);
     uint8_t trailer[FRAME_TRAILER_SIZE];
     if (next < end)
-        return (struct gap){GAP_TORN, offset, next};
+        return (struct unframed){UNFRAMED_TORN, offset, next};
+    /* Writers put the trailer last, so one that is still room was never reached. */
     if (read_trailer(cursor, end, trailer) && is_room(trailer, sizeof trailer))
-        return (struct gap){GAP_TORN, offset, skip_room(cursor, end)};
-    return (struct gap){GAP_DAMAGED, offset, next};
+        return (struct unframed){UNFRAMED_TORN, offset, skip_room(cursor, end)};
+    return (struct unframed){UNFRAMED_DAMAGED, offset, next};
 }
 
 /*
- * A writer may be filling its room as we read, and it does so in order. So a gap is only real if it
- * is still there after what follows it was seen.
+ * A writer may be filling its room during the scan, and does so in order. So bytes count as
+ * unframed only if they still are after the frame that follows them was seen.
  */
-static bool gap_is_confirmed(struct cursor *cursor, const struct gap *gap, const struct gap *last)
+static bool unframed_is_confirmed(struct cursor *cursor, const struct unframed *stretch,
+                                  const struct unframed *last)
 {
     uint8_t first;
-    if (gap->start == last->start && gap->end == last->end)
+    if (stretch->start == last->start && stretch->end == last->end)
         return true;
-    return gap->kind == GAP_ROOM && log_file_read(cursor->log, gap->start, &first, 1) == 0 &&
-           first == ROOM_BYTE;
+    return stretch->kind == UNFRAMED_ROOM &&
+           log_file_read(cursor->log, stretch->start, &first, 1) == 0 && first == ROOM_BYTE;
 }
 
 static struct cursor cursor_open(struct log_file *log, uint64_t end)
 {
     size_t size = end < WINDOW_SIZE ? (size_t)end + 1 : WINDOW_SIZE;
-    return (struct cursor){.log = log, .end = end, .window = memory_resize(NULL, size, 1)};
+    return (struct cursor){.log = log,
+                           .salt = log_file_header(log)->salt,
+                           .end = end,
+                           .window = memory_resize(NULL, size, 1)};
 }
 
 /* A WRITE record that steps may still follow. */
@@ -212,6 +220,7 @@ static void reach_time(struct scan *scan, int64_t first, int64_t last)
     scan->last_time = last;
 }
 
+/* The take_ functions return false if a frame with sound checks makes no sense. */
 static bool take_record(struct scan *scan, const struct found_frame *found)
 {
     const struct frame *frame = &found->frame;
@@ -232,12 +241,10 @@ static bool take_record(struct scan *scan, const struct found_frame *found)
     stored->log = scan->cursor.log;
     stored->payload = (struct payload){NULL, found->offset + FRAME_PREFIX_SIZE + frame->meta_length,
                                        frame->payload_length, frame->payload_check};
-    stored->burst = (struct burst){0};
+    stored->burst = (struct stored_burst){0};
     reach_time(scan, stored->record.time, stored->record.time);
 
-    const char *only = scan->visitor->only_name;
-    bool for_all = frame->kind >= RECORD_DAMAGE && !stored->record.name[0];
-    bool wanted = !only || for_all || strcmp(only, stored->record.name) == 0;
+    bool wanted = visitor_wants(scan->visitor, &stored->record);
     if (head)
         head->wanted = wanted;
     else if (wanted)
@@ -255,7 +262,7 @@ static bool take_step(struct scan *scan, const struct found_frame *found)
         /* No step is any use once one before it is lost. */
         if (head->record.time != step.head_time || scan->is_lost)
             continue;
-        struct burst *burst = &head->burst;
+        struct stored_burst *burst = &head->burst;
         if (step.index != burst->count)
             return false;
         if (burst->count++ == 0)
@@ -267,29 +274,9 @@ static bool take_step(struct scan *scan, const struct found_frame *found)
         scan->last_time = step.time;
         return true;
     }
-    return scan->is_lost || (scan->visitor->start && !scan->last_time);
-}
-
-static struct segment *segment_at(struct log_file *log, const struct found_frame *found)
-{
-    size_t low = 0;
-    for (size_t high = log->segment_count; low < high;) {
-        size_t middle = (low + high) / 2;
-        if (segment_summary(log->segments[middle])->frame_offset < found->offset)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    if (low < log->segment_count &&
-        segment_summary(log->segments[low])->frame_offset == found->offset)
-        return log->segments[low];
-    struct segment *segment = segment_open(log, found->offset, &found->frame, found->meta);
-    if (!segment)
-        return NULL;
-    ARRAY_PUSH(log->segments, log->segment_count, segment);
-    for (size_t i = log->segment_count - 1; i > low; i--)
-        log->segments[i] = log->segments[i - 1];
-    return log->segments[low] = segment;
+    /* A step without its record is no new flaw after damage, or where the scan began in a burst. */
+    bool began_in_burst = scan->visitor->start && !scan->last_time;
+    return scan->is_lost || began_in_burst;
 }
 
 static bool take_frame(struct scan *scan, const struct found_frame *found)
@@ -298,7 +285,8 @@ static bool take_frame(struct scan *scan, const struct found_frame *found)
         return take_step(scan, found);
     if (found->frame.kind != FRAME_SEGMENT)
         return take_record(scan, found);
-    struct segment *segment = segment_at(scan->cursor.log, found);
+    struct segment *segment =
+        log_file_segment(scan->cursor.log, found->offset, &found->frame, found->meta);
     if (!segment)
         return false;
     reach_time(scan, segment_summary(segment)->oldest, segment_summary(segment)->newest);
@@ -310,7 +298,7 @@ static void scan_frames(struct scan *scan)
 {
     struct cursor *cursor = &scan->cursor;
     uint64_t offset = scan->visitor->start ? scan->visitor->start : LOG_HEADER_SIZE;
-    struct gap last = {0};
+    struct unframed last = {0};
     while (offset < cursor->end && !cursor->error) {
         struct found_frame found;
         if (frame_at(cursor, offset, &found)) {
@@ -319,31 +307,42 @@ static void scan_frames(struct scan *scan)
             offset += frame_size(&found.frame);
             continue;
         }
-        struct gap gap = gap_at(cursor, offset);
-        if (!gap_is_confirmed(cursor, &gap, &last)) {
+        struct unframed stretch = unframed_at(cursor, offset);
+        if (!unframed_is_confirmed(cursor, &stretch, &last)) {
             cursor->window_length = 0;
-            last = gap;
+            last = stretch;
             continue;
         }
-        if (gap.kind != GAP_ROOM)
-            note_flaw(scan, offset, gap.end - offset, gap.kind == GAP_TORN);
-        offset = gap.end;
+        if (stretch.kind != UNFRAMED_ROOM)
+            note_flaw(scan, offset, stretch.end - offset, stretch.kind == UNFRAMED_TORN);
+        offset = stretch.end;
     }
+}
+
+/* A log that is shorter than its header says has been cut. */
+static void check_length(struct scan *scan)
+{
+    const struct log_visitor *visitor = scan->visitor;
+    uint64_t size = scan->cursor.end;
+    uint64_t promised = log_file_header(scan->cursor.log)->length;
+    if (size < promised)
+        note_flaw(scan, size, promised - size, false);
+    /* Damage to that field loses no record, but is a flaw: a cut could no longer be told. */
+    bool is_field_damaged = size && !promised;
+    if (is_field_damaged && visitor->flaw)
+        visitor->flaw(visitor->context, LOG_LENGTH_OFFSET, LOG_HEADER_SIZE - LOG_LENGTH_OFFSET,
+                      false);
 }
 
 int log_file_scan(struct log_file *log, const struct log_visitor *visitor)
 {
-    struct scan scan = {.cursor = cursor_open(log, log->size), .visitor = visitor};
-    if (log->is_spoilt)
-        note_flaw(&scan, 0, log->size, false);
-    else
+    struct scan scan = {.cursor = cursor_open(log, log_file_size(log)), .visitor = visitor};
+    if (log_file_is_spoilt(log)) {
+        note_flaw(&scan, 0, log_file_size(log), false);
+    } else {
         scan_frames(&scan);
-    if (!log->is_spoilt && log->size < log->header.length)
-        note_flaw(&scan, log->size, log->header.length - log->size, false);
-    /* No record is lost with the length; but a cut could no longer be told. */
-    if (!log->is_spoilt && log->size && !log->header.length && visitor->flaw)
-        visitor->flaw(visitor->context, LOG_LENGTH_OFFSET, LOG_HEADER_SIZE - LOG_LENGTH_OFFSET,
-                      false);
+        check_length(&scan);
+    }
     for (size_t i = 1; i <= OPEN_HEADS; i++)
         close_head(&scan, &scan.heads[(scan.newest_head + i) % OPEN_HEADS]);
     reach_time(&scan, 0, 0);
@@ -365,8 +364,7 @@ static int copy_step(struct cursor *cursor, const struct found_frame *found, uin
         memcpy(*out, near, frame->payload_length);
     else
         error = log_file_read(cursor->log, offset, *out, frame->payload_length);
-    if (!error &&
-        format_check(*out, frame->payload_length, cursor->log->header.salt) != frame->payload_check)
+    if (!error && format_check(*out, frame->payload_length, cursor->salt) != frame->payload_check)
         error = -EBADMSG;
     *out += frame->payload_length;
     return error;
@@ -415,4 +413,21 @@ int burst_load(const struct stored_record *stored, uint8_t **bytes, size_t *leng
         *bytes = NULL;
     }
     return error;
+}
+
+bool burst_next(const uint8_t **cursor, const uint8_t *end, struct step *step,
+                const uint8_t **payload, size_t *payload_length)
+{
+    uint64_t meta_length;
+    uint64_t length;
+    if (!varint_decode(cursor, end, &meta_length) || !varint_decode(cursor, end, &length))
+        return false;
+    uint64_t left = (uint64_t)(end - *cursor);
+    if (meta_length > left || length > left - meta_length ||
+        !step_decode(*cursor, meta_length, step))
+        return false;
+    *payload = *cursor + meta_length;
+    *payload_length = length;
+    *cursor = *payload + length;
+    return true;
 }

@@ -6,6 +6,9 @@
 #include <sys/param.h>
 
 #include "cli/logfile/delta.h"
+#include "cli/logfile/payload.h"
+#include "cli/logfile/segment.h"
+#include "cli/logfile/segment_table.h"
 
 enum {
     STRING_BYTES_LIMIT = 4 * 1024 * 1024, /* keeps the table within BLOCK_SIZE_LIMIT */

@@ -1,4 +1,5 @@
-/* Reads the bytes that a record saved, from its log, its segment or its blob, and checks them. */
+#include "cli/logfile/payload.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -6,7 +7,6 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/logfile/log_file.h"
 #include "cli/logfile/segment.h"
 
 enum {
@@ -69,7 +69,8 @@ static int each_in_segment(const struct payload *payload, piece_visitor *visit, 
     for (uint64_t at = payload->offset; at < end && !error;) {
         struct piece piece;
         size_t available = MIN(end - at, PIECE_HEADER_LIMIT);
-        if ((error = segment_read(payload->segment, at, buffer, available)))
+        error = segment_read(payload->segment, at, buffer, available);
+        if (error)
             break;
         size_t header = piece_decode(buffer, available, &piece);
         at += header;
@@ -119,11 +120,15 @@ static int each_in_blob(const struct record *record, int fd, piece_visitor *visi
     struct file_info blob;
     record_saved_range(record, &reader.next, &reader.end);
     int error = sys_stat_fd(fd, &blob);
-    if (error || blob.state.size < reader.end)
-        return error ? error : -EBADMSG;
+    if (error)
+        return error;
+    if (blob.state.size < reader.end)
+        return -EBADMSG;
+    /* A blob that is the removed file itself has no hash: its size and mtime vouch for it. */
     bool is_hashed = record->flags & FLAG_HASHED;
-    if (!is_hashed && (record->flags & FLAG_PARKED) &&
-        (blob.state.mtime != record->before.mtime || blob.state.size != record->before.size))
+    bool is_untouched =
+        blob.state.mtime == record->before.mtime && blob.state.size == record->before.size;
+    if ((record->flags & FLAG_PARKED) && !is_hashed && !is_untouched)
         return -EBADMSG;
 
     uint8_t *buffer = memory_resize(NULL, PART_SIZE, 1);
@@ -131,8 +136,7 @@ static int each_in_blob(const struct record *record, int fd, piece_visitor *visi
     for (uint64_t at = 0, end; !error && sys_next_data(fd, &at, &end, blob.state.size); at = end) {
         for (; at < end && !error; at += PART_SIZE) {
             size_t length = MIN(end - at, PART_SIZE);
-            ssize_t count = sys_read_at(fd, buffer, length, at);
-            error = count < 0 ? (int)count : (size_t)count < length ? -EBADMSG : 0;
+            error = history_file_read(fd, at, buffer, length);
             if (!error && is_hashed)
                 hash += blob_hash_part(at, buffer, length);
             if (!error)
@@ -142,7 +146,9 @@ static int each_in_blob(const struct record *record, int fd, piece_visitor *visi
     if (!error)
         error = visit_clipped(&reader, reader.end, buffer, 0);
     free(buffer);
-    return !error && is_hashed && hash != record->hash ? -EBADMSG : error;
+    if (!error && is_hashed && hash != record->hash)
+        error = -EBADMSG;
+    return error;
 }
 
 int stored_each_piece(const struct stored_record *stored, int blob_fd, piece_visitor *visit,
@@ -157,32 +163,23 @@ int stored_each_piece(const struct stored_record *stored, int blob_fd, piece_vis
     return error;
 }
 
-int stored_open_blob(const struct stored_record *stored)
+char *stored_blob_path(const struct stored_record *stored)
 {
     char name[NAME_CAPACITY];
-    struct file_info info;
     numbered_name_format(name, BLOB_PREFIX, stored->record.number);
     char *home = path_parent(log_file_path(stored->log));
     char *path = path_join(home, name);
-    int fd = history_file_open(path, &info);
-    free(path);
     free(home);
-    return fd == -ENOENT || fd == -EPERM ? -EBADMSG : fd;
+    return path;
 }
 
-bool burst_next(const uint8_t **cursor, const uint8_t *end, struct step *step,
-                const uint8_t **payload, size_t *payload_length)
+int stored_open_blob(const struct stored_record *stored)
 {
-    uint64_t meta_length;
-    uint64_t length;
-    if (!varint_decode(cursor, end, &meta_length) || !varint_decode(cursor, end, &length))
-        return false;
-    uint64_t left = (uint64_t)(end - *cursor);
-    if (meta_length > left || length > left - meta_length ||
-        !step_decode(*cursor, meta_length, step))
-        return false;
-    *payload = *cursor + meta_length;
-    *payload_length = length;
-    *cursor = *payload + length;
-    return true;
+    struct file_info info;
+    char *path = stored_blob_path(stored);
+    int fd = history_file_open(path, &info);
+    free(path);
+    /* The record says that there is one, so to find none of this user's is damage. */
+    enum failure failure = failure_of(fd);
+    return failure == FAILURE_ABSENT || failure == FAILURE_FOREIGN ? -EBADMSG : fd;
 }

@@ -10,7 +10,6 @@
 #include "cli/base/path.h"
 #include "cli/logfile/homes.h"
 #include "cli/logfile/records.h"
-#include "cli/logfile/scan.h"
 #include "hash.h"
 
 struct tomb_name {

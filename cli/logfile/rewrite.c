@@ -9,10 +9,10 @@
 #include "cli/base/numbers.h"
 #include "cli/logfile/collector.h"
 #include "cli/logfile/draft.h"
+#include "cli/logfile/homes.h"
 #include "cli/logfile/pack.h"
 #include "cli/logfile/readers.h"
 #include "cli/logfile/records.h"
-#include "cli/logfile/scan.h"
 #include "cli/logfile/segment_format.h"
 
 #define MEBIBYTES(count) ((uint64_t)(count) << 20)

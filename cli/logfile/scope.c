@@ -7,7 +7,7 @@
 #include "cli/base/files.h"
 #include "cli/base/numbers.h"
 #include "cli/base/path.h"
-#include "cli/logfile/scan.h"
+#include "cli/logfile/records.h"
 #include "hash.h"
 
 /* Seeds for the hashes in `seen`. */

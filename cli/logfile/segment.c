@@ -6,7 +6,8 @@
 #include <sys/param.h>
 
 #include "cli/base/memory.h"
-#include "cli/logfile/segment_format.h"
+#include "cli/logfile/block.h"
+#include "cli/logfile/segment_table.h"
 #include "hash.h"
 
 enum {
@@ -58,7 +59,7 @@ static bool take_edge(struct segment *segment, const uint8_t **cursor, const uin
     *cursor = record + edge.record_length;
     stored->payload =
         (struct payload){.offset = edge.payload_offset, .length = edge.payload_length};
-    stored->burst = (struct burst){
+    stored->burst = (struct stored_burst){
         .count = edge.step_count,
         .end_time = edge.end_time,
         .end_size = edge.end_size,
@@ -76,6 +77,15 @@ static bool take_edges(struct segment *segment, const uint8_t *bytes, size_t len
            take_edge(segment, &cursor, segment->edges + length, &segment->summary.last);
 }
 
+static bool meta_is_valid(const struct segment_meta *meta, const struct frame *frame)
+{
+    bool directory_fits = meta->directory_length <= MIN(frame->payload_length, BLOCK_SIZE_LIMIT);
+    bool is_within_limits =
+        meta->record_count <= SEGMENT_RECORD_LIMIT && meta->data_size <= INT64_MAX;
+    bool has_times = meta->oldest > 0 && meta->newest >= meta->oldest;
+    return meta->version == SEGMENT_VERSION && directory_fits && is_within_limits && has_times;
+}
+
 struct segment *segment_open(struct log_file *log, uint64_t frame_offset, const struct frame *frame,
                              const uint8_t *meta)
 {
@@ -83,10 +93,7 @@ struct segment *segment_open(struct log_file *log, uint64_t frame_offset, const 
     if (frame->meta_length < sizeof fixed)
         return NULL;
     memcpy(&fixed, meta, sizeof fixed);
-    if (fixed.version != SEGMENT_VERSION || fixed.record_count > SEGMENT_RECORD_LIMIT ||
-        fixed.directory_length > frame->payload_length || fixed.data_size > INT64_MAX ||
-        fixed.directory_length > BLOCK_SIZE_LIMIT || fixed.oldest <= 0 ||
-        fixed.newest < fixed.oldest)
+    if (!meta_is_valid(&fixed, frame))
         return NULL;
     struct segment *segment = memory_zeroed(sizeof *segment);
     *segment = (struct segment){.log = log, .meta = fixed, .frame = *frame};
@@ -179,10 +186,13 @@ static int read_block(struct segment *segment, const struct block *block, uint8_
 {
     uint8_t *packed = memory_resize(NULL, (size_t)block->entry.packed_length + 1, 1);
     int error = log_file_read(segment->log, block->file_offset, packed, block->entry.packed_length);
-    *bytes =
-        error ? NULL : block_unpack(&block->entry, packed, log_file_header(segment->log)->salt);
+    *bytes = NULL;
+    if (!error)
+        *bytes = block_unpack(&block->entry, packed, log_file_header(segment->log)->salt);
     free(packed);
-    return *bytes ? 0 : error ? error : -EBADMSG;
+    if (*bytes)
+        return 0;
+    return error ? error : -EBADMSG;
 }
 
 struct scan {
@@ -193,10 +203,7 @@ struct scan {
 static void hand_over(void *context, struct stored_record *stored)
 {
     const struct scan *scan = context;
-    const struct record *record = &stored->record;
-    const char *only_name = scan->visitor->only_name;
-    bool about_all = !record->name[0] && record->kind >= RECORD_DAMAGE;
-    if (only_name && !about_all && strcmp(record->name, only_name) != 0)
+    if (!visitor_wants(scan->visitor, &stored->record))
         return;
     attach(scan->segment, stored);
     scan->visitor->record(scan->visitor->context, stored);
@@ -209,12 +216,12 @@ int segment_scan(struct segment *segment, const struct log_visitor *visitor)
     int error = load_directory(segment);
     if (!error)
         error = read_block(segment, &segment->table, &table);
+    if (error)
+        return error;
+    size_t length = segment->table.entry.length;
     struct scan scan = {segment, visitor};
-    bool is_wanted =
-        !error && (!visitor->only_name ||
-                   table_may_concern(table, segment->table.entry.length, visitor->only_name));
-    if (is_wanted && !table_decode(table, segment->table.entry.length, segment->meta.record_count,
-                                   hand_over, &scan))
+    bool is_wanted = !visitor->only_name || table_may_concern(table, length, visitor->only_name);
+    if (is_wanted && !table_decode(table, length, segment->meta.record_count, hand_over, &scan))
         error = -EBADMSG;
     free(table);
     return error;
@@ -228,9 +235,9 @@ static bool parse_map(const uint8_t *cursor, const struct block_entry *entry,
     for (map->count = 0; cursor < end; map->count++) {
         uint64_t jump;
         uint64_t length;
-        if (map->count == capacity || !varint_decode(&cursor, end, &jump) ||
-            !varint_decode(&cursor, end, &length) || length == 0 ||
-            length > UINT64_MAX - next.data_start)
+        if (!varint_decode(&cursor, end, &jump) || !varint_decode(&cursor, end, &length))
+            return false;
+        if (map->count == capacity || length == 0 || length > UINT64_MAX - next.data_start)
             return false;
         next.pool_start += zigzag_decode(jump);
         map->extents[map->count] = next;
@@ -273,7 +280,10 @@ static int locate(struct segment *segment, uint64_t offset, uint64_t *pool_offse
     size_t low = 0;
     for (size_t high = segment->map_count; high - low > 1;) {
         size_t middle = (low + high) / 2;
-        *(segment->maps[middle].entry.data_start <= offset ? &low : &high) = middle;
+        if (segment->maps[middle].entry.data_start <= offset)
+            low = middle;
+        else
+            high = middle;
     }
     const struct extent_map *map;
     int error = load_map(segment, &segment->maps[low], &map);
@@ -284,7 +294,10 @@ static int locate(struct segment *segment, uint64_t offset, uint64_t *pool_offse
     low = 0;
     for (size_t high = map->count; high - low > 1;) {
         size_t middle = (low + high) / 2;
-        *(map->extents[middle].data_start <= offset ? &low : &high) = middle;
+        if (map->extents[middle].data_start <= offset)
+            low = middle;
+        else
+            high = middle;
     }
     const struct extent *extent = &map->extents[low];
     *pool_offset = extent->pool_start + (offset - extent->data_start);
@@ -350,5 +363,7 @@ int segment_verify(struct segment *segment)
             hash_stream_add(&hash, bytes, part);
     }
     free(bytes);
-    return error || hash_stream_value(&hash) == segment->meta.data_hash ? error : -EBADMSG;
+    if (!error && hash_stream_value(&hash) != segment->meta.data_hash)
+        error = -EBADMSG;
+    return error;
 }

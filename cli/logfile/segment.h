@@ -6,7 +6,7 @@
 #ifndef WAYBACK_SEGMENT_H
 #define WAYBACK_SEGMENT_H
 
-#include "cli/logfile/log_file.h"
+#include "cli/logfile/log_scan.h"
 
 /*
  * Where a payload points whose bytes are gone: they were damaged before they were packed, or erased

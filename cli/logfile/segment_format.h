@@ -1,5 +1,6 @@
 /*
- * What the reader and the writer of segments share. docs/segments.md gives the same by byte offset.
+ * The stored form of a segment, which pack.c writes and segment.c reads. docs/segments.md gives the
+ * same by byte offset.
  *
  * A segment's unpacked data is a row of extents, each a range of one pool of bytes. The pool holds
  * what is common to several versions once, so reading never follows more than one reference.
@@ -7,8 +8,7 @@
 #ifndef WAYBACK_SEGMENT_FORMAT_H
 #define WAYBACK_SEGMENT_FORMAT_H
 
-#include "cli/base/buffer.h"
-#include "cli/logfile/segment.h"
+#include <stdint.h>
 
 enum {
     SEGMENT_VERSION = 1,
@@ -59,20 +59,6 @@ struct __attribute__((packed)) block_entry {
     uint64_t data_start; /* of a map block: where its first extent lies in the unpacked data */
 };
 
-struct block {
-    struct block_entry entry;
-    uint64_t file_offset;
-};
-
-/* Checks and decompresses a block into memory that the caller frees. NULL if it is damaged. */
-uint8_t *block_unpack(const struct block_entry *entry, const uint8_t *packed, uint64_t salt);
-
-/* One cache for all unpacked blocks. What it returns lasts until the next block_cache_add. */
-const void *block_cache_find(const void *owner, uint64_t key);
-void block_cache_add(const void *owner, uint64_t key, void *bytes /* now its own */, size_t size);
-void block_cache_drop(const void *owner);
-void block_cache_set_budget(size_t bytes);
-
 static inline uint64_t zigzag_encode(uint64_t difference)
 {
     return difference << 1 ^ (0 - (difference >> 63));
@@ -82,15 +68,5 @@ static inline uint64_t zigzag_decode(uint64_t code)
 {
     return code >> 1 ^ (0 - (code & 1));
 }
-
-/* The table holds the records, a column for each field. */
-void table_encode(const struct stored_record *records, size_t count, struct buffer *table);
-
-/* A quick look: false only if no record is about this name, or about all names. */
-bool table_may_concern(const uint8_t *table, size_t length, const char *name);
-
-/* Visits `count` records, of which `log` and the segments of payloads are not set. */
-bool table_decode(const uint8_t *table, size_t length, size_t count,
-                  void (*visit)(void *context, struct stored_record *stored), void *context);
 
 #endif

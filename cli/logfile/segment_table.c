@@ -2,8 +2,11 @@
  * Codes a segment's records as columns. Each number is a choice of base, and perhaps a difference
  * from it, which leaves little but the times for zstd to keep.
  */
+#include "cli/logfile/segment_table.h"
+
 #include <string.h>
 
+#include "cli/logfile/segment.h"
 #include "cli/logfile/segment_format.h"
 
 enum column {
@@ -40,6 +43,7 @@ enum column {
     STRING_COLUMNS = COLUMNS - NUMBER_COLUMNS,
 };
 
+/* What a number may be given as a difference from. */
 enum base {
     BASE_ABOVE,
     BASE_ZERO,
@@ -213,13 +217,15 @@ static void put_number(struct coder *coder, size_t column, uint64_t value, struc
 
 static bool take_number(struct coder *coder, size_t column, struct cursor *in)
 {
-    if (in->at == in->end || *in->at >> 1 >= BASES)
+    if (in->at == in->end)
         return false;
     unsigned code = *in->at++;
+    unsigned base = code >> 1;
+    bool has_difference = code & 1;
     uint64_t difference = 0;
-    if ((code & 1) && !varint_decode(&in->at, in->end, &difference))
+    if (base >= BASES || (has_difference && !varint_decode(&in->at, in->end, &difference)))
         return false;
-    coder->row.numbers[column] = base_value(coder, code >> 1, column) + zigzag_decode(difference);
+    coder->row.numbers[column] = base_value(coder, base, column) + zigzag_decode(difference);
     return true;
 }
 
@@ -314,8 +320,10 @@ bool table_may_concern(const uint8_t *table, size_t length, const char *name)
     /* A damage or a floor may hold for all names. The kinds come first, and can be read alone. */
     struct coder coder = {0};
     for (struct cursor *kinds = &columns[COLUMN_KIND]; kinds->at < kinds->end;) {
-        if (*kinds->at >> 1 == BASE_LAST_END || !take_number(&coder, COLUMN_KIND, kinds) ||
-            coder.row.numbers[COLUMN_KIND] >= RECORD_DAMAGE)
+        bool needs_other_columns = *kinds->at >> 1 == BASE_LAST_END;
+        if (needs_other_columns || !take_number(&coder, COLUMN_KIND, kinds))
+            return true;
+        if (coder.row.numbers[COLUMN_KIND] >= RECORD_DAMAGE)
             return true;
         coder.two_above.numbers[COLUMN_KIND] = coder.above.numbers[COLUMN_KIND];
         coder.above.numbers[COLUMN_KIND] = coder.row.numbers[COLUMN_KIND];

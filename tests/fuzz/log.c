@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "cli/base/memory.h"
+#include "cli/logfile/payload.h"
 #include "cli/logfile/segment.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
