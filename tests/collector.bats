@@ -59,8 +59,7 @@ has_no_name_while_writing() {
     assert_collected file v1
 }
 
-@test "in the background it is idle but for one thread, and gives way to a command" {
-    needs chrt
+@test "in the background it has a low priority, and gives way to a command" {
     needs ionice
     save_noise file 3 100000
     before=$(history_files -exec cksum {} +)
@@ -70,9 +69,8 @@ has_no_name_while_writing() {
     collector=$!
     # It has a draft, which has no name, and can only wait for the reader.
     timeout 20 sh -c "until ls -l /proc/$collector/fd | grep -q '/#[0-9]* (deleted)'; do sleep 0.01; done"
-    assert_contains "$(chrt -p "$collector")" SCHED_IDLE
+    (($(cut -d ' ' -f 19 "/proc/$collector/stat") >= 10)) # its nice value
     assert_equal "$(ionice -p "$collector")" idle
-    assert_contains "$(chrt --all-tasks -p "$collector")" SCHED_OTHER
     refuses 1 "has no history" timeout 20 wayback forget other
     wait "$collector"
     assert_equal "$(history_files -exec cksum {} +)" "$before"

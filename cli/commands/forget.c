@@ -6,6 +6,7 @@
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
 
 static bool is_confirmed(char *const *paths, size_t count, bool recursive)

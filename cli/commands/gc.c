@@ -5,6 +5,7 @@
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
 #include "cli/logfile/collector.h"
 #include "cli/logfile/journal_files.h"
@@ -63,8 +64,8 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc)
     const char *run_text = option_value(arguments, "run");
     if (run_text && !count_parse(run_text, &run))
         return usage_error(arguments->command, "'%s' is not the number of a run", run_text);
-    collector_lower_priority();
-    if (!collector_lock(!gc->collection.is_dry_run))
+    collector_enter_background();
+    if (!gc->collection.is_dry_run && !collector_lock_in_background())
         return STATUS_DONE;
     struct journal journal;
     if (run && (journal_load_by_id(&journal, run) || journal_load(&journal, run))) {
@@ -132,7 +133,7 @@ static int run_by_hand(const struct arguments *arguments, struct gc *gc)
 {
     struct file_info info;
     if (!gc->collection.is_dry_run)
-        collector_lock(false);
+        collector_await();
     int64_t started = sys_now();
     char *here = gc->within ? NULL : path_resolve(".", true);
     if (gc->within)

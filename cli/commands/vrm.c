@@ -14,6 +14,7 @@
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
 #include "cli/gc/collect.h"
 #include "cli/gc/forget.h"
@@ -114,7 +115,7 @@ static int collect_until(const char *path, int64_t cut)
 {
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++)
         rules_set_flag(kind, (struct rule){.is_on = false});
-    collector_lock(false);
+    collector_await();
     struct scope scope = {0};
     scope_add_path(&scope, path);
     scope_sort(&scope);

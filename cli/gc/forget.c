@@ -173,7 +173,7 @@ static bool has_bytes(const struct stored_record *stored)
            (stored->record.flags & (FLAG_BLOB | FLAG_HASHED));
 }
 
-static enum fate judge_relative(void *context, const struct stored_record *stored)
+static enum record_fate judge_relative(void *context, const struct stored_record *stored)
 {
     struct forgetting *forgetting = context;
     if (!kin_holds(&forgetting->kin, forgetting->place, &stored->record))
@@ -227,7 +227,7 @@ static void erase_relatives(struct forgetting *forgetting, const struct place *p
     place_files_release(&files);
 }
 
-static enum fate judge_target(void *context, const struct stored_record *stored)
+static enum record_fate judge_target(void *context, const struct stored_record *stored)
 {
     const struct forgetting *forgetting = context;
     const struct record *record = &stored->record;
@@ -235,7 +235,7 @@ static enum fate judge_target(void *context, const struct stored_record *stored)
     return is_target(forgetting, record) && !is_spared ? FATE_DROP : FATE_KEEP;
 }
 
-static enum fate judge_all(void *context, const struct stored_record *stored)
+static enum record_fate judge_all(void *context, const struct stored_record *stored)
 {
     (void)context;
     (void)stored;
@@ -360,7 +360,7 @@ int forget_paths(char *const *paths, size_t count, const struct forget_options *
 {
     struct forgetting forgetting = {.options = options};
     if (!options->dry_run)
-        collector_lock(false);
+        collector_lock(INT64_MAX);
     bool *is_wanted = memory_zeroed(count + 1);
     for (size_t i = 0; i < count; i++)
         if ((is_wanted[i] = study_path(&forgetting, paths[i])))

@@ -35,7 +35,7 @@ struct loss {
     int error;
 };
 
-static enum fate judge(void *context, const struct stored_record *stored)
+static enum record_fate judge(void *context, const struct stored_record *stored)
 {
     const struct name_tally *name = tally_find(context, stored->record.name);
     return name && trim_drops(name->trim, stored) ? FATE_DROP : FATE_KEEP;

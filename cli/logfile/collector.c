@@ -1,32 +1,29 @@
-/*
- * An ordinary user can't raise a thread's priority again. So before the main thread lowers its own,
- * it starts a deputy that keeps it. Only one of the two works at a time.
- */
 #include "cli/logfile/collector.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/ioprio.h>
-#include <pthread.h>
-#include <sched.h>
-#include <semaphore.h>
-#include <stdatomic.h>
+#include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/time.h>
 #include <unistd.h>
 
 #include "cli/base/files.h"
-#include "cli/base/message.h"
+#include "cli/logfile/readers.h"
 
 #define LOCK_NAME "gc.lock"
-#define TICK (100 * NANOS_PER_MILLI)
-#define SESSION_NORMAL "0"
-#define SESSION_LOWEST "19"
+#define POLL_INTERVAL (100 * NANOS_PER_MILLI)
 
 enum {
-    TICKS_BEFORE_MESSAGE = 20,
-    TICKS_TO_RAISE_SESSION = 10,
+    NANOS_PER_MICRO = 1000,
+    /*
+     * About a tenth of a busy processor. An ordinary user can't take it back for a swap, so a
+     * lower priority would keep writers waiting.
+     */
+    BACKGROUND_NICE = 10,
 };
 
 /* Bytes of the lock file. */
@@ -36,16 +33,10 @@ enum lock_byte {
     LOCK_FOREGROUND_WAITS,
 };
 
-static atomic_int lock_fd = -1;
-
-static struct {
-    bool is_started;
-    sem_t has_work;
-    sem_t has_result;
-    int (*work)(void *context);
-    void *context;
-    int result;
-} deputy;
+static volatile sig_atomic_t lock_fd = -1;
+static volatile sig_atomic_t is_hurrying;
+static bool is_in_background;
+static bool readers_linger;
 
 static struct flock lock_of(short type, enum lock_byte byte)
 {
@@ -63,14 +54,31 @@ static bool lock_set(int command, short type, enum lock_byte byte)
     return error != -EAGAIN && error != -EACCES;
 }
 
-static bool foreground_waits(void)
+static bool try_lock(void)
 {
-    struct flock lock = lock_of(F_WRLCK, LOCK_FOREGROUND_WAITS);
-    return SYS(fcntl, lock_fd, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    char *path = lock_fd < 0 ? state_path(LOCK_NAME) : NULL;
+    if (path)
+        lock_fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW, S_IRUSR | S_IWUSR);
+    free(path);
+    return lock_fd < 0 || lock_set(F_OFD_SETLK, F_WRLCK, LOCK_WORKING);
 }
 
-static bool wait_in_background(void)
+bool collector_lock(int64_t patience)
 {
+    for (int64_t waited = 0; !try_lock(); waited += POLL_INTERVAL) {
+        lock_set(F_OFD_SETLK, F_RDLCK, LOCK_FOREGROUND_WAITS);
+        if (waited >= patience)
+            return false;
+        sys_sleep(POLL_INTERVAL);
+    }
+    lock_set(F_OFD_SETLK, F_UNLCK, LOCK_FOREGROUND_WAITS);
+    return true;
+}
+
+bool collector_lock_in_background(void)
+{
+    if (try_lock())
+        return true;
     if (!lock_set(F_OFD_SETLK, F_WRLCK, LOCK_BACKGROUND_WAITS))
         return false;
     lock_set(F_OFD_SETLKW, F_WRLCK, LOCK_WORKING);
@@ -78,94 +86,75 @@ static bool wait_in_background(void)
     return true;
 }
 
-static bool wait_in_foreground(void)
+/* All but a swap is safe to abandon at any point, and leaves nothing behind. */
+static void give_way(int signal)
 {
-    lock_set(F_OFD_SETLK, F_RDLCK, LOCK_FOREGROUND_WAITS);
-    for (int ticks = 1; !lock_set(F_OFD_SETLK, F_WRLCK, LOCK_WORKING); ticks++) {
-        if (ticks == TICKS_BEFORE_MESSAGE)
-            message("waiting for another 'wayback gc' to finish");
-        sys_sleep(TICK);
-    }
-    lock_set(F_OFD_SETLK, F_UNLCK, LOCK_FOREGROUND_WAITS);
-    return true;
+    (void)signal;
+    struct flock lock = lock_of(F_WRLCK, LOCK_FOREGROUND_WAITS);
+    bool foreground_waits = SYS(fcntl, lock_fd, F_OFD_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+    if (foreground_waits && !is_hurrying)
+        _exit(EXIT_SUCCESS);
 }
 
-/* Without a lock file, as on a full disk, it goes on: each swap of a log is safe by itself. */
-bool collector_lock(bool is_background)
+static void watch_for_foreground(void)
 {
-    char *path = lock_fd < 0 ? state_path(LOCK_NAME) : NULL;
-    if (path)
-        lock_fd = sys_open(AT_FDCWD, path, O_RDWR | O_CREAT | O_NOFOLLOW, S_IRUSR | S_IWUSR);
-    free(path);
-    if (lock_fd < 0 || lock_set(F_OFD_SETLK, F_WRLCK, LOCK_WORKING))
-        return true;
-    return is_background ? wait_in_background() : wait_in_foreground();
+    sigset_t alarm_only;
+    sigemptyset(&alarm_only);
+    sigaddset(&alarm_only, SIGALRM);
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = give_way, .sa_flags = SA_RESTART}, NULL);
+    sigprocmask(SIG_UNBLOCK, &alarm_only, NULL);
+    const struct timeval interval = {.tv_usec = POLL_INTERVAL / NANOS_PER_MICRO};
+    setitimer(ITIMER_REAL, &(struct itimerval){interval, interval}, NULL);
 }
 
-/*
- * With autogroups, sessions share the processor equally, whatever the priority of their threads. A
- * session that is not our own is left alone. -EAGAIN: the kernel allows one change in a tick.
- */
-static int session_set_nice(const char *nice)
+static void be_nice(void)
 {
-    if (getsid(0) != getpid())
-        return -EPERM;
-    int fd = sys_open(AT_FDCWD, "/proc/self/autogroup", O_WRONLY, 0);
-    long result = fd < 0 ? fd : SYS(write, fd, nice, strlen(nice));
+    if (getpriority(PRIO_PROCESS, 0) < BACKGROUND_NICE)
+        setpriority(PRIO_PROCESS, 0, BACKGROUND_NICE);
+    /* With autogroups, only the session's value counts against other sessions. */
+    bool has_own_session = getsid(0) == getpid();
+    int fd = has_own_session ? sys_open(AT_FDCWD, "/proc/self/autogroup", O_WRONLY, 0) : -1;
+    if (fd >= 0)
+        dprintf(fd, "%d", BACKGROUND_NICE);
     sys_close(fd);
-    return result < 0 ? (int)result : 0;
 }
 
-static bool deputy_await_work(void)
+static void set_disk_class(int class)
 {
-    int64_t end = sys_clock(CLOCK_MONOTONIC) + TICK;
-    const struct timespec deadline = {end / NANOS_PER_SECOND, end % NANOS_PER_SECOND};
-    return sem_clockwait(&deputy.has_work, CLOCK_MONOTONIC, &deadline) == 0;
+    if (is_in_background)
+        SYS(ioprio_set, IOPRIO_WHO_PROCESS, 0, IOPRIO_PRIO_VALUE(class, 0));
 }
 
-static void *deputy_serve(void *unused)
+void collector_enter_background(void)
 {
-    (void)unused;
-    bool session_is_low = false;
-    while (!foreground_waits()) {
-        if (!deputy_await_work()) {
-            session_is_low = session_is_low || session_set_nice(SESSION_LOWEST) == 0;
-            continue;
+    is_in_background = true;
+    watch_for_foreground();
+    be_nice();
+    set_disk_class(IOPRIO_CLASS_IDLE);
+}
+
+void collector_hurry(void)
+{
+    is_hurrying = true;
+    set_disk_class(IOPRIO_CLASS_NONE);
+}
+
+void collector_relax(void)
+{
+    set_disk_class(IOPRIO_CLASS_IDLE);
+    is_hurrying = false;
+}
+
+bool collector_exclude_readers(int64_t patience)
+{
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + (readers_linger ? 0 : patience);
+    while (!readers_exclude()) {
+        if (sys_clock(CLOCK_MONOTONIC) >= deadline) {
+            readers_linger = true;
+            return false;
         }
-        for (int ticks = 0; session_is_low && ticks < TICKS_TO_RAISE_SESSION; ticks++) {
-            session_is_low = session_set_nice(SESSION_NORMAL) != 0;
-            if (session_is_low)
-                sys_sleep(TICK);
-        }
-        deputy.result = deputy.work(deputy.context);
-        sem_post(&deputy.has_result);
+        sys_sleep(READERS_POLL);
     }
-    /* No swap is under way, and all else is safe to abandon at any point. */
-    session_set_nice(SESSION_NORMAL);
-    _exit(STATUS_DONE);
-}
-
-void collector_lower_priority(void)
-{
-    pthread_t thread;
-    sem_init(&deputy.has_work, false, 0);
-    sem_init(&deputy.has_result, false, 0);
-    deputy.is_started = pthread_create(&thread, NULL, deputy_serve, NULL) == 0;
-    if (!deputy.is_started)
-        return;
-    /* Both apply to the calling thread alone. */
-    sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){0});
-    SYS(ioprio_set, IOPRIO_WHO_PROCESS, 0, IOPRIO_PRIO_VALUE(IOPRIO_CLASS_IDLE, 0));
-}
-
-int collector_hurry(int (*work)(void *context), void *context)
-{
-    if (!deputy.is_started)
-        return work(context);
-    deputy.work = work;
-    deputy.context = context;
-    sem_post(&deputy.has_work);
-    while (sem_wait(&deputy.has_result) != 0)
-        continue;
-    return deputy.result;
+    readers_linger = false;
+    return true;
 }

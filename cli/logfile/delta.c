@@ -5,6 +5,7 @@
  */
 #include "cli/logfile/delta.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -118,7 +119,8 @@ static struct match match_around(struct delta *delta, size_t at, uint64_t offset
         limit = MIN(limit, delta->window.length - at - match.length);
         match.length +=
             common_prefix(delta->window.bytes + at + match.length, block + within, limit);
-        if (offset + match.length != next - within + POOL_BLOCK_SIZE)
+        bool fills_block = offset + match.length == next - within + POOL_BLOCK_SIZE;
+        if (!fills_block)
             break;
     }
     for (block = NULL; match.start > earliest && match.pool_offset > 0;) {
@@ -191,8 +193,11 @@ static void add_literal(struct delta *delta, const uint8_t *bytes, size_t length
 static bool predict_match(struct delta *delta, size_t at, struct match *match)
 {
     /* The end of the window may have cut the last extent short. */
-    if (at == 0 && (*match = match_around(delta, at, delta->extent_end, at)).length)
-        return true;
+    if (at == 0) {
+        *match = match_around(delta, at, delta->extent_end, at);
+        if (match->length)
+            return true;
+    }
     const struct slot *slot = successor_slot(delta);
     if (slot->key != (uint32_t)delta->extent_end)
         return false;
@@ -208,7 +213,10 @@ static uint64_t anchor_threshold(const struct delta *delta)
     return threshold;
 }
 
-/* Indexes what it passes over, which is about to join the pool. At the end the match is empty. */
+/*
+ * Finds the next match, or gives an empty one at the end of the window. The bytes before it are
+ * about to join the pool, so their anchors go into the index.
+ */
 static struct match search_match(struct delta *delta, size_t from)
 {
     const uint8_t *bytes = delta->window.bytes;
@@ -243,6 +251,7 @@ static void code_window(struct delta *delta)
         struct match match;
         if (!predict_match(delta, at, &match))
             match = search_match(delta, at);
+        assert(match.start >= at && match.start + match.length <= delta->window.length);
         add_literal(delta, delta->window.bytes + at, match.start - at);
         add_extent(delta, match.pool_offset, match.length);
         at = match.start + match.length;
@@ -274,6 +283,7 @@ uint64_t delta_close(struct delta *delta)
         write_tail(delta);
     end_extent(delta);
     write_map(delta);
+    assert(delta->map_end == delta->size);
     uint64_t hash = hash_stream_value(&delta->hash);
     buffer_release(&delta->window);
     buffer_release(&delta->tail);

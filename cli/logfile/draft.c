@@ -1,5 +1,6 @@
 #include "cli/logfile/draft.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -87,29 +88,27 @@ static int check_header(int fd)
 {
     uint8_t bytes[LOG_HEADER_SIZE];
     struct log_header header;
-    ssize_t length = sys_read_at(fd, bytes, sizeof bytes, 0);
-    if (length < 0)
-        return (int)length;
-    return length == sizeof bytes && log_header_decode(bytes, &header) != HEADER_DAMAGED ? 0
-                                                                                         : -EBADMSG;
+    int error = history_file_read(fd, 0, bytes, sizeof bytes);
+    if (error)
+        return error;
+    return log_header_decode(bytes, &header) == HEADER_DAMAGED ? -EBADMSG : 0;
 }
 
-/* A pause of the writers, after which the log is final up to `size`. */
-struct pause {
-    struct draft *draft;
-    const char *path; /* to open as the draft's `log` meanwhile, or NULL */
-    int64_t size;
-};
-
-static int pause_writers(void *context)
+/*
+ * Pauses the writers, and returns the size up to which the log is final from then on. With a
+ * `path`, it opens the draft's `log` meanwhile, so that scans of that end there.
+ */
+static int64_t pause_writers(struct draft *draft, const char *path)
 {
-    struct pause *pause = context;
-    pause->size = log_swap_freeze(pause->draft->log_fd);
-    if (pause->size < 0)
-        return (int)pause->size;
-    int error = pause->path ? log_file_open(pause->path, &pause->draft->log) : 0;
-    log_swap_thaw(pause->draft->log_fd);
-    return error;
+    collector_hurry();
+    int64_t size = log_swap_freeze(draft->log_fd);
+    int error = 0;
+    if (size >= 0) {
+        error = path ? log_file_open(path, &draft->log) : 0;
+        log_swap_thaw(draft->log_fd);
+    }
+    collector_relax();
+    return error ? error : size;
 }
 
 int draft_open(struct draft *draft, const char *log_path)
@@ -120,15 +119,18 @@ int draft_open(struct draft *draft, const char *log_path)
         .home_fd = path_open_parent(log_path),
         .fd = -1,
     };
-    if (draft->log_fd < 0 || draft->home_fd < 0)
-        return draft->log_fd < 0 ? draft->log_fd : draft->home_fd;
+    if (draft->log_fd < 0)
+        return draft->log_fd;
+    if (draft->home_fd < 0)
+        return draft->home_fd;
     /* Checked first, because a log that is being born must stay frozen until it has a header. */
     int error = check_header(draft->log_fd);
     if (error)
         return error;
-    struct pause pause = {.draft = draft, .path = log_path};
-    error = collector_hurry(pause_writers, &pause);
-    return !error && log_file_size(draft->log) != (uint64_t)pause.size ? -ESTALE : error;
+    int64_t size = pause_writers(draft, log_path);
+    if (size < 0)
+        return (int)size;
+    return log_file_size(draft->log) == (uint64_t)size ? 0 : -ESTALE;
 }
 
 int draft_create(struct draft *draft, const char *elsewhere)
@@ -170,9 +172,10 @@ int draft_read_back(const struct draft *draft, const struct log_visitor *visitor
     return error;
 }
 
-/* The log must be final up to `size`. */
+/* Copies what writers have appended, as it is. The log must be final up to `size`. */
 static int carry_over(struct draft *draft, uint64_t size)
 {
+    assert(draft->fd >= 0 && draft->length >= LOG_HEADER_SIZE);
     if (size < draft->copied)
         return -ESTALE;
     uint64_t tail = size - draft->copied;
@@ -183,22 +186,25 @@ static int carry_over(struct draft *draft, uint64_t size)
     return error ? error : draft_end_frames(draft, draft->length + tail);
 }
 
+static bool has_long_tail(const struct draft *draft)
+{
+    struct file_info log;
+    return sys_stat_fd(draft->log_fd, &log) == 0 && log.state.size >= draft->copied + SHORT_TAIL;
+}
+
 int draft_catch_up(struct draft *draft)
 {
-    int error = 0;
-    for (int round = 0; round < CATCH_UP_ROUNDS && !error; round++) {
-        struct file_info log;
-        if (draft->length > LOG_HEADER_SIZE && !draft->is_remote)
-            error = (int)SYS(fdatasync, draft->fd);
-        if (error || sys_stat_fd(draft->log_fd, &log) ||
-            log.state.size < draft->copied + SHORT_TAIL)
-            break;
-        struct pause pause = {.draft = draft};
-        error = collector_hurry(pause_writers, &pause);
-        if (!error)
-            error = carry_over(draft, (uint64_t)pause.size);
+    for (int round = 0; round < CATCH_UP_ROUNDS; round++) {
+        bool needs_sync = draft->length > LOG_HEADER_SIZE && !draft->is_remote;
+        int error = needs_sync ? (int)SYS(fdatasync, draft->fd) : 0;
+        if (error || !has_long_tail(draft))
+            return error;
+        int64_t size = pause_writers(draft, NULL);
+        error = size < 0 ? (int)size : carry_over(draft, (uint64_t)size);
+        if (error)
+            return error;
     }
-    return error;
+    return 0;
 }
 
 static bool is_still_named(const struct draft *draft, const char *name)

@@ -3,7 +3,7 @@
  *
  *     draft_open, draft_create     then write frames from LOG_HEADER_SIZE on, with `salt`
  *     draft_end_frames, draft_read_back, draft_catch_up
- *     draft_commit, draft_thaw     both within one collector_hurry
+ *     draft_commit, draft_thaw     both between collector_hurry and collector_relax
  *     draft_close                  whatever came before, and however often
  *
  * Until the commit the log is untouched. A draft adds no name to the log's directory, which someone
@@ -17,7 +17,8 @@
 #define DRAFT_PREFIX TEMPORARY_PREFIX "gc."
 
 struct draft {
-    struct log_file *log; /* as far as it is final: what comes later is carried over as it is */
+    struct log_file
+        *log; /* the old one, up to its size at draft_open; the rest is copied as it is */
     int log_fd;
     int home_fd;
     int fd;
@@ -25,12 +26,12 @@ struct draft {
     bool is_remote; /* on another file system, to be copied over the log in place */
     uint64_t salt;  /* if it is not the log's, no frame can be copied as it is */
     uint64_t length;
-    uint64_t copied; /* how much of the log it stands for */
+    uint64_t copied; /* how many bytes of the old log the draft covers */
 };
 
 int draft_open(struct draft *draft, const char *log_path);
 
-/* Starts afresh. `elsewhere` is a directory for when the log's own has no room, or NULL. */
+/* Starts afresh. `elsewhere` is a directory for when the log's own has no space, or NULL. */
 int draft_create(struct draft *draft, const char *elsewhere);
 int draft_end_frames(struct draft *draft, uint64_t length);
 int draft_read_back(const struct draft *draft, const struct log_visitor *visitor);

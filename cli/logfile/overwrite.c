@@ -8,7 +8,7 @@
 
 #include "cli/base/files.h"
 
-/* Sees that the copy won't run out of room half-way. */
+/* Sees that the copy won't run out of space half-way. */
 static int reserve(int fd, uint64_t length)
 {
     struct file_info old;
@@ -18,8 +18,8 @@ static int reserve(int fd, uint64_t length)
 }
 
 /*
- * Half of a new frame with old ones after it would read as torn, and the records in between would
- * be missed by no one. So the header is spoilt first, and written last.
+ * Half of a new frame with old ones after it would read as torn, and nothing would show that the
+ * records in between are lost. So the header is spoilt first, and written last.
  */
 static int copy_over(int fd, int new_fd, uint64_t length)
 {
@@ -49,9 +49,11 @@ static int copy_over_in_child(int fd, int new_fd, uint64_t length)
         _exit(-copy_over(fd, new_fd, length));
     }
     int status;
-    int error = child < 0 || waitpid(child, &status, 0) < 0 ? -errno
-                : WIFEXITED(status)                         ? -WEXITSTATUS(status)
-                                                            : -EINTR;
+    int error = -EINTR;
+    if (child < 0 || waitpid(child, &status, 0) < 0)
+        error = -errno;
+    else if (WIFEXITED(status))
+        error = -WEXITSTATUS(status);
     signal(SIGCHLD, disposition);
     return error;
 }

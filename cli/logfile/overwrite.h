@@ -1,4 +1,4 @@
-/* The last resort where a log's directory has no room for a new one, or is read-only. */
+/* The last resort where a log's directory has no space for a new one, or is read-only. */
 #ifndef WAYBACK_OVERWRITE_H
 #define WAYBACK_OVERWRITE_H
 

@@ -1,5 +1,6 @@
 #include "cli/logfile/pack.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,13 +14,13 @@
 enum {
     STRING_BYTES_LIMIT = 4 * 1024 * 1024, /* keeps the table within BLOCK_SIZE_LIMIT */
     LEAST_FOLDED = 3,
-    HELD_BACK = 64,
+    HELD_BACK = 64, /* records that wait for the next segment, in case older ones follow */
 };
 
 struct waiting_record {
     struct stored_record stored;
-    size_t arrival;
-    uint64_t weight;
+    size_t position; /* in the log: it orders records of the same time */
+    uint64_t weight; /* in bytes of unpacked data */
     bool takes_blob;
 };
 
@@ -30,7 +31,7 @@ static int64_t blob_weight(const struct packer *packer, const struct stored_reco
         return -1;
     struct file_info info;
     int fd = stored_open_blob(stored);
-    /* With a second name, it is a file that is only about to be parked. */
+    /* A blob with a second name is still the live file, which is only about to be removed. */
     bool is_ready = fd >= 0 && sys_stat_fd(fd, &info) == 0 && info.state.nlink == 1;
     uint64_t weight = 0;
     for (uint64_t at = 0, end; is_ready && sys_next_data(fd, &at, &end, info.state.size); at = end)
@@ -56,7 +57,7 @@ static void enqueue(struct packer *packer, struct waiting_record waiting)
     record->name = keep_string(packer, record->name, earlier->name);
     record->program = keep_string(packer, record->program, earlier->program);
     record->peer = keep_string(packer, record->peer, earlier->peer);
-    waiting.arrival = count;
+    waiting.position = count;
     ARRAY_PUSH(packer->waiting, packer->waiting_count, waiting);
     packer->waiting_bytes += waiting.weight;
 }
@@ -67,9 +68,10 @@ static int compare_waiting(const void *left_pointer, const void *right_pointer)
     const struct waiting_record *right = right_pointer;
     if (left->stored.record.time != right->stored.record.time)
         return left->stored.record.time < right->stored.record.time ? -1 : 1;
-    return left->arrival < right->arrival ? -1 : 1;
+    return left->position < right->position ? -1 : 1;
 }
 
+/* These two are the conditions for a segment to fold: see segment.h. */
 static bool is_plain(const struct record *record)
 {
     bool kind_folds = record->kind <= RECORD_SEAL && record->kind != RECORD_MAP;
@@ -80,12 +82,14 @@ static bool plainly_follows(const struct stored_record *older, const struct reco
 {
     const struct file_state *left = &older->record.before;
     const struct file_state *found = &newer->before;
-    if (strcmp(older->record.name, newer->name) != 0 || left->id != found->id ||
-        newer->time <= stored_end_time(older) || newer->previous == PREVIOUS_BROKEN)
+    bool is_same_file = strcmp(older->record.name, newer->name) == 0 && left->id == found->id;
+    if (!is_same_file || newer->time <= stored_end_time(older))
         return false;
-    return newer->previous == stored_end_time(older) ||
-           (older->record.kind == RECORD_SEAL && left->size == found->size &&
-            left->mtime == found->mtime && left->ctime == found->ctime);
+    if (newer->previous == stored_end_time(older))
+        return true;
+    bool is_as_left =
+        left->size == found->size && left->mtime == found->mtime && left->ctime == found->ctime;
+    return older->record.kind == RECORD_SEAL && is_as_left && newer->previous != PREVIOUS_BROKEN;
 }
 
 static struct segment_meta summarise(const struct waiting_record *waiting, size_t count)
@@ -99,9 +103,11 @@ static struct segment_meta summarise(const struct waiting_record *waiting, size_
     for (size_t i = 0; i < count; i++) {
         const struct record *record = &waiting[i].stored.record;
         meta.newest = MAX(meta.newest, stored_end_time(&waiting[i].stored));
-        if (!is_plain(record) || (i && !plainly_follows(&waiting[i - 1].stored, record)))
+        bool follows = i == 0 || plainly_follows(&waiting[i - 1].stored, record);
+        if (!is_plain(record) || !follows)
             meta.folds = false;
-        if (i && i + 1 < count && (record->flags & FLAG_BEGINS_SAVE))
+        bool is_edge = i == 0 || i + 1 == count;
+        if (!is_edge && (record->flags & FLAG_BEGINS_SAVE))
             meta.saves_between++;
     }
     if (!meta.folds)
@@ -128,7 +134,7 @@ static void add_edge(struct buffer *head, const struct stored_record *stored)
     buffer_add(head, record, length);
 }
 
-/* Room for the frame's prefix, then its meta. Packing the records does not alter the length. */
+/* Space for the frame's prefix, then its meta. Packing the records does not alter the length. */
 static void encode_head(struct buffer *head, const struct segment_meta *meta,
                         const struct waiting_record *waiting)
 {
@@ -240,6 +246,7 @@ static void write_table(const struct packer *packer, struct block_writer *writer
 static int write_frame(struct packer *packer, struct block_writer *writer, struct buffer *head)
 {
     struct buffer *end = &writer->directory;
+    assert(head->length - FRAME_PREFIX_SIZE <= FRAME_META_LIMIT);
     uint64_t payload_length = writer->offset + end->length - packer->offset - head->length;
     if (payload_length > UINT32_MAX)
         return -EFBIG;
@@ -256,6 +263,7 @@ static int write_frame(struct packer *packer, struct block_writer *writer, struc
 
 static void write_segment(struct packer *packer)
 {
+    assert(packer->waiting_count > 0 && packer->waiting_count <= SEGMENT_RECORD_LIMIT);
     struct segment_meta meta = summarise(packer->waiting, packer->waiting_count);
     struct buffer head = {0};
     encode_head(&head, &meta, packer->waiting);

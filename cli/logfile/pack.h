@@ -24,6 +24,7 @@ struct packer {
     size_t damaged_count; /* records whose bytes could not be read, and are marked as lost */
     int error;
 
+    /* Private, and zeroed at first: the records of the next segment. */
     struct waiting_record *waiting;
     size_t waiting_count;
     uint64_t waiting_bytes;

@@ -1,6 +1,7 @@
 /* The lock is on the state directory itself, so that taking it needs no space on the disk. */
 #include "cli/logfile/readers.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/file.h>
@@ -42,11 +43,14 @@ void readers_enter(void)
 
 void readers_leave(void)
 {
+    assert(depth > 0);
     if (--depth == 0)
         readers_admit();
 }
 
 bool readers_exclude(void)
 {
+    /* Readers in this process share the descriptor, and so would not be noticed. */
+    assert(depth == 0);
     return take_lock(LOCK_EX, 0);
 }

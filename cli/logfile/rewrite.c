@@ -1,5 +1,6 @@
 #include "cli/logfile/rewrite.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <sys/param.h>
@@ -41,27 +42,31 @@ struct old_segment {
     bool is_repacked;
 };
 
+/* One attempt: inspect the log, write a draft, read it back, swap it in, delete the freed blobs. */
 struct job {
     struct rewrite *rewrite;
     struct draft draft;
     struct packer packer;
+    int error; /* the first */
+
+    /* What inspecting the log found. */
     struct old_segment *segments;
     size_t segment_count;
-    size_t next_segment;
-    uint64_t loose_bytes; /* of records and blobs that could be packed */
+    uint64_t loose_bytes; /* of records that are not packed */
     uint64_t loose_count;
-    uint64_t blob_bytes;
-    uint64_t pinned_bytes;
+    uint64_t blob_bytes;   /* of blobs that could be packed */
+    uint64_t pinned_bytes; /* of the packer's pinned blob */
     bool loses_records;
-    bool is_being_read;
+    struct numbers mapping_blobs; /* which the shim may name again at any time */
+
+    /* What the draft holds. */
+    size_t next_segment;
     struct numbers copied_segments; /* by their offset in the draft */
     struct numbers named_blobs;
-    struct numbers freed_blobs;
-    struct numbers shared_blobs;
-    int error;
+    struct numbers freed_blobs; /* a record has stopped naming them; another may still */
 };
 
-static enum fate fate_of(const struct job *job, const struct stored_record *stored)
+static enum record_fate fate_of(const struct job *job, const struct stored_record *stored)
 {
     return job->rewrite->judge ? job->rewrite->judge(job->rewrite->context, stored) : FATE_KEEP;
 }
@@ -83,7 +88,7 @@ static void inspect_record(void *context, const struct stored_record *stored)
         blob = 0;
     /* The shim may name the newest mapping's blob again, so that one stays. */
     if (record->kind == RECORD_MAP && (record->flags & FLAG_BLOB)) {
-        numbers_add(&job->shared_blobs, record->number);
+        numbers_add(&job->mapping_blobs, record->number);
         job->blob_bytes += job->packer.pinned_blob == record->number ? 0 : job->pinned_bytes;
         job->packer.pinned_blob = record->number;
         job->pinned_bytes = blob;
@@ -91,6 +96,7 @@ static void inspect_record(void *context, const struct stored_record *stored)
     }
     job->blob_bytes += blob;
     if (stored->payload.segment) {
+        assert(job->segment_count > 0);
         job->segments[job->segment_count - 1].is_repacked |= !is_kept || blob;
     } else {
         job->loose_bytes += record_space(stored);
@@ -127,19 +133,23 @@ static size_t choose_merges(struct job *job)
 static bool is_worthwhile(const struct job *job, size_t merged)
 {
     const struct log_file *log = job->draft.log;
-    enum effort effort = job->rewrite->effort;
+    const struct rewrite *rewrite = job->rewrite;
     bool is_empty = !job->loose_count && !job->segment_count;
-    if (job->loses_records || job->rewrite->floor_count || (is_empty && job->rewrite->judge))
+    if (job->loses_records || rewrite->floor_count || (is_empty && rewrite->judge))
+        return true;
+    bool has_enough = job->loose_bytes >= EFFORTS[rewrite->effort].least_loose;
+    if (rewrite->effort != EFFORT_THOROUGH) {
+        bool pays_for_copying = job->loose_bytes >= log_file_size(log) / WORTHWHILE_FRACTION ||
+                                job->loose_count >= WORTHWHILE_RECORDS;
+        return has_enough && pays_for_copying;
+    }
+    if (merged > 1)
         return true;
     /* Packing a log that fits in one disk block frees nothing; but there are few catalogs. */
-    if (effort == EFFORT_THOROUGH && log_is_catalog(log_file_path(log)))
-        return merged > 1 || job->loose_bytes >= SMALL_CATALOG;
-    if (effort == EFFORT_THOROUGH)
-        return merged > 1 || job->loose_bytes >= EFFORTS[effort].least_loose ||
-               (job->loose_bytes && job->segment_count);
-    return job->loose_bytes >= EFFORTS[effort].least_loose &&
-           (job->loose_bytes >= log_file_size(log) / WORTHWHILE_FRACTION ||
-            job->loose_count >= WORTHWHILE_RECORDS);
+    if (log_is_catalog(log_file_path(log)))
+        return job->loose_bytes >= SMALL_CATALOG;
+    bool is_partly_packed = job->loose_bytes && job->segment_count;
+    return has_enough || is_partly_packed;
 }
 
 static void note_blob(void *context, uint64_t number, bool is_named)
@@ -172,7 +182,7 @@ static void write_erased(struct job *job, struct stored_record stored)
 static void write_record(void *context, const struct stored_record *stored)
 {
     struct job *job = context;
-    enum fate fate = fate_of(job, stored);
+    enum record_fate fate = fate_of(job, stored);
     if (fate == FATE_KEEP) {
         pack_add(&job->packer, stored);
         return;
@@ -191,8 +201,8 @@ static void write_segment(void *context, struct segment *segment)
         keep_error(job, -EIO);
     if (job->error || packer->error)
         return;
-    if (job->segments[job->next_segment++].is_repacked ||
-        packer->salt != log_file_header(job->draft.log)->salt) {
+    bool has_new_salt = packer->salt != log_file_header(job->draft.log)->salt;
+    if (job->segments[job->next_segment++].is_repacked || has_new_salt) {
         keep_error(job, scan_segment(segment, write_record, job));
         return;
     }
@@ -205,6 +215,7 @@ static void write_segment(void *context, struct segment *segment)
     packer->offset += summary->frame_size;
 }
 
+/* Until the tail is carried over, a draft holds only segments. A bare record means damage. */
 static void reject_record(void *context, const struct stored_record *stored)
 {
     (void)stored;
@@ -263,22 +274,23 @@ static void delete_blob(void *context, uint64_t number)
         keep_error(job, file_remove_at(job->draft.home_fd, name));
 }
 
-static bool lacks_room(int error)
+static bool lacks_space(int error)
 {
     return error == -ENOSPC || error == -EDQUOT;
 }
 
-/* Tries ever more frugal ways. */
-static int find_room_and_write(struct job *job)
+/* On a full disk it tries again without packing blobs, and then on other file systems. */
+static int find_space_and_write(struct job *job)
 {
     static const char *const ELSEWHERE[] = {"/var/tmp", "/tmp", "/dev/shm"};
     int error = write_draft(job, NULL);
-    if (lacks_room(error) && job->packer.blob_limit) {
+    if (lacks_space(error) && job->packer.blob_limit) {
         job->packer.blob_limit = 0;
         error = write_draft(job, NULL);
     }
     /* In a read-only directory, mere compaction is not worth the risk of writing in place. */
-    if (!lacks_room(error) && (error != -EACCES || !job->rewrite->judge))
+    bool must_erase_in_place = failure_of(error) == FAILURE_LOCKED && job->rewrite->judge;
+    if (!lacks_space(error) && !must_erase_in_place)
         return error;
     job->packer.blob_limit = 0;
     for (size_t i = 0; i < sizeof ELSEWHERE / sizeof *ELSEWHERE; i++)
@@ -287,75 +299,63 @@ static int find_room_and_write(struct job *job)
     return error;
 }
 
-static void delete_shared_blob(void *context, uint64_t number)
+static void delete_mapping_blob(void *context, uint64_t number)
 {
     const struct job *job = context;
-    if (numbers_have(&job->shared_blobs, number))
+    if (numbers_have(&job->mapping_blobs, number))
         delete_blob(context, number);
 }
 
-static void delete_own_blob(void *context, uint64_t number)
+static void delete_other_blob(void *context, uint64_t number)
 {
     const struct job *job = context;
-    if (!numbers_have(&job->shared_blobs, number))
+    if (!numbers_have(&job->mapping_blobs, number))
         delete_blob(context, number);
 }
 
-static int swap_and_delete_blobs(void *context)
+static int swap_and_delete_blobs(struct job *job)
 {
-    struct job *job = context;
     int error = draft_commit(&job->draft);
-    job->rewrite->was_rewritten = !error;
     bool frees_blobs = !error && numbers_count(&job->freed_blobs);
     /* A mapping's blob may be named again, by the carried-over tail or once writers go on. */
-    if (frees_blobs && numbers_count(&job->shared_blobs)) {
+    if (frees_blobs && numbers_count(&job->mapping_blobs)) {
         struct log_visitor tail = {
             .record = note_named_blob, .segment = skip_segment, .context = job};
         int scan_error = scan_frames_at(log_file_path(job->draft.log), &tail);
-        frees_blobs = !scan_error || scan_error == -ENOENT;
+        frees_blobs = !scan_error || failure_of(scan_error) == FAILURE_ABSENT;
         if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
-            numbers_each(&job->freed_blobs, delete_shared_blob, job);
+            numbers_each(&job->freed_blobs, delete_mapping_blob, job);
     }
     draft_thaw(&job->draft);
     /* The swap must be on disk before a blob goes. */
     if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
-        numbers_each(&job->freed_blobs, delete_own_blob, job);
+        numbers_each(&job->freed_blobs, delete_other_blob, job);
     return error ? error : job->error;
-}
-
-static int swap_unless_read(void *context)
-{
-    struct job *job = context;
-    job->is_being_read = !readers_exclude();
-    int error = job->is_being_read ? -EBUSY : swap_and_delete_blobs(job);
-    readers_admit();
-    return error;
 }
 
 static int swap_between_readers(struct job *job)
 {
-    static bool readers_linger; /* patience is spent once, not on each log */
     enum effort effort = job->rewrite->effort;
-    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + (readers_linger ? 0 : EFFORTS[effort].patience);
-    int error = collector_hurry(swap_unless_read, job);
-    while (job->is_being_read && sys_clock(CLOCK_MONOTONIC) < deadline) {
-        sys_sleep(READERS_POLL);
-        error = collector_hurry(swap_unless_read, job);
-    }
-    readers_linger = job->is_being_read;
     job->rewrite->damaged_count = job->packer.damaged_count;
-    /* Whoever asked for this does not wait for ever on a reader whose output is being paged. */
-    if (readers_linger && effort != EFFORT_BACKGROUND)
-        return collector_hurry(swap_and_delete_blobs, job);
+    bool has_no_readers = collector_exclude_readers(EFFORTS[effort].patience);
+    int error = -EBUSY;
+    /* A user's command does not wait for ever on a reader whose output is being paged. */
+    if (has_no_readers || effort != EFFORT_BACKGROUND) {
+        collector_hurry();
+        error = swap_and_delete_blobs(job);
+        collector_relax();
+    }
+    readers_admit();
     return error;
 }
 
-/* Packing a blob takes room before it frees any, and must not be what fills the disk. */
-static bool has_room_for_blobs(const struct job *job)
+/* Packing a blob takes space before it frees any, and must not be what fills the disk. */
+static bool has_space_for_blobs(const struct job *job)
 {
     struct statvfs disk;
-    return job->rewrite->effort != EFFORT_BACKGROUND || fstatvfs(job->draft.log_fd, &disk) != 0 ||
-           (uint64_t)disk.f_bavail * disk.f_frsize / 2 > job->blob_bytes;
+    if (job->rewrite->effort != EFFORT_BACKGROUND || fstatvfs(job->draft.log_fd, &disk) != 0)
+        return true;
+    return (uint64_t)disk.f_bavail * disk.f_frsize / 2 > job->blob_bytes;
 }
 
 static int run_job(struct job *job)
@@ -368,13 +368,13 @@ static int run_job(struct job *job)
     struct log_visitor visitor = {
         .record = inspect_record, .segment = inspect_segment, .context = job};
     keep_error(job, log_file_scan(job->draft.log, &visitor));
-    if (has_room_for_blobs(job))
+    if (has_space_for_blobs(job))
         job->loose_bytes += job->blob_bytes;
     else
         job->packer.blob_limit = 0;
     if (job->error || !is_worthwhile(job, choose_merges(job)))
         return job->error;
-    int error = find_room_and_write(job);
+    int error = find_space_and_write(job);
     if (!error)
         error = draft_catch_up(&job->draft);
     return error ? error : swap_between_readers(job);
@@ -393,7 +393,7 @@ int log_rewrite(const char *path, struct rewrite *rewrite)
         numbers_release(&job.copied_segments);
         numbers_release(&job.named_blobs);
         numbers_release(&job.freed_blobs);
-        numbers_release(&job.shared_blobs);
+        numbers_release(&job.mapping_blobs);
     }
     return error;
 }

@@ -8,7 +8,7 @@
 
 #include "cli/logfile/log_file.h"
 
-enum fate {
+enum record_fate {
     FATE_KEEP,
     FATE_DROP,
     FATE_ERASE, /* the record stays, without the bytes that it saved */
@@ -23,13 +23,13 @@ enum effort {
 struct rewrite {
     enum effort effort;
     /* May be NULL. It is asked about each record more than once. */
-    enum fate (*judge)(void *context, const struct stored_record *stored);
+    enum record_fate (*judge)(void *context, const struct stored_record *stored);
     void *context;
     const struct record *floors; /* to be added */
     size_t floor_count;
 
-    bool was_rewritten;
-    size_t damaged_count; /* of records whose bytes turned out to be unreadable */
+    size_t
+        damaged_count; /* set by log_rewrite: of records whose bytes turned out to be unreadable */
 };
 
 /* Deletes the log if nothing is left, and the blobs that it no longer names. A negative errno. */
