@@ -59,9 +59,11 @@ $(addprefix $(BUILD)/,$(ALIASES)): $(BUILD)/wayback
 TEST_PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/tests/%,$(wildcard tests/programs/*.c))
 .PHONY: test-programs
 test-programs: $(TEST_PROGRAMS)
-$(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h)
+GATE := $(call objects,shim/sys/gate.c)
+$(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h) $(GATE)
 	@mkdir -p $(@D)
-	$(CC) -std=gnu11 -D_GNU_SOURCE -Iinclude -I. $(WARNINGS) $(CFLAGS) -pthread $< -o $@
+	$(CC) -std=gnu11 -D_GNU_SOURCE -Iinclude -I. $(WARNINGS) $(CFLAGS) -pthread $< $(GATE) \
+		-Wl,--gc-sections -o $@
 
 $(BUILD)/tests/static_%: override CFLAGS += -static
 

@@ -16,21 +16,23 @@
 
 #include "format.h"
 
-static inline long sys_call6(long number, long a, long b, long c, long d, long e, long f)
-{
-#if defined(__x86_64__)
-    register long r10 __asm__("r10") = d;
-    register long r8 __asm__("r8") = e;
-    register long r9 __asm__("r9") = f;
-    __asm__ volatile("syscall"
-                     : "+a"(number)
-                     : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
-                     : "rcx", "r11", "memory");
-    return number;
-#else
+#if !defined(__x86_64__)
 #error "Wayback supports x86-64 only"
 #endif
-}
+
+long sys_call6(long number, long a, long b, long c, long d, long e, long f);
+
+/*
+ * The `syscall; ret` through which all our calls go. A process that traps raw calls points it into
+ * libc, so that ours are not among them.
+ */
+extern const void *sys_gate __attribute__((visibility("hidden")));
+
+/*
+ * Runs `body` in a child that shares our memory, and returns its pid once it has ended or become
+ * another program. With no `stack_top` it runs on our stack. `flags` are further ones for clone.
+ */
+long sys_run_in_child(long flags, void *stack_top, void (*body)(void *), void *argument);
 
 #define SYS_PAD_(n, a, b, c, d, e, f, ...)                                                         \
     sys_call6(n, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))

@@ -50,36 +50,14 @@ static void make_room(const struct pending *pending)
             SYS(close, fd);
 }
 
-static void run_task(struct task *task)
+static void run_task(void *argument)
 {
+    struct task *task = argument;
     SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
     make_room(&task->context->pending);
     if (task->context->limits_file_size)
         lift_limit(RLIMIT_FSIZE, RLIM_INFINITY);
     task->result = task->function(task->argument);
-}
-
-/* Not libc's clone, which sanitizers and the hooks themselves intercept. */
-static long clone_and_run(void *stack_top, struct task *task)
-{
-    long result = SYS_clone;
-    register void (*entry)(struct task *) __asm__("r12") = run_task;
-    register struct task *argument __asm__("r13") = task;
-    __asm__ volatile("syscall\n"
-                     "test %%rax, %%rax\n"
-                     "jnz 1f\n"
-                     "xor %%ebp, %%ebp\n"
-                     "mov %%r13, %%rdi\n"
-                     "call *%%r12\n"
-                     "mov %[exit], %%eax\n"
-                     "xor %%edi, %%edi\n"
-                     "syscall\n"
-                     "1:"
-                     : "+a"(result)
-                     : "D"((long)(CLONE_VM | CLONE_VFORK | CLONE_UNTRACED)), "S"(stack_top),
-                       "r"(entry), "r"(argument), [exit] "i"(SYS_exit)
-                     : "rcx", "r11", "memory", "cc");
-    return result;
 }
 
 int isolate_call(struct context *context, int (*function)(void *), void *argument)
@@ -93,9 +71,11 @@ int isolate_call(struct context *context, int (*function)(void *), void *argumen
     struct task task = {context, function, argument, -EINTR};
     uint64_t mask = 0;
     SYS(rt_sigprocmask, SIG_SETMASK, &ALL_SIGNALS, &mask, sizeof mask);
-    long child = context->isolation_stack
-                     ? clone_and_run((char *)context->isolation_stack + STACK_SIZE, &task)
-                     : -ENOMEM;
+    long child =
+        context->isolation_stack
+            ? sys_run_in_child(CLONE_UNTRACED, (char *)context->isolation_stack + STACK_SIZE,
+                               run_task, &task)
+            : -ENOMEM;
     if (child > 0)
         SYS(wait4, child, NULL, __WCLONE, NULL);
     SYS(rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);

@@ -10,7 +10,7 @@ SECTIONS
     .text.start : {
         */start.o(.text .text.*) */hook.o(.text .text.*) */strings.o(.text .text.*)
         */stdio_patch.o(.text .text.*) */run.o(.text .text.*) */settings.o(.text .text.*)
-        */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
+        */gate.o(.text .text.*) */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
         */context.o(.text .text.*) *libc_nonshared.a:(.text)
         *(.text.launch_is_disabled .text.mappings_end .text.capture_reset)
 

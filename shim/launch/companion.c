@@ -84,31 +84,9 @@ void descriptors_close_from(unsigned first)
         SYS(close, fd);
 }
 
-/*
- * Like vfork, but with a choice of the signal that reports the child's end. The child runs on our
- * stack, below this frame and its red zone, and `body` must not return.
- */
-static long run_on_our_stack(void (*body)(struct errand *), struct errand *errand, int end_signal)
+static void become_program(void *argument)
 {
-    long result = SYS_clone;
-    __asm__ volatile("syscall\n"
-                     "test %%rax, %%rax\n"
-                     "jnz 1f\n"
-                     "sub $128, %%rsp\n"
-                     "and $-16, %%rsp\n"
-                     "mov %%rbx, %%rdi\n"
-                     "call *%%rdx\n"
-                     "ud2\n"
-                     "1:"
-                     : "+a"(result)
-                     : "D"((long)(CLONE_VM | CLONE_VFORK | end_signal)), "S"(0L), "d"(body),
-                       "b"(errand)
-                     : "rcx", "r11", "cc", "memory");
-    return result;
-}
-
-static void become_program(struct errand *errand)
-{
+    struct errand *errand = argument;
     if (errand->output) {
         SYS(dup2, errand->pipe_ends[1], STDOUT_FILENO);
     } else {
@@ -160,26 +138,26 @@ static int collect(struct errand *errand, long program)
 }
 
 /* Exec would bring SIGCHLD back, so the host's own child only stands between it and the program. */
-static void go_between(struct errand *errand)
+static void go_between(void *argument)
 {
+    struct errand *errand = argument;
     drop_host_state();
     errand->result = errand->output ? (int)SYS(pipe2, errand->pipe_ends, O_CLOEXEC) : 0;
     long program =
-        errand->result ? errand->result : run_on_our_stack(become_program, errand, SIGCHLD);
+        errand->result ? errand->result : sys_run_in_child(SIGCHLD, NULL, become_program, errand);
     if (program < 0)
         errand->result = (int)program;
     else if (errand->result < 0)
         SYS(wait4, program, NULL, 0, NULL);
     else if (errand->output)
         errand->result = collect(errand, program);
-    SYS(exit_group, 0);
 }
 
 static int run_errand(struct errand *errand)
 {
     uint64_t all_signals = ~UINT64_C(0), mask = 0;
     SYS(rt_sigprocmask, SIG_SETMASK, &all_signals, &mask, sizeof mask);
-    long child = run_on_our_stack(go_between, errand, 0);
+    long child = sys_run_in_child(0, NULL, go_between, errand);
     if (child > 0)
         SYS(wait4, child, NULL, __WCLONE, NULL);
     SYS(rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
