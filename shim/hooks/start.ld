@@ -10,8 +10,8 @@ SECTIONS
     .text.start : {
         */start.o(.text .text.*) */hook.o(.text .text.*) */strings.o(.text .text.*)
         */stdio_patch.o(.text .text.*) */run.o(.text .text.*) */settings.o(.text .text.*)
-        */gate.o(.text .text.*) */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
-        */context.o(.text .text.*) *libc_nonshared.a:(.text)
+        */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
+        */change.o(.text .text.*) */gate.o(.text .text.*) *libc_nonshared.a:(.text)
         *(.text.launch_is_disabled .text.mappings_end .text.capture_reset)
 
         */fork.o(.text .text.*) */signals.o(.text .text.*) */exec.o(.text .text.*)
@@ -33,7 +33,7 @@ INSERT BEFORE .tdata;
 SECTIONS
 {
     .bss.start : {
-        */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */context.o(.bss.*)
+        */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */change.o(.bss.*)
         */mappings.o(.bss.*) */program.o(.bss.*) */shell.o(.bss.*) */shift.o(.bss.*)
         *(.bss.marks) *(.bss.next_definition.*) *(.bss.process_inherited)
     }
