@@ -32,7 +32,7 @@
 #include "run.h"
 
 struct capture_setup {
-    char *const *environment; /* read on first use, so it must stay valid: pass the initial one */
+    char *const *environment; /* read again later, so it must stay valid: pass the initial one */
     const struct run *run;    /* read at each change; the caller may alter it between changes */
     const char *program;
     bool has_no_signal_handlers; /* until capture_note_signal_handler; saves two calls a change */
@@ -40,7 +40,7 @@ struct capture_setup {
     void (*request_compaction)(const char *directory);
 };
 
-/* Only stores its argument. Nothing is captured before it. */
+/* Makes no system call. Nothing is captured, or traced, before it. */
 void capture_start(const struct capture_setup *setup);
 /* For a supervisor: whose changes these are. */
 void capture_set_program(const char *program);

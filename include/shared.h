@@ -1,6 +1,6 @@
 /*
- * A small table in shared memory, one for each user, through which shims take turns and learn of
- * each other's changes without a system call.
+ * A small table in shared memory, one for each user, through which shims lock names and files, and
+ * learn of each other's changes without a system call.
  *
  * It holds no history. Anything in it may be lost at any time, which costs speed and space, and at
  * worst turns an exact answer about an unsealed file into a refusal.
@@ -23,14 +23,19 @@ enum {
 /* Advisory: it is taken from a holder that is dead, stopped or very slow. */
 struct shared_lock {
     _Atomic uint32_t holder;
-    int64_t released;
+    int64_t released; /* when the last holder let go */
 };
 
-/* What the last record about a file left behind. */
+/* The values of `ctime_limit` that are not times. */
+#define CTIME_LIMIT_UNKNOWN                                                                        \
+    INT64_C(0) /* the last record's call is in flight, or was never seen to end */
+#define CTIME_LIMIT_BROKEN INT64_C(1) /* a change went unrecorded: every real ctime is later */
+
+/* The state that the last recorded change left a file in: a seal, kept in memory. */
 struct cached_seal {
-    uint64_t id;
+    uint64_t id;         /* of the file; the slot may hold another's */
     int64_t last;        /* the time of that record */
-    int64_t ctime_limit; /* a later ctime means another change; 0 while the call is in flight */
+    int64_t ctime_limit; /* a later ctime means another change; or see above */
     uint64_t size;
     uint64_t run;
     bool saved_whole;       /* in that run, and since any outside change */
@@ -38,14 +43,29 @@ struct cached_seal {
     uint8_t catalog_writes; /* so far; past a limit, the file has a log of its own */
 };
 
+/* Whether it can tell, either way, if the file has changed since the last record's call. */
+static inline bool cached_seal_is_settled(const struct cached_seal *cached)
+{
+    return cached->ctime_limit != CTIME_LIMIT_UNKNOWN;
+}
+
+/* Whether the file that it is about is still as that call left it. */
+static inline bool cached_seal_holds(const struct cached_seal *cached,
+                                     const struct file_state *state)
+{
+    return cached_seal_is_settled(cached) && state->ctime <= cached->ctime_limit &&
+           state->size == cached->size;
+}
+
 struct slot {
     struct shared_lock lock;
     struct cached_seal cached_seal;
 };
 
+/* A process that has a writable shared mapping of a file. */
 struct mapper {
     _Atomic uint32_t pid;
-    uint64_t file;
+    uint64_t file; /* as mapper_key gives it */
 };
 
 struct shared {
@@ -56,7 +76,7 @@ struct shared {
     _Atomic uint32_t arrivals;       /* unversioned files that were given a versioned name */
     _Atomic uint32_t mappers_used;
     struct shared_lock names[SHARED_NAME_LOCKS];
-    _Atomic uint64_t watches[SHARED_WATCHES];       /* see watch.c */
+    _Atomic uint64_t watches[SHARED_WATCHES];       /* see tree_watch.c */
     _Atomic uint32_t appends[SHARED_APPEND_COUNTS]; /* by log id: tells who wrote to one last */
     _Alignas(64) struct slot slots[SHARED_SLOTS];
     struct mapper mappers[SHARED_MAPPERS];

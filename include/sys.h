@@ -14,7 +14,9 @@
 #include <sys/types.h>
 #include <time.h>
 
+#include "environment.h"
 #include "format.h"
+#include "text.h"
 
 #if !defined(__x86_64__)
 #error "Wayback supports x86-64 only"
@@ -43,6 +45,9 @@ enum {
     SYMLINK_LIMIT = 40 /* links that one lookup may follow, as in the kernel */
 };
 
+/* For the signal sets that the raw calls take. */
+#define SIGNAL_BIT(signal) (UINT64_C(1) << ((signal)-1))
+
 struct file_info {
     struct file_state state;
     uint64_t device;
@@ -58,7 +63,8 @@ static inline bool file_is_same(const struct file_info *left, const struct file_
     return left->inode == right->inode && left->device == right->device;
 }
 
-bool error_is_about_path(long error); /* so any other call on that path would meet it too */
+bool error_is_about_path(long error);     /* so any other call on that path would meet it too */
+const char *error_description(int error); /* of a negative errno; never NULL */
 
 /* `flags` are AT_* flags. Both clear `info` on failure. */
 int sys_stat(int dirfd, const char *path, int flags, struct file_info *info);
@@ -119,28 +125,13 @@ int64_t sys_clock(clockid_t clock);
 void sys_use_clock(int (*reader)(clockid_t, struct timespec *));
 void sys_sleep(int64_t nanoseconds);
 
+/* Whether `now` is at most `limit` after `time`. Not if the clock has been set back. */
+static inline bool time_is_within(int64_t time, int64_t now, int64_t limit)
+{
+    return (uint64_t)(now - time) <= (uint64_t)limit;
+}
+
 char sys_process_state(pid_t pid); /* as in ps; 0 if there is no such process */
 bool sys_kernel_is_at_least(unsigned major, unsigned minor);
-
-/* An environment may be NULL. Its entries are NAME=VALUE. */
-bool variable_is_named(const char *entry, const char *name);
-char *environment_entry(char *const *environment, const char *name);       /* or NULL */
-const char *environment_value(char *const *environment, const char *name); /* as getenv */
-bool environment_enables(char *const *environment, const char *name);      /* set, but not to 0 */
-
-/* Builds a string in a fixed buffer. It is always terminated; `overflowed` tells if it was cut. */
-struct text {
-    char *bytes;
-    size_t capacity;
-    size_t length;
-    bool overflowed;
-};
-
-struct text text_start(char *buffer, size_t capacity);
-void text_add(struct text *text, const char *string);
-void text_add_bytes(struct text *text, const char *bytes, size_t length);
-void text_copy(char *buffer, size_t capacity, const char *string); /* cuts it short if need be */
-void text_add_decimal(struct text *text, uint64_t value);
-void text_add_hex(struct text *text, uint64_t value); /* 16 digits */
 
 #endif

@@ -2,7 +2,11 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "shim/capture/change.h"
+#include "shim/capture/descriptor.h"
+#include "shim/capture/save.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
+#include "shim/capture/subject.h"
 
 static int finish_attribute(struct context *context)
 {
@@ -23,31 +27,40 @@ static int finish_attribute(struct context *context)
     if (!descriptor || !descriptor->needs_seal || sys_stat_fd(subject->fd, &now))
         return seal_subject(context, subject, subject->record.time);
     /* One seal, when the descriptor is closed, will do. */
-    descriptor->is_hashing &= subject->record.previous == descriptor->last;
+    if (subject->record.previous != descriptor->last)
+        descriptor->is_hashing = false;
     descriptor->last = subject->record.time;
-    descriptor->burst.log = NULL;
+    descriptor_end_burst(descriptor);
     cached_seal_settle(context, &now, descriptor->last);
     return 0;
+}
+
+static int locate_and_lock(struct context *context, struct subject *subject)
+{
+    const struct captured_call *call = &context->pending.call;
+    const struct operand *operand = &call->operands[0];
+    subject->info = operand->info;
+    if (!operand->path) {
+        subject->fd = operand->dirfd;
+        locks_take_file(context, subject);
+        return subject_of_descriptor(context, subject, operand->dirfd);
+    }
+    int error = subject_of_target(context, subject, operand, !(call->flags & AT_SYMLINK_NOFOLLOW));
+    if (!error && subject->is_versioned)
+        locks_take(context);
+    return error;
 }
 
 static int prepare_attribute(struct context *context)
 {
     struct pending *pending = &context->pending;
-    const struct operand *operand = &pending->call.operands[0];
     struct subject *subject = &pending->subjects[0];
-    subject->info = operand->info;
-    if (!operand->path) {
-        subject->fd = operand->dirfd;
-        locks_take_file(context, subject);
-    }
-    int error = operand->path ? subject_of_target(context, subject, operand,
-                                                  !(pending->call.flags & AT_SYMLINK_NOFOLLOW))
-                              : subject_of_descriptor(context, subject, operand->dirfd);
+    int error = locate_and_lock(context, subject);
     if (error || !subject->is_versioned)
         return error;
-    if (operand->path)
-        locks_take(context);
-    if (!subject->info.state.mode || (!subject->name[0] && !S_ISREG(subject->info.state.mode)))
+    /* Only of a regular file can a record without a name be followed to the file's other names. */
+    mode_t mode = subject->info.state.mode;
+    if (!mode || (!subject->name[0] && !S_ISREG(mode)))
         return 0;
     pending->finish = finish_attribute;
     subject_describe(context, subject, pending->call.kind);

@@ -1,18 +1,20 @@
-/* Saves what is too large for a log in a file of its own. */
+#include "shim/capture/blob.h"
+
 #include <fcntl.h>
 #include <linux/fs.h>
 #include <sys/stat.h>
 
 #include "log_swap.h"
-#include "shim/capture/save.h"
+#include "shim/capture/preimage.h"
+#include "shim/capture/subject.h"
 
 enum {
-    HASHED_WHEN_LINKED = 4 << 20
+    HASHED_WHEN_LINKED = 4 << 20 /* reading a larger file would make its removal slow */
 };
 
 /* Reads the data in a range, hashes it, and copies it to `blob` unless that is negative. */
-static int pass_over(struct context *context, int fd, uint64_t start, uint64_t limit, int blob,
-                     uint64_t *hash)
+static int hash_and_copy(struct context *context, int fd, uint64_t start, uint64_t limit, int blob,
+                         uint64_t *hash)
 {
     uint8_t *buffer = context->old_bytes;
     *hash = 0;
@@ -24,9 +26,9 @@ static int pass_over(struct context *context, int fd, uint64_t start, uint64_t l
             if (count != (ssize_t)length)
                 return count < 0 ? (int)count : -ENODATA;
             *hash += blob_hash_part(at, buffer, length);
-            int error = blob < 0 || bytes_are_zero(buffer, length)
-                            ? 0
-                            : sys_write_at(blob, buffer, length, at);
+            if (blob < 0 || bytes_are_zero(buffer, length))
+                continue;
+            int error = sys_write_at(blob, buffer, length, at);
             if (error)
                 return error;
         }
@@ -34,6 +36,7 @@ static int pass_over(struct context *context, int fd, uint64_t start, uint64_t l
     return 0;
 }
 
+/* A clone is not read, so it has no hash. The file's size and mtime vouch for it instead. */
 static bool clone_whole(struct subject *subject, int fd, int blob)
 {
     if (SYS(ioctl, blob, FICLONE, fd) || sys_copy_times(fd, blob))
@@ -48,8 +51,11 @@ static int fill(struct context *context, struct subject *subject, int fd, int bl
     struct record *record = &subject->record;
     bool is_whole = start == 0 && end == record->before.size;
     int error = (int)SYS(fchmod, blob, LOG_MODE);
-    if (!error && !(is_whole && !(record->flags & FLAG_HASHED) && clone_whole(subject, fd, blob))) {
-        error = pass_over(context, fd, start, end, blob, &record->hash);
+    if (error)
+        return error;
+    bool may_clone = is_whole && !(record->flags & FLAG_HASHED);
+    if (!may_clone || !clone_whole(subject, fd, blob)) {
+        error = hash_and_copy(context, fd, start, end, blob, &record->hash);
         record->flags |= FLAG_HASHED;
         if (!error)
             error = (int)SYS(ftruncate, blob, end);
@@ -76,9 +82,10 @@ int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t
     subject->record.number = (uint64_t)shared_stamp(context->writer.shared);
     numbered_name_format(name, BLOB_PREFIX, subject->record.number);
     int blob = live_dir_create(subject->dir, name, LOG_MODE);
+    if (blob == -EEXIST)
+        return ERROR_TRY_AGAIN;
     if (blob < 0)
-        return blob == -EEXIST ? ERROR_TRY_AGAIN
-                               : live_dir_fall_back(&context->writer, subject->dir, blob);
+        return live_dir_fall_back(&context->writer, subject->dir, blob);
     subject->has_blob = true;
     error = fill(context, subject, fd, blob, start, end);
     sys_close(blob);
@@ -87,55 +94,89 @@ int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t
     return error;
 }
 
+/* The copy gets the shared name only once it is whole, and only if it has the hash for that name.
+ */
+static int copy_to_share(struct context *context, struct subject *subject, int fd, uint64_t number)
+{
+    struct record *record = &subject->record;
+    int home = subject->dir->home;
+    uint64_t hash = record->hash;
+    int error = blob_copy(context, subject, fd, 0, record->before.size);
+    char own_name[NAME_CAPACITY];
+    numbered_name_format(own_name, BLOB_PREFIX, record->number);
+    if (error && subject->has_blob)
+        live_dir_delete(subject->dir, own_name);
+    if (error || record->hash != hash)
+        return error;
+    char shared_name[NAME_CAPACITY];
+    numbered_name_format(shared_name, BLOB_PREFIX, number);
+    struct timespec mtime = directory_mtime(home);
+    if (SYS(renameat, home, own_name, home, shared_name) == 0) {
+        directory_restore_mtime(home, mtime);
+        record->number = number;
+    }
+    return 0;
+}
+
+static bool blob_exists(const struct subject *subject, uint64_t number, uint64_t size)
+{
+    char name[NAME_CAPACITY];
+    struct file_info blob;
+    numbered_name_format(name, BLOB_PREFIX, number);
+    return sys_stat(subject->dir->home, name, AT_SYMLINK_NOFOLLOW, &blob) == 0 &&
+           blob.state.size == size;
+}
+
 int blob_share(struct context *context, struct subject *subject, int fd)
 {
     struct record *record = &subject->record;
     uint64_t size = record->before.size;
     struct log *log;
     int error = subject_open_log(context, subject, &log);
-    if (error || (error = pass_over(context, fd, 0, size, -1, &record->hash)))
+    if (!error)
+        error = hash_and_copy(context, fd, 0, size, -1, &record->hash);
+    if (error)
         return error;
     record->flags |= FLAG_HASHED;
     uint64_t number = hash_string(subject->name, hash_pair(record->hash, size));
-    char name[NAME_CAPACITY];
-    numbered_name_format(name, BLOB_PREFIX, number);
-    struct file_info known;
-    int home = subject->dir->home;
-    if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &known) || known.state.size != size) {
-        /* It gets its lasting name only when it is whole. */
-        uint64_t hash = record->hash;
-        char first_name[NAME_CAPACITY];
-        error = blob_copy(context, subject, fd, 0, size);
-        numbered_name_format(first_name, BLOB_PREFIX, record->number);
-        if (error && subject->has_blob)
-            live_dir_delete(subject->dir, first_name);
-        struct timespec mtime = directory_mtime(home);
-        if (error || record->hash != hash || SYS(renameat, home, first_name, home, name))
-            return error;
-        directory_restore_mtime(home, mtime);
-    }
+    if (!blob_exists(subject, number, size))
+        return copy_to_share(context, subject, fd, number);
     record->number = number;
     record->flags |= FLAG_BLOB;
     return 0;
 }
 
-bool blob_plan_link(struct context *context, struct subject *subject, int fd, int *error)
+/* A file can serve as its own blob only if nothing can change it once its name is gone. */
+static bool may_link(const struct context *context, const struct record *record, int fd)
+{
+    uid_t user = context->writer.user;
+    if (record->before.nlink != 1 || (record->flags & FLAG_MAPPED))
+        return false;
+    if (user != 0 && user != record->before.uid)
+        return false;
+    return sys_is_unopened(fd, F_RDLCK);
+}
+
+int blob_plan_link(struct context *context, struct subject *subject, int fd)
 {
     struct record *record = &subject->record;
-    uid_t user = context->writer.user;
+    if (!may_link(context, record, fd))
+        return 0;
     struct log *log;
-    if (record->before.nlink != 1 || (record->flags & FLAG_MAPPED) ||
-        (user != 0 && user != record->before.uid) || !sys_is_unopened(fd, F_RDLCK) ||
-        (*error = subject_open_log(context, subject, &log)))
-        return false;
-    bool is_hashed = record->before.size <= HASHED_WHEN_LINKED;
-    if (is_hashed && (*error = pass_over(context, fd, 0, record->before.size, -1, &record->hash)))
-        return false;
+    int error = subject_open_log(context, subject, &log);
+    if (error)
+        return error;
+    if (record->before.size <= HASHED_WHEN_LINKED) {
+        if ((error = hash_and_copy(context, fd, 0, record->before.size, -1, &record->hash)))
+            return error;
+        record->flags |= FLAG_HASHED;
+    }
     if (context->writer.syncs)
         SYS(fsync, fd);
     record->number = (uint64_t)shared_stamp(context->writer.shared);
-    record->flags |= FLAG_BLOB | FLAG_PARKED | (is_hashed ? FLAG_HASHED : 0);
-    return subject->awaits_blob_link = true;
+    record->flags |= FLAG_BLOB | FLAG_PARKED;
+    subject->awaits_blob_link = true;
+    return 0;
 }
 
 /* The record has promised a blob with the file's own mtime. */
@@ -157,7 +198,9 @@ int blob_link(struct context *context, struct subject *subject)
     numbered_name_format(name, BLOB_PREFIX, subject->record.number);
     subject->has_blob = true;
     int error = (int)SYS(linkat, subject->dir->fd, subject->name, subject->dir->home, name, 0);
-    if (error && (error = copy_instead_of_link(context, subject, name)))
+    if (error)
+        error = copy_instead_of_link(context, subject, name);
+    if (error)
         return live_dir_fall_back(&context->writer, subject->dir, error);
     note_blob(context, subject, subject->info.allocated);
     return 0;
@@ -165,15 +208,17 @@ int blob_link(struct context *context, struct subject *subject)
 
 void blob_take_over(struct context *context, struct subject *subject)
 {
-    if (!subject->has_blob || !(subject->record.flags & FLAG_PARKED) ||
-        live_dir_home(&context->writer, subject->dir) < 0)
+    bool may_be_linked = subject->has_blob && (subject->record.flags & FLAG_PARKED);
+    if (!may_be_linked || live_dir_home(&context->writer, subject->dir) < 0)
         return;
     char name[NAME_CAPACITY];
     struct file_info blob;
     int home = subject->dir->home;
     numbered_name_format(name, BLOB_PREFIX, subject->record.number);
-    if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &blob) || blob.state.nlink != 1 ||
-        !S_ISREG(blob.state.mode))
+    if (sys_stat(home, name, AT_SYMLINK_NOFOLLOW, &blob))
+        return;
+    /* With another name it is still the user's file, whose mode is not ours to change. */
+    if (blob.state.nlink != 1 || !S_ISREG(blob.state.mode))
         return;
     SYS(fchmodat, home, name, LOG_MODE);
     if (blob.state.uid != context->writer.user)

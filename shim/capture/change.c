@@ -1,3 +1,6 @@
+#include "shim/capture/change.h"
+
+#include <fcntl.h>
 #include <linux/futex.h>
 #include <pthread.h>
 #include <signal.h>
@@ -5,24 +8,33 @@
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/single_threaded.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include "shim/capture/change.h"
-#include "shim/capture/context.h"
+#include "shim/capture/burst.h"
+#include "shim/capture/content.h"
+#include "shim/capture/decisions.h"
 #include "shim/capture/descriptor.h"
+#include "shim/capture/host.h"
 #include "shim/capture/isolate.h"
+#include "shim/capture/refusal.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
+#include "shim/capture/subject.h"
 #include "shim/sys/pages.h"
 
-#define SIGNAL_BIT(signal) (UINT64_C(1) << ((signal)-1))
 #define COMPACTION_DELAY (5 * NANOS_PER_SECOND)
 #define COMPACTION_SPACING NANOS_PER_SECOND
 
-enum {
+enum lock_state {
     UNLOCKED,
     LOCKED,
     CONTENDED,
+};
+
+enum {
     MOST_ATTEMPTS = 6,
+    SIGNAL_CANCEL = 32, /* glibc keeps these two for itself */
+    SIGNAL_SETXID = 33,
 };
 
 struct capture_setup capture_settings;
@@ -35,21 +47,40 @@ static bool fork_keeps_context; /* on kernels without MADV_WIPEONFORK */
 static __thread bool is_inside;
 static __thread pid_t vfork_parent;
 
+static const char *program_name(void)
+{
+    return capture_settings.program ? capture_settings.program : "";
+}
+
+static void configure_trace(void)
+{
+    const struct run *run = capture_settings.run;
+    trace_configure(&(struct trace_source){.environment = capture_settings.environment,
+                                           .directory = run ? run->directory : "",
+                                           .program = program_name(),
+                                           .process = acting_process});
+}
+
 void capture_start(const struct capture_setup *setup)
 {
     capture_settings = *setup;
     if (!setup->has_no_signal_handlers)
         has_signal_handlers = true;
+    configure_trace();
 }
 
 void capture_set_program(const char *program)
 {
     capture_settings.program = program;
+    if (trace_is_on)
+        configure_trace();
 }
 
 void capture_set_process(pid_t process)
 {
     acting_process = process;
+    if (trace_is_on)
+        configure_trace();
 }
 
 void capture_note_signal_handler(void)
@@ -67,6 +98,7 @@ void capture_note_vfork(void)
     vfork_parent = (pid_t)SYS(getpid);
 }
 
+/* The child borrows this thread's variables. The parent clears the note when it runs again. */
 bool capture_in_vfork_child(void)
 {
     if (vfork_parent && SYS(getpid) == vfork_parent)
@@ -92,15 +124,20 @@ struct context *context_peek(void)
     return context && !capture_in_vfork_child() ? context : NULL;
 }
 
-struct context *context_of(struct pending *pending)
+static struct context *context_of(struct pending *pending)
 {
     return (void *)((char *)pending - offsetof(struct context, pending));
+}
+
+static bool is_left_from_parent(const struct context *context)
+{
+    return fork_keeps_context && context->writer.pid && context->writer.pid != SYS(getpid);
 }
 
 static struct context *context_of_process(void)
 {
     struct context *context = process_context;
-    if (context && fork_keeps_context && context->writer.pid && context->writer.pid != SYS(getpid))
+    if (context && is_left_from_parent(context))
         process_context = context = NULL;
     if (context)
         return context;
@@ -110,6 +147,7 @@ static struct context *context_of_process(void)
     fork_keeps_context = SYS(madvise, fresh, sizeof *fresh, MADV_WIPEONFORK) != 0;
     if (atomic_compare_exchange_strong(&process_context, &context, fresh))
         return fresh;
+    /* Another thread was quicker. */
     SYS(munmap, fresh, sizeof *fresh);
     return context;
 }
@@ -132,7 +170,7 @@ static void unlock(_Atomic uint32_t *word)
 static void make_ready(struct context *context)
 {
     struct writer *writer = &context->writer;
-    writer->program = capture_settings.program ? capture_settings.program : "";
+    writer->program = program_name();
     writer->actor = acting_process;
     if (context->is_ready)
         return;
@@ -142,14 +180,16 @@ static void make_ready(struct context *context)
     writer->environment = capture_settings.environment;
     writer->run = capture_settings.run;
     writer->pid = (pid_t)SYS(getpid);
+    configure_trace(); /* a wrapped shell gets new settings after a reset */
     context->is_ready = true;
 }
 
 struct context *context_enter(void)
 {
     /* Faults can't wait, and glibc's two own signals must not: setuid waits for them. */
-    static const uint64_t HELD_OFF = ~(SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) |
-                                       SIGNAL_BIT(SIGSYS) | SIGNAL_BIT(32) | SIGNAL_BIT(33));
+    static const uint64_t HELD_OFF =
+        ~(SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGSYS) |
+          SIGNAL_BIT(SIGNAL_CANCEL) | SIGNAL_BIT(SIGNAL_SETXID));
     if (!capture_settings.run || is_inside)
         return NULL;
     bool is_transient = capture_in_vfork_child();
@@ -192,6 +232,7 @@ static void destroy(struct context *context)
 
 void context_leave(struct context *context)
 {
+    ASSERT(is_inside && context->pending.lock_count == 0);
     bool restores_signals = context->restores_signals;
     uint64_t mask = context->signal_mask;
     int cancel_state = context->cancel_state;
@@ -208,11 +249,12 @@ void context_leave(struct context *context)
 
 void context_close_files(struct context *context)
 {
-    descriptors_close_files(context);
+    descriptors_close_preimages(context);
     writer_close_files(&context->writer);
 }
 
-void context_refresh(struct context *context)
+/* Drops what is known of the layout, if that is too old or holds too many descriptors. */
+static void refresh(struct context *context)
 {
     struct writer *writer = &context->writer;
     if (writer_is_stale(writer, sys_now())) {
@@ -241,97 +283,106 @@ void context_request_compaction(struct context *context, bool is_last_chance)
     }
 }
 
-struct attempt {
+static void clear_pending(struct context *context)
+{
+    struct pending *pending = &context->pending;
+    for (size_t i = 0; i < SUBJECTS; i++)
+        subject_clear(context, i);
+    pending->finish = NULL;
+    pending->result = -1;
+    pending->is_step = false;
+    pending->is_diff = false;
+    pending->has_followed_rename = false;
+}
+
+/* Leaves the history as if the attempt had been a call that failed. */
+static void abandon(struct context *context)
+{
+    struct pending *pending = &context->pending;
+    for (size_t i = 0; i < SUBJECTS; i++)
+        subject_cancel(context, &pending->subjects[i]);
+    locks_release(context);
+    pending->call.looked_at = 0; /* so that the next attempt looks again */
+    pending->finish = NULL;
+}
+
+/* One attempt at a prepare stage: it starts from nothing, and leaves nothing if it fails. */
+static int attempt_afresh(struct context *context, stage *prepare)
+{
+    clear_pending(context);
+    int error = prepare(context);
+    if (!error)
+        return 0;
+    /* A program without the shim has cut or removed the file since we looked at it. */
+    bool was_cut = error == -ENODATA;
+    bool was_removed = error == -ENOENT && context->pending.call.looked_at;
+    abandon(context);
+    return was_cut || was_removed ? ERROR_TRY_AGAIN : error;
+}
+
+struct stage_run {
     struct context *context;
     stage *work;
-    stage *undo;
+    bool starts_afresh; /* all but finish stages */
 };
 
-static int attempt_stage(void *argument)
+/* Runs in the host, or in the isolated child. */
+static int attempt_repeatedly(void *argument)
 {
-    const struct attempt *attempt = argument;
-    struct context *context = attempt->context;
+    const struct stage_run *run = argument;
+    struct context *context = run->context;
     int error = writer_start(&context->writer);
     if (error)
         return error;
     error = ERROR_TRY_AGAIN;
     for (int i = 0; i < MOST_ATTEMPTS && error == ERROR_TRY_AGAIN; i++) {
-        error = attempt->work(context);
-        if (error && attempt->undo)
-            attempt->undo(context);
+        error = run->starts_afresh ? attempt_afresh(context, run->work) : run->work(context);
         /* The host has closed descriptors of ours without a hook seeing it. */
         if (error == -EBADF) {
             context_close_files(context);
             error = ERROR_TRY_AGAIN;
         }
     }
+    /* Low descriptors would be in the host's way, and the child's end with it. */
     if (context->writer.holds_low_descriptors || context->writer.is_isolated)
         context_close_files(context);
     return error == ERROR_TRY_AGAIN ? -EIO : error;
 }
 
-int context_run(struct context *context, stage *work, stage *undo)
+/* Every stage runs through here: see `stage` in change.h. */
+static int run_stage(struct stage_run run)
 {
-    struct attempt attempt = {context, work, undo};
-    int error = context->limits_file_size ? ERROR_NEEDS_ISOLATION : attempt_stage(&attempt);
-    if (error != ERROR_NEEDS_ISOLATION && error != -EMFILE)
-        return error;
+    struct context *context = run.context;
+    ASSERT(is_inside && !context->writer.is_isolated);
+    if (!context->limits_file_size) {
+        int error = attempt_repeatedly(&run);
+        if (error != ERROR_NEEDS_ISOLATION && error != -EMFILE)
+            return error;
+    }
     context_close_files(context);
     context->writer.is_isolated = true;
-    error = isolate_call(context, attempt_stage, &attempt);
+    int error = isolate_call(context, attempt_repeatedly, &run);
     context->writer.is_isolated = false;
     return error;
 }
 
-static void start_afresh(struct context *context)
+int change_run(struct context *context, stage *work)
 {
-    struct pending *pending = &context->pending;
-    subject_clear(context, 0);
-    subject_clear(context, 1);
-    pending->finish = NULL;
-    pending->result = -1;
-    pending->is_step = false;
-    pending->is_diff = false;
-    pending->progress = 0;
+    refresh(context);
+    clear_pending(context); /* for the report, should the stage never get to run */
+    int error = run_stage((struct stage_run){context, work, .starts_afresh = true});
+    if (trace_is_on && !error)
+        decisions_trace_unversioned(context);
+    return error;
 }
 
-/* Leaves the history as if the attempt had been a call that failed. */
-static int abandon(struct context *context)
-{
-    struct pending *pending = &context->pending;
-    for (size_t i = 0; i < 2; i++)
-        if (pending->subjects[i].is_recorded || pending->subjects[i].has_blob)
-            removal_finish(context, &pending->subjects[i], false);
-    locks_release(context);
-    pending->call.looked_at = 0; /* so that the next attempt looks again */
-    pending->finish = NULL;
-    return 0;
-}
-
-static int prepare_once(struct context *context)
-{
-    start_afresh(context);
-    int error = context->pending.prepare(context);
-    /* The file changed under us, by a program without the shim. */
-    bool has_moved_on = error == -ENODATA || (error == -ENOENT && context->pending.call.looked_at);
-    return has_moved_on ? ERROR_TRY_AGAIN : error;
-}
-
-int change_attempt(struct context *context, stage *work)
-{
-    context_refresh(context);
-    start_afresh(context);
-    context->pending.prepare = work;
-    return context_run(context, prepare_once, abandon);
-}
-
-int change_attempt_alone(const struct captured_call *call, stage *work)
+int change_run_alone(const struct captured_call *call, stage *work)
 {
     struct context *context = context_enter();
     if (!context)
         return -EBUSY;
     context->pending.call = *call;
-    int error = change_attempt(context, work);
+    int error = change_run(context, work);
     locks_release(context);
     if (context_seals_at_once(context))
         context_close_files(context);
@@ -339,7 +390,7 @@ int change_attempt_alone(const struct captured_call *call, stage *work)
     return error;
 }
 
-static void leave(struct context *context)
+static void end_change(struct context *context)
 {
     locks_release(context);
     if (context_seals_at_once(context)) {
@@ -349,16 +400,37 @@ static void leave(struct context *context)
     context_leave(context);
 }
 
+/* Invariant 1: a record reaches the kernel before its call. */
+static inline bool is_all_recorded(const struct change *change, const struct pending *pending)
+{
+    bool only_opens =
+        change->opens && !(pending->call.flags & O_TRUNC) && pending->subjects[0].info.state.mode;
+    for (size_t i = 0; i < SUBJECTS; i++)
+        if (pending->subjects[i].is_versioned && !pending->subjects[i].is_recorded)
+            return only_opens;
+    return true;
+}
+
 int change_prepare(struct change *change, struct context *context, stage *prepare)
 {
-    int error = change_attempt(context, prepare);
-    if (!error && context->pending.finish) {
-        change->pending = &context->pending;
+    struct pending *pending = &context->pending;
+    int error = change_run(context, prepare);
+    if (trace_is_on && !error)
+        decisions_trace_unrecorded(context);
+    if (!error && pending->finish) {
+        ASSERT(is_all_recorded(change, pending));
+        change->pending = pending;
         return 0;
     }
-    if (error)
-        error = error == ERROR_IN_THE_PAST ? -EROFS : refusal_report(context, error);
-    leave(context);
+    if (error == ERROR_IN_THE_PAST) {
+        error = -EROFS;
+        const struct subject *last_located = &pending->subjects[pending->subjects[1].is_located];
+        if (trace_is_on)
+            decisions_trace_error(context, "refused", last_located, error);
+    } else if (error) {
+        error = refusal_report(context, error);
+    }
+    end_change(context);
     return error;
 }
 
@@ -377,13 +449,15 @@ void capture_detach(struct change *change)
         return;
     struct context *context = context_of(change->pending);
     struct subject *subject = &change->pending->subjects[0];
-    if (subject->descriptor && !change->opens) {
-        subject->descriptor->burst.log = NULL;
+    if (change->opens) {
+        /* We won't get to tag the descriptor, so the table says that its save has begun. */
+        if (subject->is_recorded && subject->slot)
+            subject->slot->cached_seal.awaits_write = true;
+    } else if (subject->descriptor) {
+        descriptor_end_burst(subject->descriptor);
         subject->descriptor->is_hashing = false;
         change->detached_fd = subject->fd + 1;
     }
-    if (change->opens && subject->is_recorded && subject->slot)
-        subject->slot->cached_seal.awaits_write = true;
     change->pending = NULL;
     locks_release(context);
     context_leave(context);
@@ -392,23 +466,25 @@ void capture_detach(struct change *change)
 void capture_finish(struct change *change, long result)
 {
     struct pending *pending = change->pending;
+    bool has_opened = change->opens && result >= 0;
     change->pending = NULL;
     if (!pending) {
-        if (change->opens && result >= 0)
-            descriptor_appeared((int)result);
+        if (has_opened)
+            host_note_opened((int)result);
         if (change->detached_fd && result != CAPTURE_UNKNOWN)
             content_finish_detached(change->detached_fd - 1);
         return;
     }
     struct context *context = context_of(pending);
     pending->result = result;
+    /* The call has been made and its record stands, so a failure here is not the host's to hear. */
     if (pending->is_step)
         burst_finish_step(context);
     else
-        context_run(context, pending->finish, NULL);
-    if (change->opens && result >= 0) {
+        run_stage((struct stage_run){context, pending->finish, .starts_afresh = false});
+    if (has_opened) {
         descriptor_unmark((int)result);
-        make_way_for(context, (int)result);
+        host_make_way(context, (int)result);
     }
-    leave(context);
+    end_change(context);
 }

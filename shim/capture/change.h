@@ -1,87 +1,172 @@
-/* The course of one change: prepare, let the call through, finish. */
+/*
+ * The course of one change, and the capture layer's state in one process.
+ *
+ *     capture_*        looks at the operands, and calls change_begin with a prepare stage
+ *     prepare stage    finds the subjects, locks them, saves, records, and sets pending->finish
+ *     the real call    made by the hook, the supervisor or the CLI
+ *     capture_finish   runs the finish stage, which seals or cancels; then it unlocks
+ *
+ * One thread at a time is inside the context. Its signals and cancellation are held off until it
+ * leaves. The context is wiped in a forked child, and a vfork child gets a short-lived one.
+ *
+ * Failure is a negative errno.
+ */
 #ifndef WAYBACK_CHANGE_H
 #define WAYBACK_CHANGE_H
 
-#include "shim/capture/save.h"
-#include "shim/log/relocate.h"
+#include "capture.h"
+#include "shim/log/log.h"
+#include "shim/sys/invariant.h"
+
+struct context;
 
 /*
- * Runs `prepare`, which sets pending->finish if there is anything to do after the call, and may be
- * started over. Returns what the capture functions return.
+ * A STAGE MAY RUN SEVERAL TIMES, AND IN ANOTHER PROCESS.
+ *
+ * After ERROR_TRY_AGAIN or -EBADF it is run again, up to six times in all. After
+ * ERROR_NEEDS_ISOLATION or -EMFILE it gets as many runs in a cloned child (isolate.h), which shares
+ * our memory but has its own copies of the descriptors. So a stage:
+ *
+ *   - passes those errors up, and lets no descriptor outlive it but through writer_keep;
+ *   - calls subject_open_dir before it uses a `dir` that an earlier stage found.
+ *
+ * A prepare stage starts with empty subjects each time, and what a failed run recorded is
+ * cancelled. Nothing is taken back for a finish stage: each step must be safe to repeat.
+ *
+ * Stages are named prepare_*, finish_* or *_stage.
  */
+typedef int stage(struct context *context);
+
+/* The large parts of a subject, kept apart so that a small change touches few pages. */
+struct subject_buffers {
+    char parent[PATH_CAPACITY]; /* the path of its directory, from `parent_dirfd` */
+    char peer[PATH_CAPACITY];   /* the record's peer; scratch until then */
+    uint8_t payload[INLINE_PAYLOAD_LIMIT];
+};
+
+/* One name that a call concerns. */
+struct subject {
+    bool is_located; /* its directory and name were found */
+    bool is_versioned;
+    bool is_trace_file;
+    bool is_recorded; /* `record` is in the log, and has not been cancelled */
+    bool in_own_log;  /* and not in its directory's catalog */
+    bool has_blob;    /* which a cancel must delete */
+    bool awaits_blob_link;
+    int parent_dirfd;
+    struct file_info parent;
+    struct live_dir *dir;          /* holds for one stage only */
+    const char *dir_path;          /* absolute, and "" for the root; holds for the whole change */
+    struct verdict verdict;        /* why it is versioned, or is not */
+    struct file_info info;         /* what the name holds; the mode is 0 for nothing */
+    int fd;                        /* the host's, or -1 */
+    struct descriptor *descriptor; /* what we know of `fd`, or NULL */
+    struct slot *slot;             /* the file's, in the shared table; NULL for a directory */
+    struct record record;
+    size_t payload_length;
+    struct subject_buffers *buffers;
+    char name[NAME_CAPACITY]; /* "" for an open file that has lost its name */
+};
+
+/* A path as the host gave it, and what it led to, links not followed. */
+struct operand {
+    int dirfd;
+    const char *path; /* NULL for `dirfd` itself */
+    struct file_info info;
+};
+
+/* The arguments of a call, as far as saving for it goes. */
+struct captured_call {
+    uint8_t kind;  /* of the record; an open has RECORD_TRUNCATE */
+    bool is_clone; /* a RECORD_WRITE by FICLONE or FICLONERANGE */
+    int flags;
+    mode_t type; /* of what is created */
+    struct operand operands[2];
+    int64_t looked_at; /* the time just before the operands' `info` was taken; 0 if that is stale */
+    struct write_request request;
+    void *argument; /* for a stage that change_run_alone runs */
+    pid_t owner;    /* of a mapping */
+};
+
+enum {
+    SUBJECTS = 2, /* rename and link have two */
+    MOST_LOCKS = 2 * SUBJECTS,
+    DESCRIPTOR_BUCKETS = 1024,
+    READABLE_PAGES = 64,
+};
+
+/* Pages of the host's that were found readable during one burst. */
+struct readable_pages {
+    _Atomic int64_t burst;          /* the time of its first record */
+    uintptr_t ends[READABLE_PAGES]; /* the number of each, plus one */
+};
+
+/* The change that is under way. */
+struct pending {
+    struct captured_call call;
+    struct subject subjects[SUBJECTS];
+    struct shared_lock *locks[MOST_LOCKS];
+    size_t lock_count;
+    stage *finish;            /* NULL if there is nothing to do after the call */
+    long result;              /* of the call */
+    bool is_step;             /* of a burst, which runs no stages */
+    bool is_diff;             /* the payload leaves out old bytes that equal the new ones */
+    bool has_followed_rename; /* so a second run of the finish stage must not do it again */
+};
+
+struct context {
+    _Atomic uint32_t lock;
+    bool is_transient; /* a vfork child's: it is destroyed on leaving */
+    bool is_ready;
+    bool limits_file_size; /* the host has an RLIMIT_FSIZE, so every stage is isolated */
+    bool has_looked_for_posix_locks;
+    bool restores_signals;
+    int cancel_state; /* -1 if it was left alone */
+    uint64_t signal_mask;
+    uint64_t last_complaint;       /* its hash, so that a retrying host does not flood stderr */
+    uint64_t device_without_clone; /* the last file system that was found unable to clone */
+    void *isolation_stack;
+    struct descriptor *descriptors;
+    _Atomic uint16_t tracked[DESCRIPTOR_BUCKETS]; /* counts descriptors, for a look without lock */
+    struct readable_pages readable;
+    struct pending pending;
+    struct writer writer;
+    uint8_t old_bytes[SMALL_FILE_LIMIT];
+    struct subject_buffers buffers[SUBJECTS];
+};
+
+extern struct capture_setup capture_settings;
+
+/* Entering and leaving. */
+
+/* NULL if capture is off, if this thread is already inside, or without memory. */
+struct context *context_enter(void);
+/* What a capture function returns after that gave NULL: -ENOMEM in the last case, else 0. */
+int context_refusal(void);
+void context_leave(struct context *context);
+/* The process's context, for a look at its atomic fields. NULL if it has none, or after vfork. */
+struct context *context_peek(void);
+/* Whether the process may end with no further word to us, so that no seal can be put off. */
+bool context_seals_at_once(const struct context *context);
+void context_close_files(struct context *context);
+/* Passes on a request for compaction, once it has waited a while or if `is_last_chance`. */
+void context_request_compaction(struct context *context, bool is_last_chance);
+
+/* Running stages. */
+
+/* Enters, and runs `prepare`. Returns what the capture functions return. */
 int change_begin(struct change *change, const struct captured_call *call, stage *prepare);
-/* The same from inside, with pending->call set. It leaves, unless the change is still open. */
+/* The same from inside, with pending->call set. It leaves, unless there is a finish stage. */
 int change_prepare(struct change *change, struct context *context, stage *prepare);
-/* For work that needs no call, and whose failure is no one's loss. */
-int change_attempt(struct context *context, stage *work);
-/* The same from outside. -EBUSY if there is no way in. */
-int change_attempt_alone(const struct captured_call *call, stage *work);
+/* Runs `work` like a prepare stage, but with no call to follow. The caller releases the locks. */
+int change_run(struct context *context, stage *work);
+/* The same from outside, with the locks released. -EBUSY if there is no way in. */
+int change_run_alone(const struct captured_call *call, stage *work);
 
 /* Whether a result says that the call failed. Of CAPTURE_UNKNOWN that is not known. */
 static inline bool call_failed(long result)
 {
     return result < 0 && result != CAPTURE_UNKNOWN;
 }
-
-/* report.c: tells stderr. Returns `error`, or 0 if the user wants the change made anyway. */
-int refusal_report(struct context *context, int error);
-
-/* content.c */
-enum {
-    CATALOG_WRITES = 8 /* a file that grows more often gets a log of its own */
-};
-
-/* Describes and saves a change to the range, and appends its record. */
-int content_record(struct context *context, struct subject *subject, uint8_t kind, uint64_t offset,
-                   uint64_t length);
-void content_settle(struct context *context, struct subject *subject);
-/* Makes the call's descriptor the first subject, in its lock. It may not be `is_saved`. */
-int content_subject(struct context *context);
-/* Whether a change through `fd` can pass without entering. Sets `looked_at` and `info`. */
-bool content_is_plainly_ignored(int fd, struct captured_call *call);
-void content_finish_detached(int fd);
-
-/* burst.c */
-bool burst_continue(struct context *context, int fd, const struct write_request *request);
-void burst_finish_step(struct context *context);
-/* After a write with a full record: steps may follow it, if writes have been coming fast. */
-void burst_note_write(struct context *context, struct subject *subject);
-/* Whether descriptor->file was seen so recently, after our last write, that it can be sealed. */
-bool burst_knows_file(const struct descriptor *descriptor, int64_t now);
-uint64_t write_offset(const struct descriptor *descriptor, const struct write_request *request,
-                      uint64_t size);
-/* Saves what the call's write would overwrite in a file of this size. */
-int save_overwritten(struct context *context, struct subject *subject, uint64_t offset,
-                     uint64_t size);
-
-/* host.c */
-void seal_all_descriptors(struct context *context);
-void descriptor_appeared(int fd);
-void make_way_for(struct context *context, int fd);
-
-/* names.c */
-void note_names_changed(struct context *context, struct subject *subject);
-
-static inline struct entry entry_of(const struct subject *subject)
-{
-    return (struct entry){subject->dir, subject->name};
-}
-
-/* removal.c */
-/*
- * Saves an entry that is about to lose its name. After subject_record, removal_entomb parks a large
- * file, or puts a directory's history into a tombstone. Sets `is_doomed` if the call must fail.
- */
-struct removal {
-    bool takes_contents; /* the entry lives on elsewhere, with all that is in it */
-    bool is_doomed;
-    bool has_history;
-    struct dir_contents contents;
-};
-
-int removal_save(struct context *context, struct subject *subject, struct removal *removal);
-int removal_entomb(struct context *context, struct subject *subject, const struct removal *removal);
-/* After the call, whichever way it went. */
-int removal_finish(struct context *context, struct subject *subject, bool succeeded);
 
 #endif

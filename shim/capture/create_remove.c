@@ -1,16 +1,10 @@
-/* Calls that make or remove one name. */
+/* Calls that make or remove one name: mkdir, mknod, symlink, unlink and rmdir. */
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "shim/capture/change.h"
-
-void note_names_changed(struct context *context, struct subject *subject)
-{
-    if (subject->is_located && subject_open_dir(context, subject) == 0)
-        subject->dir->names_changed = sys_now();
-    if (name_steers_layout(subject->name))
-        writer_announce_layout(&context->writer, false);
-}
+#include "shim/capture/removal.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
 
 static int finish_create(struct context *context)
 {
@@ -18,7 +12,7 @@ static int finish_create(struct context *context)
     struct subject *subject = &pending->subjects[0];
     if (call_failed(pending->result))
         return subject_cancel(context, subject);
-    note_names_changed(context, subject);
+    subject_note_name_changed(context, subject);
     if (!S_ISDIR(pending->call.type))
         return seal_subject(context, subject, subject->record.time);
     /* It needs no seal: a directory's birth time tells that it is the one that was made. */
@@ -60,17 +54,35 @@ static int finish_remove(struct context *context)
 {
     struct pending *pending = &context->pending;
     struct subject *subject = &pending->subjects[0];
-    bool succeeded = pending->result >= 0;
+    if (call_failed(pending->result))
+        return subject_cancel(context, subject);
     if (pending->result == CAPTURE_UNKNOWN) {
-        struct file_info now;
         int error = subject_open_dir(context, subject);
-        if (error || (subject_look(subject, &now) == 0 && now.state.id == subject->info.state.id))
+        if (error)
             return error;
-        succeeded = true;
+        /* If the file is still there, the call may be yet to come, so its record must stand. */
+        struct file_info now;
+        if (subject_look(subject, &now) == 0 && now.state.id == subject->info.state.id)
+            return 0;
     }
-    if (succeeded)
-        note_names_changed(context, subject);
-    return removal_finish(context, subject, succeeded);
+    subject_note_name_changed(context, subject);
+    return removal_finish(context, subject);
+}
+
+static bool is_in_state_directory(const struct subject *subject)
+{
+    const struct dir_policy *policy = subject->dir->policy;
+    return policy->verdict.coverage == COVERAGE_HISTORY && !name_is_history(policy->path);
+}
+
+static bool remove_is_doomed(const struct context *context, const struct subject *subject,
+                             bool is_rmdir)
+{
+    mode_t mode = subject->info.state.mode;
+    bool is_mount_point = subject->info.mount != subject->parent.mount;
+    if (!mode || S_ISDIR(mode) != is_rmdir || is_mount_point)
+        return true;
+    return !subject_may_change_name(context, subject);
 }
 
 /* Whoever removes the state directory means the hidden files in it too. */
@@ -79,7 +91,7 @@ static int clear_for_removal(struct context *context, struct subject *subject)
     struct dir_contents contents = {0};
     context->writer.is_losing_state = true;
     int error =
-        relocate_survey(&context->writer, entry_of(subject), &subject->info.state, &contents);
+        relocate_survey(&context->writer, subject_entry(subject), &subject->info.state, &contents);
     if (error || contents.has_files || !contents.has_sidecars)
         return error;
     if (!context->writer.is_isolated)
@@ -92,29 +104,30 @@ static int prepare_remove(struct context *context)
 {
     struct pending *pending = &context->pending;
     struct subject *subject = &pending->subjects[0];
-    bool is_directory = pending->call.flags & AT_REMOVEDIR;
+    bool is_rmdir = pending->call.flags & AT_REMOVEDIR;
     int error = subject_of_entry(context, subject, &pending->call.operands[0]);
-    if (!error && is_directory && subject->is_located &&
-        subject->dir->policy->verdict.coverage == COVERAGE_HISTORY &&
-        !name_is_history(subject->dir->policy->path))
-        return clear_for_removal(context, subject);
-    /* A directory that is not versioned now may hold history from before, and must still go. */
-    if (error || !subject->is_located || subject->dir->is_pseudo ||
-        name_is_history(subject->name) || (!subject->is_versioned && !is_directory))
+    if (error || !subject->is_located)
         return error;
+    if (is_rmdir && is_in_state_directory(subject))
+        return clear_for_removal(context, subject);
+    if (subject->dir->is_pseudo || name_is_history(subject->name))
+        return 0;
+    /* A directory that is not versioned now may hold sidecars from before, which block an rmdir. */
+    if (!subject->is_versioned && !is_rmdir)
+        return 0;
     locks_take(context);
-    mode_t mode = subject->info.state.mode;
-    if (!mode || S_ISDIR(mode) != is_directory || subject->info.mount != subject->parent.mount ||
-        !subject_may_change_name(context, subject))
+    if (remove_is_doomed(context, subject, is_rmdir))
         return 0;
     struct removal removal = {0};
     subject_describe(context, subject, RECORD_REMOVE);
     error = removal_save(context, subject, &removal);
-    if (error || removal.is_doomed || (!subject->is_versioned && !removal.contents.has_sidecars))
+    if (error || removal.is_doomed)
         return error;
+    if (!subject->is_versioned && !removal.contents.has_sidecars)
+        return 0;
     pending->finish = finish_remove;
     error = subject_record(context, subject, shared_stamp(context->writer.shared));
-    return error ? error : removal_entomb(context, subject, &removal);
+    return error ? error : removal_set_aside(context, subject, &removal);
 }
 
 int capture_remove(struct change *change, int dirfd, const char *path, int flags)

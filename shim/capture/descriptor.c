@@ -36,6 +36,15 @@ struct descriptor *descriptor_for(struct context *context, int fd, const struct 
     return descriptor;
 }
 
+int descriptor_readable_fd(const struct descriptor *descriptor)
+{
+    if (descriptor->preimage_fd >= 0)
+        return descriptor->preimage_fd;
+    /* O_DIRECT would refuse our unaligned reads. */
+    bool is_readable = (descriptor->flags & (O_ACCMODE | O_DIRECT | O_PATH)) == O_RDWR;
+    return is_readable ? descriptor->fd : -1;
+}
+
 void descriptor_close_preimage(struct context *context, struct descriptor *descriptor)
 {
     writer_close(&context->writer, descriptor->preimage_fd);
@@ -67,15 +76,19 @@ void descriptor_remember_path(struct context *context, struct descriptor *descri
     memcpy(slash + 1, subject->name, name_size);
 }
 
-void descriptors_close_files(struct context *context)
+void descriptors_close_preimages(struct context *context)
 {
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
         descriptor_close_preimage(context, each);
 }
 
-static bool tag(int fd)
+/* Returns the signal that it had. One that the host has chosen is left alone. */
+static long tag(int fd)
 {
-    return SYS(fcntl, fd, F_GETSIG) == 0 && SYS(fcntl, fd, F_SETSIG, SIGIO) == 0;
+    long signal = SYS(fcntl, fd, F_GETSIG);
+    if (signal == 0)
+        SYS(fcntl, fd, F_SETSIG, SIGIO);
+    return signal;
 }
 
 bool descriptor_begins_save(struct descriptor *descriptor, struct cached_seal *cached)
@@ -89,17 +102,17 @@ bool descriptor_begins_save(struct descriptor *descriptor, struct cached_seal *c
     descriptor->began_save = true;
     if (descriptor->is_private)
         return true;
-    long signal = SYS(fcntl, descriptor->fd, F_GETSIG);
-    if (signal == 0)
-        SYS(fcntl, descriptor->fd, F_SETSIG, SIGIO);
-    return signal != SIGIO && !is_awaited;
+    bool was_tagged = tag(descriptor->fd) == SIGIO;
+    return !was_tagged && !is_awaited;
 }
 
 void descriptor_tag(struct descriptor *descriptor)
 {
     struct file_info now;
-    if (descriptor->is_private && descriptor->began_save &&
-        sys_stat_fd(descriptor->fd, &now) == 0 && now.state.id == descriptor->file.state.id)
+    bool needs_tag = descriptor->is_private && descriptor->began_save;
+    /* The host may have closed it unseen, and its number may be another file's by now. */
+    if (needs_tag && sys_stat_fd(descriptor->fd, &now) == 0 &&
+        now.state.id == descriptor->file.state.id)
         tag(descriptor->fd);
     descriptor->is_private = false;
 }
@@ -114,7 +127,10 @@ void descriptors_share(void)
     context_leave(context);
 }
 
-/* A mark mixes three numbers, each in bits that the others seldom reach. */
+/*
+ * A mark mixes the coarse clock, the descriptor and the count of files that have become versioned,
+ * so it stops matching when either count moves. Each has bits that the others seldom reach.
+ */
 enum {
     DESCRIPTOR_SHIFT = 24,
     ARRIVALS_SHIFT = 44,

@@ -2,31 +2,31 @@
 #ifndef WAYBACK_DESCRIPTOR_H
 #define WAYBACK_DESCRIPTOR_H
 
-#include "shim/capture/context.h"
+#include "shim/capture/change.h"
 
-/* Writes that follow each other so closely that nothing need be looked at again. */
+/* Writes that follow each other so closely that nothing need be looked at again: see burst.h. */
 struct burst {
-    struct log *log; /* NULL unless steps may follow */
-    uint32_t logs_closed;
-    int64_t head_time;
-    int64_t ended;  /* the last write */
-    uint32_t steps; /* since the head */
-    uint32_t length;
+    struct log *log;      /* NULL unless steps may follow */
+    uint32_t logs_closed; /* the writer's count; `log` is valid while that stands still */
+    int64_t head_time;    /* of the full record that the steps follow */
+    int64_t ended;        /* when the last write returned */
+    uint32_t steps;       /* since that record */
+    uint32_t length;      /* counts full records that came in quick succession */
 };
 
 struct descriptor {
     int fd;
-    int flags;
+    int flags;             /* as F_GETFL gives them, or -1 */
     struct file_info file; /* as last seen: only its identity is sure to hold */
-    int64_t seen_after;    /* the time of the record whose change left it so, or 0 */
+    int64_t seen_after;    /* the time of the record after whose call `file` was taken, or 0 */
     struct file_info parent;
-    char *path;
+    char *path; /* absolute, as last found; or NULL */
     struct slot *slot;
-    int preimage_fd; /* our own descriptor for the file, or -1 */
+    int preimage_fd; /* our own descriptor for reading the file, or -1 */
     int64_t last;    /* the time of our last record */
     bool is_private; /* opened here, and neither duplicated nor inherited since */
     bool began_save;
-    bool owes_save; /* the change that began it came to nothing */
+    bool owes_save; /* the record with FLAG_BEGINS_SAVE was cancelled, so the next must have it */
     bool has_written;
     bool needs_seal;
     bool is_hashing; /* `hash` is that of the whole content */
@@ -36,33 +36,42 @@ struct descriptor {
 };
 
 struct descriptor *descriptor_find(struct context *context, int fd);
-/* Replaces an entry that is about another file. NULL without memory. */
+/* Finds or adds the entry, and replaces one that is about another file. NULL without memory. */
 struct descriptor *descriptor_for(struct context *context, int fd, const struct file_info *file);
 void descriptor_forget(struct context *context, struct descriptor *descriptor);
 void descriptor_remember_path(struct context *context, struct descriptor *descriptor,
                               const struct subject *subject);
+/* A descriptor that is already open and can read the file: ours or the host's. Else -1. */
+int descriptor_readable_fd(const struct descriptor *descriptor);
 void descriptor_close_preimage(struct context *context, struct descriptor *descriptor);
-void descriptors_close_files(struct context *context);
+void descriptors_close_preimages(struct context *context);
+
+/* The next write gets a full record. */
+static inline void descriptor_end_burst(struct descriptor *descriptor)
+{
+    descriptor->burst.log = NULL;
+}
 
 /*
  * A save is all that goes through one open, in any process. So an open file that has begun one is
  * tagged: its signal for I/O is set to SIGIO, which is what the default means anyway.
  */
+
+/* Whether the change at hand is the first of a save. Ask once for each record. */
 bool descriptor_begins_save(struct descriptor *descriptor, struct cached_seal *cached);
+/* A private descriptor is tagged only when it stops being private, which most never do. */
 void descriptor_tag(struct descriptor *descriptor);
-/* Before other descriptors or processes come to share the open files. */
+/* Tags all, from outside the context, before other processes come to share the open files. */
 void descriptors_share(void);
 
+/* Marks, which need no lock, let pipes and unversioned files pass for one clock tick. */
+
 enum {
-    DESCRIPTOR_MARKS = 64 /* numbers this far apart take each other's */
+    DESCRIPTOR_MARKS = 64 /* descriptors whose numbers are this far apart share a mark's word */
 };
 
-/* Marks, which need no lock, let pipes and unversioned files pass for one clock tick. */
 bool descriptor_is_marked_ignored(int fd);
 void descriptor_mark_ignored(int fd);
 void descriptor_unmark(int fd);
-
-/* Whether the process may hold a POSIX lock on the file, which closing it would drop. */
-bool file_may_be_locked(struct context *context, const struct file_info *file);
 
 #endif

@@ -1,98 +1,27 @@
-/* What the host does to its descriptors and to itself, and the seals that this calls for. */
-#include <fcntl.h>
-#include <sys/stat.h>
+#include "shim/capture/host.h"
 
-#include "shim/capture/change.h"
+#include "shim/capture/descriptor.h"
+#include "shim/capture/seal.h"
 
 enum {
     CLEARANCE = 32 /* between the host's highest descriptor and ours */
 };
 
-static void add_content_hash(struct context *context, struct subject *subject)
-{
-    struct descriptor *descriptor = subject->descriptor;
-    struct record *record = &subject->record;
-    size_t size = record->before.size;
-    bool is_readable = (descriptor->flags & (O_ACCMODE | O_DIRECT)) == O_RDWR;
-    int fd = descriptor->preimage_fd >= 0 ? descriptor->preimage_fd
-             : is_readable                ? descriptor->fd
-                                          : -1;
-    if (descriptor->is_hashing && record->previous == descriptor->last)
-        record->hash = hash_stream_value(&descriptor->hash);
-    else if (fd >= 0 && size <= SMALL_FILE_LIMIT &&
-             sys_read_at(fd, context->old_bytes, size, 0) == (ssize_t)size)
-        record->hash = content_hash(context->old_bytes, size);
-    else
-        return;
-    record->flags |= FLAG_HASHED;
-}
-
-static int seal_descriptor(struct context *context)
-{
-    struct subject *subject = &context->pending.subjects[0];
-    int error = content_subject(context);
-    if (error || !subject->is_versioned || !subject->descriptor->needs_seal)
-        return error;
-    const struct cached_seal *cached = &subject->slot->cached_seal;
-    subject_describe(context, subject, RECORD_SEAL);
-    /* Whoever changed it after us will seal it. */
-    if (subject->record.previous > subject->descriptor->last)
-        return 0;
-    add_content_hash(context, subject);
-    subject->in_own_log = subject->name[0] && cached->catalog_writes >= CATALOG_WRITES;
-    error = subject_record(context, subject, shared_stamp(context->writer.shared));
-    if (!error) {
-        cached_seal_settle(context, &subject->info, subject->record.time);
-        subject->descriptor->last = subject->record.time;
-    }
-    return error;
-}
-
-static void seal(struct context *context, struct descriptor *descriptor)
-{
-    int fd = descriptor->fd;
-    if (!descriptor->has_written)
-        descriptor_tag(descriptor); /* whoever was given a copy writes within the same save */
-    if (!descriptor->needs_seal)
-        return;
-    struct captured_call *call = &context->pending.call;
-    *call = (struct captured_call){.operands[0].dirfd = fd, .looked_at = sys_now()};
-    if (burst_knows_file(descriptor, call->looked_at))
-        call->operands[0].info = descriptor->file;
-    change_attempt(context, seal_descriptor);
-    locks_release(context);
-    if ((descriptor = descriptor_find(context, fd))) {
-        descriptor->needs_seal = false;
-        descriptor->burst.log = NULL;
-    }
-}
-
-static void seal_range(struct context *context, unsigned first, unsigned last, bool forgets)
-{
-    struct descriptor *each =
-        first == last ? descriptor_find(context, (int)first) : context->descriptors;
-    for (struct descriptor *next; each; each = next) {
-        int fd = each->fd;
-        next = first == last ? NULL : each->hh.next;
-        if ((unsigned)fd < first || (unsigned)fd > last)
-            continue;
-        seal(context, each);
-        if (forgets && (each = descriptor_find(context, fd)))
-            descriptor_forget(context, each);
-    }
-}
-
-void seal_all_descriptors(struct context *context)
-{
-    for (struct descriptor *each = context->descriptors; each; each = each->hh.next)
-        descriptor_tag(each);
-    seal_range(context, 0, INT_MAX, false);
-}
-
 static bool overlaps_ours(const struct writer *writer, unsigned first, unsigned last)
 {
     unsigned lowest = (unsigned)writer->first_kept;
     return lowest && last >= lowest && first < lowest + KEPT_DESCRIPTORS;
+}
+
+static bool is_near_ours(const struct writer *writer, int fd)
+{
+    return overlaps_ours(writer, (unsigned)fd, (unsigned)fd + CLEARANCE);
+}
+
+/* Needs no lock, and may say yes of a descriptor that only shares a bucket with a known one. */
+static bool may_be_known(const struct context *context, unsigned fd)
+{
+    return context->tracked[fd % DESCRIPTOR_BUCKETS] != 0;
 }
 
 void capture_closing(unsigned first, unsigned last)
@@ -102,26 +31,24 @@ void capture_closing(unsigned first, unsigned last)
     for (unsigned i = 0; i < DESCRIPTOR_MARKS && i <= last - first; i++)
         descriptor_unmark((int)((first + i) % DESCRIPTOR_MARKS));
     struct context *context = context_peek();
-    if (!context || (first == last && !context->tracked[first % DESCRIPTOR_BUCKETS] &&
-                     !overlaps_ours(&context->writer, first, last)))
+    if (!context)
+        return;
+    bool is_single = first == last;
+    if (is_single && !may_be_known(context, first) && !overlaps_ours(&context->writer, first, last))
         return;
     if (!(context = context_enter()))
         return;
-    seal_range(context, first, last, true);
-    if (overlaps_ours(&context->writer, first, last) || context_seals_at_once(context))
+    seal_and_forget_descriptors(context, first, last);
+    bool takes_ours = overlaps_ours(&context->writer, first, last);
+    if (takes_ours || context_seals_at_once(context))
         context_close_files(context);
     /* A dup2 is about to take this number. */
-    if (first == last && overlaps_ours(&context->writer, first, last))
+    if (is_single && takes_ours)
         writer_give_way(&context->writer, (int)first);
     context_leave(context);
 }
 
-static bool is_near_ours(const struct writer *writer, int fd)
-{
-    return overlaps_ours(writer, (unsigned)fd, (unsigned)fd + CLEARANCE);
-}
-
-void make_way_for(struct context *context, int fd)
+void host_make_way(struct context *context, int fd)
 {
     if (!is_near_ours(&context->writer, fd))
         return;
@@ -129,19 +56,20 @@ void make_way_for(struct context *context, int fd)
     writer_give_way(&context->writer, fd);
 }
 
-void descriptor_appeared(int fd)
+void host_note_opened(int fd)
 {
     descriptor_unmark(fd);
     struct context *context = context_peek();
-    if (!context ||
-        (!context->tracked[fd % DESCRIPTOR_BUCKETS] && !is_near_ours(&context->writer, fd)))
+    if (!context)
+        return;
+    if (!may_be_known(context, (unsigned)fd) && !is_near_ours(&context->writer, fd))
         return;
     if (!(context = context_enter()))
         return;
     struct descriptor *stale = descriptor_find(context, fd);
     if (stale)
         descriptor_forget(context, stale);
-    make_way_for(context, fd);
+    host_make_way(context, fd);
     context_leave(context);
 }
 
@@ -151,16 +79,19 @@ void capture_descriptor_changed(int fd)
         return;
     descriptor_unmark(fd);
     struct context *context = context_peek();
-    if (!context || (!context->descriptors && !is_near_ours(&context->writer, fd)) ||
-        !(context = context_enter()))
+    if (!context)
         return;
-    /* It may be a copy of any other, and flags belong to all copies. */
+    if (!context->descriptors && !is_near_ours(&context->writer, fd))
+        return;
+    if (!(context = context_enter()))
+        return;
+    /* `fd` may be a copy of any other descriptor, and flags belong to all copies. */
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next) {
         descriptor_tag(each);
         each->flags = -1;
-        each->burst.log = NULL;
+        descriptor_end_burst(each);
     }
-    make_way_for(context, fd);
+    host_make_way(context, fd);
     context_leave(context);
 }
 

@@ -6,6 +6,7 @@
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <unistd.h>
 
 enum {
     STACK_SIZE = 32 << 20, /* untouched pages cost nothing */
@@ -19,6 +20,8 @@ struct task {
     int result;
 };
 
+/* Raises a limit to `wanted` if it may, else to the hard limit. Returns the old soft and new hard.
+ */
 static struct rlimit lift_limit(int resource, rlim_t wanted)
 {
     struct rlimit limit = {0};
@@ -34,19 +37,20 @@ static struct rlimit lift_limit(int resource, rlim_t wanted)
 static bool call_uses(const struct pending *pending, int fd)
 {
     const struct captured_call *call = &pending->call;
-    return fd == call->operands[0].dirfd || fd == call->operands[1].dirfd ||
-           (call->kind == RECORD_TRUNCATE && fd == pending->result);
+    bool was_just_opened = call->kind == RECORD_TRUNCATE && fd == pending->result;
+    return fd == call->operands[0].dirfd || fd == call->operands[1].dirfd || was_just_opened;
 }
 
-/* These are the child's copies, so closing them is nothing to the host. */
-static void make_room(const struct pending *pending)
+/* Where the limit leaves too few, closes the child's copies of the host's highest descriptors. */
+static void free_descriptors(const struct pending *pending)
 {
     struct rlimit files = lift_limit(RLIMIT_NOFILE, 0);
     if (files.rlim_max >= files.rlim_cur + DESCRIPTORS_NEEDED)
         return;
     int top = (int)files.rlim_max;
-    for (int fd = top - 1; fd >= 0 && fd >= top - DESCRIPTORS_NEEDED; fd--)
-        if (!call_uses(pending, fd) && (fd > 2 || top < DESCRIPTORS_NEEDED / 2))
+    int lowest = top < DESCRIPTORS_NEEDED / 2 ? 0 : STDERR_FILENO + 1;
+    for (int fd = top - 1; fd >= lowest && fd >= top - DESCRIPTORS_NEEDED; fd--)
+        if (!call_uses(pending, fd))
             SYS(close, fd);
 }
 
@@ -54,7 +58,7 @@ static void run_task(void *argument)
 {
     struct task *task = argument;
     SYS(prctl, PR_SET_PDEATHSIG, SIGKILL);
-    make_room(&task->context->pending);
+    free_descriptors(&task->context->pending);
     if (task->context->limits_file_size)
         lift_limit(RLIMIT_FSIZE, RLIM_INFINITY);
     task->result = task->function(task->argument);
@@ -81,7 +85,7 @@ int isolate_call(struct context *context, int (*function)(void *), void *argumen
     SYS(rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
     if (child > 0)
         return task.result;
-    /* No process to be had. The work is still safe here, but for what would harm the host. */
+    /* Without a child the work runs here, and refuses what would drop the host's POSIX locks. */
     context->writer.isolation_failed = true;
     int result = context->limits_file_size ? (int)child : function(argument);
     context->writer.isolation_failed = false;

@@ -7,7 +7,7 @@
 #ifndef WAYBACK_ISOLATE_H
 #define WAYBACK_ISOLATE_H
 
-#include "shim/capture/context.h"
+#include "shim/capture/change.h"
 
 /* Returns the function's result. */
 int isolate_call(struct context *context, int (*function)(void *), void *argument);

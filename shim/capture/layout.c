@@ -1,56 +1,53 @@
-/* What the CLI and the process hooks ask of the writer, outside any change: layout and journals. */
+/* Answers the CLI's questions about the layout (layout.h) with the code that decides it. */
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
 
 #include "shim/capture/change.h"
-#include "shim/log/journal.h"
 
-struct inquiry {
+struct question {
     const char *path;
     bool is_directory;
     struct layout_answer *answer;
-    bool is_so;
-    uint64_t run;
-    enum journal_kind kind;
-    uint64_t value;
+    bool creates; /* the state directory */
+    bool is_so;   /* the answer to a question of yes or no */
 };
 
-static struct inquiry *inquiry_of(const struct context *context)
+static struct question *question_of(const struct context *context)
 {
     return context->pending.call.argument;
 }
 
-static int inquire(stage *work, struct inquiry *inquiry)
+static int ask(stage *work, struct question *question)
 {
-    return change_attempt_alone(&(struct captured_call){.argument = inquiry}, work);
+    return change_run_alone(&(struct captured_call){.argument = question}, work);
 }
 
-/* The policy that holds a file's history, or that a directory is. */
-static struct dir_policy *dir_policy_for(struct writer *writer, const struct inquiry *inquiry,
-                                         struct verdict *verdict, int *error)
+/* The policy of a file's directory, or a directory's own. */
+static struct dir_policy *policy_for(struct writer *writer, const struct question *question,
+                                     struct verdict *verdict, int *error)
 {
-    const char *path = inquiry->path;
+    const char *path = question->path;
     const char *name = strrchr(path, '/') + 1;
-    size_t length = inquiry->is_directory ? strlen(path) : (size_t)(name - path) - 1;
+    size_t length = question->is_directory ? strlen(path) : (size_t)(name - path) - 1;
     struct dir_policy *policy = dir_policy_find(writer, path, length, error);
     if (policy)
-        *verdict =
-            inquiry->is_directory ? policy->verdict : dir_policy_judge(writer, policy, name, false);
+        *verdict = question->is_directory ? policy->verdict
+                                          : dir_policy_judge(writer, policy, name, false);
     return policy;
 }
 
-static int explain(struct context *context)
+static int explain_stage(struct context *context)
 {
     struct writer *writer = &context->writer;
-    struct layout_answer *answer = inquiry_of(context)->answer;
+    struct layout_answer *answer = question_of(context)->answer;
     struct verdict verdict;
     int error = 0;
-    const struct dir_policy *policy = dir_policy_for(writer, inquiry_of(context), &verdict, &error);
+    const struct dir_policy *policy = policy_for(writer, question_of(context), &verdict, &error);
     if (!policy)
         return error;
     struct file_info info;
-    bool exists = sys_stat(AT_FDCWD, policy->length ? policy->path : "/", 0, &info) == 0;
+    bool exists = sys_stat(AT_FDCWD, dir_policy_path(policy), 0, &info) == 0;
     answer->coverage = verdict.coverage;
     answer->placement = placement_of(writer, policy, exists ? &info.state : NULL);
     struct text store = text_start(answer->store, sizeof answer->store);
@@ -72,56 +69,56 @@ static int explain(struct context *context)
 
 int layout_explain(const char *path, bool is_directory, struct layout_answer *answer)
 {
-    return inquire(explain,
-                   &(struct inquiry){.path = path, .is_directory = is_directory, .answer = answer});
+    return ask(explain_stage,
+               &(struct question){.path = path, .is_directory = is_directory, .answer = answer});
 }
 
-static int ask_excluded(struct context *context)
+static int is_excluded_stage(struct context *context)
 {
     struct verdict verdict;
     int error = 0;
-    if (!dir_policy_for(&context->writer, inquiry_of(context), &verdict, &error))
+    if (!policy_for(&context->writer, question_of(context), &verdict, &error))
         return error;
-    inquiry_of(context)->is_so = verdict.coverage == COVERAGE_EXCLUDED ||
-                                 verdict.coverage == COVERAGE_HISTORY ||
-                                 verdict.coverage == COVERAGE_CACHE;
+    question_of(context)->is_so = verdict.coverage == COVERAGE_EXCLUDED ||
+                                  verdict.coverage == COVERAGE_HISTORY ||
+                                  verdict.coverage == COVERAGE_CACHE;
     return 0;
 }
 
 bool layout_is_excluded(const char *path, bool is_directory)
 {
-    struct inquiry inquiry = {.path = path, .is_directory = is_directory};
-    return inquire(ask_excluded, &inquiry) == 0 && inquiry.is_so;
+    struct question question = {.path = path, .is_directory = is_directory};
+    return ask(is_excluded_stage, &question) == 0 && question.is_so;
 }
 
-static int ask_skips_names(struct context *context)
+static int may_skip_names_stage(struct context *context)
 {
     struct verdict verdict;
     int error = 0;
     const struct dir_policy *policy =
-        dir_policy_for(&context->writer, inquiry_of(context), &verdict, &error);
+        policy_for(&context->writer, question_of(context), &verdict, &error);
     const char *state = context->writer.user_dirs.state;
     if (!policy)
         return error;
     /* The way down to the state directory is made without a record. */
-    inquiry_of(context)->is_so =
-        policy->has_any_rules || policy->is_temporary ||
-        (strncmp(state, policy->path, policy->length) == 0 && state[policy->length] == '/');
+    bool leads_to_state =
+        strncmp(state, policy->path, policy->length) == 0 && state[policy->length] == '/';
+    question_of(context)->is_so = policy->has_any_rules || policy->is_temporary || leads_to_state;
     return 0;
 }
 
 bool layout_may_skip_names(const char *directory)
 {
-    struct inquiry inquiry = {.path = directory, .is_directory = true};
-    return inquire(ask_skips_names, &inquiry) == 0 && inquiry.is_so;
+    struct question question = {.path = directory, .is_directory = true};
+    return ask(may_skip_names_stage, &question) == 0 && question.is_so;
 }
 
-static int make_store(struct context *context)
+static int make_store_stage(struct context *context)
 {
     struct verdict verdict;
     int error = 0;
     struct dir_policy *policy =
-        dir_policy_for(&context->writer, inquiry_of(context), &verdict, &error);
+        policy_for(&context->writer, question_of(context), &verdict, &error);
     if (!policy)
         return error;
     policy->has_store = false; /* so that it gathers again */
@@ -132,10 +129,10 @@ static int make_store(struct context *context)
 
 int layout_make_store(const char *directory)
 {
-    return inquire(make_store, &(struct inquiry){.path = directory, .is_directory = true});
+    return ask(make_store_stage, &(struct question){.path = directory, .is_directory = true});
 }
 
-static int announce(struct context *context)
+static int announce_stage(struct context *context)
 {
     writer_announce_layout(&context->writer, false);
     return 0;
@@ -143,7 +140,7 @@ static int announce(struct context *context)
 
 void layout_announce_change(void)
 {
-    inquire(announce, NULL);
+    ask(announce_stage, NULL);
 }
 
 /* Copies, as the writer's own strings go at each reset. */
@@ -152,60 +149,41 @@ static struct {
     char spare_state[NAME_CAPACITY];
     char config[PATH_MAX];
     bool is_known;
-} known_places;
+} known_dirs;
 
-static int copy_places(struct context *context)
+static int copy_user_dirs_stage(struct context *context)
 {
     struct writer *writer = &context->writer;
     int error = 0;
-    if (inquiry_of(context)->is_so) {
+    if (question_of(context)->creates) {
         int fd = user_dirs_open(writer, ".");
         error = fd < 0 ? fd : 0;
         sys_close(fd);
     }
-    text_copy(known_places.state, PATH_MAX, user_dirs_state(writer));
-    text_copy(known_places.spare_state, NAME_CAPACITY, writer->user_dirs.spare_state);
-    text_copy(known_places.config, PATH_MAX, writer->user_dirs.config);
-    known_places.is_known = true;
+    text_copy(known_dirs.state, PATH_MAX, user_dirs_state(writer));
+    text_copy(known_dirs.spare_state, NAME_CAPACITY, writer->user_dirs.spare_state);
+    text_copy(known_dirs.config, PATH_MAX, writer->user_dirs.config);
+    known_dirs.is_known = true;
     return error;
 }
 
-static bool learn_places(bool create)
+static bool learn_user_dirs(bool create)
 {
-    return (known_places.is_known && !create) ||
-           inquire(copy_places, &(struct inquiry){.is_so = create}) == 0;
+    return (known_dirs.is_known && !create) ||
+           ask(copy_user_dirs_stage, &(struct question){.creates = create}) == 0;
 }
 
 const char *layout_state_directory(bool create)
 {
-    return learn_places(create) ? known_places.state : NULL;
+    return learn_user_dirs(create) ? known_dirs.state : NULL;
 }
 
 const char *layout_spare_state_directory(void)
 {
-    return learn_places(false) ? known_places.spare_state : NULL;
+    return learn_user_dirs(false) ? known_dirs.spare_state : NULL;
 }
 
 const char *layout_config_directory(void)
 {
-    return learn_places(false) ? known_places.config : "";
-}
-
-static int add_to_journal(struct context *context)
-{
-    const struct inquiry *entry = inquiry_of(context);
-    return entry->run ? journal_add_existing(&context->writer, entry->run, entry->kind,
-                                             entry->value, entry->path)
-                      : journal_add(&context->writer, entry->kind, entry->value, entry->path);
-}
-
-int capture_journal(enum journal_kind kind, uint64_t value, const char *text)
-{
-    return inquire(add_to_journal, &(struct inquiry){.kind = kind, .value = value, .path = text});
-}
-
-int capture_journal_existing(uint64_t run, enum journal_kind kind, uint64_t value, const char *text)
-{
-    struct inquiry entry = {.run = run, .kind = kind, .value = value, .path = text};
-    return run ? inquire(add_to_journal, &entry) : -ENOENT;
+    return learn_user_dirs(false) ? known_dirs.config : "";
 }

@@ -2,7 +2,12 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "shim/capture/change.h"
+#include "shim/capture/content.h"
+#include "shim/capture/descriptor.h"
+#include "shim/capture/save.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
+#include "shim/capture/subject.h"
 
 enum {
     SAVED_AT_EACH_MAPPING = 64 << 20 /* a larger file is saved once in a run */
@@ -12,7 +17,7 @@ static int record_mapping(struct context *context, struct subject *subject)
 {
     struct record *record = &subject->record;
     struct cached_seal *cached = &subject->slot->cached_seal;
-    bool is_saved_in_run = cached->saved_whole && cached->run == context->writer.run->id;
+    bool is_saved_in_run = cached_seal_is_saved_whole(context, cached);
     bool saves = record->before.size <= SAVED_AT_EACH_MAPPING || !is_saved_in_run;
     subject->in_own_log = subject->name[0] && record->before.size;
     int error = saves ? save_whole(context, subject, FILE_IS_MAPPED) : 0;
@@ -30,7 +35,7 @@ static int record_mapping(struct context *context, struct subject *subject)
     if ((record->flags & FLAG_BLOB) && sys_stat(subject->dir->home, name, 0, &blob))
         return ERROR_TRY_AGAIN;
     cached_seal_settle(context, &subject->info, record->time);
-    content_settle(context, subject);
+    content_note_changed(context, subject);
     subject->descriptor->last = record->time;
     subject->descriptor->is_hashing = false;
     return 0;
@@ -46,7 +51,7 @@ static int prepare_map(struct context *context)
     subject_describe(context, subject, RECORD_MAP);
     subject->record.offset = (uint64_t)call->request.offset;
     subject->record.length = call->request.length;
-    /* While it is mapped already, no one can tell what it held. */
+    /* A file that is mapped already may be changing now, so a second image would prove nothing. */
     if (!(subject->record.flags & FLAG_MAPPED) && (error = record_mapping(context, subject)))
         return error;
     uint64_t key = mapper_key(subject->info.device, subject->info.inode);
@@ -64,7 +69,7 @@ int capture_map(int fd, uint64_t offset, uint64_t length, pid_t owner)
     return change_begin(&change, &call, prepare_map);
 }
 
-static int note_inherited(struct context *context)
+static int inherit_stage(struct context *context)
 {
     const struct captured_call *call = &context->pending.call;
     const struct file_info *file = &call->operands[0].info;
@@ -76,10 +81,10 @@ void capture_map_inherited(uint64_t device, uint64_t inode, pid_t owner)
 {
     struct captured_call call = {.owner = owner,
                                  .operands[0].info = {.device = device, .inode = inode}};
-    change_attempt_alone(&call, note_inherited);
+    change_run_alone(&call, inherit_stage);
 }
 
-static int seal_unmapped(struct context *context)
+static int unmap_stage(struct context *context)
 {
     const struct captured_call *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
@@ -92,7 +97,9 @@ static int seal_unmapped(struct context *context)
     if (!subject->is_versioned || !subject->slot || mapper_exists(context->writer.shared, key))
         return 0;
     subject->in_own_log = log_cached(subject->dir, subject->name) != NULL;
-    subject->slot->cached_seal.saved_whole &= subject->info.state.size > SMALL_FILE_LIMIT;
+    /* Stores through the mapping have no records, so they count as a change from outside. */
+    if (subject->info.state.size <= SMALL_FILE_LIMIT)
+        subject->slot->cached_seal.saved_whole = false;
     return seal_subject(context, subject, PREVIOUS_BROKEN);
 }
 
@@ -101,5 +108,5 @@ void capture_unmapped(const char *path, pid_t owner)
     struct captured_call call = {.owner = owner, .looked_at = sys_now()};
     if (operand_look(&call.operands[0], AT_FDCWD, path) &&
         S_ISREG(call.operands[0].info.state.mode))
-        change_attempt_alone(&call, seal_unmapped);
+        change_run_alone(&call, unmap_stage);
 }

@@ -2,15 +2,11 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "shim/capture/change.h"
-
-static void begin_trail(struct context *context, const struct file_info *file, int64_t time)
-{
-    struct cached_seal *cached = &shared_slot(context->writer.shared, file)->cached_seal;
-    *cached = (struct cached_seal){
-        .id = file->state.id, .run = context->writer.run->id, .saved_whole = true};
-    cached_seal_settle(context, file, time);
-}
+#include "shim/capture/content.h"
+#include "shim/capture/descriptor.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
+#include "shim/capture/subject.h"
 
 /* The caller can't tell us the descriptor, and the open may be still to come. */
 static int finish_unseen_open(struct context *context, struct subject *subject)
@@ -20,9 +16,26 @@ static int finish_unseen_open(struct context *context, struct subject *subject)
     if (error || !subject->is_recorded || subject_look(subject, &now))
         return error;
     if (!subject->slot)
-        begin_trail(context, &now, subject->record.time);
+        cached_seal_start(context, &now, subject->record.time);
     shared_slot(context->writer.shared, &now)->cached_seal.awaits_write = true;
     return 0;
+}
+
+/* The open created or truncated the file, which is now as `now`. Its writes join that save. */
+static void begin_save(struct context *context, struct subject *subject,
+                       struct descriptor *descriptor, const struct file_info *now)
+{
+    int64_t time = subject->record.time;
+    if (subject->record.kind == RECORD_CREATE) {
+        cached_seal_start(context, now, time);
+        subject_note_name_changed(context, subject);
+    }
+    cached_seal_settle(context, now, time);
+    descriptor->last = time;
+    descriptor->began_save = true;
+    descriptor->needs_seal = true;
+    descriptor->is_hashing = now->state.size == 0;
+    hash_stream_start(&descriptor->hash);
 }
 
 static int finish_open(struct context *context)
@@ -32,39 +45,35 @@ static int finish_open(struct context *context)
     if (call_failed(pending->result))
         return subject_cancel(context, subject);
     if (subject->is_recorded && subject->slot)
-        content_settle(context, subject);
+        content_note_changed(context, subject);
     if (pending->result == CAPTURE_UNKNOWN)
         return finish_unseen_open(context, subject);
 
     int fd = (int)pending->result;
-    struct file_info now = subject->info;
-    struct descriptor *descriptor = descriptor_find(context, fd);
-    if (descriptor)
-        descriptor_forget(context, descriptor);
+    struct descriptor *stale = descriptor_find(context, fd);
+    if (stale)
+        descriptor_forget(context, stale);
     int error = subject_open_dir(context, subject);
-    if (error || (subject->is_recorded && sys_stat_fd(fd, &now)) ||
-        !(descriptor = descriptor_for(context, fd, &now)))
+    if (error)
         return error;
+    /* Without an entry, the descriptor is looked at when it is first written to. */
+    struct file_info now = subject->info;
+    if (subject->is_recorded && sys_stat_fd(fd, &now))
+        return 0;
+    struct descriptor *descriptor = descriptor_for(context, fd, &now);
+    if (!descriptor)
+        return 0;
     descriptor->flags = pending->call.flags;
     descriptor->is_private = true;
     descriptor_remember_path(context, descriptor, subject);
-    if (!subject->is_recorded)
-        return 0;
-    if (subject->record.kind == RECORD_CREATE) {
-        begin_trail(context, &now, subject->record.time);
-        note_names_changed(context, subject);
-    }
-    cached_seal_settle(context, &now, subject->record.time);
-    descriptor->last = subject->record.time;
-    descriptor->began_save = descriptor->needs_seal = true;
-    descriptor->is_hashing = now.state.size == 0;
-    hash_stream_start(&descriptor->hash);
+    if (subject->is_recorded)
+        begin_save(context, subject, descriptor, &now);
     return 0;
 }
 
-static bool follows_link(int flags)
+static bool is_exclusive(int flags)
 {
-    return !(flags & O_NOFOLLOW) && (flags & (O_CREAT | O_EXCL)) != (O_CREAT | O_EXCL);
+    return (flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL);
 }
 
 static int prepare_open(struct context *context)
@@ -72,8 +81,8 @@ static int prepare_open(struct context *context)
     struct pending *pending = &context->pending;
     struct subject *subject = &pending->subjects[0];
     int flags = pending->call.flags;
-    int error =
-        subject_of_target(context, subject, &pending->call.operands[0], follows_link(flags));
+    bool follows_link = !(flags & O_NOFOLLOW) && !is_exclusive(flags);
+    int error = subject_of_target(context, subject, &pending->call.operands[0], follows_link);
     if (error || !subject->is_versioned)
         return error;
     if (flags & (O_CREAT | O_TRUNC))
@@ -88,14 +97,15 @@ static int prepare_open(struct context *context)
         subject->record.flags = FLAG_BEGINS_SAVE;
         return subject_record(context, subject, shared_stamp(context->writer.shared));
     }
-    if (!S_ISREG(state->mode) || (flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL) ||
-        ((flags & O_TRUNC) && !subject_may_write_file(context, subject)))
+    if (!S_ISREG(state->mode) || is_exclusive(flags))
+        return 0;
+    if ((flags & O_TRUNC) && !subject_may_write_file(context, subject))
         return 0;
     pending->finish = finish_open;
     return flags & O_TRUNC ? content_record(context, subject, RECORD_TRUNCATE, 0, state->size) : 0;
 }
 
-/* Spares devices, pipes and the like the way in. */
+/* Lets devices, pipes and the like pass without entering the context. */
 static bool may_be_regular(const struct operand *operand)
 {
     struct file_info target = operand->info;
@@ -121,7 +131,7 @@ static int finish_truncate(struct context *context)
     struct subject *subject = &context->pending.subjects[0];
     if (call_failed(context->pending.result))
         return subject_cancel(context, subject);
-    content_settle(context, subject);
+    content_note_changed(context, subject);
     if (context->pending.result == CAPTURE_UNKNOWN)
         return 0;
     return seal_subject(context, subject, subject->record.time);

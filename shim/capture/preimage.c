@@ -1,9 +1,10 @@
+#include "shim/capture/preimage.h"
+
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/stat.h>
 
 #include "shim/capture/descriptor.h"
-#include "shim/capture/save.h"
 
 /* Remembers, erring on the safe side, on which files the process holds POSIX locks. */
 
@@ -13,6 +14,10 @@ enum {
     POLL_BATCH = 32,
 };
 
+/*
+ * Closing any descriptor of a file drops the POSIX locks that the process holds on it. This has a
+ * bit, by inode number, for each file that may have one. Bits are shared, and never cleared.
+ */
 static _Atomic uint64_t locked_files[FILTER_BITS / 64];
 
 static bool filter_has(const struct file_info *file)
@@ -52,7 +57,10 @@ static void note_if_locked(int fd)
         filter_add(&file);
 }
 
-/* Locks survive exec, so the program before this one may have taken some. */
+/*
+ * Locks survive exec, so the program before this one may have taken some. One poll tells which of a
+ * batch of descriptors are open, and the search ends at a batch whose upper half has none.
+ */
 static __attribute__((noinline)) void look_for_inherited_locks(uint64_t limit)
 {
     bool found_any = true;
@@ -72,16 +80,14 @@ static __attribute__((noinline)) void look_for_inherited_locks(uint64_t limit)
     }
 }
 
-bool file_may_be_locked(struct context *context, const struct file_info *file)
+static bool file_may_be_locked(struct context *context, const struct file_info *file)
 {
-    if (!context->has_looked_for_locks && !context->writer.is_isolated) {
+    if (!context->has_looked_for_posix_locks && !context->writer.is_isolated) {
         look_for_inherited_locks(context->writer.descriptor_limit);
-        context->has_looked_for_locks = true;
+        context->has_looked_for_posix_locks = true;
     }
     return filter_has(file);
 }
-
-/* Opens a file to read its pre-image, without the host losing a lock or seeing a trace. */
 
 static int open_as_is(const struct context *context, const struct subject *subject)
 {
@@ -96,7 +102,7 @@ static int open_as_is(const struct context *context, const struct subject *subje
         fd = subject->fd >= 0 ? sys_open(AT_FDCWD, link, flags, 0) : -ENOENT;
         if (fd == -ENOENT && subject->dir)
             fd = sys_open(subject->dir->fd, subject->name, flags | O_NOFOLLOW, 0);
-        /* Someone holds a lease, for which the host's own call would wait too. */
+        /* EWOULDBLOCK means a lease, for which the host's own call would wait too. */
         flags &= fd == -EWOULDBLOCK ? ~O_NONBLOCK : ~O_NOATIME;
     }
     return fd;
@@ -109,6 +115,7 @@ static int set_mode(const struct subject *subject, mode_t mode)
     return (int)SYS(fchmodat, subject->dir->fd, subject->name, mode);
 }
 
+/* The owner may write or remove a file without being able to read it, so its mode is lifted. */
 static int open_unreadable(const struct context *context, const struct subject *subject)
 {
     mode_t mode = subject->info.state.mode & ALLPERMS;
@@ -119,28 +126,34 @@ static int open_unreadable(const struct context *context, const struct subject *
     return fd;
 }
 
-int preimage_open(struct context *context, struct subject *subject, bool is_own)
+int preimage_open(struct context *context, struct subject *subject, bool will_seek)
 {
     struct writer *writer = &context->writer;
     struct descriptor *descriptor = subject->descriptor;
-    if (descriptor && descriptor->preimage_fd >= 0)
-        return descriptor->preimage_fd;
-    if (descriptor && !is_own && (descriptor->flags & (O_ACCMODE | O_DIRECT | O_PATH)) == O_RDWR)
-        return descriptor->fd;
-    if (file_may_be_locked(context, &subject->info) &&
-        (!writer->is_isolated || writer->isolation_failed))
-        return writer->is_isolated ? -EAGAIN : ERROR_NEEDS_ISOLATION;
-    int fd = open_as_is(context, subject);
+    int fd = descriptor ? descriptor_readable_fd(descriptor) : -1;
+    /* Seeking would move the cursor of the host's descriptor. */
+    if (fd >= 0 && !(will_seek && fd == descriptor->fd))
+        return fd;
+    if (file_may_be_locked(context, &subject->info)) {
+        if (!writer->is_isolated)
+            return ERROR_NEEDS_ISOLATION;
+        if (writer->isolation_failed)
+            return -EAGAIN;
+    }
+    fd = open_as_is(context, subject);
     if (fd == -EACCES)
         fd = open_unreadable(context, subject);
-    /* A second change through one descriptor foretells more. */
-    if (fd >= 0 && descriptor && descriptor->has_written)
-        return descriptor->preimage_fd = writer_keep(writer, fd);
+    /* A second change through one descriptor foretells more, so ours is kept. */
+    if (fd >= 0 && descriptor && descriptor->has_written) {
+        fd = writer_keep(writer, fd);
+        descriptor->preimage_fd = fd;
+    }
     return fd;
 }
 
 void preimage_close(struct subject *subject, int fd)
 {
-    if (fd != subject->fd && !(subject->descriptor && subject->descriptor->preimage_fd == fd))
+    bool is_kept = subject->descriptor && subject->descriptor->preimage_fd == fd;
+    if (fd != subject->fd && !is_kept)
         sys_close(fd);
 }

@@ -1,8 +1,11 @@
-/* The one line that says why a change could not be saved, and what to do. */
+#include "shim/capture/refusal.h"
+
 #include <string.h>
 #include <unistd.h>
 
-#include "shim/capture/change.h"
+#include "shim/capture/decisions.h"
+#include "shim/capture/descriptor.h"
+#include "shim/capture/shared_state.h"
 
 enum {
     SHOWN_PATH_LIMIT = 1024
@@ -29,23 +32,32 @@ static const char *advice_for(int error)
     }
 }
 
-static void add_printable(struct text *text, const char *string)
+static void add_path(struct text *line, const struct subject *subject)
 {
-    for (size_t i = 0; string[i] && i < SHOWN_PATH_LIMIT; i++) {
-        unsigned char byte = (unsigned char)string[i];
-        bool is_c1 = byte == 0xc2 && ((unsigned char)string[i + 1] & 0xe0) == 0x80;
-        text_add_bytes(text, byte < ' ' || byte == 0x7f || is_c1 ? "?" : string + i, 1);
-        i += is_c1;
+    const char *parent = subject->buffers->parent;
+    if (!subject->name[0]) {
+        text_add(line, "a file");
+        return;
     }
+    text_add_printable(line, parent, SHOWN_PATH_LIMIT);
+    if (parent[0] && line->bytes[line->length - 1] != '/')
+        text_add(line, "/");
+    text_add_printable(line, subject->name, SHOWN_PATH_LIMIT);
 }
 
-/* The change is about to go unrecorded: the next record must not claim to follow the last. */
-static void break_trails(struct pending *pending)
+/* Of a rename's two names, the second is the one whose file would be lost, if it holds any. */
+static const struct subject *subject_at_risk(const struct pending *pending)
 {
-    for (size_t i = 0; i < 2; i++) {
+    const struct subject *second = &pending->subjects[1];
+    return second->is_versioned && second->info.state.mode ? second : &pending->subjects[0];
+}
+
+static void note_unrecorded_change(struct pending *pending)
+{
+    for (size_t i = 0; i < SUBJECTS; i++) {
         struct subject *subject = &pending->subjects[i];
-        if (subject->slot && subject->slot->cached_seal.id == subject->info.state.id)
-            subject->slot->cached_seal.ctime_limit = 1;
+        if (subject->slot)
+            cached_seal_break(&subject->slot->cached_seal, &subject->info.state);
         if (subject->descriptor)
             subject->descriptor->needs_seal = true;
     }
@@ -53,23 +65,15 @@ static void break_trails(struct pending *pending)
 
 int refusal_report(struct context *context, int error)
 {
-    const char *policy = environment_value(capture_settings.environment, "WAYBACK_ON_ERROR");
-    bool goes_on = policy && strcmp(policy, "continue") == 0;
-    const struct subject *subjects = context->pending.subjects;
-    const struct subject *subject =
-        &subjects[subjects[1].is_versioned && subjects[1].info.state.mode];
-    const char *reason = strerrordesc_np(-error);
+    const char *on_error = environment_value(capture_settings.environment, "WAYBACK_ON_ERROR");
+    bool goes_on = on_error && strcmp(on_error, "continue") == 0;
+    const struct subject *subject = subject_at_risk(&context->pending);
 
     struct text line = text_start(context->writer.path, PATH_CAPACITY);
     text_add(&line, goes_on ? "wayback: warning: changing " : "wayback: can't save ");
-    add_printable(&line, subject->name[0] ? subject->buffers->parent : "a file");
-    text_add(&line,
-             subject->name[0] && line.bytes[line.length - 1] != '/' && subject->buffers->parent[0]
-                 ? "/"
-                 : "");
-    add_printable(&line, subject->name);
+    add_path(&line, subject);
     text_add(&line, goes_on ? " without saving it: " : ", so it was not changed: ");
-    text_add(&line, reason ? reason : "unknown error");
+    text_add(&line, error_description(error));
     text_add(&line, ". ");
     text_add(&line, advice_for(error));
     text_add(&line,
@@ -79,7 +83,10 @@ int refusal_report(struct context *context, int error)
     if (complaint != context->last_complaint)
         SYS(write, STDERR_FILENO, line.bytes, line.length);
     context->last_complaint = complaint;
-    if (goes_on)
-        break_trails(&context->pending);
-    return goes_on ? 0 : error;
+    if (trace_is_on)
+        decisions_trace_error(context, goes_on ? "unsaved" : "refused", subject, error);
+    if (!goes_on)
+        return error;
+    note_unrecorded_change(&context->pending);
+    return 0;
 }

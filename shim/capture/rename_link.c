@@ -4,21 +4,30 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "shim/capture/change.h"
+#include "shim/capture/removal.h"
+#include "shim/capture/save.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
 
 enum {
     FROM,
     TO,
 };
 
-/* Relative, so that it stays true when both are moved or copied together. */
+static bool contains(const struct dir_policy *outer, const struct dir_policy *inner)
+{
+    if (strncmp(outer->path, inner->path, outer->length) != 0)
+        return false;
+    return inner->path[outer->length] == '/' || inner->path[outer->length] == '\0';
+}
+
+/* The peer's path is relative, so that it stays true when both are moved or copied together. */
 static void name_peer(struct subject *subject, const struct subject *peer)
 {
     const struct dir_policy *target = peer->dir->policy;
     struct text text = text_start(subject->buffers->peer, PATH_CAPACITY);
     const struct dir_policy *common = subject->dir->policy;
-    while (strncmp(common->path, target->path, common->length) != 0 ||
-           (target->path[common->length] != '/' && target->path[common->length] != '\0')) {
+    while (!contains(common, target)) {
         common = common->parent;
         text_add(&text, "../");
     }
@@ -40,35 +49,40 @@ static int record_pair(struct context *context)
     /* Opening a log can be slow, and the time should be close to the call's. */
     struct log *log;
     int error = 0;
-    for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_versioned ? subject_open_log(context, &subjects[i], &log) : 0;
+    for (size_t i = 0; i < SUBJECTS && !error; i++)
+        if (subjects[i].is_versioned)
+            error = subject_open_log(context, &subjects[i], &log);
     int64_t time = shared_stamp(context->writer.shared);
-    for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_versioned ? subject_record(context, &subjects[i], time) : 0;
+    for (size_t i = 0; i < SUBJECTS && !error; i++)
+        if (subjects[i].is_versioned)
+            error = subject_record(context, &subjects[i], time);
     return error;
 }
 
-/* Where the result is not known, the second name tells. */
+/* Opens both directories again. An unknown result becomes 0 if the second name holds the file. */
 static int learn_result(struct context *context)
 {
     struct pending *pending = &context->pending;
     struct subject *subjects = pending->subjects;
     int error = 0;
-    for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_located ? subject_open_dir(context, &subjects[i]) : 0;
+    for (size_t i = 0; i < SUBJECTS && !error; i++)
+        if (subjects[i].is_located)
+            error = subject_open_dir(context, &subjects[i]);
+    if (error || pending->result != CAPTURE_UNKNOWN)
+        return error;
     struct file_info now;
-    if (!error && pending->result == CAPTURE_UNKNOWN && subject_look(&subjects[TO], &now) == 0 &&
+    if (subject_look(&subjects[TO], &now) == 0 &&
         now.state.id == pending->call.operands[FROM].info.state.id)
         pending->result = 0;
-    return error;
+    return 0;
 }
 
 static int cancel_pair(struct context *context)
 {
     struct subject *subjects = context->pending.subjects;
     int error = 0;
-    for (size_t i = 0; i < 2 && !error; i++)
-        error = subjects[i].is_recorded ? removal_finish(context, &subjects[i], false) : 0;
+    for (size_t i = 0; i < SUBJECTS && !error; i++)
+        error = subject_cancel(context, &subjects[i]);
     return error;
 }
 
@@ -78,21 +92,43 @@ static bool loses_name(const struct subject *subject)
            (subject->record.kind == RECORD_REMOVE || subject->record.kind == RECORD_RENAME_TO);
 }
 
-static int follow_directories(struct context *context)
+/* Invariant 6: history moves with its directory. */
+static int move_history(struct context *context)
 {
     struct writer *writer = &context->writer;
     struct subject *from = &context->pending.subjects[FROM];
     struct subject *to = &context->pending.subjects[TO];
     bool exchanges = context->pending.call.flags & RENAME_EXCHANGE;
-    if (!S_ISDIR(from->info.state.mode) && !(exchanges && S_ISDIR(to->info.state.mode)))
+    bool moves_directory =
+        S_ISDIR(from->info.state.mode) || (exchanges && S_ISDIR(to->info.state.mode));
+    if (!moves_directory)
         return 0;
-    int error = !from->is_versioned || !to->is_versioned ? 0
-                : exchanges ? relocate_after_exchange(writer, entry_of(from), entry_of(to))
-                            : relocate_after_rename(writer, entry_of(from), entry_of(to));
+    int error = 0;
+    if (from->is_versioned && to->is_versioned)
+        error = exchanges ? relocate_after_exchange(writer, subject_entry(from), subject_entry(to))
+                          : relocate_after_rename(writer, subject_entry(from), subject_entry(to));
     writer_announce_layout(writer, false);
+    /* The rename has been made, so only an error that another run of the stage may mend counts. */
     bool starts_over =
         error == ERROR_NEEDS_ISOLATION || error == ERROR_TRY_AGAIN || error == -EMFILE;
     return starts_over ? error : 0;
+}
+
+static int follow_rename(struct context *context)
+{
+    struct subject *subjects = context->pending.subjects;
+    int error = move_history(context);
+    if (error)
+        return error;
+    context->pending.has_followed_rename = true;
+    if (subjects[FROM].is_versioned != subjects[TO].is_versioned)
+        context->writer.shared->arrivals++;
+    for (size_t i = 0; i < SUBJECTS; i++) {
+        if (loses_name(&subjects[i]))
+            removal_finish(context, &subjects[i]);
+        subject_note_name_changed(context, &subjects[i]);
+    }
+    return 0;
 }
 
 static int finish_rename(struct context *context)
@@ -100,47 +136,54 @@ static int finish_rename(struct context *context)
     struct pending *pending = &context->pending;
     struct subject *subjects = pending->subjects;
     int error = learn_result(context);
-    if (error || pending->result < 0)
-        return error || pending->result == CAPTURE_UNKNOWN ? error : cancel_pair(context);
-    if (pending->progress == 0) {
-        if ((error = follow_directories(context)))
-            return error;
-        pending->progress++;
-        if (subjects[FROM].is_versioned != subjects[TO].is_versioned)
-            context->writer.shared->arrivals++;
-        for (size_t i = 0; i < 2; i++) {
-            if (loses_name(&subjects[i]))
-                removal_finish(context, &subjects[i], true);
-            note_names_changed(context, &subjects[i]);
-        }
-    }
+    if (error || pending->result == CAPTURE_UNKNOWN)
+        return error;
+    if (call_failed(pending->result))
+        return cancel_pair(context);
+    if (!pending->has_followed_rename)
+        error = follow_rename(context);
+    /* Each name that now holds a file is sealed. */
     bool exchanges = pending->call.flags & RENAME_EXCHANGE;
-    for (size_t i = exchanges ? FROM : TO; i < 2 && !error; i++)
+    for (size_t i = exchanges ? FROM : TO; i < SUBJECTS && !error; i++)
         if (subjects[i].is_recorded)
             error = seal_subject(context, &subjects[i], subjects[i].record.time);
     return error;
 }
 
+static bool is_same_mount(const struct file_info *one, const struct file_info *other)
+{
+    if (one->mount != other->mount)
+        return false;
+    return one->mount || one->device == other->device; /* old kernels give no mount ids */
+}
+
+static bool is_mount_point(const struct subject *subject)
+{
+    return subject->info.mount != subject->parent.mount;
+}
+
+/* Whether the kernel will refuse the rename, or do nothing. */
 static bool rename_is_doomed(const struct context *context, const struct subject *from,
                              const struct subject *to, unsigned flags)
 {
     const struct file_info *source = &from->info;
     const struct file_info *target = &to->info;
-    if (!source->state.mode || from->parent.mount != to->parent.mount ||
-        (!from->parent.mount && from->parent.device != to->parent.device) ||
-        source->mount != from->parent.mount || !subject_may_change_name(context, from) ||
-        !subject_may_change_name(context, to))
+    bool exchanges = flags & RENAME_EXCHANGE;
+    if (!source->state.mode || !is_same_mount(&from->parent, &to->parent) || is_mount_point(from))
+        return true;
+    if (!subject_may_change_name(context, from) || !subject_may_change_name(context, to))
         return true;
     if (!target->state.mode)
-        return flags & RENAME_EXCHANGE;
+        return exchanges;
+    if ((flags & RENAME_NOREPLACE) || is_mount_point(to))
+        return true;
     /* Between two names of one file, a rename does nothing. */
-    return (flags & RENAME_NOREPLACE) || source->inode == target->inode ||
-           target->mount != to->parent.mount ||
-           (!(flags & RENAME_EXCHANGE) &&
-            S_ISDIR(source->state.mode) != S_ISDIR(target->state.mode));
+    if (source->inode == target->inode)
+        return true;
+    return !exchanges && S_ISDIR(source->state.mode) != S_ISDIR(target->state.mode);
 }
 
-/* What moves to a place that is not versioned is saved as a delete would save it. */
+/* An entry that is replaced, or moves to a name that is not versioned, is saved as for a delete. */
 static int describe_side(struct context *context, size_t side, struct removal *removal)
 {
     struct subject *subject = &context->pending.subjects[side];
@@ -155,6 +198,7 @@ static int describe_side(struct context *context, size_t side, struct removal *r
     }
     subject_describe(context, subject, side == TO || exchanges ? RECORD_RENAME_TO : RECORD_REMOVE);
     removal->takes_contents = moves;
+    /* A free name needs a look only if a directory comes: old history may lie under that name. */
     if (!subject->info.state.mode && !S_ISDIR(other->info.state.mode))
         return 0;
     return removal_save(context, subject, removal);
@@ -166,8 +210,9 @@ static int prepare_rename(struct context *context)
     struct subject *from = &pending->subjects[FROM];
     struct subject *to = &pending->subjects[TO];
     int error = subject_of_entry(context, from, &pending->call.operands[FROM]);
-    if (error || (error = subject_of_entry(context, to, &pending->call.operands[TO])) ||
-        !from->is_located || !to->is_located)
+    if (!error)
+        error = subject_of_entry(context, to, &pending->call.operands[TO]);
+    if (error || !from->is_located || !to->is_located)
         return error;
     subject_judge(context, to, S_ISDIR(from->info.state.mode));
     if (!from->is_versioned && !to->is_versioned && !S_ISDIR(from->info.state.mode))
@@ -175,15 +220,17 @@ static int prepare_rename(struct context *context)
     locks_take(context);
     if (rename_is_doomed(context, from, to, (unsigned)pending->call.flags))
         return 0;
-    struct removal removals[2] = {0};
-    if ((error = describe_side(context, TO, &removals[TO])) || removals[TO].is_doomed ||
-        (error = describe_side(context, FROM, &removals[FROM])))
+    struct removal removals[SUBJECTS] = {0};
+    error = describe_side(context, TO, &removals[TO]);
+    if (error || removals[TO].is_doomed)
+        return error;
+    if ((error = describe_side(context, FROM, &removals[FROM])))
         return error;
     pending->finish = finish_rename;
     error = record_pair(context);
-    for (size_t i = 0; i < 2 && !error; i++)
-        if (pending->subjects[i].record.flags & FLAG_TOMB || loses_name(&pending->subjects[i]))
-            error = removal_entomb(context, &pending->subjects[i], &removals[i]);
+    for (size_t i = 0; i < SUBJECTS && !error; i++)
+        if ((pending->subjects[i].record.flags & FLAG_TOMB) || loses_name(&pending->subjects[i]))
+            error = removal_set_aside(context, &pending->subjects[i], &removals[i]);
     return error;
 }
 
@@ -204,11 +251,13 @@ static int finish_link(struct context *context)
     struct subject *from = &pending->subjects[FROM];
     struct subject *to = &pending->subjects[TO];
     int error = learn_result(context);
-    if (error || pending->result < 0)
-        return error || pending->result == CAPTURE_UNKNOWN ? error : cancel_pair(context);
+    if (error || pending->result == CAPTURE_UNKNOWN)
+        return error;
+    if (call_failed(pending->result))
+        return cancel_pair(context);
     if (!from->is_versioned)
         context->writer.shared->arrivals++;
-    note_names_changed(context, to);
+    subject_note_name_changed(context, to);
     struct subject *sealed = to->is_versioned ? to : from;
     return seal_subject(context, sealed, sealed->record.time);
 }
@@ -223,14 +272,19 @@ static int prepare_link(struct context *context)
     int error = source->path ? subject_of_target(context, from, source,
                                                  pending->call.flags & AT_SYMLINK_FOLLOW)
                              : subject_of_descriptor(context, from, source->dirfd);
-    if (error || (error = subject_of_entry(context, to, &pending->call.operands[TO])))
+    if (!error)
+        error = subject_of_entry(context, to, &pending->call.operands[TO]);
+    if (error)
         return error;
-    from->is_versioned &= from->name[0] != '\0';
+    if (!from->name[0])
+        from->is_versioned = false;
     if (!to->is_located || (!from->is_versioned && !to->is_versioned))
         return 0;
     locks_take(context);
-    if (to->info.state.mode || S_ISDIR(from->info.state.mode) ||
-        (from->is_versioned && !from->info.state.mode) || !subject_may_change_name(context, to))
+    bool source_is_gone = from->is_versioned && !from->info.state.mode;
+    if (source_is_gone || S_ISDIR(from->info.state.mode))
+        return 0;
+    if (to->info.state.mode || !subject_may_change_name(context, to))
         return 0;
     pending->finish = finish_link;
     subject_describe(context, from, RECORD_LINK_FROM);

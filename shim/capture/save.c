@@ -4,10 +4,13 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "shim/capture/blob.h"
+#include "shim/capture/preimage.h"
+
 enum {
     SHORTEST_HOLE = 32,
     WORD = sizeof(uint64_t),
-    EQUAL_RUN = 2 * WORD, /* a shorter one costs more to leave out than to keep */
+    SHORTEST_EQUAL = 2 * WORD, /* a shorter stretch costs more to leave out than to keep */
     STRIDE = 256,
 };
 
@@ -21,12 +24,14 @@ static void add_piece(struct subject *subject, uint8_t type, uint64_t offset, co
     subject->payload_length += header + (type == PIECE_HOLE ? 0 : length);
 }
 
+/* Where the 4 KiB block of the file ends in which byte `at` of a buffer from `start` lies. */
 static size_t block_end(uint64_t start, size_t at, size_t length)
 {
     size_t end = at + BLOB_BLOCK - (start + at) % BLOB_BLOCK;
     return end < length ? end : length;
 }
 
+/* Each row of blocks that are all zero becomes a hole, and each other row a piece of data. */
 void save_from_memory(struct subject *subject, uint64_t start, const uint8_t *bytes, size_t length)
 {
     for (size_t at = 0, end; at < length; at = end) {
@@ -40,7 +45,7 @@ void save_from_memory(struct subject *subject, uint64_t start, const uint8_t *by
     }
 }
 
-/* A file that ends early has just been cut without the shim: the next record will tell. */
+/* A file that ends early has just been cut by a program without the shim. */
 static int read_old(struct context *context, int fd, uint64_t start, size_t length)
 {
     ssize_t count = sys_read_at(fd, context->old_bytes, length, start);
@@ -81,9 +86,9 @@ static size_t skip_equal(const uint8_t *old, const uint8_t *new, size_t at, size
 
 static size_t skip_different(const uint8_t *old, const uint8_t *new, size_t at, size_t length)
 {
-    while (at + EQUAL_RUN <= length && memcmp(old + at, new + at, EQUAL_RUN) != 0)
-        at += EQUAL_RUN;
-    size_t end = at + EQUAL_RUN <= length ? at : length;
+    while (at + SHORTEST_EQUAL <= length && memcmp(old + at, new + at, SHORTEST_EQUAL) != 0)
+        at += SHORTEST_EQUAL;
+    size_t end = at + SHORTEST_EQUAL <= length ? at : length;
     while (end > 0 && old[end - 1] == new[end - 1])
         end--;
     return end;
@@ -97,20 +102,24 @@ int save_difference(struct context *context, struct subject *subject, uint64_t s
     int fd = preimage_open(context, subject, false);
     int error = fd < 0 ? fd : read_old(context, fd, start, length);
     preimage_close(subject, fd);
-    for (size_t at = 0; !error && (at = skip_equal(old, new_bytes, at, length)) < length;) {
-        size_t run_end = skip_different(old, new_bytes, at, length);
-        run_end = run_end > at ? run_end : at + 1; /* another thread is changing the buffer */
+    if (error)
+        return error;
+    for (size_t at = 0; (at = skip_equal(old, new_bytes, at, length)) < length;) {
+        size_t piece_end = skip_different(old, new_bytes, at, length);
+        /* Another thread may be changing the buffer, and the loop must still move on. */
+        if (piece_end <= at)
+            piece_end = at + 1;
         /* Many tiny pieces must not outgrow the payload. */
         if (subject->payload_length > 2 * DIFF_LIMIT)
-            run_end = length;
-        save_from_memory(subject, start + at, old + at, run_end - at);
-        at = run_end;
+            piece_end = length;
+        save_from_memory(subject, start + at, old + at, piece_end - at);
+        at = piece_end;
     }
-    return error;
+    return 0;
 }
 
-bool difference_still_holds(const struct context *context, const struct subject *subject,
-                            uint64_t start, uint64_t end, const uint8_t *new_bytes)
+bool save_difference_holds(const struct context *context, const struct subject *subject,
+                           uint64_t start, uint64_t end, const uint8_t *new_bytes)
 {
     const uint8_t *payload = subject->buffers->payload;
     uint64_t checked = start;
@@ -141,7 +150,7 @@ int save_link_target(struct subject *subject)
     return 0;
 }
 
-/* There is no call that takes a directory's descriptor and a name. */
+/* No call for extended attributes takes a directory's descriptor and a name. */
 static const char *path_for_xattrs(struct context *context, const struct subject *subject)
 {
     const struct dir_policy *policy = subject->dir->policy;
@@ -154,58 +163,80 @@ static const char *path_for_xattrs(struct context *context, const struct subject
     return text.bytes;
 }
 
+/* `path` is NULL where `fd` serves. */
+static long list_xattrs(int fd, const char *path, char *names, size_t capacity)
+{
+    return path ? SYS(llistxattr, path, names, capacity) : SYS(flistxattr, fd, names, capacity);
+}
+
+/* False if the payload may be too small for it. One that has just gone is passed over. */
+static bool add_xattr(struct subject *subject, int fd, const char *path, const char *name)
+{
+    size_t name_size = strlen(name) + 1;
+    size_t used = subject->payload_length + PIECE_HEADER_LIMIT;
+    if (used + name_size + XATTR_SIZE_MAX > INLINE_PAYLOAD_LIMIT)
+        return false;
+    uint8_t *entry = memcpy(subject->buffers->payload + used, name, name_size);
+    long size = path ? SYS(lgetxattr, path, name, entry + name_size, XATTR_SIZE_MAX)
+                     : SYS(fgetxattr, fd, name, entry + name_size, XATTR_SIZE_MAX);
+    if (size >= 0)
+        add_piece(subject, PIECE_XATTR, 0, entry, name_size + (size_t)size);
+    return true;
+}
+
 void save_xattrs(struct context *context, struct subject *subject, int fd)
 {
     char *names = (char *)context->old_bytes;
-    /* The kernel allocates as much as it is offered, and most files have none. */
-    long length = fd < 0 ? -EBADF : SYS(flistxattr, fd, NULL, 0);
-    const char *path = length == -EBADF ? path_for_xattrs(context, subject) : NULL;
-    if (path)
-        length = SYS(llistxattr, path, NULL, 0);
+    const char *path = NULL;
+    /* The length is asked first: the kernel allocates all it is offered, and most files have none.
+     */
+    long length = fd < 0 ? -EBADF : list_xattrs(fd, NULL, NULL, 0);
+    if (length == -EBADF) { /* also from an O_PATH descriptor */
+        path = path_for_xattrs(context, subject);
+        length = list_xattrs(fd, path, NULL, 0);
+    }
     if (length > 0)
-        length = path ? SYS(llistxattr, path, names, XATTR_LIST_MAX)
-                      : SYS(flistxattr, fd, names, XATTR_LIST_MAX);
-    if (length < 0 && length != -EOPNOTSUPP)
+        length = list_xattrs(fd, path, names, XATTR_LIST_MAX);
+    if (length == -EOPNOTSUPP)
+        length = 0;
+    if (length < 0)
         return;
     size_t before = subject->payload_length;
     for (const char *name = names; name < names + length; name += strlen(name) + 1) {
-        size_t name_size = strlen(name) + 1;
-        size_t used = subject->payload_length + PIECE_HEADER_LIMIT;
-        if (used + name_size + XATTR_SIZE_MAX > INLINE_PAYLOAD_LIMIT) {
+        if (!add_xattr(subject, fd, path, name)) {
             subject->payload_length = before;
             return;
         }
-        uint8_t *entry = memcpy(subject->buffers->payload + used, name, name_size);
-        long size = path ? SYS(lgetxattr, path, name, entry + name_size, XATTR_SIZE_MAX)
-                         : SYS(fgetxattr, fd, name, entry + name_size, XATTR_SIZE_MAX);
-        if (size >= 0)
-            add_piece(subject, PIECE_XATTR, 0, entry, name_size + (size_t)size);
     }
     subject->record.flags |= FLAG_XATTRS;
 }
 
-static int save_content(struct context *context, struct subject *subject, int fd, enum fate fate)
+static int save_content(struct context *context, struct subject *subject, int fd,
+                        enum file_fate fate)
 {
     uint64_t size = subject->info.state.size;
-    int error = 0;
     if (fate == FILE_IS_MAPPED)
         return blob_share(context, subject, fd);
-    if (fate == FILE_GOES && size > SMALL_FILE_LIMIT &&
-        blob_plan_link(context, subject, fd, &error))
-        return 0;
-    return error ? error : save_through(context, subject, fd, 0, size);
+    if (fate == FILE_GOES && size > SMALL_FILE_LIMIT) {
+        int error = blob_plan_link(context, subject, fd);
+        if (error || subject->awaits_blob_link)
+            return error;
+    }
+    return save_through(context, subject, fd, 0, size);
 }
 
-int save_whole(struct context *context, struct subject *subject, enum fate fate)
+int save_whole(struct context *context, struct subject *subject, enum file_fate fate)
 {
     const struct file_state *state = &subject->info.state;
-    bool has_content = S_ISREG(state->mode) && state->size > 0;
-    int fd = has_content ? preimage_open(context, subject,
-                                         state->size > SMALL_FILE_LIMIT || fate == FILE_IS_MAPPED)
-                         : subject->fd;
-    int error = !has_content ? save_link_target(subject)
-                : fd < 0     ? fd
-                             : save_content(context, subject, fd, fate);
+    int fd = subject->fd;
+    int error;
+    if (S_ISREG(state->mode) && state->size > 0) {
+        bool needs_blob = state->size > SMALL_FILE_LIMIT || fate == FILE_IS_MAPPED;
+        fd = preimage_open(context, subject, needs_blob);
+        error = fd < 0 ? fd : save_content(context, subject, fd, fate);
+    } else {
+        error = save_link_target(subject);
+    }
     if (!error) {
         subject->record.flags |= FLAG_WHOLE;
         save_xattrs(context, subject, fd);

@@ -1,3 +1,5 @@
+#include "shim/capture/subject.h"
+
 #include <fcntl.h>
 #include <stddef.h>
 #include <string.h>
@@ -5,7 +7,11 @@
 #include <unistd.h>
 
 #include "past.h"
-#include "shim/capture/subject.h"
+#include "shim/capture/decisions.h"
+#include "shim/capture/descriptor.h"
+#include "shim/capture/seal.h"
+#include "shim/capture/shared_state.h"
+#include "shim/capture/tree_watch.h"
 
 static const char DELETED[] = " (deleted)";
 
@@ -20,11 +26,13 @@ bool operand_look(struct operand *operand, int dirfd, const char *path)
 
 bool operand_look_or_descriptor(struct operand *operand, int dirfd, const char *path, int flags)
 {
-    if (!path ||
-        sys_stat(dirfd, path, AT_SYMLINK_NOFOLLOW | (flags & AT_EMPTY_PATH), &operand->info))
+    int stat_flags = AT_SYMLINK_NOFOLLOW | (flags & AT_EMPTY_PATH);
+    if (!path || sys_stat(dirfd, path, stat_flags, &operand->info))
         return false;
     operand->dirfd = dirfd;
-    operand->path = path[0] ? path : dirfd == AT_FDCWD ? "." : NULL;
+    operand->path = path;
+    if (!path[0])
+        operand->path = dirfd == AT_FDCWD ? "." : NULL;
     return true;
 }
 
@@ -36,8 +44,8 @@ void subject_clear(struct context *context, size_t index)
     subject->buffers = &context->buffers[index];
 }
 
-/* A path that leads nowhere needs no saving. Any other error keeps us from it. */
-static int if_ours(int error)
+/* A path that leads nowhere needs no saving. Any other error keeps us from saving. */
+static int unless_about_path(int error)
 {
     return error_is_about_path(error) ? 0 : error;
 }
@@ -62,18 +70,29 @@ int subject_open_dir(struct context *context, struct subject *subject)
 void subject_judge(struct context *context, struct subject *subject, bool is_directory)
 {
     struct writer *writer = &context->writer;
+    subject->is_versioned = false;
+    subject->dir_path = NULL;
+    if (!subject->is_located)
+        return;
+    const struct dir_policy *policy = subject->dir->policy;
+    subject->dir_path = policy->path;
+    if (subject->dir->is_pseudo) {
+        subject->verdict = (struct verdict){.coverage = COVERAGE_SYSTEM};
+        return;
+    }
+    subject->verdict = dir_policy_judge(writer, policy, subject->name, is_directory);
+    subject->is_trace_file = trace_is_on && !is_directory &&
+                             trace_is_written_to(&subject->info, &subject->parent, subject->name);
     subject->is_versioned =
-        subject->is_located && !subject->dir->is_pseudo &&
-        coverage_is_saved(
-            writer,
-            dir_policy_judge(writer, subject->dir->policy, subject->name, is_directory).coverage);
+        coverage_is_saved(writer, subject->verdict.coverage) && !subject->is_trace_file;
 }
 
-static int conclude(struct context *context, struct subject *subject, int error)
+/* Ends each subject_of function. `error` is what locating gave. */
+static int judge_located(struct context *context, struct subject *subject, int error)
 {
     subject_judge(context, subject, S_ISDIR(subject->info.state.mode));
-    bool is_past = subject->is_located && !subject->is_versioned &&
-                   strstr(subject->dir->policy->path, "/" PAST_PREFIX);
+    bool is_past =
+        subject->is_located && !subject->is_versioned && strstr(subject->dir_path, "/" PAST_PREFIX);
     return is_past ? ERROR_IN_THE_PAST : error;
 }
 
@@ -84,8 +103,8 @@ int subject_look(struct subject *subject, struct file_info *info)
     return sys_stat(subject->dir->fd, subject->name, AT_SYMLINK_NOFOLLOW, info);
 }
 
-/* Cuts the last part off the path in room->parent. False if that is no name, such as "..". */
-static bool split(struct subject *subject)
+/* Moves the last part of buffers->parent to `name`. False if it is no name, such as "..". */
+static bool split_off_name(struct subject *subject)
 {
     char *path = subject->buffers->parent;
     size_t length = strlen(path);
@@ -94,8 +113,9 @@ static bool split(struct subject *subject)
     char *slash = memrchr(path, '/', length);
     char *name = slash ? slash + 1 : path;
     size_t name_length = length - (size_t)(name - path);
-    if (name_length == 0 || name_length >= NAME_CAPACITY ||
-        (name_length <= 2 && name[0] == '.' && name[name_length - 1] == '.'))
+    bool is_dots =
+        name_length > 0 && name_length <= 2 && name[0] == '.' && name[name_length - 1] == '.';
+    if (name_length == 0 || name_length >= NAME_CAPACITY || is_dots)
         return false;
     text_copy(subject->name, name_length + 1, name);
     *name = '\0';
@@ -116,7 +136,7 @@ static int locate(struct context *context, struct subject *subject, int dirfd, c
     subject->is_located = false;
     subject->parent_dirfd = dirfd;
     text_copy(subject->buffers->parent, PATH_CAPACITY, path);
-    return split(subject) ? if_ours(open_parent(context, subject)) : 0;
+    return split_off_name(subject) ? unless_about_path(open_parent(context, subject)) : 0;
 }
 
 int subject_of_entry(struct context *context, struct subject *subject,
@@ -129,7 +149,7 @@ int subject_of_entry(struct context *context, struct subject *subject,
         subject_look(subject, &subject->info);
         subject->is_located = !subject->info.state.mode || S_ISDIR(subject->info.state.mode);
     }
-    return conclude(context, subject, error);
+    return judge_located(context, subject, error);
 }
 
 static bool name_holds_file(const struct subject *subject)
@@ -144,19 +164,29 @@ static bool name_holds_file(const struct subject *subject)
 static int locate_nameless(struct context *context, struct subject *subject)
 {
     int error = 0;
-    while (!subject->is_located && !error && split(subject))
-        error = if_ours(open_parent(context, subject));
+    while (!subject->is_located && !error && split_off_name(subject))
+        error = unless_about_path(open_parent(context, subject));
     subject->name[0] = '\0';
     return error;
 }
 
-/* Without /proc, or deeper than it can tell. */
+/* The last resort, where /proc is missing or can't tell the path: searches for the file's name. */
 static int locate_in_working_directory(struct context *context, struct subject *subject)
 {
     int error = sys_find_name(AT_FDCWD, &subject->info, subject->name);
     subject->parent_dirfd = AT_FDCWD;
     subject->buffers->parent[0] = '\0';
-    return if_ours(error ? error : open_parent(context, subject));
+    return unless_about_path(error ? error : open_parent(context, subject));
+}
+
+/* Cuts off the mark that /proc puts after the path of a file that has lost that name. */
+static bool cut_deleted_mark(char *path, size_t length)
+{
+    size_t mark = sizeof DELETED - 1;
+    if (length <= mark || strcmp(path + length - mark, DELETED) != 0)
+        return false;
+    path[length - mark] = '\0';
+    return true;
 }
 
 static int locate_by_kernel(struct context *context, struct subject *subject, int fd)
@@ -168,30 +198,37 @@ static int locate_by_kernel(struct context *context, struct subject *subject, in
     long length = S_ISDIR(subject->info.state.mode) ? sys_directory_path(fd, path)
                                                     : SYS(readlink, link, path, PATH_MAX);
     if (length < 0)
-        return if_ours((int)length) ? (int)length : locate_in_working_directory(context, subject);
+        return error_is_about_path(length) ? locate_in_working_directory(context, subject)
+                                           : (int)length;
     path[length] = '\0';
-    int error = path[0] == '/' ? locate(context, subject, AT_FDCWD, path) : 0;
-    if (error || path[0] != '/' || name_holds_file(subject))
+    if (path[0] != '/')
+        return 0;
+    /* The mark may be part of a real name, so the path is first tried as it is. */
+    int error = locate(context, subject, AT_FDCWD, path);
+    if (error || name_holds_file(subject))
         return error;
-    size_t tail = sizeof DELETED - 1;
-    if ((size_t)length > tail && strcmp(path + (size_t)length - tail, DELETED) == 0) {
-        path[(size_t)length - tail] = '\0';
+    if (cut_deleted_mark(path, (size_t)length)) {
         error = locate(context, subject, AT_FDCWD, path);
-        return error || name_holds_file(subject) ? error : locate_nameless(context, subject);
+        if (error || name_holds_file(subject))
+            return error;
+        return locate_nameless(context, subject);
     }
-    /* It is being renamed just now, or lies where we may not look. */
+    /* The file is being renamed just now, or lies where we may not look. */
     subject->is_located = false;
     return locate_in_working_directory(context, subject);
 }
 
-/* Renaming or unlinking a file moves its ctime, and renaming a directory closes all dirs. */
-static bool place_still_holds(struct context *context, struct subject *subject)
+/*
+ * Locates the file with no system call, if its name can't have changed since our last record.
+ * Renaming or unlinking a file moves its ctime, and renaming a directory closes every live_dir.
+ */
+static bool locate_as_before(struct context *context, struct subject *subject)
 {
     const struct descriptor *descriptor = subject->descriptor;
     const struct cached_seal *cached = &descriptor->slot->cached_seal;
     const struct file_state *state = &subject->info.state;
-    if (cached->id != state->id || cached->last != descriptor->last ||
-        state->ctime > cached->ctime_limit)
+    bool is_last_ours = cached->id == state->id && cached->last == descriptor->last;
+    if (!is_last_ours || state->ctime > cached->ctime_limit)
         return false;
     subject->dir = live_dir_cached(&context->writer, live_dir_key_of(&descriptor->parent));
     if (!subject->dir)
@@ -199,16 +236,16 @@ static bool place_still_holds(struct context *context, struct subject *subject)
     subject->parent = descriptor->parent;
     subject->parent_dirfd = AT_FDCWD;
     text_copy(subject->name, NAME_CAPACITY, strrchr(descriptor->path, '/') + 1);
-    text_copy(subject->buffers->parent, PATH_CAPACITY,
-              subject->dir->policy->length ? subject->dir->policy->path : "/");
-    return subject->is_located = true;
+    text_copy(subject->buffers->parent, PATH_CAPACITY, dir_policy_path(subject->dir->policy));
+    subject->is_located = true;
+    return true;
 }
 
 static int locate_descriptor(struct context *context, struct subject *subject, int fd)
 {
     struct descriptor *descriptor = subject->descriptor;
     if (descriptor && descriptor->path) {
-        if (place_still_holds(context, subject))
+        if (locate_as_before(context, subject))
             return 0;
         int error = locate(context, subject, AT_FDCWD, descriptor->path);
         if (error || name_holds_file(subject)) {
@@ -228,24 +265,52 @@ int subject_of_descriptor(struct context *context, struct subject *subject, int 
     subject->fd = fd;
     subject->descriptor = known && file_is_same(&known->file, &subject->info) ? known : NULL;
     int error = subject->info.state.nlink ? locate_descriptor(context, subject, fd) : 0;
-    return conclude(context, subject, error);
+    return judge_located(context, subject, error);
+}
+
+/* Replaces the subject by what its link names. One that can't be read leads nowhere. */
+static int follow_link(struct context *context, struct subject *subject)
+{
+    char *path = subject->buffers->peer;
+    char *target = stpcpy(path, subject->buffers->parent);
+    bool fits = target + PATH_MAX < path + PATH_CAPACITY;
+    long length = fits ? SYS(readlinkat, subject->dir->fd, subject->name, target, PATH_MAX) : 0;
+    if (length <= 0)
+        return locate(context, subject, subject->parent_dirfd, "");
+    target[length] = '\0';
+    int error = locate(context, subject, subject->parent_dirfd, target[0] == '/' ? target : path);
+    if (subject->is_located)
+        subject_look(subject, &subject->info);
+    return error;
 }
 
 static int follow_links(struct context *context, struct subject *subject)
 {
-    char *path = subject->buffers->peer;
-    int error = 0;
-    for (int i = 0; !error && subject->is_located && S_ISLNK(subject->info.state.mode); i++) {
-        char *target = stpcpy(path, subject->buffers->parent);
-        long length = target + PATH_MAX < path + PATH_CAPACITY && i < SYMLINK_LIMIT
-                          ? SYS(readlinkat, subject->dir->fd, subject->name, target, PATH_MAX)
-                          : 0;
-        target[length > 0 ? length : 0] = '\0';
-        error = locate(context, subject, subject->parent_dirfd,
-                       length <= 0 || target[0] == '/' ? target : path);
-        if (subject->is_located)
-            subject_look(subject, &subject->info);
+    for (int i = 0; subject->is_located && S_ISLNK(subject->info.state.mode); i++) {
+        if (i == SYMLINK_LIMIT)
+            return locate(context, subject, subject->parent_dirfd, "");
+        int error = follow_link(context, subject);
+        if (error)
+            return error;
     }
+    return 0;
+}
+
+/* For a path whose text does not name its target: ".", or a link in /proc. */
+static int locate_by_opening(struct context *context, struct subject *subject,
+                             const struct operand *operand)
+{
+    subject->is_located = false;
+    /* Closing an O_PATH descriptor drops no POSIX lock. */
+    int fd = sys_open(operand->dirfd, operand->path, O_PATH, 0);
+    if (fd < 0)
+        return unless_about_path(fd);
+    int error = 0;
+    if (sys_stat_fd(fd, &subject->info) == 0 && subject->info.state.nlink)
+        error = locate_by_kernel(context, subject, fd);
+    if (!subject->name[0])
+        subject->is_located = false;
+    sys_close(fd);
     return error;
 }
 
@@ -258,21 +323,11 @@ int subject_of_target(struct context *context, struct subject *subject,
         sys_stat(operand->dirfd, operand->path, 0, &target);
         error = follow_links(context, subject);
     }
-    /* Not by its text: ".", or a link in /proc. Closing an O_PATH descriptor drops no lock. */
-    if (!error && target.state.mode &&
-        !(subject->is_located && file_is_same(&target, &subject->info))) {
-        int fd = sys_open(operand->dirfd, operand->path, O_PATH, 0);
-        subject->is_located = false;
-        if (fd >= 0 && sys_stat_fd(fd, &subject->info) == 0 && subject->info.state.nlink)
-            error = locate_by_kernel(context, subject, fd);
-        subject->is_located &= subject->name[0] != '\0';
-        sys_close(fd);
-        error = fd < 0 ? if_ours(fd) : error;
-    }
-    return conclude(context, subject, error);
+    bool has_found_target = subject->is_located && file_is_same(&target, &subject->info);
+    if (!error && target.state.mode && !has_found_target)
+        error = locate_by_opening(context, subject, operand);
+    return judge_located(context, subject, error);
 }
-
-/* Foresees calls that the kernel will refuse, so that nothing is saved for them. */
 
 static bool may_write(const struct context *context, const struct subject *subject,
                       const struct file_info *info, const char *name)
@@ -295,10 +350,10 @@ bool subject_may_change_name(const struct context *context, const struct subject
     uid_t user = context->writer.user;
     const struct file_state *parent = &subject->parent.state;
     const struct file_state *file = &subject->info.state;
-    bool is_guarded =
-        file->mode && (parent->mode & S_ISVTX) && user && user != parent->uid && user != file->uid;
-    return !is_guarded && !subject->info.frozen &&
-           may_write(context, subject, &subject->parent, ".");
+    bool may_pass_sticky_bit = user == 0 || user == parent->uid || user == file->uid;
+    if (file->mode && (parent->mode & S_ISVTX) && !may_pass_sticky_bit)
+        return false;
+    return !subject->info.frozen && may_write(context, subject, &subject->parent, ".");
 }
 
 void subject_describe(struct context *context, struct subject *subject, uint8_t kind)
@@ -312,7 +367,7 @@ void subject_describe(struct context *context, struct subject *subject, uint8_t 
     if (record_changes_name(kind))
         record->parent_mtime = subject->parent.state.mtime;
     if (subject->slot)
-        record->previous = cached_seal_follow(&subject->slot->cached_seal, &info->state);
+        record->previous = cached_seal_previous(&subject->slot->cached_seal, &info->state);
     struct shared *shared = context->writer.shared;
     if (shared->mappers_used && S_ISREG(info->state.mode) &&
         mapper_exists(shared, mapper_key(info->device, info->inode)))
@@ -322,9 +377,9 @@ void subject_describe(struct context *context, struct subject *subject, uint8_t 
 int subject_open_log(struct context *context, struct subject *subject, struct log **log)
 {
     int error = subject_open_dir(context, subject);
-    return error ? error
-                 : log_open(&context->writer, subject->dir,
-                            subject->in_own_log ? subject->name : "", log);
+    if (error)
+        return error;
+    return log_open(&context->writer, subject->dir, subject->in_own_log ? subject->name : "", log);
 }
 
 static int append(struct context *context, struct subject *subject, struct record *record,
@@ -339,62 +394,102 @@ static int append(struct context *context, struct subject *subject, struct recor
     return error ? live_dir_fall_back(&context->writer, subject->dir, error) : 0;
 }
 
+/* Invariant 5: a whole image depends on nothing later, so its bytes come with it. */
+static inline bool has_promised_bytes(const struct subject *subject)
+{
+    const struct record *record = &subject->record;
+    bool has_content = S_ISREG(record->before.mode) && record->before.size > 0;
+    if (!(record->flags & FLAG_WHOLE) || !has_content)
+        return true;
+    return subject->payload_length > 0 || (record->flags & FLAG_BLOB);
+}
+
 int subject_record(struct context *context, struct subject *subject, int64_t time)
 {
-    subject->record.time = time;
-    int error = append(context, subject, &subject->record, subject->payload_length);
+    struct record *record = &subject->record;
+    /* Invariant 2: a record says what the name holds before the call. */
+    ASSERT(record->before.id == subject->info.state.id);
+    ASSERT(record->before.mode == subject->info.state.mode);
+    ASSERT(has_promised_bytes(subject));
+    record->time = time;
+    int error = append(context, subject, record, subject->payload_length);
     subject->is_recorded = !error;
+    if (error)
+        return error;
+    tree_watch_end(context, subject);
+    if (subject->slot)
+        cached_seal_note_record(&subject->slot->cached_seal, record);
+    if (trace_is_on)
+        decisions_trace_record(context, subject);
+    return 0;
+}
+
+/* Gives a directory that stays after all its history back. */
+static int empty_tombstone(struct context *context, struct subject *subject)
+{
+    int error = subject_open_dir(context, subject);
     if (!error)
-        tree_watch_end(context, subject);
-    struct cached_seal *cached = subject->slot ? &subject->slot->cached_seal : NULL;
-    if (!error && cached && cached->id == subject->record.before.id) {
-        cached->last = time;
-        cached->ctime_limit = 0;
-    }
+        error = relocate_from_tombstone(&context->writer, subject_entry(subject),
+                                        subject->record.number);
+    /* Other failures lose nothing: the tombstone is still found through its record. */
+    return error == ERROR_NEEDS_ISOLATION || error == -EMFILE ? error : 0;
+}
+
+static void delete_blob(struct context *context, struct subject *subject)
+{
+    /* A mapping's blob may be an earlier record's too. */
+    if (subject->record.kind == RECORD_MAP)
+        return;
+    if (subject_open_dir(context, subject) || live_dir_home(&context->writer, subject->dir) < 0)
+        return;
+    char blob[NAME_CAPACITY];
+    numbered_name_format(blob, BLOB_PREFIX, subject->record.number);
+    live_dir_delete(subject->dir, blob);
+}
+
+static int append_cancel(struct context *context, struct subject *subject)
+{
+    int error = subject->record.flags & FLAG_TOMB ? empty_tombstone(context, subject) : 0;
+    if (error)
+        return error;
+    struct record cancel = {
+        .kind = RECORD_CANCEL, .time = subject->record.time, .name = subject->name, .peer = ""};
+    error = append(context, subject, &cancel, 0);
+    if (!error)
+        TRACE("cancel %s/%s: the call failed, or was not made", subject->dir_path, subject->name);
     return error;
+}
+
+static int settle_unchanged_file(struct context *context, struct subject *subject)
+{
+    const struct record *record = &subject->record;
+    struct file_info now;
+    if (!subject->slot || subject_look(subject, &now) || now.state.id != record->before.id)
+        return 0;
+    cached_seal_settle(context, &now, record->time);
+    if (now.state.ctime == record->before.ctime)
+        return 0;
+    /* We have moved its ctime, by linking it as a blob or by lifting its mode to read it. */
+    return seal_subject(context, subject, record->time);
 }
 
 int subject_cancel(struct context *context, struct subject *subject)
 {
-    struct record cancel = {
-        .kind = RECORD_CANCEL, .time = subject->record.time, .name = subject->name, .peer = ""};
-    int error = subject->is_recorded ? append(context, subject, &cancel, 0) : 0;
+    bool was_recorded = subject->is_recorded;
+    int error = was_recorded ? append_cancel(context, subject) : 0;
     if (error)
         return error;
-    /* A mapping's blob may be an earlier record's too. */
-    if (subject->has_blob && subject->record.kind != RECORD_MAP &&
-        subject_open_dir(context, subject) == 0 &&
-        live_dir_home(&context->writer, subject->dir) >= 0) {
-        char blob[NAME_CAPACITY];
-        numbered_name_format(blob, BLOB_PREFIX, subject->record.number);
-        live_dir_delete(subject->dir, blob);
-    }
+    if (subject->has_blob)
+        delete_blob(context, subject);
     subject->has_blob = false;
-    if (!subject->is_recorded)
-        return 0;
     subject->is_recorded = false;
-    struct file_info now;
-    if (!subject->slot || subject_look(subject, &now) || now.state.id != subject->record.before.id)
-        return 0;
-    cached_seal_settle(context, &now, cancel.time);
-    /* Parking it, or lifting its mode, has moved its ctime. */
-    return now.state.ctime == subject->record.before.ctime
-               ? 0
-               : seal_subject(context, subject, cancel.time);
+    return was_recorded ? settle_unchanged_file(context, subject) : 0;
 }
 
-int seal_subject(struct context *context, struct subject *subject, int64_t time)
+void subject_note_name_changed(struct context *context, struct subject *subject)
 {
-    int error = subject_open_dir(context, subject);
-    if (error || subject_look(subject, &subject->info))
-        return error;
-    subject_find_slot(context->writer.shared, subject);
-    cached_seal_settle(context, &subject->info, time);
-    subject_describe(context, subject, RECORD_SEAL);
-    subject->record.previous = time;
-    error = subject_record(context, subject, shared_stamp(context->writer.shared));
-    subject->is_recorded = false;
-    if (!error)
-        cached_seal_settle(context, &subject->info, subject->record.time);
-    return error;
+    if (subject->is_located && subject_open_dir(context, subject) == 0)
+        subject->dir->names_changed = sys_now();
+    if (name_steers_layout(subject->name))
+        writer_announce_layout(&context->writer, false);
 }

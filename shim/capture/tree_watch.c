@@ -3,9 +3,9 @@
  * of the tree's path, a nonce and the path's length. Its token adds the count of layout changes, so
  * moving a directory above the tree ends it too.
  */
-#include <string.h>
+#include "shim/capture/tree_watch.h"
 
-#include "shim/capture/subject.h"
+#include <string.h>
 
 #define LENGTH_MASK UINT64_C(0xffff)
 #define NONCE_MASK (UINT64_C(0xffffff) << 16)
@@ -16,11 +16,28 @@ static uint64_t identity_of(const char *path, size_t length)
     return (hash_bytes(path, length, 0) & HASH_MASK) | length;
 }
 
-/* NULL if other processes don't share it. */
+/* The shared table, or NULL if other processes don't share it. */
 static struct shared *table_of(struct context *context)
 {
     struct writer *writer = &context->writer;
     return writer_start(writer) || writer->shared_is_private ? NULL : writer->shared;
+}
+
+/* Joins a watch on the same tree, or takes a free word, or else ends some other watch. */
+static uint64_t start_watch(struct shared *shared, uint64_t identity)
+{
+    uint64_t chance = hash_pair((uint64_t)sys_now(), identity);
+    size_t index = chance % SHARED_WATCHES;
+    for (size_t i = 0; i < SHARED_WATCHES; i++) {
+        uint64_t held = shared->watches[i];
+        if (!held)
+            index = i;
+        else if ((held & ~NONCE_MASK) == identity)
+            return held;
+    }
+    uint64_t watch = identity | (chance & NONCE_MASK);
+    shared->watches[index] = watch;
+    return watch;
 }
 
 uint64_t capture_watch_tree(const char *path)
@@ -31,18 +48,9 @@ uint64_t capture_watch_tree(const char *path)
     struct shared *shared = table_of(context);
     uint64_t token = 0;
     if (shared) {
-        uint64_t identity = identity_of(path, path[1] ? strlen(path) : 0);
-        uint64_t chance = hash_pair((uint64_t)sys_now(), identity);
-        uint64_t watch = 0;
-        size_t place = chance % SHARED_WATCHES;
-        for (size_t i = 0; i < SHARED_WATCHES && !watch; i++) {
-            uint64_t held = shared->watches[i];
-            watch = (held & ~NONCE_MASK) == identity ? held : 0;
-            place = held ? place : i;
-        }
-        if (!watch)
-            shared->watches[place] = watch = identity | (chance & NONCE_MASK);
-        token = watch + shared->layout_changes;
+        size_t length = path[1] ? strlen(path) : 0; /* the root's path is "", as in a dir_policy */
+        token = start_watch(shared, identity_of(path, length));
+        token += shared->layout_changes;
     }
     context_leave(context);
     return token;

@@ -33,6 +33,12 @@ struct dir_policy {
     UT_hash_handle hh;
 };
 
+/* Its path as a system call takes it: "/" for the root. */
+static inline const char *dir_policy_path(const struct dir_policy *policy)
+{
+    return policy->length ? policy->path : "/";
+}
+
 /* `path` is absolute and need not exist. NULL, with `*error` set, if it can't be looked at. */
 struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length,
                                    int *error);

@@ -1,6 +1,6 @@
-#include <string.h>
+#include "environment.h"
 
-#include "sys.h"
+#include <string.h>
 
 bool variable_is_named(const char *entry, const char *name)
 {

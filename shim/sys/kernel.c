@@ -1,4 +1,4 @@
-/* What the kernel says of processes, and of itself. */
+/* What the kernel says of processes, of errors, and of itself. */
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -40,4 +40,10 @@ bool sys_kernel_is_at_least(unsigned major, unsigned minor)
     const char *cursor = system.release;
     unsigned own_major = take_number(&cursor);
     return own_major > major || (own_major == major && take_number(&cursor) >= minor);
+}
+
+const char *error_description(int error)
+{
+    const char *description = strerrordesc_np(-error);
+    return description ? description : "unknown error";
 }

@@ -1,0 +1,10 @@
+/* The one line that says why a change could not be saved, and what to do. */
+#ifndef WAYBACK_REFUSAL_H
+#define WAYBACK_REFUSAL_H
+
+#include "shim/capture/change.h"
+
+/* Tells stderr. Returns `error`, or 0 if the user wants the change made anyway. */
+int refusal_report(struct context *context, int error);
+
+#endif
