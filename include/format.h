@@ -99,7 +99,7 @@ enum record_flag {
     FLAG_MAPPED = 1 << 3,      /* from now on someone holds a writable shared mapping */
     FLAG_HASHED = 1 << 4,      /* `hash` is set: of the content in a seal, else of the blob */
     FLAG_BLOB = 1 << 5,        /* the saved bytes are in blob `number`, at their own offsets */
-    FLAG_PARKED = 1 << 6,      /* the blob is the file itself, and still has its mtime */
+    FLAG_PARKED = 1 << 6,      /* the blob is the file itself or a clone, and has its mtime */
     FLAG_TOMB = 1 << 7,        /* the removed directory's history is in tombstone `number` */
 };
 

@@ -52,8 +52,8 @@ void layout_announce_change(void);
 
 /* Holds store/ (the user's own), runs/, cache/ and snapshots. NULL if there can be none. */
 const char *layout_state_directory(bool create);
-/* Where the state goes when the usual place is not this user's to write. */
+/* Where the state goes when the usual directory is not this user's to write. */
 const char *layout_spare_state_directory(void);
-const char *layout_config_directory(void); /* "" without a home */
+const char *layout_config_directory(void); /* "" without a $HOME */
 
 #endif

@@ -60,7 +60,7 @@ bool run_parse(const char *text, struct run *run);
 
 enum journal_kind {
     JOURNAL_BEGIN = 1,      /* value: leader; text: as run_format gives it */
-    JOURNAL_NUMBER = 2,     /* value: the run's place in the index, from 1 */
+    JOURNAL_NUMBER = 2,     /* value: the run's position in the index, from 1 */
     JOURNAL_PROCESS = 3,    /* value: a process that made changes; text: its program */
     JOURNAL_LOG = 4,        /* text: directory/name, or directory/ for a catalog; value: log_mark */
     JOURNAL_END = 5,        /* the leader has finished with the run */

@@ -44,11 +44,11 @@ static bool look(struct history *history, struct name_history *name)
         writers() ? shared_slot(writers(), &name->live)->cached_seal : (struct cached_seal){0};
     if (cached.id != state->id)
         return state->ctime + CLOCK_TICK < history->opened_at;
-    if (cached.ctime_limit && state->ctime <= cached.ctime_limit && state->size == cached.size)
+    if (cached_seal_holds(&cached, state))
         name->live_previous = cached.last;
     else
-        name->live_trail_is_broken = cached.ctime_limit != 0;
-    return cached.last < history->opened_at && cached.ctime_limit;
+        name->live_trail_is_broken = cached_seal_is_settled(&cached);
+    return cached.last < history->opened_at && cached_seal_is_settled(&cached);
 }
 
 /* Under the file's lock, no shim is half-way through a change to it. */

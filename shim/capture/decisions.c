@@ -97,7 +97,7 @@ void decisions_trace_unversioned(const struct context *context)
             continue;
         if (verdict->coverage == COVERAGE_EXCLUDED && verdict->rules)
             trace_line("unversioned %s/%s: excluded by %s:%lu", subject->dir_path, subject->name,
-                       verdict->rules->file, (unsigned long)verdict->rule.line);
+                       verdict->rules->path, (unsigned long)verdict->rule.line);
         else
             trace_line("unversioned %s/%s: %s", subject->dir_path, subject->name,
                        reason_not_versioned(subject));

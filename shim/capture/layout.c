@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "shim/capture/change.h"
+#include "shim/log/store.h"
 
 struct question {
     const char *path;
@@ -49,7 +50,7 @@ static int explain_stage(struct context *context)
     struct file_info info;
     bool exists = sys_stat(AT_FDCWD, dir_policy_path(policy), 0, &info) == 0;
     answer->coverage = verdict.coverage;
-    answer->placement = placement_of(writer, policy, exists ? &info.state : NULL);
+    answer->placement = dir_policy_placement(writer, policy, exists ? &info.state : NULL);
     struct text store = text_start(answer->store, sizeof answer->store);
     if (answer->placement == PLACEMENT_STORE) {
         text_add(&store, policy->store->path);
@@ -59,7 +60,7 @@ static int explain_stage(struct context *context)
         text_add(&store, "/" USER_STORE_NAME);
     }
     text_copy(answer->rule_file, sizeof answer->rule_file,
-              verdict.rules ? verdict.rules->file : "");
+              verdict.rules ? verdict.rules->path : "");
     answer->rule_line = verdict.rules ? verdict.rule.line : 0;
     struct text rule = text_start(answer->rule, sizeof answer->rule);
     if (verdict.rules)

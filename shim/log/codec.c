@@ -206,8 +206,13 @@ void record_saved_range(const struct record *record, uint64_t *start, uint64_t *
 {
     uint64_t size = record->before.size;
     bool whole = (record->flags & FLAG_WHOLE) || !record_changes_content(record->kind);
-    *start = whole ? 0 : record->offset < size ? record->offset : size;
-    *end = whole || record->length > size - *start ? size : *start + record->length;
+    *start = 0;
+    *end = size;
+    if (whole)
+        return;
+    *start = record->offset < size ? record->offset : size;
+    if (record->length <= size - *start)
+        *end = *start + record->length;
 }
 
 bool record_changes_content(uint8_t kind)
@@ -265,11 +270,11 @@ bool step_decode(const uint8_t *meta, size_t length, struct step *step)
     const uint8_t *cursor = meta + sizeof step->head_time;
     const uint8_t *end = meta + length;
     uint64_t delay;
-    if (!varint_decode(&cursor, end, &step->index) || !varint_decode(&cursor, end, &delay) ||
-        !varint_decode(&cursor, end, &step->offset) ||
-        !varint_decode(&cursor, end, &step->length) ||
-        !varint_decode(&cursor, end, &step->old_size) || delay > UINT32_MAX ||
-        !time_is_valid(step->head_time))
+    uint64_t *fields[] = {&step->index, &delay, &step->offset, &step->length, &step->old_size};
+    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
+        if (!varint_decode(&cursor, end, fields[i]))
+            return false;
+    if (delay > UINT32_MAX || !time_is_valid(step->head_time))
         return false;
     step->time = step->head_time + (int64_t)delay;
     return cursor == end && range_is_valid(step->offset, step->length) &&

@@ -36,21 +36,14 @@ bool name_steers_layout(const char *name)
                               strcmp(name, IGNORE_FILE_NAME) == 0);
 }
 
-bool directory_is_private(const struct writer *writer, const struct file_state *state)
-{
-    /* Many systems give each user a group of their own, and a umask of 002. */
-    bool group_is_own = state->gid == writer->group && !(state->mode & S_ISGID);
-    return state->uid == writer->user && !(state->mode & S_IWOTH) &&
-           (!(state->mode & S_IWGRP) || group_is_own);
-}
-
 bool coverage_is_saved(const struct writer *writer, enum coverage coverage)
 {
-    return coverage == COVERAGE_VERSIONED ||
-           ((writer->run->flags & RUN_EVERYWHERE) && coverage != COVERAGE_HISTORY &&
-            coverage != COVERAGE_EXCLUDED);
+    if (coverage == COVERAGE_HISTORY || coverage == COVERAGE_EXCLUDED)
+        return false;
+    return coverage == COVERAGE_VERSIONED || (writer->run->flags & RUN_EVERYWHERE);
 }
 
+/* In writer->path, so it lasts only until the next use of that. */
 static const char *entry_path(struct writer *writer, const struct dir_policy *policy,
                               const char *name)
 {
@@ -74,8 +67,9 @@ static bool stat_entry(struct writer *writer, const struct dir_policy *policy, c
     return !error;
 }
 
-/* For places that the user names, perhaps through a symbolic link. */
-static bool dir_policy_is(struct writer *writer, const struct dir_policy *policy, const char *path)
+/* By identity, since the user may name a directory through a symbolic link. */
+static bool is_same_directory(struct writer *writer, const struct dir_policy *policy,
+                              const char *path)
 {
     struct file_info named;
     struct file_info own;
@@ -84,7 +78,8 @@ static bool dir_policy_is(struct writer *writer, const struct dir_policy *policy
 }
 
 /* Rules that a third user has planted don't count: they could switch history off. */
-static int rules_load(struct writer *writer, struct rules *rules, const char *path, uid_t owner)
+static int rules_load(struct writer *writer, struct ignore_file *rules, const char *path,
+                      uid_t owner)
 {
     struct file_info info;
     int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
@@ -93,24 +88,26 @@ static int rules_load(struct writer *writer, struct rules *rules, const char *pa
     sys_stat_fd(fd, &info);
     uid_t uid = info.state.uid;
     size_t size = info.state.size;
-    if (S_ISREG(info.state.mode) && size && size <= RULES_SIZE_LIMIT &&
-        (uid == writer->user || uid == owner || uid == 0)) {
+    bool is_trusted = uid == writer->user || uid == owner || uid == 0;
+    bool has_text = S_ISREG(info.state.mode) && size > 0 && size <= RULES_SIZE_LIMIT;
+    if (is_trusted && has_text) {
         char *raw = heap_take(&writer->cache, size);
         char *text = heap_take(&writer->cache, 2 * size);
         const char *file = heap_string(&writer->cache, path, "");
         ssize_t length = raw && text && file ? sys_read_at(fd, raw, size, 0) : -1;
         if (length > 0)
-            *rules = (struct rules){file, text, ignore_decode(raw, (size_t)length, text)};
+            *rules = (struct ignore_file){file, text, ignore_decode(raw, (size_t)length, text)};
         heap_give(&writer->cache, raw);
     }
     sys_close(fd);
     return 0;
 }
 
+/* False if no rule of this directory's matches. Only the user's own can include a system tree. */
 static bool apply_rules(const struct dir_policy *policy, const char *path, bool is_directory,
                         struct verdict *verdict)
 {
-    const struct rules *rules = &policy->rules;
+    const struct ignore_file *rules = &policy->rules;
     struct ignore_rule rule;
     enum ignore_verdict said = IGNORE_SILENT;
     if (rules->text)
@@ -125,7 +122,10 @@ static bool apply_rules(const struct dir_policy *policy, const char *path, bool 
     return true;
 }
 
-/* The user's rules come first, then the nearest file's. As in git, none digs into an exclusion. */
+/*
+ * The user's own rules come first, then the nearest ignore file's. As in git, an ignore file can't
+ * bring back what lies in an excluded directory.
+ */
 static void judge_by_rules(struct writer *writer, const struct dir_policy *policy, const char *name,
                            bool is_directory, struct verdict *verdict)
 {
@@ -158,9 +158,11 @@ static bool is_state_directory(struct writer *writer, const struct dir_policy *p
                                const char *name)
 {
     return strcmp(policy->path, writer->user_dirs.spare_state) == 0 ||
-           (strcmp(name, "wayback") == 0 && dir_policy_is(writer, policy, writer->user_dirs.state));
+           (strcmp(name, "wayback") == 0 &&
+            is_same_directory(writer, policy, writer->user_dirs.state));
 }
 
+/* What holds for a directory before any ignore rule. Also sets `is_temporary`. */
 static enum coverage built_in_coverage(struct writer *writer, struct dir_policy *policy,
                                        const char *name, bool sees_store)
 {
@@ -170,18 +172,20 @@ static enum coverage built_in_coverage(struct writer *writer, struct dir_policy 
         return COVERAGE_HISTORY;
     if (inherited == COVERAGE_EXCLUDED)
         return inherited;
+    /* A store, or a run begun here, shows that the user wants history even in a system tree. */
     if (sees_store || strcmp(policy->path, writer->run->directory) == 0)
         return COVERAGE_VERSIONED;
     const char *temporary = writer->user_dirs.temporary;
+    bool may_be_tmpdir = strstr(temporary, name) != NULL; /* spares most directories two stats */
     policy->is_temporary =
         is_among(policy->path, TEMPORARY_DIRECTORIES, COUNT(TEMPORARY_DIRECTORIES)) ||
-        (strstr(temporary, name) && dir_policy_is(writer, policy, temporary));
+        (may_be_tmpdir && is_same_directory(writer, policy, temporary));
     if (is_among(policy->path, USER_TREES_IN_SYSTEM, COUNT(USER_TREES_IN_SYSTEM)))
         return COVERAGE_VERSIONED;
     if (is_among(policy->path, SYSTEM_TREES, COUNT(SYSTEM_TREES)))
         return COVERAGE_SYSTEM;
     if (strcmp(name, ".cache") == 0 &&
-        dir_policy_is(writer, policy->parent, writer->user_dirs.user_home))
+        is_same_directory(writer, policy->parent, writer->user_dirs.user_home))
         return COVERAGE_CACHE;
     return inherited;
 }
@@ -192,10 +196,11 @@ static bool has_entry(struct writer *writer, const struct dir_policy *policy, co
     return !policy->was_empty && stat_entry(writer, policy, name, info);
 }
 
-static bool is_delicate(struct writer *writer, const struct dir_policy *policy, const char *name)
+/* A bare repository, or the top of a work tree. */
+static bool is_repository(struct writer *writer, const struct dir_policy *policy, const char *name)
 {
     size_t length = strlen(name);
-    if (name[0] == '.' || (length > 4 && strcmp(name + length - 4, ".git") == 0))
+    if (length > 4 && strcmp(name + length - 4, ".git") == 0)
         return true;
     struct file_info info;
     for (size_t i = 0; i < COUNT(WORK_TREE_MARKS); i++)
@@ -204,6 +209,7 @@ static bool is_delicate(struct writer *writer, const struct dir_policy *policy, 
     return false;
 }
 
+/* Works out a directory's policy from its parent's, and from the names in it. */
 static int survey(struct writer *writer, struct dir_policy *policy)
 {
     struct dir_policy *parent = policy->parent;
@@ -219,11 +225,12 @@ static int survey(struct writer *writer, struct dir_policy *policy)
 
     bool is_saved = coverage_is_saved(writer, policy->verdict.coverage);
     policy->store = policy->has_store ? policy : parent->store;
-    policy->is_delicate = parent->is_delicate || sees_store ||
-                          ((is_saved || name[0] == '.') && is_delicate(writer, policy, name));
+    policy->shuns_sidecars = parent->shuns_sidecars || sees_store || name[0] == '.';
+    if (!policy->shuns_sidecars && is_saved)
+        policy->shuns_sidecars = is_repository(writer, policy, name);
     /* A store would make a system tree versioned for good, and /tmp is everyone's. */
-    if (!policy->store && policy->is_delicate && policy->verdict.coverage == COVERAGE_VERSIONED &&
-        !policy->is_temporary)
+    bool may_get_store = policy->verdict.coverage == COVERAGE_VERSIONED && !policy->is_temporary;
+    if (!policy->store && policy->shuns_sidecars && may_get_store)
         policy->store = policy;
 
     int error = 0;
@@ -244,9 +251,10 @@ static int survey_root(struct writer *writer, struct dir_policy *root)
                       info.state.uid == writer->user;
     root->store = root->has_store ? root : NULL;
     const char *file = heap_string(&writer->cache, writer->user_dirs.config, "/" USER_RULES_NAME);
-    int error = !file                         ? -ENOMEM
-                : writer->user_dirs.config[0] ? rules_load(writer, &root->rules, file, writer->user)
-                                              : 0;
+    if (!file)
+        return -ENOMEM;
+    int error =
+        writer->user_dirs.config[0] ? rules_load(writer, &root->rules, file, writer->user) : 0;
     root->has_any_rules = root->rules.text != NULL;
     return error;
 }
@@ -280,7 +288,8 @@ struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size
                                    int *error)
 {
     struct dir_policy *policy;
-    length = length == 1 ? 0 : length;
+    if (length == 1)
+        length = 0; /* the root */
     HASH_FIND(hh, writer->policies, path, length, policy);
     if (policy)
         return policy;
@@ -298,13 +307,6 @@ struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size
     return policy;
 }
 
-struct dir_policy *dir_policy_child(struct writer *writer, struct dir_policy *parent,
-                                    const char *name, int *error)
-{
-    const char *path = entry_path(writer, parent, name);
-    return find_or_add(writer, parent, path, strlen(path), false, error);
-}
-
 void dir_policy_note_made(struct writer *writer, struct dir_policy *parent, const char *name)
 {
     int error;
@@ -312,6 +314,7 @@ void dir_policy_note_made(struct writer *writer, struct dir_policy *parent, cons
     find_or_add(writer, parent, path, strlen(path), true, &error);
 }
 
+/* The memory stays until writer_forget_layout, as other policies may have it for their parent. */
 void dir_policy_forget(struct writer *writer, struct dir_policy *parent, const char *name)
 {
     struct heap *heap = &writer->cache;
@@ -320,4 +323,45 @@ void dir_policy_forget(struct writer *writer, struct dir_policy *parent, const c
     HASH_FIND(hh, writer->policies, path, strlen(path), policy);
     if (policy)
         HASH_DELETE(hh, writer->policies, policy);
+}
+
+/* Whether this user alone decides what names there are in a directory. */
+static bool is_private(const struct writer *writer, const struct file_state *state)
+{
+    if (state->uid != writer->user || (state->mode & S_IWOTH))
+        return false;
+    /* Many systems give each user a group of their own, and a umask of 002. */
+    bool group_is_own = state->gid == writer->group && !(state->mode & S_ISGID);
+    return group_is_own || !(state->mode & S_IWGRP);
+}
+
+static bool may_make_store(const struct writer *writer, const struct dir_policy *top)
+{
+    struct file_info info;
+    bool exists = sys_stat(AT_FDCWD, top->path, 0, &info) == 0;
+    return !exists || is_private(writer, &info.state);
+}
+
+static bool may_take_sidecars(const struct writer *writer, const struct dir_policy *policy,
+                              const struct file_state *state)
+{
+    if (policy->shuns_sidecars || policy->is_temporary ||
+        policy->verdict.coverage != COVERAGE_VERSIONED)
+        return false;
+    if (!state)
+        return true;
+    bool is_writable = writer->user == 0 || (state->mode & S_IWUSR);
+    return is_writable && is_private(writer, state);
+}
+
+enum placement dir_policy_placement(const struct writer *writer, const struct dir_policy *policy,
+                                    const struct file_state *state)
+{
+    const struct dir_policy *top = policy->store;
+    if (policy->verdict.coverage == COVERAGE_HISTORY)
+        return PLACEMENT_USER_STORE;
+    if (top)
+        return top->has_store || may_make_store(writer, top) ? PLACEMENT_STORE
+                                                             : PLACEMENT_USER_STORE;
+    return may_take_sidecars(writer, policy, state) ? PLACEMENT_SIDECAR : PLACEMENT_USER_STORE;
 }

@@ -6,15 +6,17 @@
 #include "layout.h"
 #include "shim/log/writer.h"
 
-struct rules {
-    const char *file;
+/* The text of one ignore file. */
+struct ignore_file {
+    const char *path;
     const char *text; /* NULL if there are none */
     size_t length;
 };
 
+/* Whether a path is versioned, and why. */
 struct verdict {
     enum coverage coverage;
-    const struct rules *rules; /* that hold the rule which decided, or NULL */
+    const struct ignore_file *rules; /* the file of the rule that decided, or NULL */
     struct ignore_rule rule;
 };
 
@@ -23,13 +25,14 @@ struct dir_policy {
     size_t length;
     struct dir_policy *parent;
     struct verdict verdict;
-    bool is_temporary;        /* the files directly in it are not versioned */
-    bool is_delicate;         /* in a work tree or a hidden directory: no sidecars */
-    bool was_empty;           /* when it was surveyed */
-    bool has_store;           /* of this user's */
-    bool has_any_rules;       /* here or above */
-    struct dir_policy *store; /* the nearest policy that has a store, or that is due one */
-    struct rules rules;       /* at the root, the user's own */
+    bool is_temporary;   /* the files directly in it are not versioned */
+    bool shuns_sidecars; /* it is in a work tree, a hidden directory or a tree with a store */
+    bool was_empty;      /* when it was surveyed */
+    bool has_store;      /* of this user's */
+    bool has_any_rules;  /* here or above */
+    struct dir_policy
+        *store; /* the nearest directory, from here up, that has a store or is due one */
+    struct ignore_file rules; /* at the root, the user's own */
     UT_hash_handle hh;
 };
 
@@ -42,12 +45,12 @@ static inline const char *dir_policy_path(const struct dir_policy *policy)
 /* `path` is absolute and need not exist. NULL, with `*error` set, if it can't be looked at. */
 struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length,
                                    int *error);
-struct dir_policy *dir_policy_child(struct writer *writer, struct dir_policy *parent,
-                                    const char *name, int *error);
+
 /* The directory has just been made, so there is nothing in it to look for. */
 void dir_policy_note_made(struct writer *writer, struct dir_policy *parent, const char *name);
 void dir_policy_forget(struct writer *writer, struct dir_policy *parent, const char *name);
 
+/* Judges an entry of the directory. */
 struct verdict dir_policy_judge(struct writer *writer, const struct dir_policy *policy,
                                 const char *name, bool is_directory);
 /* Whether this run saves changes to such a path. */
@@ -56,7 +59,8 @@ bool coverage_is_saved(const struct writer *writer, enum coverage coverage);
 /* Whether making or changing an entry of this name can alter a policy. */
 bool name_steers_layout(const char *name);
 
-/* A directory in which this user alone decides what names there are. */
-bool directory_is_private(const struct writer *writer, const struct file_state *state);
+/* Where the history of a directory goes. `state` is NULL for one that does not exist. */
+enum placement dir_policy_placement(const struct writer *writer, const struct dir_policy *policy,
+                                    const struct file_state *state);
 
 #endif

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "shim/log/live_dir.h"
+#include "shim/sys/invariant.h"
 
 int home_open(int parent, const char *name)
 {
@@ -27,7 +27,7 @@ static int copy_file(int from, int to, uint64_t size)
     return error ? error : sys_copy_times(from, to);
 }
 
-/* Another user's file is not copied: that would make it look like our own. */
+/* To another file system. Another user's file is not copied: that would make it look like ours. */
 static int move_across(const struct writer *writer, int from, int to, const char *name)
 {
     char temporary[NAME_CAPACITY];
@@ -41,6 +41,9 @@ static int move_across(const struct writer *writer, int from, int to, const char
     error = copy < 0 ? copy : copy_file(source, copy, info.state.size);
     sys_close(copy);
     sys_close(source);
+    /* Invariant 6: a move overwrites no history. home_empty_into has chosen a home without this
+     * name. */
+    ASSERT(error || sys_stat(to, name, AT_SYMLINK_NOFOLLOW, &info) != 0);
     if (!error)
         error = (int)SYS(renameat, to, temporary, to, name);
     if (error) {
@@ -65,7 +68,8 @@ struct merge {
     struct writer *writer;
     int from;
     int to;
-    int files_to; /* a log and its blobs must stay together */
+    int files_to; /* `to`, or a store within it; one for all, as a log and its blobs stay together
+                   */
     enum home_contents contents;
 };
 
@@ -89,8 +93,9 @@ static int move_entry(void *context, const char *name, unsigned char type)
 {
     const struct merge *merge = context;
     bool is_ours = name_is_history(name);
-    if ((merge->contents != HOME_EVERYTHING && !is_ours) ||
-        (merge->contents == HOME_LOOSE_SIDECARS && strcmp(name, STORE_NAME) == 0))
+    if (!is_ours && merge->contents != HOME_EVERYTHING)
+        return 0;
+    if (merge->contents == HOME_LOOSE_SIDECARS && strcmp(name, STORE_NAME) == 0)
         return 0;
     if (type == DT_DIR || (type == DT_UNKNOWN && is_directory_at(merge->from, name)))
         return home_move(merge->writer, merge->from, name, merge->to, name);
@@ -111,12 +116,19 @@ static int find_any(void *context, const char *name, unsigned char type)
     return name_is_history(name);
 }
 
+/* 1 if a file of `from` would meet one of the same name, 0 if none would, or a negative errno. */
+static int has_collision(struct merge *merge)
+{
+    int has_history = sys_list(merge->files_to, find_any, NULL);
+    return has_history > 0 ? sys_list(merge->from, find_collision, merge) : has_history;
+}
+
 int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents)
 {
     struct merge merge = {writer, from, to, to, contents};
     int found;
-    while ((found = sys_list(merge.files_to, find_any, NULL)) > 0 &&
-           (found = sys_list(from, find_collision, &merge)) > 0) {
+    /* A store inside a home is one more home for the same directory. */
+    while ((found = has_collision(&merge)) > 0) {
         int inner = home_make(merge.files_to, STORE_NAME);
         if (merge.files_to != to)
             sys_close(merge.files_to);

@@ -11,7 +11,7 @@ int home_move(struct writer *writer, int parent, const char *name, int new_paren
 enum home_contents {
     HOME_SIDECARS,       /* of a live directory: only the names that are Wayback's */
     HOME_LOOSE_SIDECARS, /* the same, but its store stays */
-    HOME_EVERYTHING,     /* of a mirror or a tombstone */
+    HOME_EVERYTHING,     /* of a home in a store, or of a tombstone */
 };
 
 int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents);

@@ -19,7 +19,10 @@ struct span {
 static size_t put_utf8(char *out, uint32_t point)
 {
     static const uint8_t LEAD[] = {0, 0xC0, 0xE0, 0xF0};
-    size_t tail = point < 0x80 ? 0 : point < 0x800 ? 1 : point < FIRST_ASTRAL ? 2 : 3;
+    static const uint32_t TOO_LARGE[] = {0x80, 0x800, FIRST_ASTRAL}; /* for 1, 2 and 3 bytes */
+    size_t tail = 0;
+    while (tail < 3 && point >= TOO_LARGE[tail])
+        tail++;
     for (size_t i = tail; i > 0; i--, point >>= 6)
         out[i] = (char)(0x80 | (point & 0x3F));
     out[0] = (char)(LEAD[tail] | point);
@@ -123,10 +126,17 @@ static bool take_set(struct span *set, uint8_t byte)
     return false;
 }
 
+/* Consumes one "?", set or literal, and says whether it matches the byte. */
 static bool take_token(struct span *pattern, uint8_t byte)
 {
-    if (*pattern->at == '?' || *pattern->at == '[')
-        return *pattern->at++ == '?' || take_set(pattern, byte);
+    if (*pattern->at == '?') {
+        pattern->at++;
+        return true;
+    }
+    if (*pattern->at == '[') {
+        pattern->at++;
+        return take_set(pattern, byte);
+    }
     bool dangling = *pattern->at == '\\' && pattern->at + 1 == pattern->end;
     return take_literal(pattern) == byte && !dangling;
 }
@@ -229,8 +239,10 @@ static struct span take_line(struct span *text)
     while (line.end < text->end && *line.end != '\n' && *line.end != '\r')
         line.end++;
     text->at = line.end;
-    text->at += text->at < text->end && *text->at == '\r';
-    text->at += text->at < text->end && *text->at == '\n';
+    if (text->at < text->end && *text->at == '\r')
+        text->at++;
+    if (text->at < text->end && *text->at == '\n')
+        text->at++;
     return line;
 }
 

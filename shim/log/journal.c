@@ -34,9 +34,12 @@ static int write_entry(struct writer *writer, int fd, uint64_t run, enum journal
     long count = SYS(write, fd, writer->head, size);
     if (count == (long)size && writer->syncs)
         SYS(fdatasync, fd);
-    return count < 0 ? (int)count : count == (long)size ? 0 : -ENOSPC;
+    if (count < 0)
+        return (int)count;
+    return count == (long)size ? 0 : -ENOSPC;
 }
 
+/* Begins a new journal. The run's number is the position at which its entry lands in the index. */
 static int enter_in_index(struct writer *writer, int runs, int journal)
 {
     const struct run *run = writer->run;
@@ -57,6 +60,22 @@ static int enter_in_index(struct writer *writer, int runs, int journal)
                                  (uint64_t)end / sizeof entry, "");
 }
 
+/* Of several processes of one run, the first makes the journal and the others get -EEXIST. */
+static int create_journal(struct writer *writer, int runs, const char *name)
+{
+    int fd = sys_open(runs, name, APPENDING | O_CREAT | O_EXCL, PRIVATE_MODE);
+    if (fd < 0)
+        return fd;
+    int error = (int)SYS(fchmod, fd, PRIVATE_MODE);
+    if (!error)
+        error = enter_in_index(writer, runs, fd);
+    if (!error)
+        return fd;
+    sys_close(fd);
+    SYS(unlinkat, runs, name, 0);
+    return error;
+}
+
 static int open_journal(struct writer *writer, uint64_t run, bool create)
 {
     char name[24];
@@ -65,13 +84,7 @@ static int open_journal(struct writer *writer, uint64_t run, bool create)
     int runs = user_dirs_open(writer, RUNS_DIRECTORY);
     if (runs < 0)
         return runs;
-    int fd = create ? sys_open(runs, name, APPENDING | O_CREAT | O_EXCL, PRIVATE_MODE) : -EEXIST;
-    int error = fd < 0 ? 0 : (int)SYS(fchmod, fd, PRIVATE_MODE);
-    if (fd >= 0 && (error || (error = enter_in_index(writer, runs, fd)))) {
-        sys_close(fd);
-        SYS(unlinkat, runs, name, 0);
-        fd = error;
-    }
+    int fd = create ? create_journal(writer, runs, name) : -EEXIST;
     if (fd == -EEXIST)
         fd = sys_open(runs, name, APPENDING, 0);
     sys_close(runs);
@@ -89,6 +102,7 @@ static void forget_noted(struct writer *writer)
     }
 }
 
+/* Opens the current run's journal, and names the acting process in it once. */
 static int make_ready(struct writer *writer)
 {
     uint64_t run = writer->run->id;

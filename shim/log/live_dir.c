@@ -8,7 +8,8 @@
 #include <sys/vfs.h>
 
 #include "shim/log/log.h"
-#include "shim/log/relocate.h"
+#include "shim/log/store.h"
+#include "trace.h"
 
 #define MQUEUE_MAGIC 0x19800202
 #define CONFIGFS_MAGIC 0x62656570
@@ -21,34 +22,13 @@ static bool is_pseudo(int fd, uint64_t device)
         SELINUX_MAGIC,    BINFMTFS_MAGIC,  EFIVARFS_MAGIC,     MQUEUE_MAGIC,        CONFIGFS_MAGIC,
     };
     struct statfs system = {0};
+    /* They all have anonymous devices, so most directories need no system call. */
     if (major(device) != 0 || SYS(fstatfs, fd, &system))
         return false;
     for (size_t i = 0; i < sizeof KINDS / sizeof *KINDS; i++)
         if ((uint32_t)system.f_type == KINDS[i])
             return true;
     return false;
-}
-
-enum placement placement_of(struct writer *writer, const struct dir_policy *policy,
-                            const struct file_state *state)
-{
-    const struct dir_policy *top = policy->store;
-    struct file_info info;
-    if (policy->verdict.coverage == COVERAGE_HISTORY)
-        return PLACEMENT_USER_STORE;
-    if (top && top->has_store)
-        return PLACEMENT_STORE;
-    if (top) {
-        int error = sys_stat(AT_FDCWD, top->path, 0, &info);
-        return error || directory_is_private(writer, &info.state) ? PLACEMENT_STORE
-                                                                  : PLACEMENT_USER_STORE;
-    }
-    if (policy->is_delicate || policy->is_temporary ||
-        policy->verdict.coverage != COVERAGE_VERSIONED)
-        return PLACEMENT_USER_STORE;
-    bool is_writable = !state || writer->user == 0 || (state->mode & S_IWUSR);
-    return is_writable && (!state || directory_is_private(writer, state)) ? PLACEMENT_SIDECAR
-                                                                          : PLACEMENT_USER_STORE;
 }
 
 struct live_dir *live_dir_cached(struct writer *writer, struct live_dir_key key)
@@ -63,9 +43,10 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
 {
     struct heap *heap = &writer->cache;
     ssize_t length = sys_directory_path(fd, writer->path);
-    int error = length < 0 ? (int)length : 0;
-    struct dir_policy *policy =
-        error ? NULL : dir_policy_find(writer, writer->path, (size_t)length, &error);
+    if (length < 0)
+        return (int)length;
+    int error = 0;
+    struct dir_policy *policy = dir_policy_find(writer, writer->path, (size_t)length, &error);
     if (!policy)
         return error;
     struct live_dir *dir = heap_take(heap, sizeof *dir);
@@ -75,7 +56,7 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
         .key = live_dir_key_of(info),
         .policy = policy,
         .home = -1,
-        .placement = placement_of(writer, policy, &info->state),
+        .placement = dir_policy_placement(writer, policy, &info->state),
         .is_pseudo = is_pseudo(fd, info->device),
     };
     HASH_ADD(hh, writer->dirs, key, sizeof dir->key, dir);
@@ -112,13 +93,15 @@ static void seal_names(struct writer *writer, struct live_dir *dir)
     struct file_info info;
     if (!dir->names_changed || !catalog)
         return;
-    /* The time comes first, so that no older sight of the directory can pass for the last. */
+    /* The time is taken before the stat, so the newest seal never holds an older mtime than
+     * another. */
     int64_t time = shared_stamp(writer->shared);
     if (sys_stat_fd(dir->fd, &info) || info.state.mtime > dir->names_changed)
         return;
     struct record seal = {
         .kind = RECORD_SEAL, .time = time, .before = info.state, .name = "", .peer = ""};
-    log_append_record(writer, catalog, &seal, NULL, 0);
+    if (log_append_record(writer, catalog, &seal, NULL, 0) == 0)
+        TRACE("seal %s/: the directory's names", dir->policy->path);
 }
 
 static void leave_home(struct writer *writer, struct live_dir *dir)
@@ -140,46 +123,6 @@ void live_dir_close(struct writer *writer, struct live_dir *dir)
     heap_give(heap, dir);
 }
 
-int store_create(int dirfd)
-{
-    static const char IGNORE_ALL[] = "*\n";
-    struct timespec mtime = directory_mtime(dirfd);
-    int error = sys_make_private_directory(dirfd, STORE_NAME);
-    if (error && error != -EEXIST)
-        return error;
-    if (!error)
-        directory_restore_mtime(dirfd, mtime);
-    int store = sys_open(dirfd, STORE_NAME, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-    int fd = sys_open(store, ".gitignore", O_WRONLY | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
-    if (fd >= 0 && sys_write_at(fd, IGNORE_ALL, sizeof IGNORE_ALL - 1, 0))
-        SYS(unlinkat, store, ".gitignore", 0);
-    sys_close(fd);
-    return store;
-}
-
-int store_open(struct writer *writer, struct dir_policy *policy)
-{
-    if (!policy->has_store && !writer->is_isolated)
-        return ERROR_NEEDS_ISOLATION; /* for its deep stack */
-    int top = sys_open(AT_FDCWD, policy->length ? policy->path : "/", O_PATH | O_DIRECTORY, 0);
-    if (top < 0)
-        return top;
-    int store = policy->has_store ? sys_open(top, STORE_NAME, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0)
-                                  : store_create(top);
-    struct file_info info;
-    if (store >= 0 && (sys_stat_fd(store, &info) || info.state.uid != writer->user)) {
-        sys_close(store);
-        store = -EACCES;
-    }
-    if (store >= 0 && !policy->has_store) {
-        policy->has_store = true;
-        writer_announce_layout(writer, false);
-        relocate_sidecars(writer, top, store);
-    }
-    sys_close(top);
-    return store;
-}
-
 static int open_store_home(struct writer *writer, const struct live_dir *dir)
 {
     bool is_users = dir->placement == PLACEMENT_USER_STORE;
@@ -189,13 +132,12 @@ static int open_store_home(struct writer *writer, const struct live_dir *dir)
         return store;
     text_copy(writer->path, sizeof writer->path, dir->policy->path + (is_users ? 0 : top->length));
     /* A store is its owner's alone, so no one else can have put a link in the way. */
-    int mirror =
-        writer->path[0] ? sys_open(store, writer->path + 1, O_PATH | O_DIRECTORY, 0) : store;
-    if (mirror == -ENOENT)
-        mirror = sys_ensure_path(store, writer->path, O_NOFOLLOW);
-    if (mirror != store)
+    int home = writer->path[0] ? sys_open(store, writer->path + 1, O_PATH | O_DIRECTORY, 0) : store;
+    if (home == -ENOENT)
+        home = sys_ensure_path(store, writer->path, O_NOFOLLOW);
+    if (home != store)
         sys_close(store);
-    return mirror;
+    return home;
 }
 
 int live_dir_home(struct writer *writer, struct live_dir *dir)
@@ -207,17 +149,38 @@ int live_dir_home(struct writer *writer, struct live_dir *dir)
                    : writer_keep(writer, open_store_home(writer, dir));
     if (home < 0)
         return live_dir_fall_back(writer, dir, home);
-    return dir->home = home;
+    dir->home = home;
+    return home;
+}
+
+/* Whether the error says that this home is no use to us, where another could be. */
+static bool rules_out_home(int error)
+{
+    switch (-error) {
+    case EACCES: /* not ours to write */
+    case EPERM:
+    case EROFS:
+    case ELOOP: /* something else has the name that we need */
+    case ENOTDIR:
+    case EISDIR:
+    case ENXIO:
+    case ENOENT: /* the file system does not take the name, or the call */
+    case EINVAL:
+    case ENAMETOOLONG:
+    case EOPNOTSUPP:
+    case ETIMEDOUT: /* a log stays frozen */
+        return true;
+    default:
+        return false;
+    }
 }
 
 int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error)
 {
-    bool is_not_ours = error == -EACCES || error == -EPERM || error == -EROFS || error == -ELOOP ||
-                       error == -ENOTDIR || error == -EISDIR || error == -ENOENT ||
-                       error == -EINVAL || error == -ENXIO || error == -ENAMETOOLONG ||
-                       error == -EOPNOTSUPP || error == -ETIMEDOUT;
-    if (!is_not_ours || dir->placement == PLACEMENT_USER_STORE)
+    if (!rules_out_home(error) || dir->placement == PLACEMENT_USER_STORE)
         return error;
+    TRACE("fallback %s/: its history goes to the user's store, after errno %d, %s",
+          dir->policy->path, -error, error_description(error));
     leave_home(writer, dir);
     dir->placement = PLACEMENT_USER_STORE;
     return ERROR_TRY_AGAIN;
@@ -225,10 +188,10 @@ int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error)
 
 int live_dir_create(const struct live_dir *dir, const char *name, mode_t mode)
 {
-    bool shows = dir->home == dir->fd;
-    struct timespec mtime = shows ? directory_mtime(dir->fd) : (struct timespec){0};
+    bool is_sidecar = dir->home == dir->fd;
+    struct timespec mtime = is_sidecar ? directory_mtime(dir->fd) : (struct timespec){0};
     int fd = sys_open(dir->home, name, O_RDWR | O_CREAT | O_EXCL | O_NOATIME, mode);
-    if (fd >= 0 && shows)
+    if (fd >= 0 && is_sidecar)
         directory_restore_mtime(dir->fd, mtime);
     return fd;
 }

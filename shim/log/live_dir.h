@@ -31,15 +31,12 @@ struct live_dir *live_dir_cached(struct writer *writer, struct live_dir_key key)
 /* Opens the directory that `info` describes. -ENOENT if `path` has come to lead elsewhere. */
 int live_dir_open(struct writer *writer, int dirfd, const char *path, const struct file_info *info,
                   struct live_dir **dir);
+/* Seals its names, if this process has changed any. */
 void live_dir_close(struct writer *writer, struct live_dir *dir);
-void live_dir_reconsider(struct writer *writer,
-                         struct live_dir_key key); /* closes it, if it is open */
+/* Closes it if it is open, so that its placement is decided afresh. */
+void live_dir_reconsider(struct writer *writer, struct live_dir_key key);
 
-/* Where the history of a directory goes. `state` is NULL for one that does not exist. */
-enum placement placement_of(struct writer *writer, const struct dir_policy *policy,
-                            const struct file_state *state);
-
-/* Returns the home's descriptor, which the dir owns. Makes it if need be. */
+/* Returns the home's descriptor, which `dir` owns. Makes it if need be. */
 int live_dir_home(struct writer *writer, struct live_dir *dir);
 /*
  * If `error` says that the home is not ours to write, moves on to the user's store and returns
@@ -51,10 +48,5 @@ int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error);
 int live_dir_create(const struct live_dir *dir, const char *name, mode_t mode);
 void live_dir_delete(const struct live_dir *dir, const char *name);
 void live_dir_sync(const struct live_dir *dir); /* makes the names in its home durable */
-
-/* Opens a policy's own store. If it has to make one, it gathers the sidecars beneath it. */
-int store_open(struct writer *writer, struct dir_policy *policy);
-/* Makes an empty store in a directory unless it has one, and opens it. */
-int store_create(int dirfd);
 
 #endif

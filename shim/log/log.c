@@ -10,6 +10,8 @@
 #include "journal_format.h"
 #include "log_swap.h"
 #include "shim/log/journal.h"
+#include "shim/sys/invariant.h"
+#include "trace.h"
 
 #define THAW_PATIENCE (5 * NANOS_PER_SECOND)
 
@@ -27,13 +29,13 @@ struct log *log_cached(const struct live_dir *dir, const char *name)
     return log;
 }
 
+/* Asks for compaction each time that a size passes a multiple of the threshold. */
 static void note_growth(struct writer *writer, const struct live_dir *dir, uint64_t before,
                         uint64_t after, uint64_t threshold)
 {
     if (before / threshold >= after / threshold || writer->overgrown)
         return;
-    writer->overgrown =
-        heap_string(&writer->heap, dir->policy->length ? dir->policy->path : "/", "");
+    writer->overgrown = heap_string(&writer->heap, dir_policy_path(dir->policy), "");
     writer->overgrown_since = sys_now();
 }
 
@@ -77,32 +79,46 @@ static int read_header(struct log *log)
     if (length < LOG_HEADER_SIZE)
         return length < 0 ? (int)length : -EBADMSG;
     enum header_verdict verdict = log_header_decode(bytes, &log->header);
-    return verdict == HEADER_VALID ? 0 : verdict == HEADER_NEWER ? -EPROTO : -EBADMSG;
+    if (verdict == HEADER_NEWER)
+        return -EPROTO;
+    return verdict == HEADER_VALID ? 0 : -EBADMSG;
 }
 
-/* -ESTALE if the file has just been replaced; -EBADMSG if its header is damaged. */
+/* Invariant 7: a log is used only if it is a plain file of the user's own. */
+static bool is_fit_for_log(const struct writer *writer, const struct file_state *state)
+{
+    if (!S_ISREG(state->mode) || state->uid != writer->user || state->nlink > 1)
+        return false;
+    /* A new log that shows as executable is on a file system without modes, and would not be
+     * private. */
+    return state->size > 0 || !(state->mode & S_IXUSR);
+}
+
+/* Readies a file that has just been opened. -ESTALE if it was replaced; -EBADMSG for a bad header.
+ */
 static int adopt(const struct writer *writer, struct log *log)
 {
     struct file_info info;
     log->checked = sys_now();
     int error = sys_stat_fd(log->fd, &info);
-    /* The second is a file system without modes, on which history would not be private. */
-    if (!error && (!S_ISREG(info.state.mode) || info.state.uid != writer->user ||
-                   info.state.nlink > 1 || (!info.state.size && (info.state.mode & S_IXUSR))))
-        error = -EPERM;
     if (error)
         return error;
+    if (!is_fit_for_log(writer, &info.state))
+        return -EPERM;
     log->id = info.state.id;
-    if ((info.state.mode & S_ISVTX) && info.state.size < LOG_HEADER_SIZE)
+    bool is_frozen = info.state.mode & S_ISVTX;
+    if (is_frozen && info.state.size < LOG_HEADER_SIZE)
         return write_header(log, &info);
-    if (info.state.mode & S_ISVTX) {
+    if (is_frozen) {
         error = wait_for_thaw(log->fd, &info);
         log->checked = sys_now();
     } else if (info.state.mode & (S_IRWXG | S_IRWXO)) {
         error = (int)SYS(fchmod, log->fd, LOG_MODE);
     }
     log->size = info.state.size;
-    return error ? error : info.state.nlink == 0 ? -ESTALE : read_header(log);
+    if (error)
+        return error;
+    return info.state.nlink == 0 ? -ESTALE : read_header(log);
 }
 
 static int open_file(struct writer *writer, struct log *log, const char *file_name)
@@ -140,6 +156,7 @@ static int append_bytes(struct writer *writer, struct log *log,
     /* A short write leaves a torn frame. Only the next attempt tells why. */
     for (int attempt = 0; attempt < MOST_ATTEMPTS && (count >= 0 || count == -EINTR); attempt++) {
         count = SYS(pwritev2, log->fd, parts, part_count, -1, 0, RWF_APPEND);
+        /* Before Linux 4.16. O_APPEND can't stay set, since the header is rewritten in place. */
         if (count == -ENOSYS || count == -EOPNOTSUPP) {
             SYS(fcntl, log->fd, F_SETFL, O_APPEND);
             count = SYS(writev, log->fd, parts, part_count);
@@ -151,7 +168,7 @@ static int append_bytes(struct writer *writer, struct log *log,
     return count < 0 ? (int)count : -ENOSPC;
 }
 
-/* A frame may go into room claimed earlier only if it then still follows all others. */
+/* A window's room lies before whatever others have appended since, so it is then given up. */
 static bool may_use_window(struct writer *writer, struct log *log)
 {
     uint32_t count = atomic_fetch_add(&writer->shared->appends[log->id % SHARED_APPEND_COUNTS], 1);
@@ -161,7 +178,7 @@ static bool may_use_window(struct writer *writer, struct log *log)
     return !writer->syncs && !writer->shared_is_private;
 }
 
-/* Room counts: it may never be filled, and then no frame would be seen to pass a threshold. */
+/* Room may never be filled. If it did not count, a log could pass a threshold unnoticed. */
 static uint64_t size_with_room(const struct log *log)
 {
     return log->size > log->window.end ? log->size : log->window.end;
@@ -171,6 +188,9 @@ static uint64_t size_with_room(const struct log *log)
 static int append_frame(struct writer *writer, struct log *log, uint8_t kind, size_t meta_length,
                         const uint8_t *payload, size_t length)
 {
+    /* Only `adopt` sets the header, so no frame goes to a file that it has not passed. */
+    ASSERT(log->fd >= 0 && log->header.version == FORMAT_VERSION);
+    ASSERT(length <= INLINE_PAYLOAD_LIMIT);
     size_t head_length = FRAME_PREFIX_SIZE + meta_length;
     uint8_t *trailer = writer->head + head_length;
     struct frame frame = {kind, (uint16_t)meta_length, (uint32_t)length,
@@ -179,9 +199,8 @@ static int append_frame(struct writer *writer, struct log *log, uint8_t kind, si
     const struct iovec parts[] = {
         {writer->head, head_length}, {(void *)payload, length}, {trailer, FRAME_TRAILER_SIZE}};
     uint64_t before = size_with_room(log);
-    int error = may_use_window(writer, log) && window_append(&log->window, log->fd, parts)
-                    ? 0
-                    : append_bytes(writer, log, parts);
+    bool is_in_window = may_use_window(writer, log) && window_append(&log->window, log->fd, parts);
+    int error = is_in_window ? 0 : append_bytes(writer, log, parts);
     log->size += frame_size(&frame);
     note_growth(writer, log->dir, before, size_with_room(log), OVERGROWN_LOG);
     log->has_grown = true;
@@ -191,21 +210,24 @@ static int append_frame(struct writer *writer, struct log *log, uint8_t kind, si
 static int append_once(struct writer *writer, struct log *log, struct record *record,
                        const uint8_t *payload, size_t length)
 {
+    /* Invariant 7: a name in a log is one path component. A reader drops any other record. */
+    ASSERT(record_is_valid(record));
     record->run = writer->run->id;
     record->program = writer->program;
     size_t meta_length = record_encode(writer->head + FRAME_PREFIX_SIZE, record);
     return append_frame(writer, log, record->kind, meta_length, payload, length);
 }
 
-/* Once frames follow it, a cut could no longer be told from a torn frame. */
+/* Records that the log was cut or replaced. With new frames after it, a cut would not show. */
 static int note_loss(struct writer *writer, struct log *log)
 {
     struct record damage = {.kind = RECORD_DAMAGE, .name = "", .peer = ""};
     damage.time = shared_stamp(writer->shared);
+    TRACE("damage %s/%s: its log has lost records", log->dir->policy->path, log->name);
     return append_once(writer, log, &damage, NULL, 0);
 }
 
-/* -ESTALE once the name is free for a new log. */
+/* Renames a log whose header is damaged. -ESTALE once the name is free for a new log. */
 static __attribute__((noinline)) int set_aside(struct writer *writer, int home, const char *name)
 {
     char spoilt[NAME_CAPACITY];
@@ -227,6 +249,7 @@ static int attach(struct writer *writer, struct log *log)
         error = set_aside(writer, log->dir->home, file_name);
         lost_records = true;
     }
+    /* Another writer may have grown the log between our stat and our read of the header. */
     if (!error && log->size < log->header.length) {
         struct file_info later;
         lost_records |= sys_stat_fd(log->fd, &later) || later.state.size < log->header.length;
@@ -234,6 +257,7 @@ static int attach(struct writer *writer, struct log *log)
     return !error && lost_records ? note_loss(writer, log) : error;
 }
 
+/* Closes the file, and notes its length in the header, by which a later cut can be told. */
 static void detach(struct writer *writer, struct log *log)
 {
     struct file_info info;
@@ -285,19 +309,14 @@ void log_close(struct writer *writer, struct log *log)
     heap_give(&writer->cache, log);
 }
 
-static bool is_recent(int64_t time, int64_t now, int64_t limit)
-{
-    return (uint64_t)(now - time) <= (uint64_t)limit;
-}
-
-/* See log_swap.h. */
+/* Sees that the log is not frozen or replaced, or opens its successor: see log_swap.h. */
 static int make_fresh(struct writer *writer, struct log *log)
 {
     int64_t now = sys_now();
-    if (log->fd >= 0 && is_recent(log->checked, now, LOG_FRESH))
+    if (log->fd >= 0 && time_is_within(log->checked, now, LOG_FRESH))
         return 0;
     /* In a longer pause the log may have been frozen and thawed, which makes its room final. */
-    if (!is_recent(log->checked, now, LOG_GRACE))
+    if (!time_is_within(log->checked, now, LOG_GRACE))
         window_close(&log->window);
     struct file_info info;
     bool is_ours = sys_stat_fd(log->fd, &info) == 0 && info.state.id == log->id;
@@ -318,13 +337,17 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
         int error = make_fresh(writer, log);
         if (!error)
             error = append_once(writer, log, record, payload, length);
-        if (error || is_recent(log->checked, sys_now(), LOG_GRACE))
+        if (error || time_is_within(log->checked, sys_now(), LOG_GRACE))
             return error;
-        /* It came late. At the log's very end it still counts, unless that has been frozen. */
+        /*
+         * The append took so long that a swap may have missed it. It still counts if it went to the
+         * log's very end, and the log has not been frozen or replaced since. Else it is made again.
+         */
         uint64_t id = log->id;
         bool is_at_end = !log->window.mapping;
         error = make_fresh(writer, log);
-        if (error || (is_at_end && log->id == id && log->has_grown))
+        bool is_same_file = log->id == id && log->has_grown;
+        if (error || (is_at_end && is_same_file))
             return error;
     }
     return -ETIMEDOUT;
@@ -333,9 +356,11 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
 int log_append_step(struct writer *writer, struct log *log, const struct step *step,
                     const uint8_t *payload, size_t length)
 {
-    if (log->fd < 0 || !is_recent(log->checked, step->time, LOG_FRESH))
+    if (log->fd < 0 || !time_is_within(log->checked, step->time, LOG_FRESH))
         return -ETIME;
     size_t meta_length = step_encode(writer->head + FRAME_PREFIX_SIZE, step);
     int error = append_frame(writer, log, FRAME_STEP, meta_length, payload, length);
-    return error || is_recent(log->checked, sys_now(), LOG_GRACE) ? error : -ETIME;
+    if (error)
+        return error;
+    return time_is_within(log->checked, sys_now(), LOG_GRACE) ? 0 : -ETIME;
 }

@@ -9,17 +9,18 @@ struct log {
     struct live_dir *dir;
     struct log *next;
     int fd;
-    uint64_t id;
+    uint64_t id; /* of the log's own file */
     struct log_header header;
-    uint64_t size; /* as far as this process knows */
-    int64_t checked;
-    bool has_grown;
+    uint64_t size;    /* as far as this process knows */
+    int64_t checked;  /* when it was last seen not to be frozen or replaced: see log_swap.h */
+    bool has_grown;   /* by this process, since `fd` was opened */
     uint32_t appends; /* the shared count, after this process's last */
     struct window window;
     char name[]; /* of the file that it is about; "" for the catalog */
 };
 
 struct log *log_cached(const struct live_dir *dir, const char *name);
+/* Makes it if need be, and names it in the run's journal. `dir` owns it. */
 int log_open(struct writer *writer, struct live_dir *dir, const char *name, struct log **log);
 void log_close(struct writer *writer, struct log *log);
 
@@ -30,6 +31,7 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
 int log_append_step(struct writer *writer, struct log *log, const struct step *step,
                     const uint8_t *payload, size_t length);
 
+/* Counts a new blob towards the next request for compaction. */
 void log_note_blob(struct writer *writer, const struct live_dir *dir, uint64_t size);
 
 #endif

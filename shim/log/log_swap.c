@@ -20,6 +20,7 @@ int64_t log_swap_freeze(int fd)
 {
     struct file_info info;
     int error = lock_and_mark(fd);
+    /* A writer may not have seen the mark yet. Where none has the log open, no wait is needed. */
     if (!error && !sys_is_unopened(fd, F_WRLCK) && !sys_is_unopened(fd, F_RDLCK))
         sys_sleep(LOG_GRACE + NANOS_PER_MILLI);
     if (!error)

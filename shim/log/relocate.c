@@ -7,28 +7,44 @@
 #include <sys/stat.h>
 
 #include "shim/log/home.h"
+#include "shim/log/store.h"
 
-/* A live directory on the way down a tree. Its mirror is made only if something goes into it. */
+/* A live directory on the way down a tree. Its store home is made when something goes into it. */
 struct descent {
     struct writer *writer;
     struct descent *above;
     const char *name;
     int directory;
-    int mirror;
+    int store_home;
     uint64_t device;
     bool has_sidecars;
 };
 
 static int descent_store_home(struct descent *descent)
 {
-    if (descent->mirror < 0) {
+    if (descent->store_home < 0) {
         int above = descent_store_home(descent->above);
-        descent->mirror = above < 0 ? above : home_make(above, descent->name);
+        descent->store_home = above < 0 ? above : home_make(above, descent->name);
     }
-    return descent->mirror;
+    return descent->store_home;
 }
 
 static void gather_here(struct descent *descent);
+
+/* Another file system, a tree with a store of its own, and the state directory are left alone. */
+static bool is_gathered(const struct descent *inner)
+{
+    struct file_info info;
+    struct file_info other;
+    if (sys_stat_fd(inner->directory, &info) || info.device != inner->device)
+        return false;
+    if (sys_stat(inner->directory, STORE_NAME, AT_SYMLINK_NOFOLLOW, &other) == 0)
+        return false;
+    bool is_state = strcmp(inner->name, "wayback") == 0 &&
+                    sys_stat(AT_FDCWD, inner->writer->user_dirs.state, 0, &other) == 0 &&
+                    other.state.id == info.state.id;
+    return !is_state;
+}
 
 static int gather_entry(void *context, const char *name, unsigned char type)
 {
@@ -39,17 +55,15 @@ static int gather_entry(void *context, const char *name, unsigned char type)
     }
     if (type != DT_DIR && type != DT_UNKNOWN)
         return 0;
-    struct descent inner = {descent->writer, descent, name, home_open(descent->directory, name), -1,
-                            descent->device, false};
-    struct file_info info;
-    struct file_info other;
-    const char *state = descent->writer->user_dirs.state;
-    if (sys_stat_fd(inner.directory, &info) == 0 && info.device == descent->device &&
-        sys_stat(inner.directory, STORE_NAME, AT_SYMLINK_NOFOLLOW, &other) != 0 &&
-        (strcmp(name, "wayback") != 0 || sys_stat(AT_FDCWD, state, 0, &other) ||
-         other.state.id != info.state.id))
+    struct descent inner = {.writer = descent->writer,
+                            .above = descent,
+                            .name = name,
+                            .directory = home_open(descent->directory, name),
+                            .store_home = -1,
+                            .device = descent->device};
+    if (is_gathered(&inner))
         gather_here(&inner);
-    sys_close(inner.mirror);
+    sys_close(inner.store_home);
     sys_close(inner.directory);
     return 0;
 }
@@ -58,23 +72,24 @@ static void gather_here(struct descent *descent)
 {
     struct file_info info;
     sys_list(descent->directory, gather_entry, descent);
-    if (!descent->has_sidecars || sys_stat_fd(descent->directory, &info) ||
-        info.state.uid != descent->writer->user || descent_store_home(descent) < 0)
+    if (!descent->has_sidecars || sys_stat_fd(descent->directory, &info))
+        return;
+    if (info.state.uid != descent->writer->user || descent_store_home(descent) < 0)
         return;
     struct timespec mtime = directory_mtime(descent->directory);
-    home_empty_into(descent->writer, descent->directory, descent->mirror, HOME_LOOSE_SIDECARS);
+    home_empty_into(descent->writer, descent->directory, descent->store_home, HOME_LOOSE_SIDECARS);
     directory_restore_mtime(descent->directory, mtime);
 }
 
-void relocate_sidecars(struct writer *writer, int directory, int mirror)
+void relocate_sidecars(struct writer *writer, int directory, int store_home)
 {
     struct file_info info;
     sys_stat_fd(directory, &info);
-    struct descent top = {writer, NULL, "", directory, mirror, info.device, false};
+    struct descent top = {writer, NULL, "", directory, store_home, info.device, false};
     gather_here(&top);
 }
 
-/* Walks the stores that can hold a mirror of a dir: those above it, then the user's. */
+/* Walks the stores that can hold a directory's history: those above it, then the user's. */
 struct store_walk {
     const struct dir_policy *next;
     const struct dir_policy *top; /* of the current store; NULL for the user's */
@@ -86,16 +101,18 @@ static bool next_store(const struct writer *writer, struct store_walk *walk)
 {
     while (walk->next && !walk->next->has_store)
         walk->next = walk->next->parent;
-    if ((walk->top = walk->next)) {
+    walk->top = walk->next;
+    if (walk->top) {
         walk->base = walk->top->path;
         walk->next = walk->top->parent;
         return true;
     }
+    /* The user has two: in the state directory, and in the spare one. */
     walk->base = walk->user_stores_seen ? writer->user_dirs.spare_state : writer->user_dirs.state;
     return walk->user_stores_seen++ < 2;
 }
 
-/* Returns the length of the store's own path. */
+/* Puts the path of an entry's store home in writer->path. Returns the length of the store's. */
 static size_t store_home_path(struct writer *writer, const struct store_walk *walk,
                               const struct dir_policy *policy, const char *name)
 {
@@ -109,7 +126,7 @@ static size_t store_home_path(struct writer *writer, const struct store_walk *wa
     return length;
 }
 
-/* Opens the parent of the entry's mirror in this store. -ENOENT if there is no such mirror. */
+/* Opens the parent of the entry's home in this store. -ENOENT if it has none there. */
 static int open_store_home_parent(struct writer *writer, const struct store_walk *walk,
                                   struct entry entry)
 {
@@ -131,9 +148,10 @@ static int open_store_home_parent(struct writer *writer, const struct store_walk
 static int open_doomed(const struct writer *writer, struct entry entry,
                        const struct file_state *state, bool *is_unlocked)
 {
-    *is_unlocked =
-        writer->user != 0 && state->uid == writer->user && (state->mode & S_IRWXU) != S_IRWXU &&
-        SYS(fchmodat, entry.dir->fd, entry.name, (state->mode & ALLPERMS) | S_IRWXU) == 0;
+    bool is_own = writer->user != 0 && state->uid == writer->user;
+    bool locks_us_out = is_own && (state->mode & S_IRWXU) != S_IRWXU;
+    *is_unlocked = locks_us_out && SYS(fchmodat, entry.dir->fd, entry.name,
+                                       (state->mode & ALLPERMS) | S_IRWXU) == 0;
     return home_open(entry.dir->fd, entry.name);
 }
 
@@ -149,7 +167,10 @@ static int note_entry(void *context, const char *name, unsigned char type)
 {
     (void)type;
     struct dir_contents *contents = context;
-    *(name_is_history(name) ? &contents->has_sidecars : &contents->has_files) = true;
+    if (name_is_history(name))
+        contents->has_sidecars = true;
+    else
+        contents->has_files = true;
     return contents->has_files && !contents->is_thorough;
 }
 
@@ -189,8 +210,9 @@ static int swap_for_empty(struct entry directory, const char *tombstone)
     return error;
 }
 
-static int entomb_sidecars(struct writer *writer, struct entry directory,
-                           const struct file_state *state, int home, const char *tombstone)
+static int move_sidecars_to_tombstone(struct writer *writer, struct entry directory,
+                                      const struct file_state *state, int home,
+                                      const char *tombstone)
 {
     bool is_unlocked;
     int from = open_doomed(writer, directory, state, &is_unlocked);
@@ -220,7 +242,7 @@ int relocate_to_tombstone(struct writer *writer, struct entry directory,
     }
     if (error || !contents->has_sidecars)
         return error;
-    error = entomb_sidecars(writer, directory, state, home, tombstone);
+    error = move_sidecars_to_tombstone(writer, directory, state, home, tombstone);
     bool is_locked_out = (error == -EACCES || error == -EPERM) && !contents->has_files;
     return is_locked_out ? swap_for_empty(directory, tombstone) : error;
 }
@@ -239,7 +261,7 @@ int relocate_from_tombstone(struct writer *writer, struct entry directory, uint6
     struct timespec mtime = directory_mtime(to);
     int error = to < 0 ? to : home_empty_into(writer, from, to, HOME_SIDECARS);
     directory_restore_mtime(to, mtime);
-    /* Mirrors of inner directories may be left; a store can hold those. */
+    /* Homes of inner directories may be left; a store can hold those. */
     if (!error && SYS(unlinkat, home, tombstone, AT_REMOVEDIR))
         error = home_move(writer, home, tombstone, to, STORE_NAME);
     directory_restore_mtime(home, parent_mtime);
@@ -248,7 +270,7 @@ int relocate_from_tombstone(struct writer *writer, struct entry directory, uint6
     return error;
 }
 
-static bool dir_policy_is_within(const struct dir_policy *policy, const struct dir_policy *top)
+static bool is_within(const struct dir_policy *policy, const struct dir_policy *top)
 {
     while (policy && policy != top)
         policy = policy->parent;
@@ -268,7 +290,7 @@ static int move_within_store(struct writer *writer, const struct store_walk *wal
     return error;
 }
 
-/* A directory that has left its store for a place of sidecars takes its mirror along as a store. */
+/* A directory that leaves its store for a tree of sidecars takes its history along, as a store. */
 static int move_out_of_store(struct writer *writer, int above, struct entry from, struct entry to)
 {
     if (to.dir->placement == PLACEMENT_SIDECAR) {
@@ -280,7 +302,9 @@ static int move_out_of_store(struct writer *writer, int above, struct entry from
             sys_close(store_create(directory));
         directory_restore_mtime(directory, mtime);
         sys_close(directory);
-        if (!error || (error = live_dir_fall_back(writer, to.dir, error)) != ERROR_TRY_AGAIN)
+        if (error)
+            error = live_dir_fall_back(writer, to.dir, error);
+        if (error != ERROR_TRY_AGAIN)
             return error;
     }
     int home = live_dir_home(writer, to.dir);
@@ -295,7 +319,7 @@ static int move_store_homes(struct writer *writer, struct entry from, struct ent
         int above = open_store_home_parent(writer, &walk, from);
         if (above < 0)
             error = above == -ENOENT ? 0 : above;
-        else if (!walk.top || dir_policy_is_within(to.dir->policy, walk.top))
+        else if (!walk.top || is_within(to.dir->policy, walk.top))
             error = move_within_store(writer, &walk, above, from, to);
         else
             error = move_out_of_store(writer, above, from, to);
@@ -304,10 +328,11 @@ static int move_store_homes(struct writer *writer, struct entry from, struct ent
     return error;
 }
 
+/* A directory that moves into a tree with a store must not bring sidecars into it. */
 static int gather_if_entered_store(struct writer *writer, struct entry from, struct entry to)
 {
     struct file_info info;
-    if (to.dir->placement != PLACEMENT_STORE || from.dir->policy->is_delicate)
+    if (to.dir->placement != PLACEMENT_STORE || from.dir->policy->shuns_sidecars)
         return 0;
     if (!writer->is_isolated)
         return ERROR_NEEDS_ISOLATION;

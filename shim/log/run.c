@@ -39,9 +39,9 @@ void run_note_directory(struct run *run)
 void run_note_user_dirs(struct run *run, char *const environment[])
 {
     for (size_t i = 0; i < USER_DIR_COUNT; i++) {
-        const char *place = environment_value(environment, USER_DIR_VARIABLES[i]);
-        bool fits = place && strlen(place) < USER_DIR_CAPACITY;
-        text_copy(run->user_dirs[i], USER_DIR_CAPACITY, fits ? place : "");
+        const char *value = environment_value(environment, USER_DIR_VARIABLES[i]);
+        bool fits = value && strlen(value) < USER_DIR_CAPACITY;
+        text_copy(run->user_dirs[i], USER_DIR_CAPACITY, fits ? value : "");
     }
 }
 
@@ -75,7 +75,8 @@ size_t run_text_size(const struct run *run)
     return size;
 }
 
-/* id:session:leader:flags:, the directory and each place as length:text, then the command. */
+/* id:session:leader:flags:, the directory and each user directory as length:text, then the command.
+ */
 void run_format(const struct run *run, char *out)
 {
     const uint64_t numbers[] = {run->id, run->session, (uint64_t)run->leader, run->flags};

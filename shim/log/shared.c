@@ -13,18 +13,22 @@
 #define LOCK_POLL (2 * NANOS_PER_MILLI)
 #define LOCK_PATIENCE (5 * NANOS_PER_SECOND)
 
-static struct shared *map_at(struct shared *place, int flags, int fd)
+/* In the stead of `old`, unless that is NULL. */
+static struct shared *map_at(struct shared *old, int flags, int fd)
 {
-    long address = SYS(mmap, place, sizeof *place, PROT_READ | PROT_WRITE,
-                       flags | (place ? MAP_FIXED : 0), fd, 0);
+    long address =
+        SYS(mmap, old, sizeof *old, PROT_READ | PROT_WRITE, flags | (old ? MAP_FIXED : 0), fd, 0);
     return address < 0 ? NULL : (struct shared *)address;
 }
 
-static struct shared *map_table(struct shared *place, int fd, uid_t user)
+static struct shared *map_table(struct shared *old, int fd, uid_t user)
 {
     struct file_info info;
-    if (sys_stat_fd(fd, &info) || !S_ISREG(info.state.mode) || info.state.uid != user ||
-        (info.state.mode & (S_IRWXG | S_IRWXO)) || info.state.nlink != 1)
+    if (sys_stat_fd(fd, &info) || !S_ISREG(info.state.mode))
+        return NULL;
+    /* Anyone may make a file of this name. */
+    bool is_open_to_others = info.state.mode & (S_IRWXG | S_IRWXO);
+    if (info.state.uid != user || is_open_to_others || info.state.nlink != 1)
         return NULL;
     /* Allocated in full, or a store into it could raise SIGBUS. */
     if (info.state.size == 0 &&
@@ -32,7 +36,7 @@ static struct shared *map_table(struct shared *place, int fd, uid_t user)
         return NULL;
     if (info.state.size != 0 && info.state.size != sizeof(struct shared))
         return NULL;
-    return map_at(place, MAP_SHARED, fd);
+    return map_at(old, MAP_SHARED, fd);
 }
 
 int shared_attach(uid_t user, struct shared **shared, bool *is_private)
@@ -98,9 +102,9 @@ void shared_lock_take(struct shared_lock *lock, pid_t self)
         seen = atomic_load(&lock->holder);
         pid_t holder = (pid_t)(seen & ~LOCK_HAS_WAITERS);
         /* Our own pid can only have been left by the program that this one replaced. */
-        bool is_free =
-            !holder || holder == self ||
-            (slept && (!holder_can_go_on(holder) || sys_clock(CLOCK_MONOTONIC) > deadline));
+        bool is_free = !holder || holder == self;
+        if (!is_free && slept)
+            is_free = !holder_can_go_on(holder) || sys_clock(CLOCK_MONOTONIC) > deadline;
         uint32_t wanted = (is_free ? (uint32_t)self : seen) | LOCK_HAS_WAITERS;
         if (!atomic_compare_exchange_strong(&lock->holder, &seen, wanted))
             continue;
@@ -114,6 +118,7 @@ void shared_lock_take(struct shared_lock *lock, pid_t self)
 void shared_lock_release(struct shared_lock *lock, pid_t self, int64_t now)
 {
     lock->released = now;
+    /* A waiter may have lost patience, and taken it from us. */
     if ((atomic_load(&lock->holder) & ~LOCK_HAS_WAITERS) != (uint32_t)self)
         return;
     if (atomic_exchange(&lock->holder, 0) & LOCK_HAS_WAITERS)
@@ -136,8 +141,8 @@ static bool claim_mapper(struct shared *shared, uint64_t key, pid_t pid, bool ev
     for (uint32_t i = 0; i < SHARED_MAPPERS; i++) {
         struct mapper *mapper = &shared->mappers[i];
         uint32_t seen = atomic_load(&mapper->pid);
-        if ((seen && (!evict_dead || is_alive((pid_t)seen))) ||
-            !atomic_compare_exchange_strong(&mapper->pid, &seen, (uint32_t)pid))
+        bool is_free = !seen || (evict_dead && !is_alive((pid_t)seen));
+        if (!is_free || !atomic_compare_exchange_strong(&mapper->pid, &seen, (uint32_t)pid))
             continue;
         mapper->file = key;
         uint32_t used = atomic_load(&shared->mappers_used);

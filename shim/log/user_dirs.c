@@ -1,4 +1,5 @@
-/* The user's home, config and state directories. */
+#include "shim/log/user_dirs.h"
+
 #include <fcntl.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -16,18 +17,18 @@ static const char *absolute_or_empty(const char *path)
     return path && path[0] == '/' ? path : "";
 }
 
-static const char *place_of(const struct writer *writer, enum user_dir place)
+/* A run that noted these when it began keeps them, whatever its programs do to the variables. */
+static const char *variable_for(const struct writer *writer, enum user_dir which)
 {
     const struct run *run = writer->run;
-    bool is_fixed = run->user_dirs[place][0] || run->user_dirs[USER_DIR_HOME][0] ||
-                    run->user_dirs[USER_DIR_STATE][0];
-    return absolute_or_empty(
-        is_fixed ? run->user_dirs[place]
-                 : environment_value(writer->environment, USER_DIR_VARIABLES[place]));
+    bool run_has_them = run->user_dirs[USER_DIR_HOME][0] || run->user_dirs[USER_DIR_STATE][0];
+    if (run_has_them || run->user_dirs[which][0])
+        return absolute_or_empty(run->user_dirs[which]);
+    return absolute_or_empty(environment_value(writer->environment, USER_DIR_VARIABLES[which]));
 }
 
 /* Not getpwuid, which allocates and loads libraries. */
-static const char *home_from_passwd(struct writer *writer, const char *user_number)
+static const char *user_home_from_passwd(struct writer *writer, const char *user_number)
 {
     int fd = sys_open(AT_FDCWD, "/etc/passwd", O_RDONLY, 0);
     ssize_t length = sys_read_at(fd, writer->path, sizeof writer->path - 1, 0);
@@ -43,13 +44,13 @@ static const char *home_from_passwd(struct writer *writer, const char *user_numb
     return "";
 }
 
-static const char *beneath(struct writer *writer, enum user_dir place, const char *in_home)
+static const char *wayback_dir(struct writer *writer, enum user_dir which, const char *in_user_home)
 {
-    const char *base = place_of(writer, place);
+    const char *base = variable_for(writer, which);
     if (base[0])
         return heap_string(&writer->heap, base, "/wayback");
     return writer->user_dirs.user_home[0]
-               ? heap_string(&writer->heap, writer->user_dirs.user_home, in_home)
+               ? heap_string(&writer->heap, writer->user_dirs.user_home, in_user_home)
                : "";
 }
 
@@ -58,47 +59,67 @@ int user_dirs_load(struct writer *writer)
     char user[16];
     struct text text = text_start(user, sizeof user);
     text_add_decimal(&text, writer->user);
-    const char *home = place_of(writer, USER_DIR_HOME);
-    struct user_dirs *places = &writer->user_dirs;
-    *places = (struct user_dirs){
-        .user_home =
-            heap_string(&writer->heap, home[0] ? home : home_from_passwd(writer, user), ""),
+    const char *user_home = variable_for(writer, USER_DIR_HOME);
+    if (!user_home[0])
+        user_home = user_home_from_passwd(writer, user);
+    struct user_dirs *dirs = &writer->user_dirs;
+    *dirs = (struct user_dirs){
+        .user_home = heap_string(&writer->heap, user_home, ""),
         .temporary = absolute_or_empty(environment_value(writer->environment, "TMPDIR")),
         .spare_state = heap_string(&writer->heap, "/var/tmp/wayback-", user),
     };
-    if (!places->user_home || !places->spare_state)
+    if (!dirs->user_home || !dirs->spare_state)
         return -ENOMEM;
-    places->config = beneath(writer, USER_DIR_CONFIG, "/.config/wayback");
-    places->state = beneath(writer, USER_DIR_STATE, "/.local/state/wayback");
-    return places->config && places->state ? 0 : -ENOMEM;
+    dirs->config = wayback_dir(writer, USER_DIR_CONFIG, "/.config/wayback");
+    dirs->state = wayback_dir(writer, USER_DIR_STATE, "/.local/state/wayback");
+    return dirs->config && dirs->state ? 0 : -ENOMEM;
 }
 
-/* Nothing is made in another user's home: root would leave there what its owner can't use. */
+/* Cuts `path` back to the nearest directory that exists, and stats that. */
+static int stat_nearest(char *path, struct file_info *info)
+{
+    for (;;) {
+        int error = sys_stat(AT_FDCWD, path, 0, info);
+        char *slash = strrchr(path, '/');
+        if (error != -ENOENT || !slash)
+            return error;
+        *slash = '\0';
+    }
+}
+
+/* Nothing is made in another user's directory: root would leave there what its owner can't use. */
+static bool may_hold_state(const struct writer *writer, const char *path,
+                           const struct file_state *state)
+{
+    if (!S_ISDIR(state->mode) || !(state->mode & S_IWUSR))
+        return false;
+    bool is_own = state->uid == writer->user;
+    if (strcmp(path, writer->user_dirs.state) == 0)
+        return is_own;
+    bool is_for_everyone = state->mode & S_ISVTX;
+    if (!is_own && !is_for_everyone)
+        return false;
+    return SYS(faccessat2, AT_FDCWD, path, W_OK, AT_EACCESS) != -EROFS;
+}
+
 const char *user_dirs_state(struct writer *writer)
 {
-    char *path = writer->path;
-    text_copy(path, sizeof writer->path, writer->user_dirs.state);
-    struct file_info info = {0};
-    int error;
-    for (char *slash;
-         (error = sys_stat(AT_FDCWD, path, 0, &info)) == -ENOENT && (slash = strrchr(path, '/'));)
-        *slash = '\0';
+    const struct user_dirs *dirs = &writer->user_dirs;
+    if (writer->is_losing_state)
+        return dirs->spare_state;
+    text_copy(writer->path, sizeof writer->path, dirs->state);
+    struct file_info nearest;
+    int error = stat_nearest(writer->path, &nearest);
     /* A passing fault must not swap the user's runs for those of the spare directory. */
-    if (error && !error_is_about_path(error) && !writer->is_losing_state)
-        return writer->user_dirs.state;
-    bool exists = strcmp(path, writer->user_dirs.state) == 0;
-    bool is_ours = S_ISDIR(info.state.mode) &&
-                   (info.state.uid == writer->user || (!exists && (info.state.mode & S_ISVTX))) &&
-                   (exists || SYS(faccessat2, AT_FDCWD, path, W_OK, AT_EACCESS) != -EROFS) &&
-                   (info.state.mode & S_IWUSR);
-    return is_ours && !writer->is_losing_state ? writer->user_dirs.state
-                                               : writer->user_dirs.spare_state;
+    if (error && !error_is_about_path(error))
+        return dirs->state;
+    return may_hold_state(writer, writer->path, &nearest.state) ? dirs->state : dirs->spare_state;
 }
 
 int user_dirs_open(struct writer *writer, const char *name)
 {
     const char *state = user_dirs_state(writer);
-    /* The spare one lies where anyone could have put something in its place. */
+    /* The spare one lies where anyone could have put a link instead. */
     int flags = O_PATH | O_DIRECTORY | (state == writer->user_dirs.spare_state ? O_NOFOLLOW : 0);
     int fd = sys_open(AT_FDCWD, state, flags, 0);
     if (fd == -ENOENT) {
@@ -107,9 +128,11 @@ int user_dirs_open(struct writer *writer, const char *name)
         sys_close(fd);
         fd = fd < 0 ? fd : sys_open(AT_FDCWD, state, flags, 0);
     }
+    if (fd < 0)
+        return fd;
     struct file_info info;
     bool is_ours = sys_stat_fd(fd, &info) == 0 && info.state.uid == writer->user;
-    int inner = fd < 0 ? fd : is_ours ? sys_ensure_directory(fd, name, O_NOFOLLOW) : -EACCES;
+    int inner = is_ours ? sys_ensure_directory(fd, name, O_NOFOLLOW) : -EACCES;
     sys_close(fd);
     return inner;
 }

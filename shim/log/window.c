@@ -36,7 +36,7 @@ void window_close(struct window *window)
 
 /*
  * Room for large frames pays only where the kernel allocates many pages at a stroke. Where blocks
- * are copied on write there is none at all: a full disk would answer a store with SIGBUS.
+ * are copied on write, no window is used at all: a full disk would answer a store with SIGBUS.
  */
 static size_t largest_frame_for(int fd)
 {
@@ -71,7 +71,9 @@ static long claim_room(int fd, size_t size)
 static size_t size_for(struct window *window, size_t frame)
 {
     size_t unit = window->last_unit ? 2 * window->last_unit : SMALLEST_WINDOW;
-    window->last_unit = unit = unit < LARGEST_WINDOW ? unit : LARGEST_WINDOW;
+    if (unit > LARGEST_WINDOW)
+        unit = LARGEST_WINDOW;
+    window->last_unit = unit;
     size_t size = unit - window->end % unit;
     while (size < frame)
         size += unit;
@@ -99,8 +101,10 @@ static bool make_room(struct window *window, int fd, size_t frame)
 {
     if (frame <= window->end - window->used)
         return true;
-    if (!window->largest_frame && !window->is_refused)
-        window->is_refused = !(window->largest_frame = largest_frame_for(fd));
+    if (!window->largest_frame && !window->is_refused) {
+        window->largest_frame = largest_frame_for(fd);
+        window->is_refused = window->largest_frame == 0;
+    }
     if (window->is_refused || frame > window->largest_frame)
         return false;
     window->is_refused = !move_on(window, fd, frame);

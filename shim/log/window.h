@@ -14,10 +14,10 @@ struct window {
     uint64_t start; /* these three are offsets in the log */
     uint64_t used;
     uint64_t end;
-    size_t last_unit;
+    size_t last_unit;     /* each claim of room is about twice the last */
     size_t largest_frame; /* that is worth mapping for; 0 until the file system has been asked */
-    uint32_t frames;      /* in a row, each hard on the heels of the last */
-    bool is_refused;
+    uint32_t frames;      /* in a row, with no pause and no other writer between */
+    bool is_refused;      /* the file system is not fit for it, or a claim has failed */
 };
 
 enum {

@@ -6,6 +6,7 @@
 
 #include "shim/log/live_dir.h"
 
+/* A program without the shim may change the layout, and announces nothing. */
 #define LAYOUT_LIFETIME (50 * NANOS_PER_MILLI)
 
 enum {
@@ -15,6 +16,7 @@ enum {
     MOST_POLICIES = 1024,
 };
 
+/* Ours lie just below 1024 while that is clear of the host, and then twice as high as needed. */
 void writer_give_way(struct writer *writer, int fd)
 {
     uint64_t lowest = (uint64_t)fd + HOST_HEADROOM;
@@ -56,9 +58,11 @@ void writer_stop(struct writer *writer)
 
 bool writer_is_stale(const struct writer *writer, int64_t now)
 {
-    return writer->policies && ((uint64_t)(now - writer->cache_time) > LAYOUT_LIFETIME ||
-                                writer->layout_seen != writer->shared->layout_changes ||
-                                HASH_COUNT(writer->policies) > MOST_POLICIES);
+    if (!writer->policies)
+        return false;
+    bool is_old = !time_is_within(writer->cache_time, now, LAYOUT_LIFETIME);
+    bool has_changed = writer->layout_seen != writer->shared->layout_changes;
+    return is_old || has_changed || HASH_COUNT(writer->policies) > MOST_POLICIES;
 }
 
 bool writer_is_crowded(const struct writer *writer)
@@ -90,10 +94,13 @@ void writer_announce_layout(struct writer *writer, bool has_caught_up)
         writer->layout_seen++;
 }
 
+/* The descriptor's bit in `kept`, or 0 if it lies outside our range. */
 static uint64_t bit_of(const struct writer *writer, int fd)
 {
     int first = writer->first_kept;
-    return first && fd >= first && fd - first < KEPT_DESCRIPTORS ? UINT64_C(1) << (fd - first) : 0;
+    if (!first || fd < first || fd - first >= KEPT_DESCRIPTORS)
+        return 0;
+    return UINT64_C(1) << (fd - first);
 }
 
 int writer_keep(struct writer *writer, int fd)

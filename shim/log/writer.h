@@ -2,8 +2,9 @@
  * What one process needs in order to write history: who it is, what it has learnt about
  * directories, and the few descriptors that it keeps open.
  *
- * A writer starts zeroed and is used by one thread at a time. Policies, dirs and logs stay valid
- * until writer_close_files, which callers do only between changes. Failure is a negative errno.
+ * A writer starts zeroed and is used by one thread at a time. A live_dir and its logs stay valid
+ * until writer_close_files, and a dir_policy until writer_forget_layout. Failure is a negative
+ * errno.
  */
 #ifndef WAYBACK_WRITER_H
 #define WAYBACK_WRITER_H
@@ -12,22 +13,18 @@
 
 #include "run.h"
 #include "shared.h"
+#include "shim/log/user_dirs.h"
 #include "shim/sys/table.h"
 
-/* Two results that ask the caller to start over: as it is, and in isolation (see isolate.h). */
+/*
+ * Two results that ask the caller to start over: as it is, or in a child with a large stack and
+ * descriptors of its own. They borrow errnos that no file system gives, and never reach the host.
+ */
 #define ERROR_TRY_AGAIN (-EL2NSYNC)
 #define ERROR_NEEDS_ISOLATION (-ERESTART)
 
 enum {
     KEPT_DESCRIPTORS = 64
-};
-
-struct user_dirs {
-    const char *user_home; /* each is "" if there is none */
-    const char *temporary;
-    const char *config;
-    const char *state;
-    const char *spare_state;
 };
 
 struct writer {
@@ -38,23 +35,23 @@ struct writer {
     pid_t actor; /* on whose behalf it writes; 0 for its own */
 
     bool is_started;
-    bool is_isolated;
+    bool is_isolated;      /* it is running in that child */
     bool isolation_failed; /* so the work goes on in the host itself */
-    bool syncs;
-    bool is_losing_state; /* the host is removing the state directory: don't make it again */
+    bool syncs;            /* WAYBACK_SYNC */
+    bool is_losing_state;  /* the host is removing the state directory: don't make it again */
     pid_t pid;
     uid_t user;
     gid_t group;
     struct shared *shared;
-    bool shared_is_private;
+    bool shared_is_private; /* the table could not be shared, so it tells nothing of others */
     struct user_dirs user_dirs;
     struct heap heap; /* lasts until writer_stop */
 
-    struct heap cache; /* policies, dirs and logs */
+    struct heap cache; /* for each dir_policy, live_dir and log */
     struct dir_policy *policies;
     struct live_dir *dirs;
     int64_t cache_time;
-    uint32_t layout_seen;
+    uint32_t layout_seen; /* shared->layout_changes, as of `cache_time` */
     uint32_t logs_closed; /* a pointer to a log is good while this stands still */
 
     uint64_t descriptor_limit;
@@ -65,11 +62,12 @@ struct writer {
     int journal; /* its descriptor plus one; 0 if it is not open */
     uint64_t journal_run;
     pid_t journal_actor;
-    struct noted_log *noted_logs;
+    struct noted_log *noted_logs; /* those that the journal already names */
 
     char *overgrown; /* a directory whose history is worth compacting */
     int64_t overgrown_since;
 
+    /* The frame or journal entry that is being written, but for a payload. */
     uint8_t head[FRAME_PREFIX_SIZE + RECORD_FIXED_SIZE + 2 * NAME_CAPACITY + PATH_CAPACITY];
     char path[PATH_CAPACITY]; /* scratch, not kept across calls */
 };
@@ -77,7 +75,9 @@ struct writer {
 int writer_start(struct writer *writer);
 void writer_stop(struct writer *writer); /* it can be started again */
 
+/* Whether the policies are too old, or too many, to keep. */
 bool writer_is_stale(const struct writer *writer, int64_t now);
+/* Whether the next change may need more descriptors than are left to keep. */
 bool writer_is_crowded(const struct writer *writer);
 void writer_close_files(struct writer *writer);
 void writer_forget_layout(struct writer *writer); /* closes the files too */
@@ -90,11 +90,5 @@ void writer_close(struct writer *writer, int fd);
 bool writer_keeps(const struct writer *writer, int fd);
 /* Keeps later descriptors clear of the host's `fd`. No files may be open. */
 void writer_give_way(struct writer *writer, int fd);
-
-/* places.c */
-int user_dirs_load(struct writer *writer);
-const char *user_dirs_state(struct writer *writer); /* the one that user_dirs_open uses */
-/* Opens a directory in this user's state directory, and makes both if need be. */
-int user_dirs_open(struct writer *writer, const char *name);
 
 #endif

@@ -1,3 +1,4 @@
+/* Directories: listing, making and emptying them, and finding their paths. */
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -49,10 +50,9 @@ static int take_if_same(void *context, const char *name, unsigned char type)
     struct name_search *search = context;
     struct file_info info;
     if (sys_stat(search->dirfd, name, AT_SYMLINK_NOFOLLOW, &info) ||
-        info.inode != search->file->inode || info.device != search->file->device)
+        !file_is_same(&info, search->file))
         return 0;
-    struct text text = text_start(search->name, NAME_CAPACITY);
-    text_add(&text, name);
+    text_copy(search->name, NAME_CAPACITY, name);
     return 1;
 }
 
@@ -60,7 +60,9 @@ int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACIT
 {
     struct name_search search = {dirfd, file, out};
     int found = sys_list(dirfd, take_if_same, &search);
-    return found > 0 ? 0 : found ? found : -ENOENT;
+    if (found < 0)
+        return found;
+    return found ? 0 : -ENOENT;
 }
 
 static ssize_t path_from_proc(int fd, char *out)
@@ -98,7 +100,10 @@ static int climb(int *fd, char *out, size_t *tail)
     return 0;
 }
 
-/* For paths that /proc finds too long, and where there is no /proc. */
+/*
+ * For paths that /proc finds too long, and where there is no /proc. The names are gathered at the
+ * end of `out`, until the root is reached or /proc can tell the rest, which it puts at the start.
+ */
 static __attribute__((noinline)) ssize_t path_by_climbing(int start, char *out)
 {
     size_t tail = PATH_CAPACITY - 1;

@@ -1,3 +1,4 @@
+/* Single files: stat, open, read and write. */
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
@@ -13,7 +14,10 @@
 static int64_t nanoseconds(int64_t seconds, int64_t fraction)
 {
     const int64_t limit = INT64_MAX / NANOS_PER_SECOND - 1;
-    seconds = seconds > limit ? limit : seconds < -limit ? -limit : seconds;
+    if (seconds > limit)
+        seconds = limit;
+    if (seconds < -limit)
+        seconds = -limit;
     return seconds * NANOS_PER_SECOND + fraction;
 }
 
@@ -100,6 +104,7 @@ int sys_stat_fd(int fd, struct file_info *info)
     return sys_stat(fd, "", AT_EMPTY_PATH, info);
 }
 
+/* Walks down a path that is too long for one call, a few parts at a time. */
 static __attribute__((noinline)) int open_long(int dirfd, const char *path, int flags, mode_t mode)
 {
     char part[NAME_CAPACITY + 1];
@@ -176,6 +181,7 @@ bool sys_next_data(int fd, uint64_t *start, uint64_t *end, uint64_t limit)
 {
     if (*start >= limit)
         return false;
+    /* A file system that can't tell has no holes, as far as we are concerned. */
     long data = SYS(lseek, fd, *start, SEEK_DATA);
     if (data == -ENXIO || (data >= 0 && (uint64_t)data >= limit))
         return false;

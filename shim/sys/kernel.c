@@ -19,6 +19,7 @@ char sys_process_state(pid_t pid)
     long length = SYS(read, fd, line, sizeof line);
     sys_close(fd);
     const char *name_end = length > 2 ? memrchr(line, ')', (size_t)length - 2) : NULL;
+    /* The process exists, though /proc does not show it. */
     if (!name_end)
         return 'R';
     return name_end[2];

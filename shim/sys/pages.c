@@ -19,7 +19,7 @@ bool memory_is_readable(const void *start, size_t length)
     long error = end < first ? -EFAULT : SYS(madvise, first, end - first, MADV_POPULATE_READ);
     if (error != -EINVAL)
         return !error;
-    /* Kernels before 5.14. This call reads a signal set before it finds fault with the rest. */
+    /* Before Linux 5.14. Given a bad `how`, sigprocmask says EINVAL if it could read the set. */
     for (; first < end; first += PAGE_BYTES)
         if (!first || SYS(rt_sigprocmask, -1, first, NULL, sizeof(uint64_t)) != -EINVAL)
             return false;

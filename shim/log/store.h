@@ -1,0 +1,13 @@
+/* A store is one hidden tree of homes, at the top of the tree whose history it holds. */
+#ifndef WAYBACK_STORE_H
+#define WAYBACK_STORE_H
+
+#include "shim/log/dir_policy.h"
+
+/* Opens the store in the directory `top`. If it has to make one, it gathers the sidecars beneath.
+ */
+int store_open(struct writer *writer, struct dir_policy *top);
+/* Makes an empty store in a directory unless it has one, and opens it. */
+int store_create(int dirfd);
+
+#endif
