@@ -1,6 +1,7 @@
 /*
  * Gathers what every process touches as it starts, forks, starts another and ends, since each page
- * fault costs a trivial program one percent of its life. Only speed depends on these lists.
+ * fault costs a trivial program one percent of its life. Only speed depends on these lists, and
+ * the linker passes over a name that matches nothing, so tests/start.bats checks each.
  */
 
 /* Straight after the headers, which the loader has had mapped with the pages around them. */
@@ -12,11 +13,11 @@ SECTIONS
         */stdio_patch.o(.text .text.*) */run.o(.text .text.*) */settings.o(.text .text.*)
         */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
         */change.o(.text .text.*) */gate.o(.text .text.*) *libc_nonshared.a:(.text)
-        *(.text.launch_is_disabled .text.mappings_end .text.capture_reset)
+        *(.text.launch_is_disabled .text.mappings_end .text.capture_reset .text.trace_configure)
 
         */fork.o(.text .text.*) */signals.o(.text .text.*) */exec.o(.text .text.*)
         */launch.o(.text .text.*) */program.o(.text .text.*) */file.o(.text .text.*)
-        *(.text.mappings_after_fork .text.for_each_saved .text.peek* .text.hash_pair)
+        *(.text.mappings_after_fork .text.for_each_saved .text.hash_pair)
         *(.text.close .text.hook_close .text.capture_owns_descriptor .text.capture_closing)
         *(.text.descriptor_unmark .text.writer_keeps)
     }
@@ -35,7 +36,7 @@ SECTIONS
     .bss.start : {
         */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */change.o(.bss.*)
         */mappings.o(.bss.*) */program.o(.bss.*) */shell.o(.bss.*) */shift.o(.bss.*)
-        *(.bss.marks) *(.bss.next_definition.*) *(.bss.process_inherited)
+        *(.bss.marks .bss.trace_is_on) *(.bss.next_definition.*) *(.bss.process_inherited)
     }
 }
 INSERT BEFORE .bss;
