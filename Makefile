@@ -1,7 +1,9 @@
 VERSION := 0.1.0
 CFLAGS ?= -O2 -g
 
-# make DEBUG=1 turns the assertions on, and keeps its objects apart from the release's.
+# make DEBUG=1 turns the assertions on, and keeps its objects apart from the release's. Only the
+# command line sets it: many environments have a DEBUG of their own.
+DEBUG :=
 ifeq ($(DEBUG),1)
 BUILD ?= build/debug
 ASSERTIONS := -UNDEBUG
