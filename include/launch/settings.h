@@ -6,7 +6,7 @@
 #define WAYBACK_SETTINGS_H
 
 enum {
-    SETTINGS_COUNT = 3,
+    SETTINGS_COUNT = 4,
     SETTINGS_CAPACITY = 1024,
 };
 

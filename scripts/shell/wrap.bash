@@ -27,7 +27,7 @@ __wayback_prompt() {
     local status=$? name values='' mark=${WAYBACK_PROMPT-'(wayback) '}
     # shellcheck disable=SC2016 # The second fork is when the shell takes up the message.
     local begin='$(__wayback_begin)$(:)'
-    for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR}; do
+    for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR,TRACE}; do
         [[ ! -v $name ]] || values+=$'\037'$name=${!name}
     done
     [[ -r /dev/null/wayback/settings/$values ]]

@@ -7,7 +7,7 @@ function __wayback_begin --on-event fish_preexec
     # Otherwise another thread writes the history file while the line runs.
     builtin history save
     set -l values ''
-    for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR}
+    for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR,TRACE}
         set -qx $name; and set values "$values"\x1f"$name=$$name"
     end
     test -r "/dev/null/wayback/settings/$values"

@@ -29,7 +29,7 @@ __wayback_begin() {
 __wayback_prompt() {
     emulate -L zsh
     local name values= mark=${WAYBACK_PROMPT-'(wayback) '}
-    for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR}; do
+    for name in HOME XDG_{STATE,CONFIG,CACHE}_HOME TMPDIR WAYBACK_{SYNC,ON_ERROR,TRACE}; do
         (( ! ${(P)+name} )) || values+=$'\037'$name=${(P)name}
     done
     [[ -r /dev/null/wayback/settings/$values ]]

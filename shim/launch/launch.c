@@ -11,7 +11,7 @@
 #define PRELOAD_SEPARATORS ": "
 
 enum {
-    OUR_VARIABLES = 4,
+    OUR_VARIABLES = 5,
     SUPERVISE_WORDS = 5,
     NUMBERS_CAPACITY = 64,
 };
@@ -150,7 +150,8 @@ static int start_in_run(const struct inherited *inherited, struct launch *launch
         environment[count++] = run_variable;
     for (char *const *entry = inherited->settings.entries; *entry; entry++)
         if (was_cleared(given, *entry, "WAYBACK_SYNC") ||
-            was_cleared(given, *entry, "WAYBACK_ON_ERROR"))
+            was_cleared(given, *entry, "WAYBACK_ON_ERROR") ||
+            was_cleared(given, *entry, "WAYBACK_TRACE"))
             environment[count++] = *entry;
     environment[count] = NULL;
     launch->environment = environment;

@@ -3,7 +3,7 @@
 #include "sys.h"
 
 static const char VARIABLES[SETTINGS_COUNT][sizeof "WAYBACK_ON_ERROR"] = {
-    "WAYBACK_SYNC", "WAYBACK_ON_ERROR", "TMPDIR"};
+    "WAYBACK_SYNC", "WAYBACK_ON_ERROR", "WAYBACK_TRACE", "TMPDIR"};
 
 void settings_load(struct settings *settings, char *const environment[])
 {

@@ -35,6 +35,7 @@ const struct example VARIABLES[] = {
     {"WAYBACK_DISABLE", "1 turns the shim off for a command"},
     {"WAYBACK_ON_ERROR", "continue lets a change through, with a warning, when it can't be saved"},
     {"WAYBACK_SYNC", "1 makes each record durable before its change"},
+    {"WAYBACK_TRACE", "a file that gets a line for each decision: what is saved, how, or why not"},
     {"WAYBACK_PROMPT", "the mark before the prompt of a wrapped shell"},
     {"XDG_STATE_HOME", "takes the place of ~/.local/state"},
     {"XDG_CONFIG_HOME", "takes the place of ~/.config"},

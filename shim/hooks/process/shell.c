@@ -22,7 +22,7 @@
 #define MESSAGE_PREFIX "/dev/null/wayback/"
 
 enum {
-    MESSAGE_VARIABLES = 8 /* at most */
+    MESSAGE_VARIABLES = 9 /* at most */
 };
 
 /* Bash's newest input line, for one that its history did not keep. */
