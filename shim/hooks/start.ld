@@ -12,14 +12,16 @@ SECTIONS
         */start.o(.text .text.*) */hook.o(.text .text.*) */strings.o(.text .text.*)
         */stdio_patch.o(.text .text.*) */run.o(.text .text.*) */settings.o(.text .text.*)
         */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
-        */change.o(.text .text.*) */gate.o(.text .text.*) *libc_nonshared.a:(.text)
-        *(.text.launch_is_disabled .text.mappings_end .text.capture_reset .text.trace_configure)
+        */gate.o(.text .text.*) *libc_nonshared.a:(.text)
+        *(.text.launch_is_disabled .text.capture_start .text.trace_configure .text.context_peek)
+        *(.text.capture_note_signal_handler .text.capture_in_vfork_child)
+        *(.text.mappings_end .text.capture_exiting .text.capture_reset)
 
         */fork.o(.text .text.*) */signals.o(.text .text.*) */exec.o(.text .text.*)
         */launch.o(.text .text.*) */program.o(.text .text.*) */file.o(.text .text.*)
         *(.text.mappings_after_fork .text.for_each_saved .text.hash_pair)
         *(.text.close .text.hook_close .text.capture_owns_descriptor .text.capture_closing)
-        *(.text.descriptor_unmark .text.writer_keeps)
+        *(.text.descriptor_unmark .text.writer_keeps .text.capture_note_vfork)
     }
 }
 INSERT BEFORE .init;
