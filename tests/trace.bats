@@ -20,15 +20,15 @@ decisions() { cut -d' ' -f4- "$TRACE"; }
         printf 0123 | dd of=large bs=4 seek=2 conv=notrunc status=none
         mv small moved
         rm doomed'
-    lines=$(decisions)
-    assert_contains "$lines" "truncate $PWD/small: saved whole, 10 bytes; own log beside it"
-    assert_contains "$lines" "write $PWD/small: no bytes to save"
-    assert_contains "$lines" "seal $PWD/small: size 4"
-    assert_contains "$lines" "versioned $PWD/large: opening it destroys nothing"
-    assert_contains "$lines" "write $PWD/large: saved 4 bytes at 8;"
-    assert_contains "$lines" "rename-to $PWD/moved: no bytes to save; catalog beside it"
-    assert_contains "$lines" "remove $PWD/doomed: saved whole, 600000 bytes, by keeping the file as a blob"
-    assert_contains "$lines" "seal $PWD/: "
+    said=$(decisions)
+    assert_contains "$said" "truncate $PWD/small: saved whole, 10 bytes; own log beside it"
+    assert_contains "$said" "write $PWD/small: no bytes to save"
+    assert_contains "$said" "seal $PWD/small: size 4"
+    assert_contains "$said" "versioned $PWD/large: opening it destroys nothing"
+    assert_contains "$said" "write $PWD/large: saved 4 bytes at 8;"
+    assert_contains "$said" "rename-to $PWD/moved: no bytes to save; catalog beside it"
+    assert_contains "$said" "remove $PWD/doomed: saved whole, 600000 bytes, by keeping the file as a blob"
+    assert_contains "$said" "seal $PWD/: "
     assert_equal "$(grep -Evc '^[0-9]{10}\.[0-9]{9} [0-9]+ (bash|dd|mv|rm) ' "$TRACE")" 0
     assert_equal "$(stat -c %a "$TRACE")" 600
 }

@@ -94,8 +94,7 @@ int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t
     return error;
 }
 
-/* The copy gets the shared name only once it is whole, and only if it has the hash for that name.
- */
+/* The copy gets the shared name only once it is whole, and only if its hash is unchanged. */
 static int copy_to_share(struct context *context, struct subject *subject, int fd, uint64_t number)
 {
     struct record *record = &subject->record;

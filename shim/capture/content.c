@@ -285,8 +285,7 @@ static int prepare_content(struct context *context)
     return content_record(context, subject, call->kind, offset, length);
 }
 
-/* Turns a vector into a length, and bytes if it has one part. False if the kernel would refuse it.
- */
+/* Gives the request a length, and bytes if it has one part. False if the kernel would refuse it. */
 static bool flatten_vector(struct write_request *request)
 {
     const struct iovec *vector = request->vector;

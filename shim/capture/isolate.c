@@ -20,8 +20,7 @@ struct task {
     int result;
 };
 
-/* Raises a limit to `wanted` if it may, else to the hard limit. Returns the old soft and new hard.
- */
+/* Raises a limit to `wanted`, or else to the hard one. Returns the old soft and the new hard. */
 static struct rlimit lift_limit(int resource, rlim_t wanted)
 {
     struct rlimit limit = {0};

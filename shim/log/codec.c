@@ -174,7 +174,7 @@ bool record_decode(const uint8_t *meta, size_t length, uint8_t kind, struct reco
     return record->name && record->program && record->peer && record_is_valid(record);
 }
 
-/* Leaves room to add a margin to any time. */
+/* A margin can be added to a valid time without overflow. */
 static bool time_is_valid(int64_t time)
 {
     return time > 0 && time < INT64_MAX - 3600 * NANOS_PER_SECOND;

@@ -94,8 +94,7 @@ static bool is_fit_for_log(const struct writer *writer, const struct file_state 
     return state->size > 0 || !(state->mode & S_IXUSR);
 }
 
-/* Readies a file that has just been opened. -ESTALE if it was replaced; -EBADMSG for a bad header.
- */
+/* Readies a newly opened file. -ESTALE if it was replaced; -EBADMSG for a damaged header. */
 static int adopt(const struct writer *writer, struct log *log)
 {
     struct file_info info;

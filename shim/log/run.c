@@ -75,8 +75,7 @@ size_t run_text_size(const struct run *run)
     return size;
 }
 
-/* id:session:leader:flags:, the directory and each user directory as length:text, then the command.
- */
+/* id:session:leader:flags:, then each directory as length:text, then the command. */
 void run_format(const struct run *run, char *out)
 {
     const uint64_t numbers[] = {run->id, run->session, (uint64_t)run->leader, run->flags};

@@ -4,8 +4,7 @@
 
 #include "shim/log/dir_policy.h"
 
-/* Opens the store in the directory `top`. If it has to make one, it gathers the sidecars beneath.
- */
+/* Opens the store in `top`. If it has to make one, it gathers the sidecars beneath it. */
 int store_open(struct writer *writer, struct dir_policy *top);
 /* Makes an empty store in a directory unless it has one, and opens it. */
 int store_create(int dirfd);
