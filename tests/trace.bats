@@ -90,7 +90,7 @@ decisions() { cut -d' ' -f4- "$TRACE"; }
 
 @test "a trace beyond the program's limit on file size does not kill it" {
     head -c 8192 /dev/zero >"$TRACE"
-    (ulimit -S -f 4 && traced shim_sh 'echo one >~/f')
+    (ulimit -S -f 4 && traced shim_sh ': >~/f; echo one >>~/f')
     assert_equal "$(<~/f)" one
 }
 
