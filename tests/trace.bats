@@ -51,6 +51,17 @@ decisions() { cut -d' ' -f4- "$TRACE"; }
     assert_contains "$(decisions)" "unsaved $PWD/f: errno 71, Protocol error"
 }
 
+@test "the trace shows a record that is cancelled, and a write to the past that is refused" {
+    mkdir dir
+    shim_sh 'echo one >dir/f'
+    before=$(moment)
+    shim_sh 'echo two >dir/f'
+    run -1 traced shim mv -T dir dir/inner
+    assert_contains "$(decisions)" "cancel $PWD/dir: "
+    run -1 traced shim_sh "cd dir@$before && echo three >f"
+    grep -q " refused $HOME/.*/f: errno 30, " "$TRACE"
+}
+
 @test "the supervisor, the CLI's reverts and a child with no environment are traced" {
     needs busybox
     echo one >f
