@@ -7,7 +7,7 @@
 #include "shim/capture/save.h"
 #include "shim/capture/shared_state.h"
 
-/* Its logs are about to move, and a directory made in its place may get the same inode number. */
+/* The directory's logs are about to move, and a new one may get its inode number. */
 static void forget_directory(struct writer *writer, const struct subject *subject)
 {
     struct live_dir *dir = live_dir_cached(writer, live_dir_key_of(&subject->info));
@@ -24,7 +24,7 @@ struct dir_walk {
     struct subject_buffers *buffers;
 };
 
-static int remove_entry(void *argument, const char *name, unsigned char type)
+static int record_entry(void *argument, const char *name, unsigned char type)
 {
     (void)type;
     const struct dir_walk *walk = argument;
@@ -50,14 +50,14 @@ static int remove_entry(void *argument, const char *name, unsigned char type)
 }
 
 /* Records all that is in a directory as if `rm -r` were taking it. */
-static int remove_contents(struct context *context, const struct subject *subject)
+static int record_contents(struct context *context, const struct subject *subject)
 {
     struct dir_walk walk = {context, NULL, subject->buffers};
     if (!context->writer.is_isolated)
         return ERROR_NEEDS_ISOLATION; /* for its deep stack */
     int error =
         live_dir_open(&context->writer, subject->dir->fd, subject->name, &subject->info, &walk.dir);
-    return error ? error : sys_list(walk.dir->fd, remove_entry, &walk);
+    return error ? error : sys_list(walk.dir->fd, record_entry, &walk);
 }
 
 int removal_save(struct context *context, struct subject *subject, struct removal *removal)
@@ -68,7 +68,7 @@ int removal_save(struct context *context, struct subject *subject, struct remova
     /* A name that holds nothing may still have homes in stores, left by an earlier directory. */
     struct dir_contents *contents = &removal->contents;
     contents->is_thorough = removal->takes_contents;
-    int error = mode && removal->takes_contents ? remove_contents(context, subject) : 0;
+    int error = mode && removal->takes_contents ? record_contents(context, subject) : 0;
     if (!error)
         error = relocate_survey(&context->writer, subject_entry(subject), &subject->info.state,
                                 contents);

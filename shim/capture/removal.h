@@ -10,8 +10,7 @@
 #include "shim/capture/subject.h"
 
 struct removal {
-    bool takes_contents; /* set by the caller: the entry lives on elsewhere, with all that is in it
-                          */
+    bool takes_contents; /* set by the caller: it moves away, with all that is in it */
     bool is_doomed;      /* the call must fail, as the directory is not empty */
     bool has_history;    /* of a directory, which needs a tombstone */
     struct dir_contents contents;

@@ -188,8 +188,7 @@ void save_xattrs(struct context *context, struct subject *subject, int fd)
 {
     char *names = (char *)context->old_bytes;
     const char *path = NULL;
-    /* The length is asked first: the kernel allocates all it is offered, and most files have none.
-     */
+    /* The length is asked first: the kernel allocates all that it is offered, even for none. */
     long length = fd < 0 ? -EBADF : list_xattrs(fd, NULL, NULL, 0);
     if (length == -EBADF) { /* also from an O_PATH descriptor */
         path = path_for_xattrs(context, subject);

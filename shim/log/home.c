@@ -41,8 +41,7 @@ static int move_across(const struct writer *writer, int from, int to, const char
     error = copy < 0 ? copy : copy_file(source, copy, info.state.size);
     sys_close(copy);
     sys_close(source);
-    /* Invariant 6: a move overwrites no history. home_empty_into has chosen a home without this
-     * name. */
+    /* Invariant 6: a move overwrites no history. home_empty_into has seen to that. */
     ASSERT(error || sys_stat(to, name, AT_SYMLINK_NOFOLLOW, &info) != 0);
     if (!error)
         error = (int)SYS(renameat, to, temporary, to, name);
@@ -68,8 +67,7 @@ struct merge {
     struct writer *writer;
     int from;
     int to;
-    int files_to; /* `to`, or a store within it; one for all, as a log and its blobs stay together
-                   */
+    int files_to; /* `to` or a store in it: one for all, as a log and its blobs belong together */
     enum home_contents contents;
 };
 

@@ -93,8 +93,7 @@ static void seal_names(struct writer *writer, struct live_dir *dir)
     struct file_info info;
     if (!dir->names_changed || !catalog)
         return;
-    /* The time is taken before the stat, so the newest seal never holds an older mtime than
-     * another. */
+    /* The time is taken before the stat, so the newest seal misses no earlier change. */
     int64_t time = shared_stamp(writer->shared);
     if (sys_stat_fd(dir->fd, &info) || info.state.mtime > dir->names_changed)
         return;

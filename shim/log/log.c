@@ -89,8 +89,7 @@ static bool is_fit_for_log(const struct writer *writer, const struct file_state 
 {
     if (!S_ISREG(state->mode) || state->uid != writer->user || state->nlink > 1)
         return false;
-    /* A new log that shows as executable is on a file system without modes, and would not be
-     * private. */
+    /* A new log shows as executable where there are no modes, and there it can't be private. */
     return state->size > 0 || !(state->mode & S_IXUSR);
 }
 
