@@ -7,9 +7,9 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/target.h"
+#include "cli/gc/scope.h"
 #include "cli/gc/verify.h"
 #include "cli/logfile/readers.h"
-#include "cli/logfile/scope.h"
 
 struct findings {
     bool as_json;

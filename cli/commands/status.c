@@ -10,7 +10,7 @@
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/target.h"
 #include "cli/gc/collect.h"
-#include "cli/gc/tally.h"
+#include "cli/gc/survey.h"
 #include "cli/history/snapshots.h"
 #include "cli/logfile/known_directories.h"
 #include "cli/run/supervisor/probe.h"

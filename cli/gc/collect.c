@@ -6,8 +6,8 @@
 #include <uthash.h>
 
 #include "cli/base/message.h"
+#include "cli/gc/apply.h"
 #include "cli/gc/budgets.h"
-#include "cli/gc/trim.h"
 #include "cli/history/snapshots.h"
 #include "cli/logfile/block.h"
 #include "cli/logfile/draft.h"

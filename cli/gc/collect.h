@@ -8,9 +8,9 @@
 #define WAYBACK_COLLECT_H
 
 #include "cli/base/numbers.h"
-#include "cli/gc/rules.h"
+#include "cli/gc/retention_config.h"
+#include "cli/gc/scope.h"
 #include "cli/logfile/rewrite.h"
-#include "cli/logfile/scope.h"
 
 enum {
     /* In the background, limits are given this fraction as slack, so that rewrites are rare. */

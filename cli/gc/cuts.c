@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "cli/base/path.h"
-#include "cli/gc/numbering.h"
+#include "cli/history/home_reader.h"
 
 enum {
     LEAST_RATIO_BASE = 4096, /* a file takes this much, however short it is */

@@ -2,8 +2,8 @@
 #ifndef WAYBACK_CUTS_H
 #define WAYBACK_CUTS_H
 
+#include "cli/gc/apply.h"
 #include "cli/gc/timeline.h"
-#include "cli/gc/trim.h"
 
 /* Only a name that loses something has one. */
 struct name_trim {

@@ -2,7 +2,7 @@
 #ifndef WAYBACK_LEFTOVERS_H
 #define WAYBACK_LEFTOVERS_H
 
-#include "cli/gc/tally.h"
+#include "cli/gc/survey.h"
 
 /* Deletes those that can't be of use again. Spoilt logs go once they are older than `cut`. */
 void leftovers_collect(const struct tally *tally, int64_t cut);

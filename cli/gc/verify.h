@@ -2,7 +2,7 @@
 #ifndef WAYBACK_VERIFY_H
 #define WAYBACK_VERIFY_H
 
-#include "cli/logfile/place.h"
+#include "cli/logfile/home_files.h"
 
 enum severity {
     FLAW_HARMLESS, /* no history is lost */

@@ -5,8 +5,8 @@
 #ifndef WAYBACK_KNOWN_DIRECTORIES_H
 #define WAYBACK_KNOWN_DIRECTORIES_H
 
+#include "cli/gc/scope.h"
 #include "cli/logfile/journal.h"
-#include "cli/logfile/scope.h"
 
 void scope_add_known(struct scope *scope);
 /* The directories that one run wrote in. */

@@ -1,11 +1,11 @@
 /* What one place holds about each name. */
-#ifndef WAYBACK_TALLY_H
-#define WAYBACK_TALLY_H
+#ifndef WAYBACK_SURVEY_H
+#define WAYBACK_SURVEY_H
 
 #include <uthash.h>
 
 #include "cli/base/numbers.h"
-#include "cli/logfile/place.h"
+#include "cli/logfile/home_files.h"
 
 /* Floors are not counted as records. Times are those at which records end. */
 struct name_tally {

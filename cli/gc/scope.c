@@ -1,4 +1,4 @@
-#include "cli/logfile/scope.h"
+#include "cli/gc/scope.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,11 +2,11 @@
  * Finds the records under other names that hold the bytes of some files: the names that they had
  * before, their hard links, and the backups that editors make of them by renaming.
  */
-#ifndef WAYBACK_KIN_H
-#define WAYBACK_KIN_H
+#ifndef WAYBACK_ALIASES_H
+#define WAYBACK_ALIASES_H
 
 #include "cli/base/numbers.h"
-#include "cli/logfile/scope.h"
+#include "cli/gc/scope.h"
 
 /* Starts zeroed. */
 struct kin {

@@ -1,4 +1,4 @@
-#include "cli/gc/tally.h"
+#include "cli/gc/survey.h"
 
 #include <stdlib.h>
 #include <string.h>

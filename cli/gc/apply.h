@@ -1,9 +1,9 @@
 /* Applies retention to one place. */
-#ifndef WAYBACK_TRIM_H
-#define WAYBACK_TRIM_H
+#ifndef WAYBACK_APPLY_H
+#define WAYBACK_APPLY_H
 
 #include "cli/gc/collect.h"
-#include "cli/gc/tally.h"
+#include "cli/gc/survey.h"
 
 struct trim_order {
     enum effort effort;

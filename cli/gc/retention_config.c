@@ -1,4 +1,4 @@
-#include "cli/gc/rules.h"
+#include "cli/gc/retention_config.h"
 
 #include <errno.h>
 #include <stdlib.h>

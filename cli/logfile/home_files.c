@@ -1,4 +1,4 @@
-#include "cli/logfile/place.h"
+#include "cli/logfile/home_files.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -2,7 +2,7 @@
  * A floor is on disk before, or together with, the removal of what it stands for. It goes in the
  * log that loses the records; in the catalog, which is rewritten first, if that log is left empty.
  */
-#include "cli/gc/trim.h"
+#include "cli/gc/apply.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "cli/gc/rule.h"
+#include "cli/gc/retention_rule.h"
 
 #include <ctype.h>
 #include <stdio.h>

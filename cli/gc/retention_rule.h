@@ -1,6 +1,6 @@
 /* One rule of retention: its name, its default, and how its value is written. */
-#ifndef WAYBACK_STORAGE_RULE_H
-#define WAYBACK_STORAGE_RULE_H
+#ifndef WAYBACK_RETENTION_RULE_H
+#define WAYBACK_RETENTION_RULE_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -1,8 +1,8 @@
 /* The rules of retention: from flags, a store's config file, the user's, or the defaults. */
-#ifndef WAYBACK_STORAGE_RULES_H
-#define WAYBACK_STORAGE_RULES_H
+#ifndef WAYBACK_RETENTION_CONFIG_H
+#define WAYBACK_RETENTION_CONFIG_H
 
-#include "cli/gc/rule.h"
+#include "cli/gc/retention_rule.h"
 
 #define USER_CONFIG_NAME "config"
 #define STORE_CONFIG_NAME "wayback.conf"

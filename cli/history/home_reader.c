@@ -1,4 +1,4 @@
-#include "cli/gc/numbering.h"
+#include "cli/history/home_reader.h"
 
 #include <string.h>
 #include <uthash.h>

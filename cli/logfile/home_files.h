@@ -1,6 +1,6 @@
 /* One home of a directory's history, or one name's part of it. */
-#ifndef WAYBACK_PLACE_H
-#define WAYBACK_PLACE_H
+#ifndef WAYBACK_HOME_FILES_H
+#define WAYBACK_HOME_FILES_H
 
 #include "cli/base/memory.h"
 #include "cli/logfile/log_file.h"

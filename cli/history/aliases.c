@@ -1,4 +1,4 @@
-#include "cli/gc/kin.h"
+#include "cli/history/aliases.h"
 
 #include <string.h>
 #include <sys/stat.h>

@@ -3,8 +3,8 @@
 #define WAYBACK_SCOPE_H
 
 #include "cli/base/numbers.h"
+#include "cli/logfile/home_files.h"
 #include "cli/logfile/homes.h"
-#include "cli/logfile/place.h"
 
 /* Starts zeroed. A home is listed once, and only if it has files or an `error`. */
 struct scope {

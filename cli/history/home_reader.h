@@ -1,9 +1,9 @@
 /* Asks the reader about a name's versions, so that collecting counts them just as it does. */
-#ifndef WAYBACK_NUMBERING_H
-#define WAYBACK_NUMBERING_H
+#ifndef WAYBACK_HOME_READER_H
+#define WAYBACK_HOME_READER_H
 
 #include "cli/history/history.h"
-#include "cli/logfile/place.h"
+#include "cli/logfile/home_files.h"
 
 /*
  * False if they can't be counted. The first count for a name and a time is remembered, as the
