@@ -44,7 +44,7 @@ char *memory_string(const char *string)
     return required(strdup(string));
 }
 
-static char *format_list(const char *format, va_list arguments)
+char *memory_format_list(const char *format, va_list arguments)
 {
     char *string = NULL;
     return required(vasprintf(&string, format, arguments) < 0 ? NULL : string);
@@ -54,7 +54,7 @@ char *memory_format(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    char *string = format_list(format, arguments);
+    char *string = memory_format_list(format, arguments);
     va_end(arguments);
     return string;
 }
@@ -91,11 +91,19 @@ char *arena_format(struct arena *arena, const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    char *string = format_list(format, arguments);
+    char *string = memory_format_list(format, arguments);
     va_end(arguments);
     char *kept = arena_string(arena, string);
     free(string);
     return kept;
+}
+
+size_t arena_size(const struct arena *arena)
+{
+    size_t size = 0;
+    for (const struct arena_block *block = arena->newest; block; block = block->older)
+        size += block->size;
+    return size;
 }
 
 void arena_release(struct arena *arena)

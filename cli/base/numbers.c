@@ -68,10 +68,5 @@ void numbers_each(const struct numbers *numbers, void (*visit)(void *context, ui
 
 void numbers_release(struct numbers *numbers)
 {
-    struct number_entry *entry = numbers->table;
-    HASH_CLEAR(hh, numbers->table);
-    for (struct number_entry *next; entry; entry = next) {
-        next = entry->hh.next;
-        free(entry);
-    }
+    HASH_FREE_ALL(numbers->table);
 }

@@ -46,10 +46,11 @@ static int check_scope(const struct scope *scope, bool as_json)
     for (size_t i = 0; i < scope->count; i++) {
         progress_show("checking", i, scope->count);
         readers_enter();
-        verify_place(&verification, &scope->places[i]);
+        verify_home(&verification, &scope->homes[i]);
         readers_leave();
     }
     progress_clear();
+    tombstones_release(&verification.tombstones);
     uint64_t flaws = findings.counts[FLAW_DAMAGE];
     if (!as_json)
         printf("Checked %s in %s: %s.\n", show_count(verification.record_count, "record"),
@@ -70,12 +71,11 @@ static int run_check(const struct arguments *arguments)
     if (!path)
         return STATUS_FAILED;
     struct scope scope = {0};
-    struct file_info info;
     scope_add_path(&scope, path);
     scope_sort(&scope);
-    int status = path_stat(path, &info) != 0 && !scope_has_history(&scope)
-                     ? report_no_history(path)
-                     : check_scope(&scope, option_given(arguments, "json"));
+    bool is_known = path_mode(path) || scope_has_history(&scope);
+    int status =
+        is_known ? check_scope(&scope, option_given(arguments, "json")) : report_no_history(path);
     scope_release(&scope);
     free(path);
     return status;

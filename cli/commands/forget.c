@@ -1,5 +1,3 @@
-#include "cli/gc/forget.h"
-
 #include <stdlib.h>
 
 #include "cli/base/memory.h"

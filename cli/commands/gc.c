@@ -7,174 +7,183 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
+#include "cli/gc/budgets.h"
+#include "cli/gc/collect.h"
 #include "cli/logfile/collector.h"
-#include "cli/logfile/journal_files.h"
 #include "cli/logfile/known_directories.h"
 #include "cli/restore/cache.h"
 
 struct gc {
-    struct collection collection;
+    struct gc_request request;
     struct scope scope;
-    const char *within; /* NULL if the scope is all known history */
-    size_t journal_count;
+    struct retention_config config;
+    struct problems problems;
+    bool is_dry_run;
+    int status;
 };
 
-static int read_flags(const struct arguments *arguments)
+static int read_flags(const struct arguments *arguments, struct retention_config *config)
 {
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
         const char *text = option_value(arguments, rule_name(kind));
-        struct rule rule;
-        const char *expected = text ? rule_parse(kind, text, &rule) : NULL;
+        if (!text)
+            continue;
+        struct retention_rule rule;
+        const char *expected = rule_parse(kind, text, &rule);
         if (expected)
             return usage_error(arguments->command, "bad value '%s' for --%s: use %s", text,
                                rule_name(kind), expected);
-        if (text)
-            rules_set_flag(kind, rule);
+        retention_set_flag(config, kind, rule);
     }
     return STATUS_DONE;
 }
 
-static void sweep(struct gc *gc, int64_t started)
+/* Collects the scope, or in a dry run prints the plan. */
+static struct gc_result collect(struct gc *gc)
 {
-    struct collection *collection = &gc->collection;
     scope_sort(&gc->scope);
-    if (!collection->is_dry_run && !collection->is_partial)
-        cache_trim();
-    collect(collection, &gc->scope);
-    if (collection->is_partial)
-        return;
-    if (!collection->is_dry_run && !gc->within)
-        known_save(&gc->scope, sys_now() - started);
-    gc->journal_count = journals_collect(collection, &gc->scope, gc->within);
+    struct gc_result result = gc->is_dry_run ? gc_preview(&gc->request) : gc_collect(&gc->request);
+    gc->status = status_worst(gc->status, problems_print(&gc->problems));
+    if (gc->is_dry_run)
+        for (const struct path_loss *loss = result.losses.paths; loss; loss = loss->hh.next)
+            printf("would collect  %9s  up to %s  %s\n", show_size(loss->space),
+                   show_time(loss->until), show_path(loss->path));
+    losses_release(&result.losses);
+    return result;
 }
 
-static bool is_short_of_space(const struct scope *scope)
+static bool is_short_of_space(struct gc *gc)
 {
-    for (size_t i = 0; i < scope->count; i++) {
-        const char *home = scope->places[i].home;
-        if (free_space_shortfall(home, &rules_for(home)->of[RULE_MIN_FREE]))
+    for (size_t i = 0; i < gc->scope.count; i++) {
+        const char *home = gc->scope.homes[i].path;
+        if (free_space_shortfall(home, &retention_for(&gc->config, home)->of[RULE_MIN_FREE]))
             return true;
     }
     return false;
 }
 
-static int run_automatically(const struct arguments *arguments, struct gc *gc)
+static int run_automatically(const struct arguments *arguments, struct gc *gc, const char *path)
 {
     uint64_t run = 0;
     const char *run_text = option_value(arguments, "run");
     if (run_text && !count_parse(run_text, &run))
         return usage_error(arguments->command, "'%s' is not the number of a run", run_text);
     collector_enter_background();
-    if (!gc->collection.is_dry_run && !collector_lock_in_background())
+    if (!gc->is_dry_run && !collector_lock_in_background())
         return STATUS_DONE;
     struct journal journal;
     if (run && (journal_load_by_id(&journal, run) || journal_load(&journal, run))) {
-        gc->collection.spared_run = journal.run.id;
+        gc->request.spared_run = journal.run.id;
         scope_add_run(&gc->scope, &journal);
         journal_release(&journal);
     }
-    if (gc->within)
-        scope_add_directory(&gc->scope, gc->within);
-    gc->within = NULL;
+    if (path)
+        scope_add_directory(&gc->scope, path);
 
     /* What has just grown comes first; the rest only as often as costs next to nothing. */
-    bool is_targeted = run_text || arguments->count;
-    gc->collection.is_partial = true;
-    sweep(gc, 0);
-    if (is_targeted && !known_is_due() && !is_short_of_space(&gc->scope))
-        return gc->collection.status;
-    int64_t started = sys_now();
-    gc->collection.is_partial = false;
+    gc->request.is_partial = true;
+    collect(gc);
+    bool is_targeted = run_text || path;
+    if (is_targeted && !sweep_is_due() && !is_short_of_space(gc))
+        return gc->status;
+    gc->request.is_partial = false;
+    gc->request.takes_journals = true;
+    gc->request.started = sys_now();
     scope_add_known(&gc->scope);
-    sweep(gc, started);
-    return gc->collection.status;
+    if (!gc->is_dry_run)
+        cache_trim();
+    collect(gc);
+    return gc->status;
 }
 
-static void print_loss(const char *path, int64_t time, uint64_t space)
+static bool is_confirmed(struct gc *gc)
 {
-    printf("would collect  %9s  up to %s  %s\n", show_size(space), show_time(time),
-           show_path(path));
+    struct gc_result preview = gc_preview(&gc->request);
+    problems_print(&gc->problems);
+    struct losses *losses = &preview.losses;
+    losses_release(losses);
+    return !losses->count || confirm("Delete up to %s of old history of %s for good?",
+                                     show_size(losses->space), show_count(losses->count, "path"));
 }
 
-static bool is_confirmed(const struct gc *gc)
+static void print_summary(const struct gc *gc, const struct gc_result *result, uint64_t before)
 {
-    struct collection trial = {.is_dry_run = true};
-    collect(&trial, &gc->scope);
-    size_t count = numbers_count(&trial.trimmed_paths);
-    collection_release(&trial);
-    return !count || confirm("Delete up to %s of old history of %s for good?",
-                             show_size(trial.collected_space), show_count(count, "path"));
-}
-
-static void print_summary(const struct gc *gc, uint64_t before)
-{
-    const struct collection *collection = &gc->collection;
-    size_t paths = numbers_count(&collection->trimmed_paths);
-    if (collection->is_dry_run && !paths && !gc->journal_count)
-        printf("Nothing would be collected. History takes %s before compaction.\n",
-               show_size(before));
-    else if (collection->is_dry_run)
-        printf("Would collect up to %s of %s, from %s and %s. Nothing was changed.\n",
-               show_size(collection->collected_space), show_size(before), show_count(paths, "path"),
-               show_count(gc->journal_count, "run"));
-    else
+    const char *paths = show_count(result->losses.count, "path");
+    const char *runs = show_count(result->run_count, "run");
+    bool takes_any = result->losses.count || result->run_count;
+    if (!gc->is_dry_run) {
         printf("History took %s, and takes %s now.\n", show_size(before),
                show_size(scope_space(&gc->scope)));
-    if (!collection->is_dry_run && (paths || gc->journal_count))
-        printf("Collected the oldest history of %s and %s.\n", show_count(paths, "path"),
-               show_count(gc->journal_count, "run"));
-    if (collection->snapshot_held_back)
+        if (takes_any)
+            printf("Collected the oldest history of %s and %s.\n", paths, runs);
+    } else if (takes_any) {
+        printf("Would collect up to %s of %s, from %s and %s. Nothing was changed.\n",
+               show_size(result->losses.space), show_size(before), paths, runs);
+    } else {
+        printf("Nothing would be collected. History takes %s before compaction.\n",
+               show_size(before));
+    }
+    if (result->snapshot_held_back)
         puts("What named snapshots need was kept; 'wayback snapshot --delete NAME' releases it.");
-    if (collection->run_held_back)
+    if (result->run_held_back)
         puts("The newest run was kept; only a rule that you set yourself takes it.");
 }
 
-static int run_by_hand(const struct arguments *arguments, struct gc *gc)
+static void add_all_history(struct scope *scope)
 {
-    struct file_info info;
-    if (!gc->collection.is_dry_run)
-        collector_await();
-    int64_t started = sys_now();
-    char *here = gc->within ? NULL : path_resolve(".", true);
-    if (gc->within)
-        scope_add_path(&gc->scope, gc->within);
-    else
-        scope_add_known(&gc->scope);
+    scope_add_known(scope);
+    char *here = path_resolve(".", true);
     if (here)
-        scope_add_tree(&gc->scope, here);
+        scope_add_tree(scope, here);
     free(here);
+}
+
+static int run_by_hand(const struct arguments *arguments, struct gc *gc, const char *path)
+{
+    if (!gc->is_dry_run)
+        collector_await();
+    gc->request.started = sys_now();
+    if (path)
+        scope_add_path(&gc->scope, path);
+    else
+        add_all_history(&gc->scope);
     scope_sort(&gc->scope);
-    if (gc->within && path_stat(gc->within, &info) != 0 && !scope_has_history(&gc->scope))
-        return report_no_history(gc->within);
+    if (path && !path_mode(path) && !scope_has_history(&gc->scope))
+        return report_no_history(path);
     if (confirmation_is_needed(arguments) && !is_confirmed(gc))
         return STATUS_FAILED;
     uint64_t before = scope_space(&gc->scope);
-    if (!gc->collection.is_dry_run)
+    if (!gc->is_dry_run)
         cache_purge();
-    sweep(gc, started);
-    print_summary(gc, before);
-    return gc->collection.status;
+    gc->request.takes_journals = true;
+    gc->request.within = path;
+    struct gc_result result = collect(gc);
+    print_summary(gc, &result, before);
+    return gc->status;
 }
 
 static int run_gc(const struct arguments *arguments)
 {
-    struct gc gc = {.collection = {.is_automatic = option_given(arguments, "auto"),
-                                   .is_dry_run = option_given(arguments, "dry-run"),
-                                   .report = print_loss}};
-    int status = read_flags(arguments);
+    struct gc gc = {.is_dry_run = option_given(arguments, "dry-run")};
+    gc.config.problems = &gc.problems;
+    gc.request = (struct gc_request){.scope = &gc.scope,
+                                     .config = &gc.config,
+                                     .problems = &gc.problems,
+                                     .is_automatic = option_given(arguments, "auto")};
+    int status = read_flags(arguments, &gc.config);
     if (status)
         return status;
-    if (option_given(arguments, "run") && !gc.collection.is_automatic)
+    if (option_given(arguments, "run") && !gc.request.is_automatic)
         return usage_error(arguments->command, "--run goes with --auto");
     char *path = arguments->count ? operand_resolve(arguments->operands[0], true) : NULL;
     if (arguments->count && !path)
         return STATUS_FAILED;
-    gc.within = path;
-    status = gc.collection.is_automatic ? run_automatically(arguments, &gc)
-                                        : run_by_hand(arguments, &gc);
-    if (rules_have_faults())
-        status = fail(STATUS_FAILED, "no history that this config file governs was deleted");
-    collection_release(&gc.collection);
+    if (gc.request.is_automatic)
+        status = run_automatically(arguments, &gc, path);
+    else
+        status = run_by_hand(arguments, &gc, path);
+    status = report_config_faults(&gc.config, status);
+    retention_config_release(&gc.config);
     scope_release(&gc.scope);
     free(path);
     return status;

@@ -6,13 +6,14 @@
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/collecting.h"
 #include "cli/commands/common/coverage.h"
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/target.h"
-#include "cli/gc/collect.h"
+#include "cli/gc/scope.h"
 #include "cli/gc/survey.h"
+#include "cli/history/past_homes.h"
 #include "cli/history/snapshots.h"
-#include "cli/logfile/known_directories.h"
 #include "cli/run/supervisor/probe.h"
 
 enum {
@@ -27,24 +28,26 @@ struct large_history {
 struct report {
     const char *path;
     const struct layout_answer *layout;
-    const struct rules *rules;
+    const struct retention *rules;
     uint64_t space;
     uint64_t total; /* of all this user's history; only without an operand */
     bool has_total;
     struct large_history largest[LARGEST_COUNT];
+    struct tombstones tombstones;
     struct probe_result probes[PROBE_ROUTES];
 };
 
-static void rank(struct large_history largest[LARGEST_COUNT], const struct place *place,
-                 const struct name_tally *name)
+static void rank(struct report *report, const struct home *home, const struct name_usage *usage)
 {
+    struct large_history *largest = report->largest;
     size_t at = LARGEST_COUNT - 1;
-    if (name->space <= largest[at].space || !name->name[0])
+    if (usage->space <= largest[at].space || !usage->name[0])
         return;
     free(largest[at].path);
-    for (; at > 0 && largest[at - 1].space < name->space; at--)
+    for (; at > 0 && largest[at - 1].space < usage->space; at--)
         largest[at] = largest[at - 1];
-    largest[at] = (struct large_history){place_path(place, name->name), name->space};
+    largest[at].path = home_user_path(&report->tombstones, home->path, usage->name);
+    largest[at].space = usage->space;
 }
 
 static void measure(struct report *report)
@@ -59,12 +62,13 @@ static void measure(struct report *report)
         report->total = scope_space(&scope);
     }
     for (size_t i = 0; i < scope.count; i++) {
-        struct tally tally;
-        tally_load(&tally, &scope.places[i]);
-        for (const struct name_tally *name = tally.names; name; name = name->hh.next)
-            rank(report->largest, &scope.places[i], name);
-        tally_release(&tally);
+        struct survey survey;
+        survey_take(&survey, &scope.homes[i]);
+        for (const struct name_usage *usage = survey.names; usage; usage = usage->hh.next)
+            rank(report, &scope.homes[i], usage);
+        survey_release(&survey);
     }
+    tombstones_release(&report->tombstones);
     scope_release(&scope);
 }
 
@@ -92,13 +96,15 @@ static void print_coverage(const struct report *report)
     putchar('\n');
 }
 
-static void print_rules(const struct rules *rules)
+static void print_rules(const struct retention *rules)
 {
     puts(rules->is_broken ? "\nRetention (nothing is deleted until the config file is mended)"
                           : "\nRetention");
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
-        const struct rule *rule = &rules->of[kind];
-        printf("  %-13s %-10s ", rule_name(kind), rule_show(kind, rule));
+        const struct retention_rule *rule = &rules->of[kind];
+        char *value = rule_format(kind, rule);
+        printf("  %-13s %-10s ", rule_name(kind), value);
+        free(value);
         if (rule->origin)
             printf("%s:%u\n", show_text(rule->origin), rule->line);
         else
@@ -165,11 +171,13 @@ static void print_json(const struct report *report)
         json_end();
     }
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
-        const struct rule *rule = &report->rules->of[kind];
+        const struct retention_rule *rule = &report->rules->of[kind];
         json_begin();
         json_string("type", "retention");
         json_string("name", rule_name(kind));
-        json_string("value", rule_show(kind, rule));
+        char *value = rule_format(kind, rule);
+        json_string("value", value);
+        free(value);
         json_string("file", rule->origin);
         json_number_or_null("line", rule->line, rule->origin != NULL);
         json_end();
@@ -195,10 +203,13 @@ static int run_status(const struct arguments *arguments)
     bool is_directory = path_stat(path, &info) == 0 ? S_ISDIR(info.state.mode)
                                                     : operand[strlen(operand) - 1] == '/';
     struct report report = {.path = path, .has_total = !arguments->count};
+    struct problems problems = {0};
+    struct retention_config config = {.problems = &problems};
     report.layout = coverage_explain(path, is_directory);
     if (report.layout) {
-        report.rules =
-            rules_for(report.layout->placement == PLACEMENT_STORE ? report.layout->store : NULL);
+        bool has_store = report.layout->placement == PLACEMENT_STORE;
+        report.rules = retention_for(&config, has_store ? report.layout->store : NULL);
+        problems_print(&problems);
         measure(&report);
         probe_routes(report.probes);
         (option_given(arguments, "json") ? print_json : print_text)(&report);
@@ -206,7 +217,8 @@ static int run_status(const struct arguments *arguments)
     for (size_t i = 0; i < LARGEST_COUNT; i++)
         free(report.largest[i].path);
     free(path);
-    return !report.layout || rules_have_faults() ? STATUS_FAILED : STATUS_DONE;
+    retention_config_release(&config);
+    return !report.layout || config.has_faults ? STATUS_FAILED : STATUS_DONE;
 }
 
 const struct command status_command = {

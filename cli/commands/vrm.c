@@ -17,9 +17,6 @@
 #include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
 #include "cli/gc/collect.h"
-#include "cli/gc/forget.h"
-#include "cli/logfile/collector.h"
-#include "cli/logfile/known_directories.h"
 #include "cli/restore/cache.h"
 
 enum {
@@ -113,30 +110,32 @@ static int find_cut(const struct arguments *arguments, const char *path, int64_t
 
 static int collect_until(const char *path, int64_t cut)
 {
+    struct problems problems = {0};
+    struct retention_config config = {.problems = &problems};
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++)
-        rules_set_flag(kind, (struct rule){.is_on = false});
+        retention_set_flag(&config, kind, (struct retention_rule){.is_on = false});
     collector_await();
     struct scope scope = {0};
     scope_add_path(&scope, path);
     scope_sort(&scope);
-    struct collection collection = {.fixed_cut = cut};
-    collect(&collection, &scope);
-    int status = collection.status;
+    struct gc_result result = gc_collect(&(struct gc_request){
+        .scope = &scope, .config = &config, .problems = &problems, .fixed_cut = cut});
+    int status = problems_print(&problems);
     int error = cache_purge();
     if (error)
         status = fail(STATUS_FAILED, "can't empty the cache: %s", strerror(-error));
-    if (rules_have_faults())
-        status = fail(STATUS_FAILED, "no history that this config file governs was deleted");
-    if (!status && collection.snapshot_held_back) {
+    status = report_config_faults(&config, status);
+    if (!status && result.snapshot_held_back) {
         status = fail(STATUS_PARTIAL, "history since the oldest named snapshot was kept");
         hint("'wayback snapshot --delete NAME' releases it");
     }
-    if (!status && numbers_count(&collection.trimmed_paths))
+    if (!status && result.losses.count)
         printf("Erased the history of %s up to %s, and kept all that is later.\n", show_path(path),
                show_time(cut));
     else if (!status)
         printf("%s has no history up to %s.\n", show_path(path), show_time(cut));
-    collection_release(&collection);
+    losses_release(&result.losses);
+    retention_config_release(&config);
     scope_release(&scope);
     return status;
 }

@@ -1,290 +1,307 @@
-/*
- * A floor is on disk before, or together with, the removal of what it stands for. It goes in the
- * log that loses the records; in the catalog, which is rewritten first, if that log is left empty.
- */
 #include "cli/gc/apply.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "cli/base/message.h"
-#include "cli/base/numbers.h"
 #include "cli/base/path.h"
 #include "cli/base/show.h"
-#include "cli/gc/cuts.h"
-#include "cli/gc/leftovers.h"
 #include "cli/logfile/draft.h"
-#include "cli/logfile/homes.h"
 #include "cli/logfile/records.h"
-#include "hash.h"
 
-enum {
-    /* To count versions, the reader loads every record that is not packed. */
-    MOST_LOOSE_RECORDS = 128 * 1024,
-};
-
-/* What one log is about to lose. */
-struct loss {
-    const struct tally *tally;
-    struct name_tally **names;
-    size_t name_count;
-    struct numbers seen;
-    struct numbers tombs;
-    bool keeps_any;
-    int error;
-};
-
-static enum record_fate judge(void *context, const struct stored_record *stored)
+static void report_left(struct problems *problems, enum problem_kind kind, const char *log,
+                        int error)
 {
-    const struct name_tally *name = tally_find(context, stored->record.name);
-    return name && trim_drops(name->trim, stored) ? FATE_DROP : FATE_KEEP;
+    enum failure failure = failure_of(error);
+    if (failure != FAILURE_NONE && failure != FAILURE_ABSENT && failure != FAILURE_FOREIGN)
+        problems_add(problems, kind, "left %s as it is: %s", path_shortened(log),
+                     log_error_text(error));
 }
 
-static void note_loss(void *context, const struct stored_record *stored)
-{
-    struct loss *loss = context;
-    struct name_tally *name = tally_find(loss->tally, stored->record.name);
-    if (!name || !trim_drops(name->trim, stored)) {
-        loss->keeps_any = true;
-        return;
-    }
-    if (numbers_add(&loss->seen, (uintptr_t)name))
-        ARRAY_PUSH(loss->names, loss->name_count, name);
-    if (stored->record.flags & FLAG_TOMB)
-        numbers_add(&loss->tombs, stored->record.number);
-}
-
-static struct loss loss_of(const struct tally *tally, const char *log)
-{
-    struct loss loss = {.tally = tally};
-    loss.error = scan_log_at(log, note_loss, &loss);
-    loss.keeps_any |= loss.error != 0;
-    return loss;
-}
-
-static void loss_release(struct loss *loss)
-{
-    free(loss->names);
-    numbers_release(&loss->seen);
-    numbers_release(&loss->tombs);
-}
-
-static void delete_tomb(void *context, uint64_t number)
-{
-    tomb_delete(context, number);
-}
-
-static void report_left(struct collection *collection, const char *log, int error, int status)
-{
-    if (error && error != -ENOENT && error != -EPERM)
-        collection->status =
-            status_worst(collection->status, fail(status, "left %s as it is: %s",
-                                                  path_shortened(log), log_error_text(error)));
-}
-
-static void report_unread(struct collection *collection, const char *home, int error)
-{
-    if (error != -ENOENT)
-        collection->status = fail(STATUS_FAILED, "left the history in %s as it is: %s",
-                                  path_shortened(home), log_error_text(error));
-}
-
-static bool rewrite_and_report(struct collection *collection, const char *log,
-                               struct rewrite *rewrite)
+static bool rewrite_and_report(const char *log, struct rewrite *rewrite, struct problems *problems)
 {
     int error = log_rewrite(log, rewrite);
     if (rewrite->damaged_count)
-        message("%s has damage in %s, which stays marked as lost; see 'wayback check'",
-                path_shortened(log), show_count(rewrite->damaged_count, "record"));
-    /* Not being able to compact a log loses nothing, and the rules may yet make room. */
-    bool is_harmless = !rewrite->judge && (error == -ENOSPC || error == -EDQUOT ||
-                                           error == -EBUSY || error == -EACCES || error == -EROFS);
-    report_left(collection, log, error, is_harmless ? STATUS_DONE : STATUS_FAILED);
+        problems_add(problems, PROBLEM_WARNING,
+                     "%s has damage in %s, which stays marked as lost; see 'wayback check'",
+                     path_shortened(log), show_count(rewrite->damaged_count, "record"));
+    /* Not being able to compact a log loses nothing, and the rules may yet make space. */
+    bool only_compacts = !rewrite->judge && !rewrite->floor_count;
+    bool lacks_space = error == -ENOSPC || error == -EDQUOT;
+    bool is_unwritable = error == -EBUSY || error == -EROFS || failure_of(error) == FAILURE_LOCKED;
+    bool is_harmless = only_compacts && (lacks_space || is_unwritable);
+    report_left(problems, is_harmless ? PROBLEM_WARNING : PROBLEM_FAILURE, log, error);
     return !error;
 }
 
-/* Adds floors for those of the loss's names that need one. */
-static bool apply_loss(struct collection *collection, struct tally *tally, const char *log,
-                       const struct loss *loss, enum effort effort)
+void logs_compact(const struct home_files *files, enum effort effort, struct problems *problems)
 {
-    /* It may drop records of names that the scan missed, which would get no floor. */
-    if (loss->error && loss->error != -ENOENT) {
-        report_left(collection, log, loss->error, STATUS_FAILED);
-        return false;
+    for (size_t i = 0; i < files->log_count && effort != EFFORT_LEAST; i++)
+        rewrite_and_report(files->logs[i], &(struct rewrite){.effort = effort}, problems);
+}
+
+/* What the cuts take from one log. */
+struct log_share {
+    const char *path;
+    struct name_cut **cuts;
+    size_t cut_count;
+    struct numbers tombstones;
+    bool keeps_any;
+    int error; /* of reading it */
+};
+
+/* The work on one home. */
+struct home_job {
+    struct gc_plan *plan;
+    struct home_plan *home;
+    struct apply_options options;
+    struct home_files files;
+    char *catalog_path;
+    struct log_share catalog; /* empty if there is none */
+    struct log_share *own_logs;
+    size_t own_log_count;
+};
+
+struct share_scan {
+    struct name_cut *cuts;
+    struct log_share *share;
+    struct numbers listed; /* the addresses of the share's cuts */
+};
+
+static void note_record(void *context, const struct stored_record *stored)
+{
+    struct share_scan *scan = context;
+    struct log_share *share = scan->share;
+    struct name_cut *cut = cuts_taking(scan->cuts, stored);
+    if (!cut) {
+        share->keeps_any = true;
+        return;
     }
-    bool is_catalog = log_is_catalog(log);
-    struct record *floors = NULL;
-    size_t count = 0;
-    for (size_t i = 0; i < loss->name_count; i++) {
-        const struct name_tally *name = loss->names[i];
-        const struct name_trim *trim = name->trim;
-        bool is_covered = !is_catalog && !loss->keeps_any && trim->floor_in_catalog;
-        if (!is_covered && !(is_catalog && trim->is_spent))
-            ARRAY_PUSH(floors, count,
-                       floor_record(name->name, trim->last_dropped, trim->versions, FLOOR_BY_GC));
-    }
-    struct rewrite rewrite = {.effort = effort, .context = tally, .floors = floors};
-    rewrite.judge = loss->name_count ? judge : NULL;
-    rewrite.floor_count = count;
-    bool is_done = (!count && !rewrite.judge && effort == EFFORT_LEAST) ||
-                   rewrite_and_report(collection, log, &rewrite);
-    if (is_done)
-        numbers_each(&loss->tombs, delete_tomb, (void *)tally->place);
-    free(floors);
-    return is_done;
+    cut->is_confirmed |= stored_end_time(stored) == cut->until;
+    if (numbers_add(&scan->listed, (uintptr_t)cut))
+        ARRAY_PUSH(share->cuts, share->cut_count, cut);
+    if (stored->record.flags & FLAG_TOMB)
+        numbers_add(&share->tombstones, stored->record.number);
 }
 
-static void trim_catalog(struct collection *collection, struct tally *tally, enum effort effort)
+static struct log_share share_of(struct name_cut *cuts, const char *log)
 {
-    char *catalog = path_join(tally->place->home, CATALOG_NAME);
-    for (size_t i = 0; i < tally->files.log_count; i++) {
-        struct loss loss = loss_of(tally, tally->files.logs[i]);
-        for (size_t j = 0; !loss.keeps_any && j < loss.name_count; j++)
-            loss.names[j]->trim->floor_in_catalog = true;
-        loss_release(&loss);
-    }
-    struct loss loss = loss_of(tally, catalog);
-    for (struct name_tally *name = tally->names; name; name = name->hh.next)
-        if (name->trim && name->trim->floor_in_catalog && numbers_add(&loss.seen, (uintptr_t)name))
-            ARRAY_PUSH(loss.names, loss.name_count, name);
-    /* A new name could get in the way of someone who is removing the directory unawares. */
-    bool needs_catalog = loss.name_count && !collection->is_automatic;
-    bool is_done = (!needs_catalog || log_create(catalog) == 0) &&
-                   apply_loss(collection, tally, catalog, &loss, effort);
-    for (size_t i = 0; i < loss.name_count; i++)
-        loss.names[i]->trim->floor_in_catalog = is_done;
-    loss_release(&loss);
-    free(catalog);
+    struct log_share share = {.path = log};
+    struct share_scan scan = {.cuts = cuts, .share = &share};
+    share.error = scan_log_at(log, note_record, &scan);
+    share.keeps_any |= share.error != 0;
+    numbers_release(&scan.listed);
+    return share;
 }
 
-static void trim_logs(struct collection *collection, struct tally *tally, enum effort effort)
+static void share_release(struct log_share *share)
 {
-    trim_catalog(collection, tally, effort);
-    for (size_t i = 0; i < tally->files.log_count; i++) {
-        const char *log = tally->files.logs[i];
-        if (log_is_catalog(log))
-            continue;
-        struct loss loss = loss_of(tally, log);
-        apply_loss(collection, tally, log, &loss, effort);
-        loss_release(&loss);
-    }
+    free(share->cuts);
+    numbers_release(&share->tombstones);
 }
 
-static void compact_logs(struct collection *collection, const struct tally *tally,
-                         enum effort effort)
+/* Times are unique, so this is false if another directory has taken the path since the survey. */
+static bool plan_still_fits(const struct home_plan *home)
 {
-    for (size_t i = 0; i < tally->files.log_count; i++)
-        rewrite_and_report(collection, tally->files.logs[i], &(struct rewrite){.effort = effort});
-}
-
-static void account(struct collection *collection, const struct tally *tally)
-{
-    for (const struct name_tally *name = tally->names; name; name = name->hh.next) {
-        if (!name->trim || !name->trim->space)
-            continue;
-        char *path = place_path(tally->place, name->name);
-        collection_count_loss(collection, path, name->trim->last_dropped, name->trim->space);
-        free(path);
-    }
-}
-
-static void note_arrivals(struct collection *collection, const struct tally *tally)
-{
-    for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
-        numbers_add(&collection->arrivals, (uint64_t)heir->time);
-}
-
-/* Gives a floor to each name beside `path` that began with an arrival. False if one may lack it. */
-static bool trim_beside(struct collection *collection, const char *path)
-{
-    int status = collection->status;
-    collection->status = STATUS_DONE;
-    struct scope scope = {0};
-    scope_add_path(&scope, path);
-    for (const struct place *place = scope.places; place < scope.places + scope.count; place++) {
-        const struct place whole = place_whole(place);
-        if (place->only_name || place->error)
-            trim_place(collection, &whole, (struct trim_order){.arrivals = &collection->arrivals});
-    }
-    scope_release(&scope);
-    bool is_done = collection->status == STATUS_DONE;
-    collection->status = status_worst(status, collection->status);
-    return is_done;
-}
-
-/* Many places may have heirs in one directory, which is trimmed again only for new arrivals. */
-static bool trim_heir(struct collection *collection, const struct place *origin,
-                      const struct heir *heir)
-{
-    char *written = place_path(origin, heir->peer);
-    char *path = path_resolve(written, false);
-    bool is_done = errno == ELOOP || errno == ENOENT;
-    if (path) {
-        char *directory = path_parent(path);
-        uint64_t visit = hash_string(directory, numbers_count(&collection->arrivals));
-        is_done = numbers_have(&collection->heirs_trimmed, visit) || trim_beside(collection, path);
-        if (is_done)
-            numbers_add(&collection->heirs_trimmed, visit);
-        free(directory);
-    } else if (!is_done) {
-        report_unread(collection, written, -errno);
-    }
-    free(path);
-    free(written);
-    return is_done;
-}
-
-/* False, with the cause said, if one may be left without the floor that it needs. */
-static bool trim_heirs(struct collection *collection, const struct tally *tally)
-{
-    note_arrivals(collection, tally);
-    for (const struct heir *heir = tally->heirs; heir; heir = heir->next)
-        if (!trim_heir(collection, tally->place, heir))
+    for (const struct name_cut *cut = home->cuts; cut; cut = cut->hh.next)
+        if (!cut->is_confirmed && cut->kind != CUT_MERGED_FLOOR)
             return false;
     return true;
 }
 
-static void carry_out(struct collection *collection, struct tally *tally, bool is_cut,
-                      enum effort effort)
+/* Finds each log's share of the cuts. False if the home is to be left as it is. */
+static bool job_begin(struct home_job *job)
 {
-    if (!collection->is_dry_run && !trim_heirs(collection, tally))
-        return;
-    account(collection, tally);
-    if (collection->is_dry_run)
-        return;
-    if (is_cut)
-        trim_logs(collection, tally, effort);
-    else if (effort != EFFORT_LEAST)
-        compact_logs(collection, tally, effort);
+    struct home_plan *home = job->home;
+    job->files = home_list(&home->home);
+    job->catalog_path = path_join(home->home.path, CATALOG_NAME);
+    job->catalog.path = job->catalog_path;
+    int error = job->files.error;
+    for (size_t i = 0; i < job->files.log_count && home->cuts && !error; i++) {
+        struct log_share share = share_of(home->cuts, job->files.logs[i]);
+        if (log_is_catalog(share.path))
+            job->catalog = share;
+        else
+            ARRAY_PUSH(job->own_logs, job->own_log_count, share);
+        if (!failure_is_lasting(failure_of(share.error)))
+            error = share.error;
+    }
+    if (error)
+        plan_hold_home(job->plan, home, error);
+    else if (!plan_still_fits(home))
+        home->progress = HOME_HELD;
+    return home->progress != HOME_HELD;
 }
 
-void trim_prepare(struct collection *collection, const struct place *place, struct trim_order order)
+static void job_end(struct home_job *job)
 {
-    struct tally tally;
-    struct arena arena = {0};
-    tally_load(&tally, place);
-    if (tally.loose_count > MOST_LOOSE_RECORDS)
-        compact_logs(collection, &tally, collection_effort(collection));
-    if (cuts_decide(collection, &tally, order, &arena))
-        note_arrivals(collection, &tally);
-    arena_release(&arena);
-    tally_release(&tally);
+    for (size_t i = 0; i < job->own_log_count; i++)
+        share_release(&job->own_logs[i]);
+    share_release(&job->catalog);
+    free(job->own_logs);
+    free(job->catalog_path);
+    home_files_release(&job->files);
 }
 
-bool trim_place(struct collection *collection, const struct place *place, struct trim_order order)
+static struct record floor_of(const struct name_cut *cut)
 {
-    struct tally tally;
-    struct arena arena = {0};
-    tally_load(&tally, place);
-    if (!collection->is_dry_run && !order.arrivals)
-        leftovers_collect(&tally, rules_for(place->home)->is_broken ? 0 : order.cut);
-    bool is_cut = cuts_decide(collection, &tally, order, &arena);
-    if (!tally_has_fault(&tally))
-        carry_out(collection, &tally, is_cut, order.effort);
-    else
-        report_unread(collection, place->home, tally.error);
-    arena_release(&arena);
-    tally_release(&tally);
-    return is_cut;
+    assert(cut->is_counted || cut->kind != CUT_RECORDS);
+    return floor_record(cut->name, cut->until, cut->versions, FLOOR_BY_GC);
+}
+
+static enum record_fate judge(void *cuts, const struct stored_record *stored)
+{
+    return cuts_taking(cuts, stored) ? FATE_DROP : FATE_KEEP;
+}
+
+static void delete_tombstone(void *context, uint64_t number)
+{
+    const struct home_job *job = context;
+    tombstone_delete(job->home->home.path, number);
+}
+
+/* A floor goes in the log that loses the records, unless that log is left empty and can go. */
+static bool needs_floor_in(const struct log_share *share, const struct name_cut *cut)
+{
+    if (log_is_catalog(share->path))
+        return cut->kind != CUT_SPENT_FLOOR;
+    return share->keeps_any || !cut->is_floored_apart;
+}
+
+static bool rewrite_log(struct home_job *job, const struct log_share *share)
+{
+    /* It may hold records of names that the scan missed, which would go without a floor. */
+    if (share->error) {
+        report_left(job->plan->problems, PROBLEM_FAILURE, share->path, share->error);
+        return false;
+    }
+    if (!share->cut_count && job->options.effort == EFFORT_LEAST)
+        return true;
+    struct record *floors = NULL;
+    size_t floor_count = 0;
+    for (size_t i = 0; i < share->cut_count; i++)
+        if (needs_floor_in(share, share->cuts[i]))
+            ARRAY_PUSH(floors, floor_count, floor_of(share->cuts[i]));
+    struct rewrite rewrite = {.effort = job->options.effort,
+                              .judge = share->cut_count ? judge : NULL,
+                              .context = job->home->cuts,
+                              .floors = floors,
+                              .floor_count = floor_count};
+    bool is_done = rewrite_and_report(share->path, &rewrite, job->plan->problems);
+    if (is_done) {
+        job->home->has_lost_records |= share->cut_count > 0;
+        numbers_each(&share->tombstones, delete_tombstone, job);
+    }
+    free(floors);
+    return is_done;
+}
+
+/* The catalog also takes the floors of logs that are left empty, and the floor for all names. */
+static void give_floors_to_catalog(struct home_job *job)
+{
+    struct log_share *catalog = &job->catalog;
+    for (size_t i = 0; i < job->own_log_count; i++) {
+        const struct log_share *own = &job->own_logs[i];
+        for (size_t j = 0; j < own->cut_count && !own->keeps_any; j++)
+            own->cuts[j]->is_floored_apart = true;
+    }
+    struct numbers listed = {0};
+    for (size_t i = 0; i < catalog->cut_count; i++)
+        numbers_add(&listed, (uintptr_t)catalog->cuts[i]);
+    for (struct name_cut *cut = job->home->cuts; cut; cut = cut->hh.next) {
+        bool belongs_there = cut->is_floored_apart || cut->kind == CUT_MERGED_FLOOR;
+        if (belongs_there && !numbers_have(&listed, (uintptr_t)cut))
+            ARRAY_PUSH(catalog->cuts, catalog->cut_count, cut);
+    }
+    numbers_release(&listed);
+}
+
+/* Returns whether the catalog, where every arrival lies, has its floors. */
+static bool cut_logs(struct home_job *job)
+{
+    struct log_share *catalog = &job->catalog;
+    give_floors_to_catalog(job);
+    bool may_create = catalog->cut_count && job->options.may_add_files;
+    bool is_floored = (!may_create || log_create(catalog->path) == 0) && rewrite_log(job, catalog);
+    for (size_t i = 0; i < catalog->cut_count; i++)
+        catalog->cuts[i]->is_floored_apart = is_floored;
+    for (size_t i = 0; i < job->own_log_count; i++)
+        rewrite_log(job, &job->own_logs[i]);
+    return is_floored;
+}
+
+static void apply_home(struct home_job job, struct losses *losses)
+{
+    struct home_plan *home = job.home;
+    leftovers_delete(&home->leftovers);
+    if (!home->is_in_scope)
+        job.options.effort = EFFORT_LEAST;
+    if (job_begin(&job)) {
+        bool is_floored = true;
+        if (home->cuts)
+            is_floored = cut_logs(&job);
+        else
+            logs_compact(&job.files, job.options.effort, job.plan->problems);
+        losses_add_home(losses, home);
+        home->progress = is_floored || !home->has_arrivals ? HOME_APPLIED : HOME_HELD;
+    }
+    job_end(&job);
+    HASH_FREE_ALL(home->cuts);
+}
+
+/* The first half for a home that files both came to and left: it can't lose its records yet. */
+static void floor_arrivals(struct home_job job)
+{
+    struct record *floors = NULL;
+    size_t count = 0;
+    for (const struct name_cut *cut = job.home->cuts; cut; cut = cut->hh.next)
+        if (cut->has_arrival)
+            ARRAY_PUSH(floors, count, floor_of(cut));
+    struct rewrite rewrite = {.floors = floors, .floor_count = count};
+    bool is_done =
+        job_begin(&job) && rewrite_and_report(job.catalog.path, &rewrite, job.plan->problems);
+    job.home->progress = is_done ? HOME_FLOORED : HOME_HELD;
+    job_end(&job);
+    free(floors);
+}
+
+static void await_destinations(struct gc_plan *plan, struct home_plan *home)
+{
+    for (size_t i = 0; i < home->destination_count && home->progress != HOME_HELD; i++) {
+        const struct home_plan *destination = home->destinations[i];
+        assert(destination->progress != HOME_PLANNED);
+        if (destination->progress != HOME_HELD)
+            continue;
+        home->progress = HOME_HELD;
+        problems_add(plan->problems, PROBLEM_FAILURE,
+                     "left the history in %s as it is: files were moved from there to %s, which "
+                     "could not be collected",
+                     path_shortened(home->home.path), path_shortened(destination->home.path));
+    }
+}
+
+void plan_apply(struct gc_plan *plan, struct apply_options options, struct losses *losses)
+{
+    assert(!plan->is_preview);
+    for (size_t i = 0; i < plan->count; i++) {
+        struct home_job job = {.plan = plan, .home = plan->homes[i], .options = options};
+        if (!job.home->has_arrivals || job.home->progress == HOME_HELD)
+            continue;
+        if (job.home->destination_count)
+            floor_arrivals(job);
+        else
+            apply_home(job, losses);
+    }
+    for (size_t i = 0; i < plan->count; i++) {
+        struct home_job job = {.plan = plan, .home = plan->homes[i], .options = options};
+        await_destinations(plan, job.home);
+        bool is_pending = job.home->progress == HOME_PLANNED || job.home->progress == HOME_FLOORED;
+        if (is_pending && !job.home->goes_with)
+            apply_home(job, losses);
+    }
+    for (size_t i = 0; i < plan->count; i++) {
+        struct home_plan *home = plan->homes[i];
+        if (home->goes_with && !path_mode(home->home.path))
+            losses_add_home(losses, home);
+    }
 }

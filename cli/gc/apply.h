@@ -1,27 +1,24 @@
-/* Applies retention to one place. */
+/*
+ * Carries out a plan. The caller holds the collector's lock.
+ *
+ * A floor is on disk before, or together with, the removal of the records that it stands for. So a
+ * collection that is killed at any point leaves each version exact and under its own number, or
+ * refused as collected.
+ */
 #ifndef WAYBACK_APPLY_H
 #define WAYBACK_APPLY_H
 
-#include "cli/gc/collect.h"
-#include "cli/gc/survey.h"
+#include "cli/gc/plan.h"
+#include "cli/logfile/rewrite.h"
 
-struct trim_order {
-    enum effort effort;
-    int64_t cut;       /* for every name, or 0 */
-    int64_t overdue;   /* that cut is not worth making unless a record is this old */
-    bool weighs_names; /* max-log-size and max-ratio apply */
-    /* If set, all that goes is the first record of each name that began at one of these times. */
-    const struct numbers *arrivals;
+struct apply_options {
+    enum effort effort; /* of compaction, for every home in the scope */
+    bool may_add_files; /* a catalog, to hold the floors of logs that are left empty */
 };
 
-/*
- * A file's versions are counted through its earlier names and directories, which may lie in other
- * places. So call this for each place before any is trimmed.
- */
-void trim_prepare(struct collection *collection, const struct place *place,
-                  struct trim_order order);
+/* Uses up the plan's cuts, sets each home's progress, and adds what was taken to `losses`. */
+void plan_apply(struct gc_plan *plan, struct apply_options options, struct losses *losses);
 
-/* Returns whether any record was collected, or in a dry run would be. */
-bool trim_place(struct collection *collection, const struct place *place, struct trim_order order);
+void logs_compact(const struct home_files *files, enum effort effort, struct problems *problems);
 
 #endif

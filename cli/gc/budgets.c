@@ -1,5 +1,6 @@
 #include "cli/gc/budgets.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <sys/param.h>
 #include <sys/statvfs.h>
@@ -14,8 +15,8 @@ enum {
 
 struct budget {
     enum rule_kind kind;
-    const struct rule *rule;
-    uint64_t device;
+    const struct retention_rule *rule;
+    uint64_t device;  /* for min-free; else 0 */
     const char *home; /* any that it covers */
     uint64_t used;
     uint64_t excess;
@@ -23,123 +24,152 @@ struct budget {
     struct timeline timeline;
 };
 
-/* The budgets that one place counts against: at most one of each kind. */
-struct share {
+/* The budgets that one home counts against: at most one of each kind. */
+struct budget_share {
     size_t budgets[BUDGET_KINDS];
     size_t count;
 };
 
-uint64_t free_space_shortfall(const char *path, const struct rule *min_free)
+uint64_t free_space_shortfall(const char *path, const struct retention_rule *min_free)
 {
     struct statvfs disk;
     if (!min_free->is_on || statvfs(path, &disk) != 0 || !disk.f_blocks)
         return 0;
     uint64_t wanted = (uint64_t)min_free->value;
-    /* The default would leave no room at all for history on a small disk. */
+    /* The default would leave no space at all for history on a small disk. */
     if (!min_free->origin)
         wanted = MIN(wanted, (uint64_t)disk.f_blocks * disk.f_frsize / SMALL_DISK_FRACTION);
     uint64_t available = (uint64_t)disk.f_bavail * disk.f_frsize;
     return wanted > available ? wanted - available : 0;
 }
 
-static void join_budget(struct budgets *budgets, size_t place, struct budget wanted)
+static bool is_same_budget(const struct budget *first, const struct budget *second)
+{
+    return first->kind == second->kind && first->device == second->device &&
+           first->rule->origin == second->rule->origin;
+}
+
+static void join_budget(struct budgets *budgets, struct budget_share *share, struct budget wanted)
 {
     size_t i = 0;
-    while (i < budgets->count &&
-           (budgets->all[i].kind != wanted.kind || budgets->all[i].device != wanted.device ||
-            budgets->all[i].rule->origin != wanted.rule->origin))
+    while (i < budgets->count && !is_same_budget(&budgets->all[i], &wanted))
         i++;
     if (i == budgets->count)
         ARRAY_PUSH(budgets->all, budgets->count, wanted);
-    budgets->shares[place].budgets[budgets->shares[place].count++] = i;
+    assert(share->count < BUDGET_KINDS);
+    share->budgets[share->count++] = i;
 }
 
-void budgets_find(struct budgets *budgets, struct collection *collection, const struct scope *scope)
+void budgets_find(struct budgets *budgets, const struct scope *scope,
+                  struct retention_config *config)
 {
-    *budgets = (struct budgets){.collection = collection, .scope = scope};
-    budgets->shares = memory_zeroed((scope->count + 1) * sizeof *budgets->shares);
-    for (size_t i = 0; i < scope->count && !collection->is_partial; i++) {
-        const char *home = scope->places[i].home;
-        const struct rules *rules = rules_for(home);
+    *budgets = (struct budgets){.scope = scope};
+    budgets->shares = memory_zeroed(scope->count * sizeof *budgets->shares);
+    for (size_t i = 0; i < scope->count; i++) {
+        const char *home = scope->homes[i].path;
+        const struct retention *retention = retention_for(config, home);
         struct file_info info;
-        if (rules->is_broken || path_stat(home, &info) != 0)
+        if (retention->is_broken || path_stat(home, &info) != 0)
             continue;
-        for (enum rule_kind kind = RULE_MAX_TOTAL; kind <= RULE_MIN_FREE; kind++)
-            if (rules->of[kind].is_on)
-                join_budget(budgets, i,
-                            (struct budget){.kind = kind,
-                                            .rule = &rules->of[kind],
-                                            .device = kind == RULE_MIN_FREE ? info.device : 0,
-                                            .home = home});
+        for (enum rule_kind kind = RULE_MAX_TOTAL; kind <= RULE_MIN_FREE; kind++) {
+            struct budget budget = {.kind = kind, .rule = &retention->of[kind], .home = home};
+            if (kind == RULE_MIN_FREE)
+                budget.device = info.device;
+            if (budget.rule->is_on)
+                join_budget(budgets, &budgets->shares[i], budget);
+        }
     }
 }
 
-static bool measure_excess(struct budgets *budgets)
+static uint64_t excess_of(const struct budget *budget, bool with_slack)
+{
+    if (budget->kind == RULE_MIN_FREE)
+        return free_space_shortfall(budget->home, budget->rule);
+    uint64_t limit = (uint64_t)budget->rule->value;
+    if (budget->used <= limit)
+        return 0;
+    return budget->used - limit + (with_slack ? limit / SLACK_FRACTION : 0);
+}
+
+/* Returns whether any budget is overdrawn. */
+static bool measure_excess(struct budgets *budgets, bool with_slack)
 {
     for (size_t i = 0; i < budgets->count; i++)
         budgets->all[i].used = 0;
     for (size_t i = 0; i < budgets->scope->count; i++) {
-        const struct share *share = &budgets->shares[i];
-        uint64_t space = share->count ? place_space(&budgets->scope->places[i]) : 0;
+        const struct budget_share *share = &budgets->shares[i];
+        uint64_t space = share->count ? home_space(&budgets->scope->homes[i]) : 0;
         for (size_t j = 0; j < share->count; j++)
             budgets->all[share->budgets[j]].used += space;
     }
     bool is_any_over = false;
-    for (struct budget *budget = budgets->all; budget < budgets->all + budgets->count; budget++) {
-        uint64_t limit = (uint64_t)budget->rule->value;
-        if (budget->kind == RULE_MIN_FREE)
-            budget->excess = free_space_shortfall(budget->home, budget->rule);
-        else
-            budget->excess = budget->used > limit ? budget->used - limit : 0;
-        if (budget->excess && budget->kind == RULE_MAX_TOTAL && budgets->collection->is_automatic)
-            budget->excess += limit / SLACK_FRACTION;
-        is_any_over |= budget->excess > 0;
+    for (size_t i = 0; i < budgets->count; i++) {
+        budgets->all[i].excess = excess_of(&budgets->all[i], with_slack);
+        is_any_over |= budgets->all[i].excess > 0;
     }
     return is_any_over;
 }
 
+struct sampling {
+    struct budget *all;
+    const struct budget_share *share;
+};
+
 static void sample_record(void *context, const struct stored_record *stored, uint64_t space)
 {
-    const struct budgets *budgets = context;
-    for (size_t i = 0; i < budgets->current->count; i++) {
-        struct budget *budget = &budgets->all[budgets->current->budgets[i]];
-        /* What an earlier cut left is protected, and can't be counted on. */
-        if (budget->excess && stored->record.kind != RECORD_FLOOR &&
-            stored_end_time(stored) > budget->cut)
-            timeline_add(&budget->timeline, stored_end_time(stored), space);
+    const struct sampling *sampling = context;
+    int64_t time = stored_end_time(stored);
+    if (stored->record.kind == RECORD_FLOOR)
+        return;
+    for (size_t i = 0; i < sampling->share->count; i++) {
+        struct budget *budget = &sampling->all[sampling->share->budgets[i]];
+        /* A record that outlived an earlier cut is kept by another rule, and frees nothing. */
+        if (budget->excess && time > budget->cut)
+            timeline_add(&budget->timeline, time, space);
     }
 }
 
-bool budgets_advance(struct budgets *budgets)
+bool budgets_advance(struct budgets *budgets, struct horizons *horizons)
 {
-    if (!budgets->count || !measure_excess(budgets))
+    if (!budgets->count || !measure_excess(budgets, horizons->is_automatic))
         return false;
     for (size_t i = 0; i < budgets->scope->count; i++) {
-        struct place_files files = place_list(&budgets->scope->places[i]);
-        budgets->current = &budgets->shares[i];
-        place_scan(&budgets->scope->places[i], &files, sample_record, budgets);
-        place_files_release(&files);
+        const struct home *home = &budgets->scope->homes[i];
+        struct home_files files = home_list(home);
+        home_scan(home, &files, sample_record,
+                  &(struct sampling){budgets->all, &budgets->shares[i]});
+        home_files_release(&files);
     }
     bool has_advanced = false;
-    for (struct budget *budget = budgets->all; budget < budgets->all + budgets->count; budget++) {
-        int64_t cut = collection_limit(budgets->collection, budget->rule,
-                                       timeline_cut(&budget->timeline, budget->excess));
+    for (size_t i = 0; i < budgets->count; i++) {
+        struct budget *budget = &budgets->all[i];
+        int64_t cut = timeline_cut(&budget->timeline, budget->excess);
+        cut = horizons_limit(horizons, budget->rule, cut);
         timeline_release(&budget->timeline);
         has_advanced |= cut > budget->cut;
         budget->cut = MAX(budget->cut, cut);
-        if (budget->kind == RULE_MAX_TOTAL &&
-            budget->rule->origin == rules_for(NULL)->of[RULE_MAX_TOTAL].origin)
-            budgets->collection->general_cut = MAX(budgets->collection->general_cut, cut);
     }
     return has_advanced;
 }
 
-int64_t budgets_cut(const struct budgets *budgets, size_t place)
+int64_t budgets_cut(const struct budgets *budgets, size_t home)
 {
+    if (!budgets->count)
+        return 0;
+    const struct budget_share *share = &budgets->shares[home];
     int64_t cut = 0;
-    for (size_t i = 0; i < budgets->shares[place].count; i++)
-        cut = MAX(cut, budgets->all[budgets->shares[place].budgets[i]].cut);
+    for (size_t i = 0; i < share->count; i++)
+        cut = MAX(cut, budgets->all[share->budgets[i]].cut);
     return cut;
+}
+
+int64_t budgets_total_cut(const struct budgets *budgets, const struct retention_rule *max_total)
+{
+    const struct budget wanted = {.kind = RULE_MAX_TOTAL, .rule = max_total};
+    for (size_t i = 0; i < budgets->count; i++)
+        if (is_same_budget(&budgets->all[i], &wanted))
+            return budgets->all[i].cut;
+    return 0;
 }
 
 void budgets_release(struct budgets *budgets)

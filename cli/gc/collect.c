@@ -1,185 +1,228 @@
 #include "cli/gc/collect.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
-#include <uthash.h>
 
-#include "cli/base/message.h"
 #include "cli/gc/apply.h"
 #include "cli/gc/budgets.h"
-#include "cli/history/snapshots.h"
+#include "cli/gc/spent_runs.h"
 #include "cli/logfile/block.h"
 #include "cli/logfile/draft.h"
-#include "cli/logfile/journal.h"
-#include "hash.h"
+#include "cli/logfile/journal_files.h"
 
 enum {
     /* Versions share bytes, so a cut may free less than it seemed to, and is then made again. */
     ROUND_LIMIT = 64,
-    CACHE_BUDGET = 96 * 1024 * 1024,
+    BLOCK_CACHE_BUDGET = 96 * 1024 * 1024,
+    /* To count versions, the reader loads every record that is not packed. */
+    MOST_LOOSE_RECORDS = 128 * 1024,
 };
 
-struct path_loss {
-    char *path;
-    int64_t time;
-    uint64_t space;
-    UT_hash_handle hh;
+/* The rules that a round applies. Those on versions always do. */
+enum round_rules {
+    BY_AGE = 1 << 0,
+    BY_NAME_SIZE = 1 << 1,
+    BY_BUDGET = 1 << 2,
 };
 
-void collection_count_loss(struct collection *collection, const char *path, int64_t time,
-                           uint64_t space)
-{
-    collection->collected_space += space;
-    numbers_add(&collection->trimmed_paths, hash_string(path, 0));
-    if (!collection->is_dry_run || !collection->report)
-        return;
-    struct path_loss *loss;
-    HASH_FIND_STR(collection->losses, path, loss);
-    if (!loss) {
-        loss = memory_zeroed(sizeof *loss);
-        loss->path = memory_string(path);
-        HASH_ADD_KEYPTR(hh, collection->losses, loss->path, strlen(path), loss);
-    }
-    loss->time = MAX(loss->time, time);
-    loss->space += space;
-}
-
-static void report_losses(struct collection *collection)
-{
-    struct path_loss *loss = collection->losses;
-    HASH_CLEAR(hh, collection->losses);
-    for (struct path_loss *next; loss; loss = next) {
-        next = loss->hh.next;
-        collection->report(loss->path, loss->time, loss->space);
-        free(loss->path);
-        free(loss);
-    }
-}
-
-int64_t collection_limit(struct collection *collection, const struct rule *rule, int64_t cut)
-{
-    if (cut > collection->snapshot_horizon) {
-        cut = collection->snapshot_horizon;
-        collection->snapshot_held_back = true;
-    }
-    if ((collection->is_automatic || !rule->origin) && cut > collection->run_horizon) {
-        cut = collection->run_horizon;
-        collection->run_held_back = true;
-    }
-    return cut;
-}
-
-static void find_horizons(struct collection *collection)
-{
-    struct snapshot *snapshots = NULL;
-    size_t count = 0;
-    int error = snapshots_load(&snapshots, &count);
-    collection->snapshot_horizon = error ? 0 : count ? snapshots[0].time : INT64_MAX;
-    free(snapshots);
-    if (error)
-        collection->status =
-            fail(STATUS_FAILED, "a snapshot can't be read, so no history is deleted; see "
-                                "'wayback snapshot --list'");
-    collection->run_horizon =
-        collection->spared_run ? (int64_t)collection->spared_run - 1 : INT64_MAX;
-    struct journal newest;
-    if (journal_load(&newest, journal_newest_number())) {
-        collection->run_horizon = MIN(collection->run_horizon, (int64_t)newest.run.id - 1);
-        journal_release(&newest);
-    }
-    collection->now = sys_now();
-    /* A run that begins from now on is newer still. */
-    collection->run_horizon = MIN(collection->run_horizon, collection->now);
-}
-
-static struct trim_order order_by_age(struct collection *collection, const struct rules *rules)
-{
-    if (collection->fixed_cut) {
-        const struct rule asked = {.origin = RULE_FROM_FLAG};
-        int64_t cut = collection_limit(collection, &asked, collection->fixed_cut);
-        return (struct trim_order){.cut = cut, .overdue = cut};
-    }
-    const struct rule *rule = &rules->of[RULE_MAX_AGE];
-    double age = rule->value * (double)NANOS_PER_SECOND;
-    if (!rule->is_on || rules->is_broken || age >= (double)collection->now)
-        return (struct trim_order){0};
-    int64_t cut = collection->now - (int64_t)age;
-    int64_t slack = collection->is_automatic ? (int64_t)age / SLACK_FRACTION : 0;
-    return (struct trim_order){.cut = collection_limit(collection, rule, cut),
-                               .overdue = cut - slack};
-}
-
-static struct trim_order order_by_budget(const struct budgets *budgets, size_t place)
-{
-    int64_t cut = budgets_cut(budgets, place);
-    return (struct trim_order){.cut = cut, .overdue = cut};
-}
-
-/* Sizes are judged after compaction, so that no more goes than has to. */
-static void compact_and_trim(struct collection *collection, const struct place *place)
-{
-    const struct rules *rules = rules_for(place->home);
-    struct trim_order order = order_by_age(collection, rules);
-    order.effort = collection_effort(collection);
-    trim_place(collection, place, order);
-    bool is_over = rules->of[RULE_MAX_LOG_SIZE].is_on || rules->of[RULE_MAX_RATIO].is_on;
-    for (int round = 0; is_over && round < ROUND_LIMIT; round++) {
-        uint64_t before = place_space(place);
-        is_over = trim_place(collection, place, (struct trim_order){.weighs_names = true}) &&
-                  (place_space(place) != before || !collection->status);
-    }
-}
-
-static void rehearse(struct collection *collection, struct budgets *budgets)
-{
-    budgets_advance(budgets);
-    for (size_t i = 0; i < budgets->scope->count; i++) {
-        const struct place *place = &budgets->scope->places[i];
-        int64_t cut =
-            MAX(order_by_age(collection, rules_for(place->home)).cut, budgets_cut(budgets, i));
-        trim_place(collection, place,
-                   (struct trim_order){.cut = cut, .overdue = cut, .weighs_names = true});
-    }
-    report_losses(collection);
-}
-
-static void perform(struct collection *collection, struct budgets *budgets)
-{
-    const struct scope *scope = budgets->scope;
-    const struct place *places = scope->places;
-    drafts_clear_away();
-    for (size_t i = 0; i < scope->count; i++)
-        trim_prepare(collection, &places[i], order_by_age(collection, rules_for(places[i].home)));
-    for (size_t i = 0; i < scope->count; i++)
-        compact_and_trim(collection, &places[i]);
-    for (int round = 0; round < ROUND_LIMIT && budgets_advance(budgets); round++) {
-        for (size_t i = 0; i < scope->count; i++)
-            if (budgets_cut(budgets, i))
-                trim_prepare(collection, &places[i], order_by_budget(budgets, i));
-        for (size_t i = 0; i < scope->count; i++)
-            if (budgets_cut(budgets, i))
-                trim_place(collection, &places[i], order_by_budget(budgets, i));
-    }
-}
-
-void collect(struct collection *collection, const struct scope *scope)
-{
-    block_cache_set_budget(CACHE_BUDGET);
-    find_horizons(collection);
-    collection->general_cut = order_by_age(collection, rules_for(NULL)).cut;
+struct collection {
+    const struct gc_request *request;
+    bool is_preview;
+    struct horizons horizons;
     struct budgets budgets;
-    budgets_find(&budgets, collection, scope);
-    if (collection->is_dry_run)
-        rehearse(collection, &budgets);
-    else
-        perform(collection, &budgets);
-    budgets_release(&budgets);
+    struct gc_result result;
+};
+
+static enum effort effort_of(const struct collection *collection)
+{
+    return collection->request->is_automatic ? EFFORT_BACKGROUND : EFFORT_THOROUGH;
 }
 
-void collection_release(struct collection *collection)
+static void order_by_age(struct collection *collection, struct cut_order *order)
 {
-    numbers_release(&collection->trimmed_paths);
-    numbers_release(&collection->arrivals);
-    numbers_release(&collection->heirs_trimmed);
+    struct horizons *horizons = &collection->horizons;
+    int64_t fixed_cut = collection->request->fixed_cut;
+    if (fixed_cut) {
+        const struct retention_rule asked = {.origin = RULE_FROM_FLAG};
+        order->cut = order->overdue = horizons_limit(horizons, &asked, fixed_cut);
+        return;
+    }
+    const struct retention_rule *rule = &order->retention->of[RULE_MAX_AGE];
+    double age = rule->value * (double)NANOS_PER_SECOND;
+    if (!rule->is_on || order->retention->is_broken || age >= (double)horizons->now)
+        return;
+    int64_t cut = horizons->now - (int64_t)age;
+    int64_t slack = horizons->is_automatic ? (int64_t)age / SLACK_FRACTION : 0;
+    order->cut = horizons_limit(horizons, rule, cut);
+    order->overdue = cut - slack;
+}
+
+static struct cut_order order_for(struct collection *collection, size_t index,
+                                  enum round_rules rules)
+{
+    const struct gc_request *request = collection->request;
+    struct cut_order order = {
+        .retention = retention_for(request->config, request->scope->homes[index].path),
+        .horizons = &collection->horizons,
+        .weighs_names = rules & BY_NAME_SIZE,
+    };
+    if (rules & BY_AGE)
+        order_by_age(collection, &order);
+    int64_t budget_cut = rules & BY_BUDGET ? budgets_cut(&collection->budgets, index) : 0;
+    order.cut = MAX(order.cut, budget_cut);
+    order.overdue = MAX(order.overdue, budget_cut);
+    return order;
+}
+
+/* `is_wanted` has an element for each home of the scope, or is NULL for all. */
+static struct gc_plan make_plan(struct collection *collection, enum round_rules rules,
+                                const bool *is_wanted)
+{
+    const struct gc_request *request = collection->request;
+    struct gc_plan plan = {.config = request->config,
+                           .problems = request->problems,
+                           .is_preview = collection->is_preview};
+    for (size_t i = 0; i < request->scope->count; i++) {
+        if (is_wanted && !is_wanted[i])
+            continue;
+        const struct home *home = &request->scope->homes[i];
+        struct survey survey;
+        survey_take(&survey, home);
+        if (survey.loose_count > MOST_LOOSE_RECORDS && !collection->is_preview) {
+            plan_pause(&plan);
+            logs_compact(&survey.files, effort_of(collection), request->problems);
+            survey_release(&survey);
+            survey_take(&survey, home);
+        }
+        struct cut_order order = order_for(collection, i, rules);
+        plan_add_home(&plan, &survey, &order);
+        survey_release(&survey);
+    }
+    plan_finish(&plan);
+    return plan;
+}
+
+/* Afterwards `is_wanted`, if given, marks the homes that lost records. Returns whether any did. */
+static bool run_round(struct collection *collection, enum round_rules rules, bool *is_wanted)
+{
+    const struct gc_request *request = collection->request;
+    struct gc_plan plan = make_plan(collection, rules, is_wanted);
+    /* In the background, a new file could get in the way of someone who is removing a directory. */
+    struct apply_options options = {.effort = rules & BY_AGE ? effort_of(collection) : EFFORT_LEAST,
+                                    .may_add_files = !request->is_automatic};
+    plan_apply(&plan, options, &collection->result.losses);
+    bool has_lost = false;
+    for (size_t i = 0, planned = 0; is_wanted && i < request->scope->count; i++) {
+        if (is_wanted[i])
+            is_wanted[i] = plan.homes[planned++]->has_lost_records;
+        has_lost |= is_wanted[i];
+    }
+    plan_release(&plan);
+    return has_lost;
+}
+
+static void meet_name_sizes(struct collection *collection)
+{
+    const struct gc_request *request = collection->request;
+    bool *is_wanted = memory_zeroed(request->scope->count * sizeof *is_wanted);
+    for (size_t i = 0; i < request->scope->count; i++) {
+        const struct retention *retention =
+            retention_for(request->config, request->scope->homes[i].path);
+        is_wanted[i] =
+            retention->of[RULE_MAX_LOG_SIZE].is_on || retention->of[RULE_MAX_RATIO].is_on;
+    }
+    for (int round = 0; round < ROUND_LIMIT; round++)
+        if (!run_round(collection, BY_NAME_SIZE, is_wanted))
+            break;
+    free(is_wanted);
+}
+
+static void meet_budgets(struct collection *collection)
+{
+    size_t count = collection->request->scope->count;
+    bool *is_wanted = memory_zeroed(count * sizeof *is_wanted);
+    for (int round = 0; round < ROUND_LIMIT; round++) {
+        if (!budgets_advance(&collection->budgets, &collection->horizons))
+            break;
+        for (size_t i = 0; i < count; i++)
+            is_wanted[i] = budgets_cut(&collection->budgets, i) != 0;
+        run_round(collection, BY_BUDGET, is_wanted);
+    }
+    free(is_wanted);
+}
+
+/* Journals belong to no store, so the user's own rules say how old one must be. */
+static struct numbers find_spent_runs(struct collection *collection, const struct gc_plan *plan)
+{
+    const struct gc_request *request = collection->request;
+    if (!request->takes_journals)
+        return (struct numbers){0};
+    struct cut_order order = {.retention = retention_for(request->config, NULL)};
+    order_by_age(collection, &order);
+    int64_t by_total =
+        budgets_total_cut(&collection->budgets, &order.retention->of[RULE_MAX_TOTAL]);
+    return spent_runs_find(&(struct spent_query){.scope = request->scope,
+                                                 .plan = plan,
+                                                 .within = request->within,
+                                                 .ended_by = MAX(order.cut, by_total)});
+}
+
+static struct collection collection_begin(const struct gc_request *request, bool is_preview)
+{
+    block_cache_set_budget(BLOCK_CACHE_BUDGET);
+    struct collection collection = {
+        .request = request,
+        .is_preview = is_preview,
+        .horizons = horizons_find(request->is_automatic, request->spared_run, request->problems),
+    };
+    /* The user's config file is read even for an empty scope, so that its faults are named. */
+    retention_for(request->config, NULL);
+    if (!request->is_partial)
+        budgets_find(&collection.budgets, request->scope, request->config);
+    return collection;
+}
+
+static struct gc_result collection_end(struct collection *collection)
+{
+    budgets_release(&collection->budgets);
+    collection->result.snapshot_held_back = collection->horizons.snapshot_held_back;
+    collection->result.run_held_back = collection->horizons.run_held_back;
+    return collection->result;
+}
+
+struct gc_result gc_preview(const struct gc_request *request)
+{
+    struct collection collection = collection_begin(request, true);
+    budgets_advance(&collection.budgets, &collection.horizons);
+    struct gc_plan plan = make_plan(&collection, BY_AGE | BY_NAME_SIZE | BY_BUDGET, NULL);
+    for (size_t i = 0; i < plan.count; i++)
+        if (plan.homes[i]->progress != HOME_HELD)
+            losses_add_home(&collection.result.losses, plan.homes[i]);
+    struct numbers spent = find_spent_runs(&collection, &plan);
+    collection.result.run_count = numbers_count(&spent);
+    numbers_release(&spent);
+    plan_release(&plan);
+    return collection_end(&collection);
+}
+
+static void delete_journal(void *context, uint64_t id)
+{
+    struct gc_result *result = context;
+    result->run_count += journal_delete(id) == 0;
+}
+
+struct gc_result gc_collect(const struct gc_request *request)
+{
+    struct collection collection = collection_begin(request, false);
+    drafts_clear_away();
+    run_round(&collection, BY_AGE, NULL);
+    meet_name_sizes(&collection);
+    meet_budgets(&collection);
+    /* This comes first, because a journal may be all that leads to a directory. */
+    if (request->takes_journals && !request->within)
+        scope_save_as_known(request->scope, sys_now() - request->started);
+    struct numbers spent = find_spent_runs(&collection, NULL);
+    numbers_each(&spent, delete_journal, &collection.result);
+    numbers_release(&spent);
+    return collection_end(&collection);
 }

@@ -1,10 +1,8 @@
 #include "cli/gc/leftovers.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "cli/base/files.h"
 #include "cli/base/path.h"
@@ -25,85 +23,111 @@ static bool is_in_use(const char *path)
 }
 
 /* A tombstone may be named by a catalog in any home of the directory. */
-static bool has_the_only_catalog(const struct place *place)
+static bool has_the_only_catalog(const char *home)
 {
-    if (place->is_entombed)
+    if (home_is_entombed(home))
         return false;
-    struct homes homes = homes_find(place->directory);
+    char *directory = home_directory(home);
+    struct homes homes = homes_find(directory);
     bool is_only = !homes.error;
     for (size_t i = 0; i < homes.count; i++) {
-        struct file_info info;
         char *catalog = path_join(homes.paths[i], CATALOG_NAME);
-        is_only &= (path_stat(catalog, &info) == 0) == (strcmp(homes.paths[i], place->home) == 0);
+        bool has_catalog = path_mode(catalog) != 0;
+        bool is_this_home = strcmp(homes.paths[i], home) == 0;
+        is_only &= has_catalog == is_this_home;
         free(catalog);
     }
     homes_release(&homes);
+    free(directory);
     return is_only;
 }
 
-static bool is_unwanted(const struct tally *tally, const char *name)
+static bool is_leftover(const struct survey *survey, const char *name)
 {
     uint64_t number;
     if (numbered_name_parse(name, BLOB_PREFIX, &number))
-        return !numbers_have(&tally->blobs, number);
-    if (numbered_name_parse(name, TOMB_PREFIX, &number))
-        return !tally->is_partial && !numbers_have(&tally->tombs, number) &&
-               has_the_only_catalog(tally->place);
-    return name_has_prefix(name, TEMPORARY_PREFIX);
+        return !numbers_have(&survey->blobs, number);
+    if (numbered_name_parse(name, TOMB_PREFIX, &number)) {
+        bool is_unnamed = !survey->is_partial && !numbers_have(&survey->tombstones, number);
+        return is_unnamed && has_the_only_catalog(survey->home->path);
+    }
+    return name_has_prefix(name, TEMPORARY_PREFIX) || name_has_prefix(name, SPOILT_PREFIX);
 }
 
-/* Deletes what was last touched by `settled`, and returns the count of spoilt logs that stay. */
-static size_t delete_leftovers(const struct tally *tally, int64_t settled, int64_t spoilt_cut)
+static struct leftovers find_leftovers(const struct survey *survey, int64_t deadline,
+                                       int64_t spoilt_deadline)
+{
+    struct leftovers leftovers = {0};
+    /* A log of this user's that was not read may name any of them. */
+    if (survey->error && failure_of(survey->error) != FAILURE_FOREIGN)
+        return leftovers;
+    for (size_t i = 0; i < survey->files.other_count; i++) {
+        const char *name = survey->files.others[i];
+        if (!is_leftover(survey, name))
+            continue;
+        struct leftover leftover = {path_join(survey->home->path, name), deadline};
+        if (name_has_prefix(name, SPOILT_PREFIX))
+            leftover.deadline = spoilt_deadline;
+        /* Only the collector makes drafts, and there is one at a time. */
+        if (name_has_prefix(name, DRAFT_PREFIX))
+            leftover.deadline = INT64_MAX;
+        ARRAY_PUSH(leftovers.list, leftovers.count, leftover);
+    }
+    return leftovers;
+}
+
+struct leftovers leftovers_to_collect(const struct survey *survey, int64_t cut)
+{
+    int64_t deadline = sys_now() - COLLECT_GRACE;
+    /* A damaged log may have named them, and they may be all that its owner can still salvage. */
+    if (survey->is_partial && cut < deadline)
+        deadline = cut;
+    return find_leftovers(survey, deadline, cut);
+}
+
+struct leftovers leftovers_to_erase(const struct survey *survey)
+{
+    return find_leftovers(survey, survey->is_partial ? 0 : sys_now() - ERASE_GRACE, 0);
+}
+
+size_t leftovers_delete(const struct leftovers *leftovers)
 {
     size_t spoilt_count = 0;
-    /* A log of this user's that was not read may name any of them. */
-    if (tally->error && tally->error != -EPERM)
-        return 0;
-    for (size_t i = 0; i < tally->files.other_count; i++) {
-        const char *name = tally->files.others[i];
-        bool is_spoilt = name_has_prefix(name, SPOILT_PREFIX);
-        if (!is_spoilt && !is_unwanted(tally, name))
-            continue;
-        char *path = path_join(tally->place->home, name);
+    for (size_t i = 0; i < leftovers->count; i++) {
+        const struct leftover *leftover = &leftovers->list[i];
         struct file_info info;
-        if (path_stat(path, &info) == 0 && info.state.uid == geteuid()) {
-            bool is_due = name_has_prefix(name, DRAFT_PREFIX) ||
-                          info.changed <= (is_spoilt ? spoilt_cut : settled);
-            if (is_due && !is_in_use(path))
-                file_remove(path);
-            else
-                spoilt_count += is_spoilt;
-        }
-        free(path);
+        if (path_stat(leftover->path, &info) != 0 || info.state.uid != own_uid())
+            continue;
+        if (info.changed <= leftover->deadline && !is_in_use(leftover->path))
+            file_remove(leftover->path);
+        else if (name_has_prefix(path_name(leftover->path), SPOILT_PREFIX))
+            spoilt_count++;
     }
     return spoilt_count;
 }
 
-void leftovers_collect(const struct tally *tally, int64_t cut)
+void leftovers_release(struct leftovers *leftovers)
 {
-    int64_t settled = sys_now() - COLLECT_GRACE;
-    /* A damaged log may have named them, and they may be all that its owner can still salvage. */
-    if (tally->is_partial && cut < settled)
-        settled = cut;
-    delete_leftovers(tally, settled, cut);
+    for (size_t i = 0; i < leftovers->count; i++)
+        free(leftovers->list[i].path);
+    free(leftovers->list);
+    *leftovers = (struct leftovers){0};
 }
 
-size_t leftovers_erase(const struct tally *tally)
+int tombstone_delete(const char *home, uint64_t number)
 {
-    return delete_leftovers(tally, tally->is_partial ? 0 : sys_now() - ERASE_GRACE, 0);
-}
-
-int tomb_delete(const struct place *place, uint64_t number)
-{
-    struct homes homes = place->is_entombed ? (struct homes){0} : homes_find(place->directory);
-    ARRAY_PUSH(homes.paths, homes.count, memory_string(place->home));
+    char *directory = home_directory(home);
+    struct homes homes = home_is_entombed(home) ? (struct homes){0} : homes_find(directory);
+    ARRAY_PUSH(homes.paths, homes.count, memory_string(home));
     int error = 0;
     for (size_t i = 0; i < homes.count && !error; i++) {
         char *path = numbered_path(homes.paths[i], TOMB_PREFIX, number);
         error = file_remove(path);
         free(path);
     }
-    error = error ? error : homes.error;
+    if (!error)
+        error = homes.error;
     homes_release(&homes);
+    free(directory);
     return error;
 }

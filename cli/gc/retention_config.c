@@ -1,28 +1,23 @@
 #include "cli/gc/retention_config.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 #include <uthash.h>
 
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
-#include "cli/base/message.h"
 #include "cli/base/path.h"
 #include "layout.h"
 
 const char RULE_FROM_FLAG[] = "flag";
 
-struct config {
-    char *path;
-    struct rules rules;
+struct config_file {
+    struct retention retention; /* in force beneath it */
     UT_hash_handle hh;
+    char path[];
 };
-
-static struct rule flags[RULE_KINDS];
-static struct config *configs;
-static bool has_faults;
 
 static char *trim(char *text)
 {
@@ -34,10 +29,12 @@ static char *trim(char *text)
     return text;
 }
 
-void rules_set_flag(enum rule_kind kind, struct rule rule)
+void retention_set_flag(struct retention_config *config, enum rule_kind kind,
+                        struct retention_rule rule)
 {
-    flags[kind] = rule;
-    flags[kind].origin = RULE_FROM_FLAG;
+    assert(!config->files);
+    rule.origin = RULE_FROM_FLAG;
+    config->flags[kind] = rule;
 }
 
 static char *unquote(char *value)
@@ -49,114 +46,142 @@ static char *unquote(char *value)
     return trim(value + 1);
 }
 
-/* KEY = VALUE, KEY: VALUE or KEY VALUE. Returns false after naming a fault. */
-static bool read_line(struct config *config, char *line, unsigned number)
+/* Splits KEY = VALUE, KEY: VALUE or KEY VALUE in place, and returns the value. */
+static char *split_off_value(char *key)
+{
+    char *key_end = key;
+    while (*key_end && !strchr("=:", *key_end) && !space_length(key_end))
+        key_end++;
+    char *value = key_end + leading_spaces(key_end);
+    if (*value == '=' || *value == ':')
+        value++;
+    value = unquote(trim(value));
+    *key_end = '\0';
+    return value;
+}
+
+/* Returns false after naming a fault. */
+static bool read_line(struct config_file *file, char *line, unsigned number,
+                      struct problems *problems)
 {
     line[strcspn(line, "#")] = '\0';
     char *key = trim(line);
     if (!key[0] || key[0] == ';')
         return true;
-    char *key_end = key;
-    while (*key_end && !strchr("=:", *key_end) && !space_length(key_end))
-        key_end++;
-    char *value = key_end + leading_spaces(key_end);
-    value = unquote(trim(value + (*value == '=' || *value == ':')));
-    *key_end = '\0';
-
+    char *value = split_off_value(key);
     enum rule_kind kind = rule_kind_named(key);
     if (kind == RULE_KINDS) {
-        message("%s:%u: unknown key '%s'", config->path, number, key);
-        hint("the keys are max-age, max-log-size, max-versions, min-versions, max-ratio, "
-             "max-total and min-free");
+        problems_add(problems, PROBLEM_WARNING, "%s:%u: unknown key '%s'", file->path, number, key);
+        problems_add(problems, PROBLEM_HINT,
+                     "the keys are max-age, max-log-size, max-versions, min-versions, max-ratio, "
+                     "max-total and min-free");
         return false;
     }
-    struct rule rule;
+    struct retention_rule rule;
     const char *expected = rule_parse(kind, value, &rule);
     /* In many config files 0 means no limit; here it would mean no history. */
     bool is_maximum = kind != RULE_MIN_VERSIONS && kind != RULE_MIN_FREE;
-    if (!expected && is_maximum && rule.is_on && rule.value == 0)
+    if (is_maximum && rule.is_on && rule.value == 0)
         expected = "more than 0, or off for no limit";
     if (expected) {
-        message("%s:%u: bad value '%s' for %s: use %s", config->path, number, value,
-                rule_name(kind), expected);
+        problems_add(problems, PROBLEM_WARNING, "%s:%u: bad value '%s' for %s: use %s", file->path,
+                     number, value, rule_name(kind), expected);
         return false;
     }
-    rule.origin = config->path;
+    rule.origin = file->path;
     rule.line = number;
-    config->rules.of[kind] = rule;
+    file->retention.of[kind] = rule;
     return true;
 }
 
-static bool read_config(struct config *config)
+/* Ends the first line, after LF, CRLF or CR, and returns the next. */
+static char *split_off_line(char *line)
+{
+    char *end = line + strcspn(line, "\r\n");
+    if (!*end)
+        return end;
+    size_t ending = name_has_prefix(end, "\r\n") ? 2 : 1;
+    *end = '\0';
+    return end + ending;
+}
+
+static bool read_file(struct config_file *file, struct problems *problems)
 {
     struct buffer text = {0};
-    int error = text_file_read(config->path, &text);
+    int error = text_file_read(file->path, &text);
     bool is_sound = !error || error == -ENOENT || error == -ENOTDIR;
     char *line = (char *)text.bytes;
     if (!is_sound)
-        message("can't read %s: %s", config->path, strerror(-error));
+        problems_add(problems, PROBLEM_WARNING, "can't read %s: %s", file->path, strerror(-error));
     if (strlen(line) != text.length) {
-        message("%s is not a text file", config->path);
+        problems_add(problems, PROBLEM_WARNING, "%s is not a text file", file->path);
         is_sound = false;
     }
     for (unsigned number = 1; *line; number++) {
-        char *end = line + strcspn(line, "\r\n");
-        char *next = end + (end[0] != '\0') + (end[0] == '\r' && end[1] == '\n');
-        *end = '\0';
-        is_sound &= read_line(config, line, number);
+        char *next = split_off_line(line);
+        is_sound &= read_line(file, line, number, problems);
         line = next;
     }
     buffer_release(&text);
     return is_sound;
 }
 
-/* Takes over `path`. A file that lies in a tree counts only if it is this user's. */
-static const struct rules *load(char *path, const struct rules *inherited, bool is_in_tree)
+static bool is_own_file(const char *path)
 {
-    struct config *config;
-    HASH_FIND_STR(configs, path, config);
-    if (config) {
-        free(path);
-        return &config->rules;
-    }
-    config = memory_zeroed(sizeof *config);
-    config->path = path;
-    config->rules = *inherited;
-    HASH_ADD_KEYPTR(hh, configs, path, strlen(path), config);
     struct file_info info;
-    bool counts = !is_in_tree || (path_stat(path, &info) == 0 && info.state.uid == geteuid());
-    if (path[0] && counts && !read_config(config))
-        config->rules.is_broken = has_faults = true;
-    for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++)
-        if (flags[kind].origin)
-            config->rules.of[kind] = flags[kind];
-    return &config->rules;
+    return path_stat(path, &info) == 0 && info.state.uid == own_uid();
 }
 
-static const struct rules *user_rules(void)
+/* Each file is read once. One that lies in a store counts only if it is this user's. */
+static const struct retention *load(struct retention_config *config, const char *path,
+                                    const struct retention *inherited, bool is_in_store)
 {
-    struct rules presets = {0};
+    struct config_file *file;
+    HASH_FIND_STR(config->files, path, file);
+    if (file)
+        return &file->retention;
+    size_t length = strlen(path);
+    file = memory_zeroed(sizeof *file + length + 1);
+    memcpy(file->path, path, length + 1);
+    file->retention = *inherited;
+    HASH_ADD_KEYPTR(hh, config->files, file->path, length, file);
+    bool counts = is_in_store ? is_own_file(path) : length > 0;
+    if (counts && !read_file(file, config->problems))
+        file->retention.is_broken = config->has_faults = true;
+    for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++)
+        if (config->flags[kind].origin)
+            file->retention.of[kind] = config->flags[kind];
+    return &file->retention;
+}
+
+static const struct retention *user_retention(struct retention_config *config)
+{
+    struct retention presets = {0};
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++)
         presets.of[kind] = rule_preset(kind);
     const char *directory = layout_config_directory();
-    return load(directory[0] ? path_join(directory, USER_CONFIG_NAME) : memory_string(""), &presets,
-                false);
+    char *path = directory[0] ? path_join(directory, USER_CONFIG_NAME) : memory_string("");
+    const struct retention *retention = load(config, path, &presets, false);
+    free(path);
+    return retention;
 }
 
-const struct rules *rules_for(const char *home)
+const struct retention *retention_for(struct retention_config *config, const char *home)
 {
     static const char MARK[] = "/" STORE_NAME;
-    const struct rules *rules = user_rules();
+    const struct retention *retention = user_retention(config);
     for (const char *at = home; at && (at = strstr(at, MARK));) {
         at += strlen(MARK);
-        if (!*at || *at == '/')
-            rules =
-                load(memory_format("%.*s/" STORE_CONFIG_NAME, (int)(at - home), home), rules, true);
+        if (*at && *at != '/')
+            continue;
+        char *path = memory_format("%.*s/" STORE_CONFIG_NAME, (int)(at - home), home);
+        retention = load(config, path, retention, true);
+        free(path);
     }
-    return rules;
+    return retention;
 }
 
-bool rules_have_faults(void)
+void retention_config_release(struct retention_config *config)
 {
-    return has_faults;
+    HASH_FREE_ALL(config->files);
 }

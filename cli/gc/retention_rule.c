@@ -1,52 +1,38 @@
 #include "cli/gc/retention_rule.h"
 
 #include <ctype.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/param.h>
 
+#include "cli/base/age.h"
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
 
-#define MINUTE 60.0
-#define HOUR (60 * MINUTE)
-#define DAY (24 * HOUR)
 #define KIBI 1024.0
 #define MEBI (KIBI * KIBI)
 #define GIBI (KIBI * MEBI)
+#define TEBI (KIBI * GIBI)
 #define LARGEST_VALUE 4e18 /* fits an int64_t */
 
 enum {
-    SHOWN_CAPACITY = 64,
     GROUP_DIGITS = 3,
 };
 
 struct unit {
-    const char *spellings; /* each between spaces; a list ends with NULL */
+    const char *spellings; /* each between spaces, so two spaces allow no unit; NULL ends a list */
     double factor;
 };
 
 /* As in coreutils: K and KiB are 1024, KB is 1000. */
 static const struct unit SIZE_UNITS[] = {
-    {"  b byte bytes ", 1},
-    {" k ki kib ", KIBI},
-    {" m mi mib ", MEBI},
-    {" g gi gib ", GIBI},
-    {" t ti tib ", KIBI *GIBI},
-    {" kb ", 1e3},
-    {" mb ", 1e6},
-    {" gb ", 1e9},
-    {" tb ", 1e12},
-    {NULL, 0},
-};
-
-static const struct unit AGE_UNITS[] = {
-    {" s sec secs second seconds ", 1}, {" m min mins minute minutes ", MINUTE},
-    {" h hr hrs hour hours ", HOUR},    {" d day days ", DAY},
-    {" w wk week weeks ", 7 * DAY},     {" mo month months ", 30 * DAY},
-    {" y yr year years ", 365 * DAY},   {NULL, 0},
+    {"  b byte bytes ", 1}, {" k ki kib ", KIBI},
+    {" m mi mib ", MEBI},   {" g gi gib ", GIBI},
+    {" t ti tib ", TEBI},   {" kb ", 1e3},
+    {" mb ", 1e6},          {" gb ", 1e9},
+    {" tb ", 1e12},         {NULL, 0},
 };
 
 static const struct unit COUNT_UNITS[] = {{"  version versions ", 1}, {NULL, 0}};
@@ -57,11 +43,11 @@ static const char A_COUNT[] = "a whole number such as 20, or off";
 
 static const struct {
     const char *name;
-    const struct unit *units;
+    const struct unit *units; /* NULL for an age */
     const char *expected;
     double preset; /* 0 for off */
 } KINDS[RULE_KINDS] = {
-    [RULE_MAX_AGE] = {"max-age", AGE_UNITS, "an age such as 30d, 12h or 2 weeks, or off", 30 * DAY},
+    [RULE_MAX_AGE] = {"max-age", NULL, "an age such as 30d, 12h or 2 weeks, or off", 30 * DAY},
     [RULE_MAX_LOG_SIZE] = {"max-log-size", SIZE_UNITS, A_SIZE, 0},
     [RULE_MAX_VERSIONS] = {"max-versions", COUNT_UNITS, A_COUNT, 0},
     [RULE_MIN_VERSIONS] = {"min-versions", COUNT_UNITS, A_COUNT, 0},
@@ -111,64 +97,81 @@ enum rule_kind rule_kind_named(const char *key)
     return kind;
 }
 
-struct rule rule_preset(enum rule_kind kind)
+struct retention_rule rule_preset(enum rule_kind kind)
 {
-    return (struct rule){.is_on = KINDS[kind].preset > 0, .value = KINDS[kind].preset};
+    return (struct retention_rule){.is_on = KINDS[kind].preset > 0, .value = KINDS[kind].preset};
 }
 
 /* As 1.000 does, which is a thousand in much of Europe. */
 static bool may_be_thousands(const char *number, size_t length)
 {
     size_t whole = strcspn(number, ".");
-    return number[0] != '0' && whole > 0 && whole <= GROUP_DIGITS &&
-           length == whole + 1 + GROUP_DIGITS;
+    bool starts_as_group = number[0] != '0' && whole > 0 && whole <= GROUP_DIGITS;
+    return starts_as_group && length == whole + 1 + GROUP_DIGITS;
 }
 
-const char *rule_parse(enum rule_kind kind, const char *text, struct rule *rule)
+/* 0 if the word is no unit for that rule. */
+static double unit_factor(enum rule_kind kind, const char *word)
 {
-    *rule = (struct rule){0};
+    if (kind == RULE_MAX_AGE)
+        return (double)age_unit_seconds(word, strlen(word), AGE_LENIENT);
+    const struct unit *unit = KINDS[kind].units;
+    while (unit->spellings && !is_among(word, unit->spellings))
+        unit++;
+    return unit->factor;
+}
+
+const char *rule_parse(enum rule_kind kind, const char *text, struct retention_rule *rule)
+{
+    *rule = (struct retention_rule){0};
     if (is_among(text, " off none never no unlimited forever "))
         return NULL;
     size_t digits = strspn(text, "0123456789.");
     char *end;
     double number = strtod(text, &end);
-    const struct unit *units = KINDS[kind].units;
-    if (!digits || end != text + digits || (units == COUNT_UNITS && memchr(text, '.', digits)))
+    bool is_plain_decimal = digits && end == text + digits;
+    bool has_fraction = memchr(text, '.', digits) != NULL;
+    if (!is_plain_decimal || (has_fraction && KINDS[kind].units == COUNT_UNITS))
         return KINDS[kind].expected;
+
     const char *word = end + leading_spaces(end);
     /* "6M" might mean months, and reading it as minutes would delete nearly everything. */
-    if (units == AGE_UNITS && strcmp(word, "M") == 0)
+    if (kind == RULE_MAX_AGE && strcmp(word, "M") == 0)
         return "min for minutes, or mo for months";
-    for (const struct unit *unit = units; unit->spellings; unit++) {
-        if (!is_among(word, unit->spellings) && (word[0] || number != 0))
-            continue;
-        bool is_in_seconds = unit == &AGE_UNITS[0]; /* which scripts give to the millisecond */
-        if (!is_in_seconds && may_be_thousands(text, digits))
-            return "no dot between thousands, and for a fraction more or fewer than three decimals";
-        *rule = (struct rule){.is_on = true, .value = number * unit->factor};
-        rule->value = rule->value < LARGEST_VALUE ? rule->value : LARGEST_VALUE;
-        return NULL;
-    }
-    return KINDS[kind].expected;
+    bool is_bare_zero = number == 0 && !word[0];
+    double factor = is_bare_zero ? 1 : unit_factor(kind, word);
+    if (factor == 0)
+        return KINDS[kind].expected;
+    /* Scripts give seconds to the millisecond. */
+    bool is_in_seconds = kind == RULE_MAX_AGE && factor == 1;
+    if (!is_in_seconds && may_be_thousands(text, digits))
+        return "no dot between thousands, and for a fraction more or fewer than three decimals";
+    *rule = (struct retention_rule){.is_on = true, .value = MIN(number * factor, LARGEST_VALUE)};
+    return NULL;
 }
 
-const char *rule_show(enum rule_kind kind, const struct rule *rule)
+/* In the largest unit of which it is a whole number. */
+static char *age_format(double seconds)
 {
-    static char text[SHOWN_CAPACITY];
     static const struct unit AGES[] = {
         {"day", DAY}, {"hour", HOUR}, {"minute", MINUTE}, {"second", 1}};
-    if (!rule->is_on)
-        return "off";
-    if (KINDS[kind].units == SIZE_UNITS)
-        return show_size((uint64_t)rule->value);
-    snprintf(text, sizeof text, "%.15g", rule->value);
-    for (size_t i = 0; kind == RULE_MAX_AGE && i < sizeof AGES / sizeof *AGES; i++) {
-        double count = rule->value / AGES[i].factor;
-        if (AGES[i].factor == 1 || (count >= 1 && count == (double)(uint64_t)count)) {
-            snprintf(text, sizeof text, "%.15g %s%s", count, AGES[i].spellings,
-                     count == 1 ? "" : "s");
+    const struct unit *unit = AGES;
+    for (; unit->factor > 1; unit++) {
+        double count = seconds / unit->factor;
+        if (count >= 1 && count == (double)(uint64_t)count)
             break;
-        }
     }
-    return text;
+    double count = seconds / unit->factor;
+    return memory_format("%.15g %s%s", count, unit->spellings, count == 1 ? "" : "s");
+}
+
+char *rule_format(enum rule_kind kind, const struct retention_rule *rule)
+{
+    if (!rule->is_on)
+        return memory_string("off");
+    if (kind == RULE_MAX_AGE)
+        return age_format(rule->value);
+    if (KINDS[kind].units == SIZE_UNITS)
+        return memory_string(show_size((uint64_t)rule->value));
+    return memory_format("%.15g", rule->value);
 }

@@ -16,7 +16,7 @@ enum rule_kind {
     RULE_KINDS,
 };
 
-struct rule {
+struct retention_rule {
     double value;
     const char *origin; /* a file's path, or RULE_FROM_FLAG; NULL for a default */
     unsigned line;
@@ -24,11 +24,11 @@ struct rule {
 };
 
 enum rule_kind rule_kind_named(const char *key); /* RULE_KINDS if there is none */
-struct rule rule_preset(enum rule_kind kind);
+struct retention_rule rule_preset(enum rule_kind kind);
 const char *rule_name(enum rule_kind kind);
 /* Returns NULL, or what a good value would look like. */
-const char *rule_parse(enum rule_kind kind, const char *text, struct rule *rule);
-const char *rule_show(enum rule_kind kind, const struct rule *rule); /* until the next call */
+const char *rule_parse(enum rule_kind kind, const char *text, struct retention_rule *rule);
+char *rule_format(enum rule_kind kind, const struct retention_rule *rule); /* the caller frees it */
 
 /* In bytes. Spaces include the no-break one, which comes with text pasted from a web page. */
 size_t space_length(const char *text);

@@ -7,78 +7,80 @@
 
 #include "cli/logfile/records.h"
 
-struct name_tally *tally_find(const struct tally *tally, const char *name)
+const struct name_usage *survey_find(const struct survey *survey, const char *name)
 {
-    struct name_tally *found;
-    HASH_FIND_STR(tally->names, name, found);
-    return found;
+    const struct name_usage *usage;
+    HASH_FIND_STR(survey->names, name, usage);
+    return usage;
 }
 
-struct name_tally *tally_name(struct tally *tally, const char *name)
+static struct name_usage *find_or_add(struct survey *survey, const char *name)
 {
-    struct name_tally *found = tally_find(tally, name);
-    if (found)
-        return found;
+    struct name_usage *usage;
+    HASH_FIND_STR(survey->names, name, usage);
+    if (usage)
+        return usage;
     size_t length = strlen(name);
-    found = memory_zeroed(sizeof *found + length + 1);
-    memcpy(found->name, name, length + 1);
-    found->oldest = INT64_MAX;
-    HASH_ADD_KEYPTR(hh, tally->names, found->name, length, found);
-    return found;
+    usage = memory_zeroed(sizeof *usage + length + 1);
+    memcpy(usage->name, name, length + 1);
+    usage->index = survey->name_count++;
+    usage->oldest = INT64_MAX;
+    HASH_ADD_KEYPTR(hh, survey->names, usage->name, length, usage);
+    return usage;
 }
 
 static void count_record(void *context, const struct stored_record *stored, uint64_t space)
 {
-    struct tally *tally = context;
+    struct survey *survey = context;
     const struct record *record = &stored->record;
-    struct name_tally *name = tally_name(tally, record->name);
+    struct name_usage *usage = find_or_add(survey, record->name);
     if (record->kind == RECORD_FLOOR) {
-        name->floor = MAX(name->floor, record->time);
-        name->floor_versions = MAX(name->floor_versions, record->versions);
+        usage->floor = MAX(usage->floor, record->time);
         return;
     }
     int64_t time = stored_end_time(stored);
-    if (S_ISREG(record->before.mode) && (time >= name->newest || !name->last_size))
-        name->last_size = record->before.size;
-    name->space += space;
-    name->record_count++;
-    tally->loose_count += !stored->payload.segment;
-    name->oldest = MIN(name->oldest, time);
-    name->newest = MAX(name->newest, time);
-    name->was_directory |= record_is_about_directory(record);
-    tally->is_partial |= record->kind == RECORD_DAMAGE;
-    if (record->flags & (FLAG_BLOB | FLAG_TOMB))
-        numbers_add(record->flags & FLAG_BLOB ? &tally->blobs : &tally->tombs, record->number);
+    if (S_ISREG(record->before.mode) && (time >= usage->newest || !usage->last_size))
+        usage->last_size = record->before.size;
+    usage->space += space;
+    usage->record_count++;
+    usage->oldest = MIN(usage->oldest, time);
+    usage->newest = MAX(usage->newest, time);
+    usage->was_directory |= record_is_about_directory(record);
+
+    survey->record_count++;
+    survey->loose_count += !stored->payload.segment;
+    survey->newest = MAX(survey->newest, time);
+    survey->is_partial |= record->kind == RECORD_DAMAGE;
+    if (record->flags & FLAG_BLOB)
+        numbers_add(&survey->blobs, record->number);
+    else if (record->flags & FLAG_TOMB)
+        numbers_add(&survey->tombstones, record->number);
 }
 
-void tally_scan(struct tally *tally, weighed_visitor *visit, void *context)
+void survey_scan(struct survey *survey, weighed_visitor *visit, void *context)
 {
-    int error = place_scan(tally->place, &tally->files, visit, context);
-    if (error && (!tally->error || failure_is_lasting(failure_of(tally->error))))
-        tally->error = error;
+    int error = home_scan(survey->home, &survey->files, visit, context);
+    survey->error = home_graver_error(survey->error, error);
 }
 
-void tally_load(struct tally *tally, const struct place *place)
+void survey_take(struct survey *survey, const struct home *home)
 {
-    *tally = (struct tally){.place = place, .files = place_list(place)};
-    tally_scan(tally, count_record, tally);
-    tally->is_partial |= tally->error != 0;
+    *survey = (struct survey){.home = home, .files = home_list(home)};
+    survey_scan(survey, count_record, survey);
+    survey->is_partial |= survey->error != 0;
 }
 
-bool tally_has_fault(const struct tally *tally)
+int survey_fault(const struct survey *survey)
 {
-    return tally->files.error || (tally->error && !failure_is_lasting(failure_of(tally->error)));
+    if (survey->files.error)
+        return survey->files.error;
+    return failure_is_lasting(failure_of(survey->error)) ? 0 : survey->error;
 }
 
-void tally_release(struct tally *tally)
+void survey_release(struct survey *survey)
 {
-    struct name_tally *name = tally->names;
-    HASH_CLEAR(hh, tally->names);
-    for (struct name_tally *next; name; name = next) {
-        next = name->hh.next;
-        free(name);
-    }
-    place_files_release(&tally->files);
-    numbers_release(&tally->blobs);
-    numbers_release(&tally->tombs);
+    HASH_FREE_ALL(survey->names);
+    home_files_release(&survey->files);
+    numbers_release(&survey->blobs);
+    numbers_release(&survey->tombstones);
 }

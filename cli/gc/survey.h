@@ -1,4 +1,4 @@
-/* What one place holds about each name. */
+/* What one home holds about each name. The logs are streamed: memory grows only with the names. */
 #ifndef WAYBACK_SURVEY_H
 #define WAYBACK_SURVEY_H
 
@@ -8,42 +8,41 @@
 #include "cli/logfile/home_files.h"
 
 /* Floors are not counted as records. Times are those at which records end. */
-struct name_tally {
+struct name_usage {
+    size_t index; /* counts the survey's names from 0 */
     uint64_t space;
     uint64_t record_count;
-    int64_t oldest;
+    int64_t oldest; /* INT64_MAX if it has only a floor */
     int64_t newest;
     uint64_t last_size; /* of the file, as the newest record that saw one gives it */
     int64_t floor;
-    uint64_t floor_versions;
     bool was_directory;
-    struct name_trim *trim; /* set by cuts_decide */
     UT_hash_handle hh;
     char name[];
 };
 
-struct tally {
-    const struct place *place;
-    struct place_files files;
-    struct name_tally *names;
-    struct heir *heirs;   /* set by cuts_decide */
-    struct numbers blobs; /* that the records name */
-    struct numbers tombs; /* likewise */
+struct survey {
+    const struct home *home;
+    struct home_files files;
+    struct name_usage *names;
+    size_t name_count;
+    struct numbers blobs;      /* that the records name */
+    struct numbers tombstones; /* likewise */
+    uint64_t record_count;
     uint64_t loose_count; /* of records that are not packed */
-    bool is_partial;      /* a log is unreadable, or damaged */
-    int error;            /* of a read, as place_scan gives it */
+    int64_t newest;
+    bool is_partial; /* a log is unreadable, or damaged */
+    int error;       /* the gravest of any read, as home_scan gives it */
 };
 
-void tally_load(struct tally *tally, const struct place *place);
-void tally_release(struct tally *tally);
+void survey_take(struct survey *survey, const struct home *home);
+void survey_release(struct survey *survey);
 
-/* Goes through its logs again, and notes a failure. */
-void tally_scan(struct tally *tally, weighed_visitor *visit, void *context);
-/* Whether a read failed that may succeed another time, so that the tally can't be relied on. */
-bool tally_has_fault(const struct tally *tally);
+/* Goes through the home's records again, and notes a failure. */
+void survey_scan(struct survey *survey, weighed_visitor *visit, void *context);
+/* A negative errno if a read failed that may succeed another time: it can't be relied on then. */
+int survey_fault(const struct survey *survey);
 
-struct name_tally *tally_find(const struct tally *tally, const char *name);
-/* Adds the name if it is new. */
-struct name_tally *tally_name(struct tally *tally, const char *name);
+const struct name_usage *survey_find(const struct survey *survey, const char *name); /* or NULL */
 
 #endif

@@ -21,10 +21,10 @@ struct missing_blob {
 
 struct inspection {
     struct verification *verification;
-    const struct place *place;
+    const struct home *home;
     struct log_file *log;
-    bool has_damaged_bytes;
-    bool segment_has_flaw;
+    bool has_damaged_bytes;   /* of that log, and reported */
+    bool segment_has_flaw;    /* likewise, of the segment in hand */
     struct numbers cancelled; /* times */
     struct missing_blob *missing;
     size_t missing_count;
@@ -34,8 +34,9 @@ struct inspection {
 static void report(struct inspection *inspection, enum severity severity, const char *file,
                    const char *name, const char *problem)
 {
-    char *path = name ? place_path(inspection->place, name) : NULL;
     struct verification *verification = inspection->verification;
+    char *path =
+        name ? home_user_path(&verification->tombstones, inspection->home->path, name) : NULL;
     verification->report(verification->context, &(struct flaw){severity, file, path, problem});
     inspection->segment_has_flaw = true;
     free(path);
@@ -43,16 +44,19 @@ static void report(struct inspection *inspection, enum severity severity, const 
 
 static void report_read(struct inspection *inspection, const struct record *record, int error)
 {
-    if (!error || error == -EIDRM)
+    bool was_erased = error == -EIDRM;
+    if (!error || was_erased)
         return;
-    char *problem = memory_format("the bytes saved at %s %s%s", show_time(record->time),
-                                  error == -EBADMSG ? "are damaged" : "can't be read: ",
-                                  error == -EBADMSG ? "" : log_error_text(error));
+    const char *time = show_time(record->time);
+    char *problem =
+        failure_of(error) == FAILURE_DAMAGED
+            ? memory_format("the bytes saved at %s are damaged", time)
+            : memory_format("the bytes saved at %s can't be read: %s", time, log_error_text(error));
     char *file = record->flags & FLAG_BLOB
-                     ? numbered_path(inspection->place->home, BLOB_PREFIX, record->number)
+                     ? numbered_path(inspection->home->path, BLOB_PREFIX, record->number)
                      : memory_string(log_file_path(inspection->log));
-    report(inspection, error == -ESTALE ? FLAW_UNCHECKED : FLAW_DAMAGE, file, record->name,
-           problem);
+    bool was_replaced = error == -ESTALE;
+    report(inspection, was_replaced ? FLAW_UNCHECKED : FLAW_DAMAGE, file, record->name, problem);
     free(file);
     free(problem);
 }
@@ -75,21 +79,36 @@ static int read_burst(const struct stored_record *stored)
         struct step step;
         const uint8_t *payload;
         size_t payload_length;
-        error = burst_next(&cursor, bytes + length, &step, &payload, &payload_length)
-                    ? payload_each_piece(payload, payload_length, accept_piece, NULL)
-                    : -EBADMSG;
+        if (burst_next(&cursor, bytes + length, &step, &payload, &payload_length))
+            error = payload_each_piece(payload, payload_length, accept_piece, NULL);
+        else
+            error = -EBADMSG;
     }
     free(bytes);
     return error;
 }
 
-static bool is_still_live(const struct place *place, const struct record *record)
+/* Its descriptor, or a negative number if the record has none that can be read. */
+static int open_blob(struct inspection *inspection, const struct stored_record *stored)
 {
+    const struct record *record = &stored->record;
+    if (!(record->flags & FLAG_BLOB))
+        return -1;
+    /* A file becomes a blob when it is removed. If it is still there, that never happened. */
     struct file_info live;
-    char *path = path_join(place->directory, record->name);
-    bool is_live = path_stat(path, &live) == 0 && live.state.id == record->before.id;
-    free(path);
-    return is_live;
+    bool is_the_file = record->flags & FLAG_PARKED;
+    if (is_the_file && home_stat_live(inspection->home, record->name, &live) &&
+        live.state.id == record->before.id)
+        return -1;
+    int fd = stored_open_blob(stored);
+    if (failure_of(fd) == FAILURE_DAMAGED) {
+        struct missing_blob missing = {record->time, record->number,
+                                       arena_string(&inspection->strings, record->name)};
+        ARRAY_PUSH(inspection->missing, inspection->missing_count, missing);
+    } else if (fd < 0) {
+        report_read(inspection, record, fd);
+    }
+    return fd;
 }
 
 static void inspect_record(void *context, const struct stored_record *stored)
@@ -105,29 +124,23 @@ static void inspect_record(void *context, const struct stored_record *stored)
         report(inspection, FLAW_DAMAGE, log_file_path(inspection->log), NULL, problem);
         free(problem);
     }
-    int blob_fd = record->flags & FLAG_BLOB ? stored_open_blob(stored) : -1;
-    bool was_never_parked =
-        (record->flags & FLAG_PARKED) && is_still_live(inspection->place, record);
-    bool lacks_blob = (record->flags & FLAG_BLOB) && blob_fd < 0 && !was_never_parked;
-    if (lacks_blob && blob_fd != -EBADMSG)
-        report_read(inspection, record, blob_fd);
-    else if (lacks_blob)
-        ARRAY_PUSH(inspection->missing, inspection->missing_count,
-                   ((struct missing_blob){record->time, record->number,
-                                          arena_string(&inspection->strings, record->name)}));
-    int error = stored_each_piece(stored, was_never_parked ? -1 : blob_fd, accept_piece, NULL);
+    int blob_fd = open_blob(inspection, stored);
+    int error = stored_each_piece(stored, blob_fd, accept_piece, NULL);
     sys_close(blob_fd);
-    report_read(inspection, record, error || !stored->burst.count ? error : read_burst(stored));
+    if (!error && stored->burst.count)
+        error = read_burst(stored);
+    report_read(inspection, record, error);
 }
 
 static void inspect_segment(void *context, struct segment *segment)
 {
     struct inspection *inspection = context;
     struct log_visitor visitor = {
-        .only_name = inspection->place->only_name, .record = inspect_record, .context = context};
+        .only_name = inspection->home->only_name, .record = inspect_record, .context = context};
     inspection->segment_has_flaw = false;
     int error = segment_scan(segment, &visitor);
-    if (!error && !inspection->segment_has_flaw && !inspection->place->only_name)
+    bool seems_sound = !error && !inspection->segment_has_flaw;
+    if (seems_sound && !inspection->home->only_name)
         error = segment_verify(segment);
     if (!error)
         return;
@@ -142,11 +155,12 @@ static void inspect_segment(void *context, struct segment *segment)
 static void inspect_flaw(void *context, uint64_t offset, uint64_t length, bool torn)
 {
     struct inspection *inspection = context;
+    bool is_past_end = offset > 0 && offset >= log_file_size(inspection->log);
     char *problem;
     if (torn)
         problem = memory_format(
             "a record at offset %" PRIu64 " was never finished; its change did not happen", offset);
-    else if (offset >= log_file_size(inspection->log) && offset)
+    else if (is_past_end)
         problem = memory_format("damaged: cut short at offset %" PRIu64 ", with %s missing", offset,
                                 show_count(length, "byte"));
     else if (offset < LOG_HEADER_SIZE)
@@ -166,7 +180,7 @@ static void report_missing_blobs(struct inspection *inspection)
         const struct missing_blob *missing = &inspection->missing[i];
         if (numbers_have(&inspection->cancelled, (uint64_t)missing->time))
             continue;
-        char *file = numbered_path(inspection->place->home, BLOB_PREFIX, missing->number);
+        char *file = numbered_path(inspection->home->path, BLOB_PREFIX, missing->number);
         char *problem =
             memory_format("missing, with the bytes saved at %s", show_time(missing->time));
         report(inspection, FLAW_DAMAGE, file, missing->name, problem);
@@ -177,7 +191,7 @@ static void report_missing_blobs(struct inspection *inspection)
 
 static void inspect_log(struct inspection *inspection, const char *path)
 {
-    struct log_visitor visitor = {.only_name = inspection->place->only_name,
+    struct log_visitor visitor = {.only_name = inspection->home->only_name,
                                   .record = inspect_record,
                                   .segment = inspect_segment,
                                   .flaw = inspect_flaw,
@@ -188,30 +202,30 @@ static void inspect_log(struct inspection *inspection, const char *path)
         error = log_file_scan(inspection->log, &visitor);
     log_file_close(inspection->log);
     inspection->verification->log_count += !error;
-    if (error && error != -ENOENT)
-        report(inspection,
-               error == -EIO || error == -EBADMSG || error == -EPROTO ? FLAW_DAMAGE
-                                                                      : FLAW_UNCHECKED,
-               path, NULL, log_error_text(error));
+    enum failure failure = failure_of(error);
+    if (failure == FAILURE_NONE || failure == FAILURE_ABSENT)
+        return;
+    bool is_lost = failure == FAILURE_DAMAGED || failure == FAILURE_NEWER || error == -EIO;
+    report(inspection, is_lost ? FLAW_DAMAGE : FLAW_UNCHECKED, path, NULL, log_error_text(error));
 }
 
-void verify_place(struct verification *verification, const struct place *place)
+void verify_home(struct verification *verification, const struct home *home)
 {
-    struct inspection inspection = {.verification = verification, .place = place};
-    struct place_files files = place_list(place);
+    struct inspection inspection = {.verification = verification, .home = home};
+    struct home_files files = home_list(home);
     if (files.error)
-        report(&inspection, FLAW_UNCHECKED, place->home, NULL, strerror(-files.error));
+        report(&inspection, FLAW_UNCHECKED, home->path, NULL, strerror(-files.error));
     for (size_t i = 0; i < files.log_count; i++)
         inspect_log(&inspection, files.logs[i]);
     report_missing_blobs(&inspection);
     for (size_t i = 0; i < files.other_count; i++) {
-        char *file = path_join(place->home, files.others[i]);
+        char *file = path_join(home->path, files.others[i]);
         if (name_has_prefix(files.others[i], SPOILT_PREFIX))
             report(&inspection, FLAW_DAMAGE, file, NULL,
                    "a log that was set aside, as its header is damaged");
         free(file);
     }
-    place_files_release(&files);
+    home_files_release(&files);
     numbers_release(&inspection.cancelled);
     arena_release(&inspection.strings);
     free(inspection.missing);

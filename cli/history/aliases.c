@@ -1,199 +1,204 @@
 #include "cli/history/aliases.h"
 
+#include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
-#include <uthash.h>
 
 #include "cli/base/path.h"
-#include "cli/logfile/records.h"
-#include "hash.h"
+#include "cli/history/model.h"
 
-struct relative {
-    uint64_t id;
-    int64_t last_seen;
-    bool has_departed; /* when it was last seen */
-    UT_hash_handle hh;
+struct aliased_file {
+    int64_t
+        held; /* the last time at which one of the names, or a backup, is known to have had it */
+    int64_t left; /* the last time at which it was renamed away, or 0 */
 };
-
-/* The time during which a name led up to one of the files. */
-struct span {
-    int64_t after;
-    int64_t until;
-    struct span *next;
-};
-
-struct earlier_name {
-    uint64_t key;
-    struct span *spans;
-    UT_hash_handle hh;
-};
-
-struct trace {
-    struct kin *kin;
-    const struct place *place;
-    bool has_grown;
-};
-
-/* The same for all homes of one directory. */
-static uint64_t directory_key(const struct place *place)
-{
-    return hash_string(place->is_entombed ? place->home : place->directory, 0);
-}
-
-static struct earlier_name *find_name(const struct kin *kin, const struct place *place,
-                                      const char *name)
-{
-    uint64_t key = hash_string(name, directory_key(place));
-    struct earlier_name *found;
-    HASH_FIND(hh, kin->names, &key, sizeof key, found);
-    return found;
-}
-
-static struct relative *find_file(const struct kin *kin, uint64_t id)
-{
-    struct relative *file;
-    HASH_FIND(hh, kin->files, &id, sizeof id, file);
-    return file;
-}
-
-static void see_file(struct kin *kin, uint64_t id, int64_t time, bool departs)
-{
-    struct relative *file = find_file(kin, id);
-    if (!file) {
-        file = arena_zeroed(&kin->arena, sizeof *file);
-        file->id = id;
-        HASH_ADD(hh, kin->files, id, sizeof id, file);
-    }
-    if (time > file->last_seen || (time == file->last_seen && !departs)) {
-        file->last_seen = time;
-        file->has_departed = departs;
-    }
-}
 
 static bool is_file(const struct record *record)
 {
     return record->before.mode && !S_ISDIR(record->before.mode);
 }
 
-/* A rename to notes~ or notes.bak makes a backup. One to any other name starts another history. */
-static bool is_departure(const struct record *record)
+static bool is_renamed_away(const struct aliased_file *file)
 {
-    const char *peer = strrchr(record->peer, '/');
-    peer = peer ? peer + 1 : record->peer;
-    return record->kind == RECORD_RENAME_FROM &&
-           (!strstr(peer, record->name) || strcmp(peer, record->name) == 0);
+    return file->left >= file->held;
 }
 
-void kin_add_record(struct kin *kin, const struct record *record)
+static void note_file(struct aliases *aliases, uint64_t id, int64_t held, int64_t left)
+{
+    struct aliased_file *file = numbers_find(&aliases->files, id);
+    if (!file)
+        file = numbers_claim(&aliases->files, id, arena_zeroed(&aliases->arena, sizeof *file));
+    file->held = MAX(file->held, held);
+    file->left = MAX(file->left, left);
+}
+
+/* A rename counts as away until following it shows otherwise, so that doubt erases less. */
+void aliases_add_record(struct aliases *aliases, const struct record *record)
 {
     if (is_file(record))
-        see_file(kin, record->before.id, record->time, is_departure(record));
-    if (record->kind == RECORD_RENAME_TO || record->kind == RECORD_LINK_TO)
-        numbers_add(&kin->arrivals, (uint64_t)record->time);
+        note_file(aliases, record->before.id, record->time,
+                  record->kind == RECORD_RENAME_FROM ? record->time : 0);
 }
 
-void kin_add_live(struct kin *kin, uint64_t id)
+void aliases_add_live(struct aliases *aliases, uint64_t id)
 {
-    see_file(kin, id, INT64_MAX, false);
+    note_file(aliases, id, INT64_MAX, 0);
 }
 
-static void find_origin(void *context, const struct stored_record *stored)
+/* As in notes.~12~ */
+static bool is_numbered_suffix(const char *suffix)
 {
-    struct trace *trace = context;
-    struct kin *kin = trace->kin;
-    const struct record *record = &stored->record;
-    if ((record->kind != RECORD_RENAME_FROM && record->kind != RECORD_LINK_FROM) ||
-        !is_file(record) || !numbers_have(&kin->arrivals, (uint64_t)record->time) ||
-        !numbers_add(&kin->traced, (uint64_t)record->time))
-        return;
-    see_file(kin, record->before.id, record->time, false);
-    if (record->kind == RECORD_LINK_FROM)
-        return;
-    struct earlier_name *name = find_name(kin, trace->place, record->name);
-    if (!name) {
-        name = arena_zeroed(&kin->arena, sizeof *name);
-        name->key = hash_string(record->name, directory_key(trace->place));
-        HASH_ADD(hh, kin->names, key, sizeof name->key, name);
-    }
-    struct span *span = arena_zeroed(&kin->arena, sizeof *span);
-    *span = (struct span){0, record->time, name->spans};
-    name->spans = span;
-    numbers_add(&kin->directories, directory_key(trace->place));
-    trace->has_grown = true;
-}
-
-/* What a name held before it last departed is the past of the file that departed. */
-static void bound_spans(void *context, const struct stored_record *stored)
-{
-    const struct trace *trace = context;
-    const struct record *record = &stored->record;
-    const struct earlier_name *name =
-        is_departure(record) ? find_name(trace->kin, trace->place, record->name) : NULL;
-    for (struct span *span = name ? name->spans : NULL; span; span = span->next)
-        if (record->time > span->after && record->time < span->until)
-            span->after = record->time;
-}
-
-static bool is_in_span(const struct kin *kin, const struct place *place,
-                       const struct record *record)
-{
-    const struct earlier_name *name = find_name(kin, place, record->name);
-    for (const struct span *span = name ? name->spans : NULL; span; span = span->next)
-        if (record->time > span->after && record->time <= span->until)
-            return true;
-    return false;
-}
-
-static void harvest_span(void *context, const struct stored_record *stored)
-{
-    const struct trace *trace = context;
-    if (is_in_span(trace->kin, trace->place, &stored->record))
-        kin_add_record(trace->kin, &stored->record);
-}
-
-/* Every change of a name is in a catalog. */
-static void scan_catalogs(struct trace *trace, const struct scope *scope, record_visitor *visit)
-{
-    for (trace->place = scope->places; trace->place < scope->places + scope->count; trace->place++)
-        if (visit == find_origin ||
-            numbers_have(&trace->kin->directories, directory_key(trace->place)))
-            scan_catalog(trace->place->home, visit, trace);
-}
-
-void kin_trace(struct kin *kin, const struct scope *everywhere)
-{
-    struct trace trace = {.kin = kin, .has_grown = true};
-    while (trace.has_grown && numbers_count(&kin->traced) < numbers_count(&kin->arrivals)) {
-        trace.has_grown = false;
-        scan_catalogs(&trace, everywhere, find_origin);
-        scan_catalogs(&trace, everywhere, bound_spans);
-        scan_catalogs(&trace, everywhere, harvest_span);
-    }
-}
-
-bool kin_holds(const struct kin *kin, const struct place *place, const struct record *record)
-{
-    if (!is_file(record))
+    if (strncmp(suffix, ".~", 2) != 0)
         return false;
-    const struct relative *file = find_file(kin, record->before.id);
-    return (file && (!file->has_departed || record->time <= file->last_seen)) ||
-           is_in_span(kin, place, record);
+    size_t digits = strspn(suffix + 2, "0123456789");
+    return digits && strcmp(suffix + 2 + digits, "~") == 0;
 }
 
-size_t kin_departures(const struct kin *kin)
+static bool is_backup_name(const char *name, const char *original)
 {
-    size_t count = 0;
-    for (const struct relative *file = kin->files; file; file = file->hh.next)
-        count += file->has_departed;
-    return count;
+    static const char *const SUFFIXES[] = {"~",     ".bak",  ".backup",     ".old",
+                                           ".orig", ".save", "___jb_old___"};
+    size_t length = strlen(original);
+    bool is_hidden = name[0] == '.' && strncmp(name, original, length) != 0;
+    if (strncmp(name + is_hidden, original, length) != 0)
+        return false;
+    const char *suffix = name + is_hidden + length;
+    for (size_t i = 0; i < sizeof SUFFIXES / sizeof *SUFFIXES; i++)
+        if (strcmp(suffix, SUFFIXES[i]) == 0)
+            return true;
+    return is_numbered_suffix(suffix);
 }
 
-void kin_release(struct kin *kin)
+struct search {
+    struct aliases *aliases;
+    struct history *history;
+    struct loaded_record **origins; /* renames whose earlier names have yet to be gone through */
+    size_t origin_count;
+};
+
+static struct loaded_record *find_pair(struct search *search, struct loaded_record *record)
 {
-    HASH_CLEAR(hh, kin->files);
-    HASH_CLEAR(hh, kin->names);
-    numbers_release(&kin->arrivals);
-    numbers_release(&kin->traced);
-    numbers_release(&kin->directories);
-    arena_release(&kin->arena);
+    struct loaded_record *pair = record_pair(search->history, record);
+    if (pair) {
+        char *home = path_parent(log_file_path(pair->stored.log));
+        strings_add(&search->aliases->homes, home);
+        free(home);
+    }
+    return pair;
+}
+
+/* The first record after `arrival` that writes to its file or takes it from that name, or NULL. */
+static struct loaded_record *next_use(struct history *history, struct loaded_record *arrival)
+{
+    for (struct loaded_record *record = arrival->next; record; record = record->next) {
+        bool writes =
+            record_changes_content(fields_of(record)->kind) && record_is_change(history, record);
+        if (writes || record->folded || record_takes(history, record))
+            return record;
+    }
+    return NULL;
+}
+
+/*
+ * When the file that `move` took from its name began a history of its own, or 0 if it never did. A
+ * backup has none: it has a backup's name, or was exchanged out, and nothing writes to it.
+ */
+static int64_t time_renamed_away(struct search *search, struct loaded_record *move)
+{
+    const struct name_history *original = move->name;
+    for (;;) {
+        struct loaded_record *arrival = find_pair(search, move);
+        if (!arrival)
+            return record_time(move);
+        if (arrival->name == original)
+            return 0;
+        bool is_exchanged_out = fields_of(move)->kind == RECORD_EXCHANGE && move->name == original;
+        if (!is_exchanged_out && !is_backup_name(arrival->name->text, original->text))
+            return record_time(move);
+        struct loaded_record *use = next_use(search->history, arrival);
+        if (use && !record_takes(search->history, use))
+            return record_time(move);
+        if (!use || !record_moves(search->history, use))
+            return 0;
+        move = use;
+    }
+}
+
+static bool moves_file(struct history *history, struct loaded_record *record)
+{
+    return is_file(fields_of(record)) && record_moves(history, record);
+}
+
+/* Notes the files that a record sent to another name, or brought from one. */
+static void follow_record(struct search *search, struct loaded_record *record)
+{
+    struct aliases *aliases = search->aliases;
+    const struct record *fields = fields_of(record);
+    struct loaded_record *pair = find_pair(search, record);
+    int64_t just_after = fields->time + 1;
+    if (moves_file(search->history, record)) {
+        int64_t left = time_renamed_away(search, record);
+        note_file(aliases, fields->before.id, left ? fields->time : just_after, left);
+    }
+    if (!pair || !is_file(fields_of(pair)) || !record_brings(search->history, record))
+        return;
+    note_file(aliases, fields_of(pair)->before.id, just_after, 0);
+    if (fields->kind == RECORD_RENAME_TO && numbers_add(&aliases->followed, (uint64_t)fields->time))
+        ARRAY_PUSH(search->origins, search->origin_count, pair);
+}
+
+/* What a name held before a file was last renamed away from it is the past of that other file. */
+static void follow_earlier_name(struct search *search, const struct loaded_record *origin)
+{
+    for (struct loaded_record *record = origin->prev; record; record = record->prev) {
+        if (moves_file(search->history, record) && time_renamed_away(search, record))
+            break;
+        aliases_add_record(search->aliases, fields_of(record));
+        follow_record(search, record);
+    }
+}
+
+void aliases_follow(struct aliases *aliases, struct home_reader *reader, const char *name)
+{
+    const struct name_history *own = home_name(reader, name);
+    struct search search = {.aliases = aliases, .history = reader->history};
+    for (struct loaded_record *record = own ? own->first : NULL; record; record = record->next)
+        follow_record(&search, record);
+    for (size_t i = 0; i < search.origin_count; i++)
+        follow_earlier_name(&search, search.origins[i]);
+    free(search.origins);
+}
+
+bool aliases_cover(const struct aliases *aliases, const struct record *record)
+{
+    const struct aliased_file *file =
+        is_file(record) ? numbers_find(&aliases->files, record->before.id) : NULL;
+    return file && (!is_renamed_away(file) || record->time <= file->left);
+}
+
+struct file_count {
+    const struct aliases *aliases;
+    size_t count;
+};
+
+static void count_if_renamed_away(void *context, uint64_t id)
+{
+    struct file_count *files = context;
+    files->count += is_renamed_away(numbers_find(&files->aliases->files, id));
+}
+
+size_t aliases_count_renamed_away(const struct aliases *aliases)
+{
+    struct file_count files = {aliases, 0};
+    numbers_each(&aliases->files, count_if_renamed_away, &files);
+    return files.count;
+}
+
+void aliases_release(struct aliases *aliases)
+{
+    numbers_release(&aliases->files);
+    numbers_release(&aliases->followed);
+    strings_release(&aliases->homes);
+    arena_release(&aliases->arena);
 }

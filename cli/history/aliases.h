@@ -1,35 +1,35 @@
 /*
- * Finds the records under other names that hold the bytes of some files: the names that they had
- * before, their hard links, and the backups that editors make of them by renaming.
+ * Under which other names were the files that some names have held? Those are the names that the
+ * files had before, their hard links, and the backups that editors make of them by a rename.
+ *
+ * A record says which file it saw, so the answer is a set of files, each with the time until which
+ * it counts. A file stops counting when it is renamed away: from then on it has a history of its
+ * own.
+ *
+ * Add every record of the names in question, and follow each name of which a record has a peer.
  */
 #ifndef WAYBACK_ALIASES_H
 #define WAYBACK_ALIASES_H
 
-#include "cli/base/numbers.h"
-#include "cli/gc/scope.h"
+#include "cli/history/home_reader.h"
 
 /* Starts zeroed. */
-struct kin {
-    struct relative *files;
-    struct earlier_name *names;
-    struct numbers arrivals;    /* the times of renames that brought one of the files to a name */
-    struct numbers traced;      /* those of them whose other end has been found */
-    struct numbers directories; /* that have earlier names */
+struct aliases {
+    struct numbers files;
+    struct numbers followed; /* the times of the arrivals that have been traced */
+    struct strings homes;    /* in which the other names were found */
     struct arena arena;
 };
 
-/* Notes a record of one of the names in question, and the file that such a name holds now. */
-void kin_add_record(struct kin *kin, const struct record *record);
-void kin_add_live(struct kin *kin, uint64_t id);
+void aliases_add_record(struct aliases *aliases, const struct record *record);
+void aliases_add_live(struct aliases *aliases, uint64_t id); /* the file that a name holds now */
+/* `name` is in the home that the reader has entered. */
+void aliases_follow(struct aliases *aliases, struct home_reader *reader, const char *name);
 
-/* Follows renames back through `everywhere`. */
-void kin_trace(struct kin *kin, const struct scope *everywhere);
+/* Whether a record, under any name, saw one of the files while it counted. */
+bool aliases_cover(const struct aliases *aliases, const struct record *record);
+size_t aliases_count_renamed_away(const struct aliases *aliases);
 
-bool kin_holds(const struct kin *kin, const struct place *place, const struct record *record);
-
-/* How many of the files were renamed away, and have a history of their own under that name. */
-size_t kin_departures(const struct kin *kin);
-
-void kin_release(struct kin *kin);
+void aliases_release(struct aliases *aliases);
 
 #endif

@@ -1,91 +1,32 @@
 #include "cli/logfile/home_files.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <uthash.h>
 
 #include "cli/base/files.h"
 #include "cli/base/numbers.h"
 #include "cli/base/path.h"
 #include "cli/logfile/homes.h"
 #include "cli/logfile/records.h"
-#include "hash.h"
-
-struct tomb_name {
-    uint64_t number;
-    UT_hash_handle hh;
-    char name[];
-};
-
-static void learn_tomb_name(void *context, const struct stored_record *stored)
-{
-    struct tomb_name **names = context;
-    if (!(stored->record.flags & FLAG_TOMB))
-        return;
-    size_t size = strlen(stored->record.name) + 1;
-    struct tomb_name *tomb = memory_zeroed(sizeof *tomb + size);
-    tomb->number = stored->record.number;
-    memcpy(tomb->name, stored->record.name, size);
-    HASH_ADD(hh, *names, number, sizeof tomb->number, tomb);
-}
-
-static const char *name_of_tomb(const char *home, const char *directory, uint64_t number)
-{
-    static struct tomb_name *names;
-    static struct numbers scanned;
-    if (numbers_add(&scanned, hash_string(home, 0))) {
-        scan_catalog(home, learn_tomb_name, &names);
-        struct homes homes = homes_find(directory);
-        for (size_t i = 0; i < homes.count; i++)
-            if (numbers_add(&scanned, hash_string(homes.paths[i], 0)))
-                scan_catalog(homes.paths[i], learn_tomb_name, &names);
-        homes_release(&homes);
-    }
-    struct tomb_name *tomb;
-    HASH_FIND(hh, names, &number, sizeof number, tomb);
-    return tomb ? tomb->name : "(removed)";
-}
-
-char *place_path(const struct place *place, const char *name)
-{
-    char *path = memory_string(place->directory);
-    const char *slash = place->is_entombed ? strstr(place->home, "/" TOMB_PREFIX) : NULL;
-    for (; slash; slash = strchr(slash + 1, '/')) {
-        char *part = memory_format("%.*s", (int)strcspn(slash + 1, "/"), slash + 1);
-        char *holder = memory_format("%.*s", (int)(slash - place->home), place->home);
-        uint64_t number;
-        bool is_tomb = numbered_name_parse(part, TOMB_PREFIX, &number);
-        if (strcmp(part, STORE_NAME) != 0) {
-            char *longer = path_join(path, is_tomb ? name_of_tomb(holder, path, number) : part);
-            free(path);
-            path = longer;
-        }
-        free(holder);
-        free(part);
-    }
-    char *whole = name[0] ? path_join(path, name) : memory_string(path);
-    free(path);
-    return whole;
-}
 
 struct lister {
     const char *home;
-    struct place_files files;
+    struct home_files files;
 };
 
 static int list_file(void *context, const char *name, unsigned char type)
 {
     (void)type;
     struct lister *lister = context;
-    struct place_files *files = &lister->files;
+    struct home_files *files = &lister->files;
     if (!name_is_history(name) || strcmp(name, STORE_NAME) == 0)
         return 0;
     if (!name_is_log(name)) {
         ARRAY_PUSH(files->others, files->other_count, arena_string(&files->strings, name));
         return 0;
     }
-    char *path = arena_format(&files->strings, "%s/%s", lister->home[1] ? lister->home : "", name);
+    bool is_root = strcmp(lister->home, "/") == 0;
+    char *path = arena_format(&files->strings, "%s/%s", is_root ? "" : lister->home, name);
     ARRAY_PUSH(files->logs, files->log_count, path);
     if (strcmp(name, CATALOG_NAME) == 0) {
         files->logs[files->log_count - 1] = files->logs[0];
@@ -94,10 +35,9 @@ static int list_file(void *context, const char *name, unsigned char type)
     return 0;
 }
 
-/* What is gone, or out of this user's reach, holds none of their history. */
-static void note_failure(struct place_files *files, int error)
+static void note_failure(struct home_files *files, int error)
 {
-    if (!files->error && !error_is_about_path(error))
+    if (!files->error && !failure_is_out_of_reach(failure_of(error)))
         files->error = error;
 }
 
@@ -112,28 +52,28 @@ static void list_if_present(struct lister *lister, const char *name)
     free(path);
 }
 
-struct place_files place_list(const struct place *place)
+struct home_files home_list(const struct home *home)
 {
-    if (place->error)
-        return (struct place_files){.error = place->error};
-    struct lister lister = {.home = place->home};
-    if (place->only_name) {
+    if (home->error)
+        return (struct home_files){.error = home->error};
+    struct lister lister = {.home = home->path};
+    if (home->only_name) {
         char log[NAME_CAPACITY];
-        log_name_format(log, place->only_name);
+        log_name_format(log, home->only_name);
         list_if_present(&lister, CATALOG_NAME);
         list_if_present(&lister, log);
     } else {
-        note_failure(&lister.files, path_list(place->home, list_file, &lister));
+        note_failure(&lister.files, path_list(home->path, list_file, &lister));
     }
     return lister.files;
 }
 
-void place_files_release(struct place_files *files)
+void home_files_release(struct home_files *files)
 {
     free(files->logs);
     free(files->others);
     arena_release(&files->strings);
-    *files = (struct place_files){0};
+    *files = (struct home_files){0};
 }
 
 struct weighing {
@@ -155,18 +95,45 @@ static void weigh(void *context, const struct stored_record *stored)
     weighing->visit(weighing->context, stored, space);
 }
 
-int place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
-               void *context)
+static int gravity(int error)
 {
-    struct weighing weighing = {place->only_name, {0}, visit, context};
+    enum failure failure = failure_of(error);
+    if (failure == FAILURE_NONE)
+        return 0;
+    if (failure == FAILURE_FOREIGN)
+        return 1;
+    if (failure_is_lasting(failure))
+        return 2;
+    /* A log that was listed and is now absent has been moved, with records that were not seen. */
+    return failure == FAILURE_ABSENT ? 3 : 4;
+}
+
+int home_graver_error(int first, int second)
+{
+    return gravity(second) > gravity(first) ? second : first;
+}
+
+int home_scan(const struct home *home, const struct home_files *files, weighed_visitor *visit,
+              void *context)
+{
+    struct weighing weighing = {home->only_name, {0}, visit, context};
     int worst = files->error;
-    for (size_t i = 0; i < files->log_count; i++) {
-        int error = scan_log_at(files->logs[i], weigh, &weighing);
-        if (error && (!worst || worst == -EPERM || !failure_is_lasting(failure_of(error))))
-            worst = error;
-    }
+    for (size_t i = 0; i < files->log_count; i++)
+        worst = home_graver_error(worst, scan_log_at(files->logs[i], weigh, &weighing));
     numbers_release(&weighing.blobs);
     return worst;
+}
+
+bool home_stat_live(const struct home *home, const char *name, struct file_info *info)
+{
+    if (home_is_entombed(home->path))
+        return false;
+    char *directory = home_directory(home->path);
+    char *path = path_join(directory, name);
+    bool exists = path_stat(path, info) == 0;
+    free(path);
+    free(directory);
+    return exists;
 }
 
 static void add_space(void *context, const struct stored_record *stored, uint64_t space)
@@ -181,19 +148,21 @@ static uint64_t own_space(const char *path)
     return path_stat(path, &info) == 0 && info.state.uid == own_uid() ? file_space(&info) : 0;
 }
 
-uint64_t place_space(const struct place *place)
+uint64_t home_space(const struct home *home)
 {
-    struct place_files files = place_list(place);
+    struct home_files files = home_list(home);
     uint64_t space = 0;
-    if (place->only_name)
-        place_scan(place, &files, add_space, &space);
-    for (size_t i = 0; !place->only_name && i < files.log_count; i++)
-        space += own_space(files.logs[i]);
+    if (home->only_name) {
+        home_scan(home, &files, add_space, &space);
+    } else {
+        for (size_t i = 0; i < files.log_count; i++)
+            space += own_space(files.logs[i]);
+    }
     for (size_t i = 0; i < files.other_count; i++) {
-        char *path = path_join(place->home, files.others[i]);
+        char *path = path_join(home->path, files.others[i]);
         space += own_space(path);
         free(path);
     }
-    place_files_release(&files);
+    home_files_release(&files);
     return space;
 }

@@ -1,31 +1,19 @@
-/* One home of a directory's history, or one name's part of it. */
+/* The files of history in one home, their records, and the space that they take. */
 #ifndef WAYBACK_HOME_FILES_H
 #define WAYBACK_HOME_FILES_H
 
 #include "cli/base/memory.h"
 #include "cli/logfile/log_file.h"
 
-struct place {
-    const char *home;
-    const char *directory; /* as in struct home */
-    bool is_entombed;
-    const char *only_name; /* or NULL for all that the home holds */
-    int error; /* if not 0, it only stands for history that could not be looked for at `home` */
+/* A home, or one name's part of it. */
+struct home {
+    const char *path;
+    const char *only_name; /* or NULL for all that it holds */
+    int error; /* if not 0, this only stands for history that could not be looked for at `path` */
 };
 
-static inline struct place place_whole(const struct place *place)
-{
-    struct place whole = *place;
-    whole.only_name = NULL;
-    return whole;
-}
-
-/* The path that `name` has, or had before its directory was removed. The caller frees it. */
-char *place_path(const struct place *place, const char *name);
-
-/* What a place holds now. Logs come with the catalog first. */
-struct place_files {
-    char **logs; /* paths */
+struct home_files {
+    char **logs; /* paths, with the catalog first */
     size_t log_count;
     char **others; /* names of blobs, tombstones, and spoilt and temporary files */
     size_t other_count;
@@ -33,17 +21,23 @@ struct place_files {
     struct arena strings;
 };
 
-struct place_files place_list(const struct place *place);
-void place_files_release(struct place_files *files);
+struct home_files home_list(const struct home *home);
+void home_files_release(struct home_files *files);
 
 /*
- * Visits each record with the space that it takes. A negative errno if a log is unreadable, or
- * missed: a lasting one only if all are, and -EPERM only if all such logs are other users'.
+ * Visits each record with the space that it takes, its blob included. It goes on past a log that
+ * can't be read, and returns the graver of such errors, as by home_graver_error.
  */
 typedef void weighed_visitor(void *context, const struct stored_record *stored, uint64_t space);
-int place_scan(const struct place *place, const struct place_files *files, weighed_visitor *visit,
-               void *context);
+int home_scan(const struct home *home, const struct home_files *files, weighed_visitor *visit,
+              void *context);
 
-uint64_t place_space(const struct place *place);
+/* Any error is graver than a foreign log, and one that may pass is graver than one that lasts. */
+int home_graver_error(int first, int second);
+
+/* Whether the name holds a live file; never in a tombstone. If so, `info` is set. */
+bool home_stat_live(const struct home *home, const char *name, struct file_info *info);
+
+uint64_t home_space(const struct home *home);
 
 #endif

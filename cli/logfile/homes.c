@@ -5,8 +5,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/logfile/failure.h"
 #include "layout.h"
 
 bool name_is_log(const char *name)
@@ -21,15 +23,17 @@ bool log_is_catalog(const char *path)
     return strcmp(path_name(path), CATALOG_NAME) == 0;
 }
 
-/* 1 or 0, or a negative errno. What this user may not reach holds none of their history. */
+/* 1 or 0, or a negative errno. */
 static int test_directory(const char *path)
 {
     struct file_info info;
     int error = path_stat(path, &info);
-    return error && !error_is_about_path(error) ? error : S_ISDIR(info.state.mode);
+    if (error)
+        return failure_is_out_of_reach(failure_of(error)) ? 0 : error;
+    return S_ISDIR(info.state.mode);
 }
 
-static void note_failure(struct homes *homes, const char *path, int error)
+void homes_note_failure(struct homes *homes, const char *path, int error)
 {
     if (!error || homes->error)
         return;
@@ -45,7 +49,7 @@ static void add_with_stores(struct homes *homes, char *path)
         ARRAY_PUSH(homes->paths, homes->count, path);
         path = path_join(path, STORE_NAME);
     }
-    note_failure(homes, path, verdict);
+    homes_note_failure(homes, path, verdict);
     free(path);
 }
 
@@ -65,7 +69,7 @@ static struct homes homes_of_root(void)
 struct homes homes_of_entry(const struct homes *parent, const char *name)
 {
     struct homes homes = {0};
-    note_failure(&homes, parent->failed_path, parent->error);
+    homes_note_failure(&homes, parent->failed_path, parent->error);
     for (size_t i = 0; i < parent->count; i++)
         add_with_stores(&homes, path_join(parent->paths[i], name));
     return homes;
@@ -74,21 +78,17 @@ struct homes homes_of_entry(const struct homes *parent, const char *name)
 struct homes homes_find(const char *directory)
 {
     struct homes homes = homes_of_root();
-    char *parts = memory_string(directory);
-    for (char *rest = parts, *part; (part = strsep(&rest, "/"));) {
-        if (!part[0])
-            continue;
+    for (char part[PART_CAPACITY]; path_step(&directory, part);) {
         struct homes inner = homes_of_entry(&homes, part);
         homes_release(&homes);
         homes = inner;
     }
-    free(parts);
     return homes;
 }
 
 void homes_merge(struct homes *homes, struct homes more, const char *except)
 {
-    note_failure(homes, more.failed_path, more.error);
+    homes_note_failure(homes, more.failed_path, more.error);
     for (size_t i = 0; i < more.count; i++)
         if (!except || strncmp(more.paths[i], except, strlen(except)) != 0)
             ARRAY_PUSH(homes->paths, homes->count, memory_string(more.paths[i]));
@@ -104,11 +104,44 @@ void homes_release(struct homes *homes)
     *homes = (struct homes){0};
 }
 
+const char *home_route(const char *home)
+{
+    static const char STORE[] = "/" USER_STORE_NAME;
+    const char *states[] = {layout_state_directory(false), layout_spare_state_directory()};
+    for (size_t i = 0; i < sizeof states / sizeof *states; i++) {
+        if (!states[i] || !path_is_within(home, states[i]))
+            continue;
+        const char *inside = home + strlen(states[i]);
+        if (path_is_within(inside, STORE))
+            return inside + strlen(STORE);
+    }
+    return home;
+}
+
+char *home_directory(const char *home)
+{
+    char *directory = memory_string("/");
+    const char *route = home_route(home);
+    for (char part[PART_CAPACITY]; path_step(&route, part);) {
+        if (name_has_prefix(part, TOMB_PREFIX))
+            break;
+        if (strcmp(part, STORE_NAME) == 0)
+            continue;
+        char *longer = path_join(directory, part);
+        free(directory);
+        directory = longer;
+    }
+    return directory;
+}
+
+bool home_is_entombed(const char *home)
+{
+    return strstr(home, "/" TOMB_PREFIX) != NULL;
+}
+
 struct entries {
     const char *home;
-    struct arena arena;
-    char **files;
-    size_t file_count;
+    bool has_files; /* of history */
     char **directories;
     size_t directory_count;
 };
@@ -116,81 +149,64 @@ struct entries {
 static int sort_entry(void *context, const char *name, unsigned char type)
 {
     struct entries *entries = context;
-    bool leads_on = type == DT_DIR;
+    bool is_directory = type == DT_DIR;
     if (type == DT_UNKNOWN) {
         char *path = path_join(entries->home, name);
         int verdict = test_directory(path);
         free(path);
         if (verdict < 0)
             return verdict;
-        leads_on = verdict;
+        is_directory = verdict;
     }
-    bool is_temporary = strncmp(name, TEMPORARY_PREFIX, strlen(TEMPORARY_PREFIX)) == 0;
-    if (leads_on && !is_temporary)
-        ARRAY_PUSH(entries->directories, entries->directory_count,
-                   arena_string(&entries->arena, name));
+    if (is_directory && !name_has_prefix(name, TEMPORARY_PREFIX))
+        ARRAY_PUSH(entries->directories, entries->directory_count, memory_string(name));
     else if (name_is_history(name))
-        ARRAY_PUSH(entries->files, entries->file_count, arena_string(&entries->arena, name));
+        entries->has_files = true;
     return 0;
 }
 
 /* The user's stores are reached as homes of the root, not as parts of the tree that they lie in. */
 static bool is_off_limits(const char *path)
 {
-    const char *states[] = {layout_state_directory(false), layout_spare_state_directory()};
-    for (size_t i = 0; i < sizeof states / sizeof *states; i++)
-        if (states[i] && strcmp(path, states[i]) == 0)
+    const char *barred[] = {layout_state_directory(false), layout_spare_state_directory(), "/proc",
+                            "/sys", "/dev"};
+    for (size_t i = 0; i < sizeof barred / sizeof *barred; i++)
+        if (barred[i] && strcmp(path, barred[i]) == 0)
             return true;
-    return strcmp(path, "/proc") == 0 || strcmp(path, "/sys") == 0 || strcmp(path, "/dev") == 0;
+    return false;
 }
 
-static struct home home_at(const char *path, const char *directory, bool is_entombed)
+static void walk_home(const char *home, bool with_store, home_visitor *visit, void *context)
 {
-    return (struct home){.path = path, .directory = directory, .is_entombed = is_entombed};
-}
-
-static int walk_home(struct home home, bool with_store, home_visitor *visit, void *context)
-{
-    struct entries entries = {.home = home.path};
-    int error = path_list(home.path, sort_entry, &entries);
-    home.error = error_is_about_path(error) ? 0 : error;
-
-    int result = 0;
-    for (size_t i = 0; i < entries.directory_count && !result; i++) {
-        const char *name = entries.directories[i];
-        bool is_store = strcmp(name, STORE_NAME) == 0;
-        bool is_entombed = home.is_entombed || (!is_store && name_is_history(name));
-        char *path = path_join(home.path, name);
-        char *directory = is_store || is_entombed ? memory_string(home.directory)
-                                                  : path_join(home.directory, name);
-        if ((with_store || !is_store) && !is_off_limits(path))
-            result = walk_home(home_at(path, directory, is_entombed), true, visit, context);
-        free(directory);
+    struct entries entries = {.home = home};
+    int error = path_list(home, sort_entry, &entries);
+    for (size_t i = 0; i < entries.directory_count; i++) {
+        char *path = path_join(home, entries.directories[i]);
+        bool is_wanted = with_store || strcmp(entries.directories[i], STORE_NAME) != 0;
+        if (is_wanted && !is_off_limits(path))
+            walk_home(path, true, visit, context);
         free(path);
+        free(entries.directories[i]);
     }
-    home.files = entries.files;
-    home.file_count = entries.file_count;
-    if (!result)
-        result = visit(context, &home);
-    free(entries.files);
     free(entries.directories);
-    arena_release(&entries.arena);
-    return result;
+    if (error && !failure_is_out_of_reach(failure_of(error)))
+        visit(context, home, error);
+    if (entries.has_files)
+        visit(context, home, 0);
 }
 
-int homes_walk_one(const char *home, const char *directory, home_visitor *visit, void *context)
+void homes_walk_one(const char *home, home_visitor *visit, void *context)
 {
-    bool is_entombed = strstr(home, "/" TOMB_PREFIX) != NULL;
-    return walk_home(home_at(home, directory, is_entombed), true, visit, context);
+    walk_home(home, true, visit, context);
 }
 
-int homes_walk(const char *directory, home_visitor *visit, void *context)
+void homes_walk(const char *directory, home_visitor *visit, void *context)
 {
     struct homes homes = homes_find(directory);
-    struct home missed = {.path = homes.failed_path, .directory = directory, .error = homes.error};
-    int result = homes.error ? visit(context, &missed) : 0;
-    for (size_t i = homes.count; i-- > 0 && !result;)
-        result = walk_home(home_at(homes.paths[i], directory, false), false, visit, context);
+    if (homes.error)
+        visit(context, homes.failed_path, homes.error);
+    /* A store in one of these homes is itself among them. */
+    for (size_t i = homes.count; i-- > 0;)
+        walk_home(homes.paths[i], false, visit, context);
     homes_release(&homes);
-    return result;
 }

@@ -1,9 +1,11 @@
 /*
- * Finds the places that hold a directory's history: its homes.
+ * Finds a directory's homes: the directories that hold its logs. docs/locations.md has a picture.
  *
  * The root's homes are itself and the user's stores. A directory's homes are the entries of its
  * name in its parent's homes; a removed one's are the entries of its tombstone's name there. A
  * store inside a home is one more home for the same directory. No symbolic link is followed.
+ *
+ * Which directory a tombstone was is told by records, and so by cli/history/past_homes.h.
  */
 #ifndef WAYBACK_HOMES_H
 #define WAYBACK_HOMES_H
@@ -22,26 +24,25 @@ struct homes homes_find(const char *directory); /* absolute; it need not exist *
 struct homes homes_of_entry(const struct homes *parent, const char *name);
 /* Takes over `more`, but for the paths that begin with `except`, which may be NULL. */
 void homes_merge(struct homes *homes, struct homes more, const char *except);
-void homes_release(struct homes *homes); /* can be done twice */
+void homes_note_failure(struct homes *homes, const char *path, int error); /* the first sticks */
+void homes_release(struct homes *homes);                                   /* can be done twice */
 
-struct home {
-    const char *path;
-    const char *directory; /* whose history it holds; in a tombstone, the one that holds that */
-    bool is_entombed;
-    char *const *files; /* its logs, blobs, and spoilt and temporary files, by name */
-    size_t file_count;
-    int error; /* a negative errno, if files here or homes beneath may have been missed */
-};
+/* The end of a home's path that leads to it from a home of the root. */
+const char *home_route(const char *home);
+/* The directory that a home serves; in a tombstone, the one that holds that. The caller frees it.
+ */
+char *home_directory(const char *home);
+bool home_is_entombed(const char *home); /* is a tombstone, or lies in one */
 
 /*
- * Visits every home of `directory` and of all that is or was beneath it, inner homes first, until
- * `visit` returns non-zero; returns that. Homes without files are visited too. It stays out of
+ * Visits each home that has files of history, of `directory` and of all that is or was beneath it.
+ * A path at which some may have been missed is visited with a negative errno. The walk stays out of
  * /proc, /sys and /dev, and passes over what it may not read.
  */
-typedef int home_visitor(void *context, const struct home *home);
-int homes_walk(const char *directory, home_visitor *visit, void *context);
+typedef void home_visitor(void *context, const char *home, int error);
+void homes_walk(const char *directory, home_visitor *visit, void *context);
 /* The same for one home, such as a tombstone, and what lies in it. */
-int homes_walk_one(const char *home, const char *directory, home_visitor *visit, void *context);
+void homes_walk_one(const char *home, home_visitor *visit, void *context);
 
 bool name_is_log(const char *name); /* a catalog too */
 bool log_is_catalog(const char *path);

@@ -1,17 +1,16 @@
 #include "cli/logfile/journal_files.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "cli/base/files.h"
-#include "cli/base/numbers.h"
-#include "cli/base/path.h"
-#include "cli/logfile/journal.h"
+#include "cli/base/memory.h"
+#include "cli/logfile/failure.h"
 #include "journal_format.h"
 #include "layout.h"
+#include "run.h"
 
 static char *journal_path(uint64_t id)
 {
@@ -38,83 +37,21 @@ static int visit_journal(void *context, const char *name, unsigned char type)
 void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context)
 {
     char *runs = state_path(RUNS_DIRECTORY);
-    struct journal_list list = {runs ? sys_open(AT_FDCWD, runs, O_PATH | O_DIRECTORY, 0) : -1,
-                                visit, context};
+    if (!runs)
+        return;
+    struct journal_list list = {sys_open(AT_FDCWD, runs, O_PATH | O_DIRECTORY, 0), visit, context};
     if (list.dirfd >= 0)
         sys_list(list.dirfd, visit_journal, &list);
     sys_close(list.dirfd);
     free(runs);
 }
 
-struct sweep {
-    const struct collection *collection;
-    const char *within;
-    struct numbers old;
-    struct numbers kept;
-    size_t count;
-};
-
-static bool wrote_only_within(const struct journal *journal, const char *directory)
+int journal_delete(uint64_t id)
 {
-    for (size_t i = 0; directory && i < journal->entry_count; i++)
-        if (journal->entries[i].kind == JOURNAL_LOG &&
-            !path_is_within(journal->entries[i].text, directory))
-            return false;
-    return true;
-}
-
-static void note_old_journal(void *context, uint64_t id, int64_t last)
-{
-    struct sweep *sweep = context;
-    if (last <= sweep->collection->general_cut && (int64_t)id <= sweep->collection->general_cut)
-        numbers_add(&sweep->old, id);
-}
-
-static void note_kept_run(void *context, const struct stored_record *stored, uint64_t space)
-{
-    (void)space;
-    struct sweep *sweep = context;
-    const struct collection *collection = sweep->collection;
-    bool stays = !collection->is_dry_run || stored_end_time(stored) > collection->general_cut;
-    if (stays && stored->record.kind != RECORD_SEAL &&
-        numbers_have(&sweep->old, stored->record.run))
-        numbers_add(&sweep->kept, stored->record.run);
-}
-
-static void collect_journal(void *context, uint64_t id)
-{
-    struct sweep *sweep = context;
-    if (numbers_have(&sweep->kept, id))
-        return;
-    struct journal journal;
-    bool is_spent = !sweep->within;
-    if (journal_load_by_id(&journal, id)) {
-        is_spent = !journal.error && !journal_is_running(&journal) &&
-                   wrote_only_within(&journal, sweep->within);
-        journal_release(&journal);
-    }
     char *path = journal_path(id);
-    sweep->count += is_spent && (sweep->collection->is_dry_run || file_remove(path) == 0);
+    int error = file_remove(path);
     free(path);
-}
-
-size_t journals_collect(const struct collection *collection, const struct scope *scope,
-                        const char *within)
-{
-    struct sweep sweep = {.collection = collection, .within = within};
-    journals_each(note_old_journal, &sweep);
-    /* Other rules may have kept what an old run did. */
-    for (size_t i = 0; i < scope->count && numbers_count(&sweep.old); i++) {
-        struct place_files files = place_list(&scope->places[i]);
-        int error = place_scan(&scope->places[i], &files, note_kept_run, &sweep);
-        if (error && error != -EPERM)
-            numbers_release(&sweep.old);
-        place_files_release(&files);
-    }
-    numbers_each(&sweep.old, collect_journal, &sweep);
-    numbers_release(&sweep.old);
-    numbers_release(&sweep.kept);
-    return sweep.count;
+    return error;
 }
 
 /* In place and at the same length, because the run may still be appending. */
@@ -127,8 +64,8 @@ static int erase_in_first_entry(int fd, uint64_t id)
     memcpy(&header, entry, sizeof header);
     size_t size = sizeof header + (size_t)header.text_length + 1;
     char *text = entry + sizeof header;
-    if (length < (ssize_t)size || header.kind != JOURNAL_BEGIN ||
-        strlen(text) != header.text_length || !run_parse(text, &run))
+    bool is_whole = length >= (ssize_t)size && strlen(text) == header.text_length;
+    if (!is_whole || header.kind != JOURNAL_BEGIN || !run_parse(text, &run))
         return 0;
     char *command = text + header.text_length - strlen(run.command);
     char *arguments = command + strcspn(command, " =<>");
@@ -141,12 +78,12 @@ static int erase_in_first_entry(int fd, uint64_t id)
     return sys_write_at(fd, entry, size, 0);
 }
 
-int journal_erase_arguments(uint64_t run)
+int journal_erase_arguments(uint64_t id)
 {
-    char *path = journal_path(run);
+    char *path = journal_path(id);
     int fd = sys_open(AT_FDCWD, path, O_RDWR | O_NOFOLLOW, 0);
-    int error = fd < 0 ? fd : erase_in_first_entry(fd, run);
+    int error = fd < 0 ? fd : erase_in_first_entry(fd, id);
     sys_close(fd);
     free(path);
-    return error == -ENOENT ? 0 : error;
+    return failure_of(error) == FAILURE_ABSENT ? 0 : error;
 }

@@ -1,25 +1,24 @@
 /*
  * Where this user's history is, without a search of the disk: the directories that journals name,
- * and those in STATE/places, which outlasts the journals.
+ * and those in the file STATE/places, which outlasts the journals. That file is written after each
+ * sweep, a collection that covers all of them.
  */
 #ifndef WAYBACK_KNOWN_DIRECTORIES_H
 #define WAYBACK_KNOWN_DIRECTORIES_H
 
-#include "cli/gc/scope.h"
+#include "cli/base/strings.h"
 #include "cli/logfile/journal.h"
 
-void scope_add_known(struct scope *scope);
-/* The directories that one run wrote in. */
-void scope_add_run(struct scope *scope, const struct journal *journal);
+/* These visit absolute paths, some of them more than once. */
+void known_directories_each(string_visitor *visit, void *context);
+void journal_each_directory(const struct journal *journal, string_visitor *visit, void *context);
 
-/*
- * Notes the directories of a scope that holds all known history, and how long its sweep took.
- * Failure is a negative errno.
- */
-int known_save(const struct scope *scope, int64_t duration);
-/* Whether so much time has passed that another sweep is a small part of it. */
-bool known_is_due(void);
+/* Notes the directories that have history, and how long the sweep took. A negative errno. */
+int known_directories_save(const struct strings *directories, int64_t duration);
+
+/* Whether so much time has passed since the last sweep that another is a small part of it. */
+bool sweep_is_due(void);
 /* Whether there has been none for a day, or none at all in the many runs up to this one. */
-bool known_is_overdue(uint64_t run_number);
+bool sweep_is_overdue(uint64_t run_number);
 
 #endif

@@ -70,11 +70,13 @@ int scan_log_at(const char *path, record_visitor *visit, void *context)
     return error ? error : scan.error;
 }
 
-void scan_catalog(const char *home, record_visitor *visit, void *context)
+int scan_catalog(const char *home, record_visitor *visit, void *context)
 {
     char *catalog = path_join(home, CATALOG_NAME);
-    scan_log_at(catalog, visit, context);
+    int error = scan_log_at(catalog, visit, context);
     free(catalog);
+    enum failure failure = failure_of(error);
+    return failure == FAILURE_ABSENT || failure == FAILURE_FOREIGN ? 0 : error;
 }
 
 uint64_t record_space(const struct stored_record *stored)

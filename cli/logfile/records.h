@@ -12,7 +12,8 @@ typedef void record_visitor(void *context, const struct stored_record *stored);
 /* Where the records are damaged, the visitor gets a RECORD_DAMAGE for their span of time. */
 int scan_segment(struct segment *segment, record_visitor *visit, void *context);
 int scan_log_at(const char *path, record_visitor *visit, void *context);
-void scan_catalog(const char *home, record_visitor *visit, void *context); /* if it can be read */
+/* A home without a catalog, or with a foreign one, has no records in it: that is no failure. */
+int scan_catalog(const char *home, record_visitor *visit, void *context);
 
 /* Opens a log, calls log_file_scan, and closes it. */
 int scan_frames_at(const char *path, const struct log_visitor *visitor);

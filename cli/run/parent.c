@@ -77,7 +77,7 @@ static int await_child(pid_t child, const sigset_t *signals, struct rusage *usag
 
 void runner_collect_later(uint64_t run_number, bool wrote_much)
 {
-    if (!run_number || (!wrote_much && !known_is_overdue(run_number)))
+    if (!run_number || (!wrote_much && !sweep_is_overdue(run_number)))
         return;
     char *number = memory_format("%" PRIu64, run_number);
     companion_detach((char *[]){(char *)runner_cli_path(), "gc", "--auto", "--run", number, NULL},
