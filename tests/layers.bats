@@ -31,6 +31,8 @@ assert_refuses() {
     assert_refuses shim/hooks/open.c '"shim/log/log.h"' "shim/hooks may not include shim/log/"
     assert_refuses include/run.h '"cli/base/path.h"' "include may not include cli/base/"
     assert_refuses cli/restore/undo.c '"cli/history/model.h"' "cli/history/model.h is private"
+    echo '#include "cli/history/model.h"' >cli/history/load.h
+    assert_refuses cli/gc/plan.c '"cli/history/load.h"' "cli/history/load.h is private"
     assert_refuses cli/base/path.c '"../gc/plan.h"' "../gc/plan.h is not named from the top"
 }
 

@@ -7,7 +7,7 @@
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
-#include "cli/commands/common/path_past.h"
+#include "cli/history/history.h"
 #include "cli/history/snapshots.h"
 
 static bool starts_with(const char *word, const char *typed)

@@ -4,15 +4,15 @@
 #include "cli/commands/common/target.h"
 #include "cli/commands/compare/compare.h"
 
-static int compare_targets(struct history *history, const struct target *older,
-                           const struct target *newer)
+static int compare_targets(struct history *history, struct resolved_path *older,
+                           struct resolved_path *newer)
 {
     /* Both sides bear one name, so that the patch changes a file rather than renaming it. */
     struct side before = {.path = newer->path};
     struct side after = {.path = newer->path};
-    int status = target_select(older, history, &before.node);
+    int status = target_select(older, &before.node);
     if (!status)
-        status = target_select(newer, history, &after.node);
+        status = target_select(newer, &after.node);
     if (status)
         return status;
     if (S_ISDIR(before.node.state.mode) || S_ISDIR(after.node.state.mode))
@@ -20,7 +20,7 @@ static int compare_targets(struct history *history, const struct target *older,
     return compare_trees(history, &before, &after);
 }
 
-static int parse_newer(struct target *newer, struct history *history,
+static int parse_newer(struct resolved_path *newer, struct history *history,
                        const struct arguments *arguments)
 {
     const char *to = option_value(arguments, "to");
@@ -35,15 +35,15 @@ static int parse_newer(struct target *newer, struct history *history,
 static int run_diff(const struct arguments *arguments)
 {
     struct history *history = history_open();
-    struct target older;
-    struct target newer = {0};
+    struct resolved_path older;
+    struct resolved_path newer = {0};
     int status = target_parse_at(&older, history, arguments->operands[0], arguments);
     if (!status)
         status = parse_newer(&newer, history, arguments);
     if (!status)
         status = compare_targets(history, &older, &newer);
-    target_release(&older);
-    target_release(&newer);
+    resolved_release(&older);
+    resolved_release(&newer);
     history_close(history);
     return status;
 }

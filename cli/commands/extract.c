@@ -16,7 +16,7 @@
 
 struct extraction {
     struct history *history;
-    struct target source;
+    struct resolved_path source;
     struct node node;
     char *destination;
 };
@@ -73,7 +73,7 @@ static int extract(struct extraction *extraction, const struct arguments *argume
         hint("choose another name, or overwrite it with --force");
         return STATUS_FAILED;
     }
-    struct plan plan = {
+    struct restoration restoration = {
         .activity = "Extracting",
         .question = overwrites ? "Overwrite?" : NULL,
         .perform = perform,
@@ -84,7 +84,7 @@ static int extract(struct extraction *extraction, const struct arguments *argume
         .source = extraction->source.path,
         .destination = extraction->destination,
     };
-    return plan_carry_out(&plan, arguments);
+    return confirm_and_restore(&restoration, arguments);
 }
 
 static int run_extract(const struct arguments *arguments)
@@ -93,13 +93,15 @@ static int run_extract(const struct arguments *arguments)
     int status =
         target_parse_at(&extraction.source, extraction.history, arguments->operands[0], arguments);
     if (!status)
-        status = target_select_present(&extraction.source, extraction.history, &extraction.node);
+        status = target_select_present(&extraction.source, &extraction.node);
+    if (status == STATUS_PARTIAL)
+        report_rule(arguments, extraction.node.rule);
     if (!status)
         status = choose_destination(&extraction, arguments->operands[1]);
     if (!status)
         status = extract(&extraction, arguments);
     free(extraction.destination);
-    target_release(&extraction.source);
+    resolved_release(&extraction.source);
     history_close(extraction.history);
     return status;
 }

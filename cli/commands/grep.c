@@ -131,8 +131,8 @@ static void search_history(struct searcher *searcher, const char *path, bool as_
             fail(STATUS_PARTIAL, "%s can't be searched whole: %s", show_path(path), incomplete);
     for (size_t i = 0; i < count && !ferror(stdout); i++) {
         char *child = path_join(path, names[i].name);
-        bool is_worth_it = names[i].was_file &&
-                           (names[i].exists || !path_was_stepping_stone(searcher->history, child));
+        bool is_worth_it =
+            names[i].was_file && (names[i].exists || !path_was_temporary(searcher->history, child));
         search_history(searcher, child, is_worth_it, names[i].was_directory);
         free(child);
     }
@@ -146,9 +146,9 @@ static void search_moment(struct searcher *searcher, const char *path, const str
         search_content(searcher, ONLY_VERSION, -1, node->why);
     } else if (S_ISREG(node->state.mode)) {
         int fd = -1;
-        const char *why = node_open(searcher->history, node, &fd);
-        search_content(searcher, ONLY_VERSION, why ? -1 : fd, why);
-        sys_close(why ? -1 : fd);
+        const char *why = node_open(searcher->history, node, &fd).why;
+        search_content(searcher, ONLY_VERSION, fd, why);
+        sys_close(fd);
         print_matches(searcher);
     } else if (S_ISDIR(node->state.mode)) {
         struct listing listing = node_list(searcher->history, node);
@@ -164,15 +164,15 @@ static void search_moment(struct searcher *searcher, const char *path, const str
 }
 
 /* The WHEN for each row. A directory's -1 is not that of its files, but a time holds for all. */
-static char *moment_label(const struct target *target, const struct node *node)
+static char *moment_label(const struct resolved_path *target, const struct node *node)
 {
-    bool is_own_count = !S_ISDIR(node->state.mode) && !target->path[target->anchor_length];
+    bool is_own_count = !S_ISDIR(node->state.mode) && resolved_is_anchor(target);
     if (is_own_count && target->when.kind != WHEN_TIME)
         return memory_string(target->when_text);
     return memory_string(node->time == TIME_NOW ? "now" : show_unix_time(node->time));
 }
 
-static int search_target(struct searcher *searcher, const struct target *target)
+static int search_target(struct searcher *searcher, struct resolved_path *target)
 {
     if (!target->when_text) {
         if (!path_is_known(searcher->history, target->path))
@@ -181,7 +181,7 @@ static int search_target(struct searcher *searcher, const struct target *target)
         return STATUS_DONE;
     }
     struct node node;
-    int status = target_select_present(target, searcher->history, &node);
+    int status = target_select_present(target, &node);
     if (status)
         return status;
     searcher->moment = moment_label(target, &node);
@@ -193,14 +193,14 @@ static int search_target(struct searcher *searcher, const struct target *target)
 
 static void search_operand(struct searcher *searcher, const char *operand)
 {
-    struct target target;
+    struct resolved_path target;
     int status = target_parse(&target, searcher->history, operand);
     if (!status) {
-        target_enter_link(&target);
+        resolved_enter_link(&target);
         status = search_target(searcher, &target);
     }
     searcher->status = status_worst(searcher->status, status);
-    target_release(&target);
+    resolved_release(&target);
 }
 
 static int run_grep(const struct arguments *arguments)

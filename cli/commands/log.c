@@ -116,12 +116,12 @@ static int print_log(const char *operand, const struct log_request *request)
 {
     struct history *history = history_open();
     struct printer printer = {.request = request, .since = INT64_MIN};
-    struct target target;
+    struct resolved_path target;
     int status = target_parse(&target, history, operand);
     if (!status && request->since)
         status = target_set_when(&target, request->since);
     if (!status && request->since)
-        status = target_select_time(&target, history, &printer.since);
+        status = target_select_time(&target, &printer.since);
     if (!status && !history_walk(history, target.path, request->grain, print_moment, &printer))
         status = report_no_history(target.path);
     if (!status && printer.unreadable)
@@ -129,7 +129,7 @@ static int print_log(const char *operand, const struct log_request *request)
     if (!status && !printer.count && request->since)
         status = fail(STATUS_FAILED, "%s has not changed since %s", show_path(target.path),
                       request->since);
-    target_release(&target);
+    resolved_release(&target);
     history_close(history);
     return status;
 }

@@ -41,8 +41,8 @@ static void print_entry(struct lister *lister, const char *path, const struct no
 {
     const struct file_state *state = &node->state;
     const char *link = NULL;
-    if (S_ISLNK(state->mode) && node_link_target(lister->history, node, &link))
-        link = NULL;
+    if (S_ISLNK(state->mode))
+        node_link_target(lister->history, node, &link);
     if (lister->as_json) {
         json_begin();
         print_json_entry(lister, path, state);
@@ -80,10 +80,10 @@ static void list_directory(struct lister *lister, const char *directory, const s
     free(listing.children);
 }
 
-static int list_past(struct lister *lister, const struct target *target)
+static int list_past(struct lister *lister, struct resolved_path *target)
 {
     struct node node;
-    int status = target_select_present(target, lister->history, &node);
+    int status = target_select_present(target, &node);
     if (status)
         return status;
     if (S_ISDIR(node.state.mode)) {
@@ -139,13 +139,13 @@ static void list_deleted_in(struct lister *lister, const char *directory)
     free(names);
 }
 
-static int list_deleted(struct lister *lister, const struct target *target)
+static int list_deleted(struct lister *lister, struct resolved_path *target)
 {
     if (!path_is_known(lister->history, target->path))
         return report_no_history(target->path);
     lister->since = INT64_MIN;
     if (target->when_text)
-        lister->status = target_select_time(target, lister->history, &lister->since);
+        lister->status = target_select_time(target, &lister->since);
     if (!lister->status)
         list_deleted_in(lister, target->path);
     if (lister->status || lister->count)
@@ -167,15 +167,15 @@ static int run_ls(const struct arguments *arguments)
     const char *operand = arguments->count ? arguments->operands[0] : ".";
     bool wants_deleted = option_given(arguments, "deleted");
     bool needs_moment = !wants_deleted || option_given(arguments, "at");
-    struct target target;
+    struct resolved_path target;
     int status = needs_moment ? target_parse_at(&target, lister.history, operand, arguments)
                               : target_parse(&target, lister.history, operand);
     if (!status) {
-        target_enter_link(&target);
+        resolved_enter_link(&target);
         lister.prefix_length = strlen(target.path) + (strcmp(target.path, "/") != 0);
         status = wants_deleted ? list_deleted(&lister, &target) : list_past(&lister, &target);
     }
-    target_release(&target);
+    resolved_release(&target);
     history_close(lister.history);
     return status;
 }

@@ -12,7 +12,7 @@
 
 struct reversion {
     struct history *history;
-    struct target *operands;
+    struct resolved_path *operands;
     struct revert_target *targets;
     size_t count;
 };
@@ -25,7 +25,8 @@ static enum restore_outcome perform(void *context, const struct restore_options 
 
 static int compare_paths(const void *left, const void *right)
 {
-    return strcmp(((const struct target *)left)->path, ((const struct target *)right)->path);
+    return strcmp(((const struct resolved_path *)left)->path,
+                  ((const struct resolved_path *)right)->path);
 }
 
 /* Beneath a shifted directory, a part of the path may have become a link since. */
@@ -37,19 +38,20 @@ static int check_still_direct(const char *path)
         return fail(STATUS_FAILED, "%s: %s", show_path(path), strerror(error));
     bool is_direct = resolved && strcmp(resolved, path) == 0;
     free(resolved);
-    return is_direct
-               ? STATUS_DONE
-               : fail(STATUS_FAILED, "%s now leads through a symbolic link; revert that first",
-                      show_path(path));
+    if (is_direct)
+        return STATUS_DONE;
+    return fail(STATUS_FAILED, "%s now leads through a symbolic link; revert that first",
+                show_path(path));
 }
 
 /* Wrong usage stops everything. A path that can't be found is left out, as rm would. */
-static int select_targets(struct reversion *reversion, size_t operand_count)
+static int select_targets(struct reversion *reversion, const struct arguments *arguments)
 {
+    size_t operand_count = arguments->count;
     qsort(reversion->operands, operand_count, sizeof *reversion->operands, compare_paths);
     int worst = STATUS_DONE;
     for (size_t i = 0; i < operand_count; i++) {
-        const struct target *operand = &reversion->operands[i];
+        struct resolved_path *operand = &reversion->operands[i];
         if (i && compare_paths(operand - 1, operand) == 0) {
             if (strcmp(operand[-1].when_text, operand->when_text) == 0)
                 continue;
@@ -58,7 +60,9 @@ static int select_targets(struct reversion *reversion, size_t operand_count)
         }
         struct revert_target *target = &reversion->targets[reversion->count];
         target->path = operand->path;
-        int status = target_select(operand, reversion->history, &target->node);
+        int status = target_select(operand, &target->node);
+        if (status == STATUS_PARTIAL)
+            report_rule(arguments, target->node.rule);
         if (!status)
             status = check_still_direct(operand->path);
         reversion->count += status == STATUS_DONE;
@@ -79,8 +83,8 @@ static int run_revert(const struct arguments *arguments)
         status = target_parse_at(&reversion.operands[i], reversion.history, arguments->operands[i],
                                  arguments);
     if (!status)
-        status = select_targets(&reversion, arguments->count);
-    struct plan plan = {
+        status = select_targets(&reversion, arguments);
+    struct restoration restoration = {
         .activity = "Reverting",
         .question = "Revert?",
         .perform = perform,
@@ -88,9 +92,9 @@ static int run_revert(const struct arguments *arguments)
         .keep_times = option_given(arguments, "keep-times"),
     };
     if (reversion.count)
-        status = status_worst(status, plan_carry_out(&plan, arguments));
+        status = status_worst(status, confirm_and_restore(&restoration, arguments));
     for (size_t i = 0; i < arguments->count; i++)
-        target_release(&reversion.operands[i]);
+        resolved_release(&reversion.operands[i]);
     free(reversion.operands);
     free(reversion.targets);
     history_close(reversion.history);

@@ -156,9 +156,9 @@ static int describe_run(const struct arguments *arguments, const struct journal 
             (as_json ? print_effect_json : print_effect_row)(&effects.effects[i]);
     }
     run_warn_if_incomplete(journal);
-    for (size_t i = 0; i < effects.unreachable_count; i++)
+    for (size_t i = 0; i < effects.changes.unreachable_count; i++)
         status = fail(STATUS_PARTIAL, "the run also changed %s, whose history can't be found now",
-                      show_path(effects.unreachable[i]));
+                      show_path(effects.changes.unreachable[i].path));
     run_effects_release(&effects);
     return status;
 }

@@ -5,9 +5,14 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/commands/commands.h"
-#include "cli/commands/common/path_past.h"
+#include "cli/commands/common/command.h"
+#include "cli/history/history.h"
+#include "cli/history/model.h"
+#include "cli/history/resolve.h"
+#include "cli/history/when.h"
 #include "cli/restore/cache_build.h"
 #include "layout.h"
 #include "past.h"
@@ -29,10 +34,10 @@ static bool note_next_change(void *context, const struct row *row)
 }
 
 /* An age moves with the clock, and shows the same until it reaches the tree's next change. */
-static int64_t time_to_next_change(const struct sight *sight, int64_t now)
+static int64_t time_to_next_change(const struct resolved_path *resolved, int64_t now)
 {
-    struct next_change next = {.after = sight->when.value, .time = now};
-    history_walk(sight->history, sight->anchor, GRAIN_CHANGES, note_next_change, &next);
+    struct next_change next = {.after = resolved->when.value, .time = now};
+    history_walk(resolved->history, resolved->anchor, GRAIN_CHANGES, note_next_change, &next);
     return next.time - next.after;
 }
 
@@ -42,105 +47,116 @@ static void set_witness(struct past_reply *reply, const char *path)
     reply->witness_print = past_fingerprint(path);
 }
 
-static void set_validity(struct past_reply *reply, struct sight *sight, int64_t asked)
+/* Says how long the shim may keep the answer for a directory. Without that, it asks each time. */
+static void set_validity(struct past_reply *reply, struct resolved_path *resolved, int64_t asked)
 {
     int64_t validity = LONGEST_VALIDITY;
     struct when unused;
-    enum when_verdict form = when_parse(sight->when_text, asked, &unused);
-    if (sight->kind == SIGHT_VERSIONS || sight->when.kind != WHEN_TIME) {
+    enum when_verdict form = when_parse(resolved->when_text, asked, &unused);
+    if (resolved->view == VIEW_VERSIONS || resolved->when.kind != WHEN_TIME) {
         /* Writes in a burst count as changes, but do not end a watch. */
-        if (!sight->watch || (sight->kind == SIGHT_PAST && sight->when.kind == WHEN_CHANGES_BACK))
+        if (!resolved->watch ||
+            (resolved->view == VIEW_PAST && resolved->when.kind == WHEN_CHANGES_BACK))
             return;
-        reply->watch = sight->watch;
-        set_witness(reply, sight->anchor);
-    } else if (sight->when.value >= asked) {
+        reply->watch = resolved->watch;
+        set_witness(reply, resolved->anchor);
+    } else if (resolved->when.value >= asked) {
         return;
     } else if (form == WHEN_NAMED) {
-        set_witness(reply, arena_format(&sight->arena, "%s/snapshots/%s",
-                                        layout_state_directory(false), sight->when_text));
+        char *snapshot =
+            memory_format("%s/snapshots/%s", layout_state_directory(false), resolved->when_text);
+        set_witness(reply, snapshot);
+        free(snapshot);
     } else if (form == WHEN_RELATIVE) {
-        int64_t left = time_to_next_change(sight, asked);
+        int64_t left = time_to_next_change(resolved, asked);
         validity = left < validity ? left : validity;
     }
     reply->valid_until = asked + validity;
 }
 
-static int serve(struct past_reply *reply, struct sight *sight, int64_t asked)
+static int serve(struct past_reply *reply, struct resolved_path *resolved, int64_t asked)
 {
-    if (sight->kind == SIGHT_PRESENT) {
+    if (resolved->view == VIEW_PRESENT) {
         struct file_info unused;
-        if (path_stat(sight->path, &unused) == 0)
-            text_copy(reply->path, sizeof reply->path, sight->path);
+        if (path_stat(resolved->path, &unused) == 0)
+            text_copy(reply->path, sizeof reply->path, resolved->path);
         return 0;
     }
-    if (sight->kind == SIGHT_PAST && sight->node.presence != NODE_PRESENT)
-        return sight->node.presence == NODE_ABSENT ? -ENOENT : -EIO;
-    bool is_directory = sight->kind == SIGHT_VERSIONS || S_ISDIR(sight->node.state.mode);
+    if (resolved->view == VIEW_PAST && resolved->node.presence != NODE_PRESENT)
+        return resolved->node.presence == NODE_ABSENT ? -ENOENT : -EIO;
+    bool is_directory = resolved->view == VIEW_VERSIONS || S_ISDIR(resolved->node.state.mode);
     char *path = NULL;
-    int error = build_in_cache(sight, &path);
+    int error = build_in_cache(resolved, &path);
     if (!error && strlen(path) >= sizeof reply->path)
         error = -ENAMETOOLONG;
     if (!error)
         text_copy(reply->path, sizeof reply->path, path);
     if (!error && is_directory)
-        set_validity(reply, sight, asked);
+        set_validity(reply, resolved, asked);
     free(path);
     return error;
 }
 
-static bool is_beneath_shifted_directory(const struct sight *sight)
+static bool is_beneath_shifted_directory(const struct resolved_path *resolved)
 {
-    return sight->kind == SIGHT_PAST && sight->anchor_node.presence == NODE_PRESENT &&
-           S_ISDIR(sight->anchor_node.state.mode) && !sight_is_anchor(sight);
+    return resolved->view == VIEW_PAST && resolved->anchor_node.presence == NODE_PRESENT &&
+           S_ISDIR(resolved->anchor_node.state.mode) && !resolved_is_anchor(resolved);
 }
 
 /* A name that is only about to be made, or that lies in a deleted file's place, is not the past. */
-static bool is_read_only(const struct sight *sight, int error, bool creates)
+static bool is_read_only(const struct resolved_path *resolved, int error, bool creates)
 {
     struct file_info file;
-    if (sight->kind == SIGHT_PRESENT)
+    if (resolved->view == VIEW_PRESENT)
         return false;
-    if (is_beneath_shifted_directory(sight))
+    if (is_beneath_shifted_directory(resolved))
         return true;
-    if (sight->is_version_of_file)
-        return !error && path_stat(sight->anchor, &file) == 0;
-    if (sight->was_in_versions)
+    if (resolved->is_version_of_file)
+        return !error && path_stat(resolved->anchor, &file) == 0;
+    if (resolved->was_in_versions)
         return true;
     if (error || creates)
         return false;
-    return sight->kind == SIGHT_VERSIONS ? path_has_history(sight->history, sight->anchor)
-                                         : sight->node.presence == NODE_PRESENT;
+    return resolved->view == VIEW_VERSIONS ? path_has_history(resolved->history, resolved->anchor)
+                                           : resolved->node.presence == NODE_PRESENT;
 }
 
 /* A link is to keep showing one moment. Names and versions stay as they were written. */
-static void pin(struct past_reply *reply, struct sight *sight)
+static void pin(struct past_reply *reply, struct resolved_path *resolved)
 {
     struct when when;
-    if (sight->kind != SIGHT_PAST || sight->node.presence != NODE_PRESENT ||
-        sight->is_version_of_file)
+    if (resolved->view != VIEW_PAST || resolved->node.presence != NODE_PRESENT ||
+        resolved->is_version_of_file)
         return;
-    enum when_verdict form = when_parse(sight->when_text, sys_now(), &when);
+    enum when_verdict form = when_parse(resolved->when_text, sys_now(), &when);
     if (form == WHEN_RELATIVE ||
         (form == WHEN_FIXED && when.kind != WHEN_TIME && when.kind != WHEN_VERSION))
-        text_copy(reply->path, sizeof reply->path, sight_fixed_when(sight));
+        text_copy(reply->path, sizeof reply->path, resolved_fixed_when(resolved));
 }
 
 static int answer(struct past_reply *reply, const char *purpose, const char *path, bool follow)
 {
     int64_t asked = sys_now();
-    struct sight sight;
-    int error = sight_resolve(&sight, path, follow);
+    /* Cutting off the front of a path in the cache leaves a shifted path for the same thing. */
+    const char *entry = strstr(path, "/" PAST_PREFIX);
+    if (entry)
+        path = strchrnul(entry + 1, '/');
+    struct history *history = history_open();
+    struct resolved_path resolved;
+    int error = resolve_for_program(&resolved, history, path, follow);
     bool creates = strcmp(purpose, "create") == 0;
     if (creates || strcmp(purpose, "change") == 0)
-        error = is_read_only(&sight, error, creates) ? -EROFS : 0;
+        error = is_read_only(&resolved, error, creates) ? -EROFS : 0;
     else if (!error && strcmp(purpose, "pin") == 0)
-        pin(reply, &sight);
+        pin(reply, &resolved);
     else if (!error)
-        error = serve(reply, &sight, asked);
+        error = serve(reply, &resolved, asked);
     /* A program that looks before it makes db@2026-12-20 must learn that the name is free. */
-    if (error == -EIO && strcmp(purpose, "look") == 0 && sight_is_anchor(&sight) && !sight.rest[0])
+    bool ends_in_when = resolved_is_anchor(&resolved) && !resolved.is_unfinished;
+    if (error == -EIO && ends_in_when && strcmp(purpose, "look") == 0)
         error = 0;
-    sight_release(&sight);
+    resolved_release(&resolved);
+    history_close(history);
     /* The host's own error already says that there is no such thing. */
     return error == -ENOENT ? 0 : error;
 }

@@ -43,25 +43,23 @@ static enum restore_outcome perform(void *context, const struct restore_options 
         return RESTORE_FAILED;
     }
     const char *const *paths = (const char *const *)reversal->paths;
-    if (reversal->effects.net)
-        return run_effects_undo(&reversal->effects, reversal->direction, paths,
-                                reversal->path_count, options);
-    return run_undo(&reversal->journal, reversal->direction, paths, reversal->path_count, options);
+    return run_undo(&reversal->journal, &reversal->effects, reversal->direction, paths,
+                    reversal->path_count, options);
 }
 
-static void count_step(void *context, enum restore_action action, const char *path,
-                       const char *detail)
+static void count_step(void *steps, const struct restore_report *report)
 {
-    (void)path;
-    (void)detail;
-    *(size_t *)context += action != ACTION_EXCLUDED;
+    *(size_t *)steps += report->action != ACTION_EXCLUDED;
 }
 
 static bool has_work_left(const struct reversal *reversal)
 {
     size_t steps = 0;
     struct restore_options options = {.dry_run = true, .report = count_step, .context = &steps};
-    return run_undo(&reversal->journal, reversal->direction, NULL, 0, &options) || steps;
+    struct run_effects effects = {0};
+    enum restore_outcome outcome =
+        run_undo(&reversal->journal, &effects, reversal->direction, NULL, 0, &options);
+    return outcome != RESTORE_DONE || steps > 0;
 }
 
 static int mark(uint64_t run, enum journal_kind kind)
@@ -84,20 +82,21 @@ static int mark_reversed(const struct reversal *reversal)
     return status_worst(status, mark(reversal->journal.run.id, kind));
 }
 
-static void suggest_next_step(const struct reversal *reversal, const struct plan *plan)
+static void suggest_next_step(const struct reversal *reversal,
+                              const struct restoration *restoration)
 {
-    if (plan->force)
+    if (restoration->force)
         return;
     hint("the same command with --force %s",
-         plan->counts[ACTION_CONFLICT] ? "overrides conflicts, and saves what it overwrites"
-                                       : "accepts the loss, and moves on");
+         restoration->counts[ACTION_CONFLICT] ? "overrides conflicts, and saves what it overwrites"
+                                              : "accepts the loss, and moves on");
     if (!is_redo(reversal))
         hint("to leave it at that and go further back, name an earlier run: 'wayback undo ID'");
 }
 
 static int carry_out(struct reversal *reversal)
 {
-    struct plan plan = {
+    struct restoration restoration = {
         .activity = is_redo(reversal) ? "Redoing" : "Undoing",
         .question = is_redo(reversal) ? "Redo?" : "Undo?",
         .perform = perform,
@@ -105,32 +104,36 @@ static int carry_out(struct reversal *reversal)
         .keep_times = true,
         .force = option_given(reversal->arguments, "force"),
     };
-    int status = plan_carry_out(&plan, reversal->arguments);
+    int status = confirm_and_restore(&restoration, reversal->arguments);
     if (status == STATUS_PARTIAL)
-        suggest_next_step(reversal, &plan);
+        suggest_next_step(reversal, &restoration);
     /* What even --force can't do must not bar the way further back for ever. */
-    bool is_settled =
-        !status || (status == STATUS_PARTIAL && plan.force && !plan.counts[ACTION_FAILED]);
-    if (!plan.was_carried_out || !is_settled || (reversal->path_count && has_work_left(reversal)))
+    bool is_given_up =
+        status == STATUS_PARTIAL && restoration.force && !restoration.counts[ACTION_FAILED];
+    bool is_settled = restoration.was_carried_out && (!status || is_given_up);
+    if (!is_settled || (reversal->path_count && has_work_left(reversal)))
         return status;
     return status_worst(status, mark_reversed(reversal));
 }
 
 static bool effect_concerns(const struct effect *effect, const char *path)
 {
-    return path_is_within(effect->path, path) ||
-           (effect->kind == EFFECT_RENAMED &&
-            (path_is_within(effect->old_path, path) || path_is_within(path, effect->path) ||
-             path_is_within(path, effect->old_path)));
+    if (path_is_within(effect->path, path))
+        return true;
+    if (effect->kind != EFFECT_RENAMED)
+        return false;
+    bool lies_in_renamed =
+        path_is_within(path, effect->path) || path_is_within(path, effect->old_path);
+    return lies_in_renamed || path_is_within(effect->old_path, path);
 }
 
 static int check_paths(struct reversal *reversal)
 {
     struct run_effects *effects = &reversal->effects;
-    if (!effects->net)
+    if (!effects->changes.history)
         run_effects_load(effects, &reversal->journal);
     int status = STATUS_DONE;
-    for (size_t i = 0; i < reversal->path_count && !effects->unreachable_count; i++) {
+    for (size_t i = 0; i < reversal->path_count && !effects->changes.unreachable_count; i++) {
         size_t at = 0;
         while (at < effects->count && !effect_concerns(&effects->effects[at], reversal->paths[i]))
             at++;
@@ -213,13 +216,17 @@ static int choose_run(struct reversal *reversal)
     return STATUS_DONE;
 }
 
+static bool is_number(const char *word)
+{
+    return word[0] && strspn(word, "0123456789") == strlen(word);
+}
+
 static int run_reversal(const struct arguments *arguments)
 {
     struct reversal reversal = {.arguments = arguments};
     reversal.direction = is_redo(&reversal) ? UNDO_FORWARD : UNDO_BACKWARD;
     char **operand = arguments->operands;
-    bool has_id = *operand && **operand && !(*operand)[strspn(*operand, "0123456789")];
-    const char *id = has_id ? *operand++ : NULL;
+    const char *id = *operand && is_number(*operand) ? *operand++ : NULL;
     int status = STATUS_DONE;
     for (; *operand && !status; operand++) {
         char *path = operand_without_when(*operand);

@@ -95,15 +95,15 @@ static int remove_whole(const struct arguments *arguments, const struct subject 
 static int find_cut(const struct arguments *arguments, const char *path, int64_t *cut)
 {
     struct history *history = history_open();
-    struct target target;
+    struct resolved_path target;
     int status = target_parse_at(&target, history, path, arguments);
     /* A link never stands for the file that it leads to, as it does for commands that only read. */
     if (!status && strcmp(target.path, path) != 0)
         status = fail(STATUS_FAILED, "%s is a symbolic link, and has no history of its own",
                       show_path(path));
     if (!status)
-        status = target_select_time(&target, history, cut);
-    target_release(&target);
+        status = target_select_time(&target, cut);
+    resolved_release(&target);
     history_close(history);
     return status;
 }

@@ -1,9 +1,17 @@
-/* Follows directories from name to name, and finds where their history has ended up. */
+#include "cli/history/directories.h"
+
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/history/model.h"
+#include "cli/history/evidence.h"
+#include "cli/history/handles.h"
+#include "cli/history/live.h"
+#include "cli/history/load.h"
+#include "cli/history/missing.h"
+#include "cli/history/renames.h"
+#include "cli/logfile/homes.h"
 
 enum {
     DEPTH_LIMIT = PATH_CAPACITY / 2 /* damaged records could make a directory its own ancestor */
@@ -18,10 +26,11 @@ struct dir_history *dir_child_at(struct history *history, struct dir_history *di
 
 static struct homes tombstone_homes(const struct loaded_record *record)
 {
+    if (!(fields_of(record)->flags & FLAG_TOMB))
+        return (struct homes){0};
     char name[NAME_CAPACITY];
     numbered_name_format(name, TOMB_PREFIX, fields_of(record)->number);
-    return fields_of(record)->flags & FLAG_TOMB ? homes_of_entry(&record->name->dir->homes, name)
-                                                : (struct homes){0};
+    return homes_of_entry(&record->name->dir->homes, name);
 }
 
 /* History stays behind where a writer was killed between moving it and moving its directory. */
@@ -34,8 +43,12 @@ static void add_stranded_homes(struct history *history, struct homes *homes,
         else if (record_changes_name(fields_of(last)->kind))
             break;
     }
-    if (!last || fields_of(last)->kind != RECORD_RENAME_TO || record_is_sealed(last) ||
-        !record_pair(history, last) || last->pair->next)
+    bool is_unsealed_arrival =
+        last && fields_of(last)->kind == RECORD_RENAME_TO && !record_is_sealed(last);
+    if (!is_unsealed_arrival || !record_pair(history, last))
+        return;
+    /* Once the old name is used again, what lies there belongs to its new holder. */
+    if (last->pair->next)
         return;
     const struct name_history *old = last->pair->name;
     char *live = name_live_path(old);
@@ -52,8 +65,9 @@ static bool was_lost_in_move(struct history *history, const struct dir_history *
            (fields->peer[0] || (fields->flags & FLAG_TOMB));
 }
 
-static struct dir_history *make_ended(struct history *history, struct name_history *name,
-                                      struct loaded_record *end)
+/* Makes the directory that `end` took from this name, or that has the name still. */
+static struct dir_history *make_dir_ending_at(struct history *history, struct name_history *name,
+                                              struct loaded_record *end)
 {
     char *path = !end && S_ISDIR(name->live.state.mode) ? name_live_path(name) : NULL;
     if (path)
@@ -64,7 +78,10 @@ static struct dir_history *make_ended(struct history *history, struct name_histo
     free(path);
     dir->end_name = name;
     dir->end_record = end;
-    *(end ? &end->dir : &name->last_dir) = dir;
+    if (end)
+        end->dir = dir;
+    else
+        name->last_dir = dir;
     /* The records that tell which directory this is, or where its tombstone is, may be missing. */
     missing_inherit_failure(history, &dir->missing, name);
     if (end && was_lost_in_move(history, dir, end))
@@ -79,6 +96,7 @@ static bool ends_directory(struct history *history, struct loaded_record *record
            record_changes_name(fields->kind) && record_happened(history, record);
 }
 
+/* A directory's history moves with it, so this follows it forward to where it has ended up. */
 struct dir_history *dir_before(struct history *history, struct name_history *name,
                                struct loaded_record *record)
 {
@@ -95,7 +113,7 @@ struct dir_history *dir_before(struct history *history, struct name_history *nam
     }
     struct dir_history *dir = record ? record->dir : name->last_dir;
     if (!dir)
-        dir = make_ended(history, name, record);
+        dir = make_dir_ending_at(history, name, record);
     if (start)
         start->dir = dir;
     return dir;
@@ -104,31 +122,25 @@ struct dir_history *dir_before(struct history *history, struct name_history *nam
 struct dir_history *dir_at(struct history *history, const char *path, int64_t time)
 {
     struct dir_history *dir = history->root;
-    char *parts = memory_string(path);
-    for (char *rest = parts, *part; (part = strsep(&rest, "/"));)
-        if (part[0])
-            dir = dir_child_at(history, dir, part, time);
-    free(parts);
+    for (char part[PART_CAPACITY]; path_step(&path, part);)
+        dir = dir_child_at(history, dir, part, time);
     return dir;
 }
 
 struct dir_location dir_location_at(struct history *history, struct dir_history *dir, int64_t time)
 {
     struct name_history *name = dir->end_name;
-    struct loaded_record *record = !name             ? NULL
-                                   : dir->end_record ? dir->end_record->prev
-                                                     : name->last;
+    struct loaded_record *record = name ? record_before(name, dir->end_record) : NULL;
     while (record && record_time(record) > time) {
-        if (!record_brings(history, record)) {
-            record = record->prev;
-        } else if (record_pair(history, record)) {
-            name = record->pair->name;
-            record = record->pair->prev;
-        } else {
-            return (struct dir_location){name, record};
+        if (record_brings(history, record)) {
+            if (!record_pair(history, record))
+                return (struct dir_location){name, .made_by = fields_of(record)->run};
+            record = record->pair;
+            name = record->name;
         }
+        record = record->prev;
     }
-    return (struct dir_location){name, NULL};
+    return (struct dir_location){.name = name};
 }
 
 char *name_path_at(struct history *history, struct name_history *name, int64_t time)
@@ -149,18 +161,25 @@ char *dir_path_at(struct history *history, struct dir_history *dir, int64_t time
     return name ? name_path_at(history, name, time) : memory_string("/");
 }
 
-void name_each_dir(struct history *history, struct name_history *name,
-                   void (*visit)(void *context, struct dir_history *dir, int64_t until),
-                   void *context)
+/* Whether a directory has the name now, or lost it without a record. */
+static bool may_have_last_dir(struct history *history, struct name_history *name)
 {
     struct loaded_record *last = name->last;
     bool was_left_there =
         last && S_ISDIR(fields_of(last)->before.mode) && !record_takes(history, last);
-    /* One that went without a record may have left a mirror. */
-    if (S_ISDIR(name->live.state.mode) || was_left_there || name_why_unreadable(name) ||
-        dir_before(history, name, NULL)->homes.count)
+    if (S_ISDIR(name->live.state.mode) || was_left_there || name_why_unreadable(name))
+        return true;
+    /* One that went without a record may have left a home in a store. */
+    return dir_before(history, name, NULL)->homes.count > 0;
+}
+
+void name_each_dir(struct history *history, struct name_history *name,
+                   void (*visit)(void *context, struct dir_history *dir, int64_t until),
+                   void *context)
+{
+    if (may_have_last_dir(history, name))
         visit(context, dir_before(history, name, NULL), TIME_NOW);
-    for (struct loaded_record *record = last; record; record = record->prev)
+    for (struct loaded_record *record = name->last; record; record = record->prev)
         if (ends_directory(history, record))
             visit(context, dir_before(history, name, record), record_time(record) - 1);
 }
@@ -195,4 +214,99 @@ void dir_load_subtree(struct history *history, struct dir_history *dir)
 void name_load_subtrees(struct history *history, struct name_history *name)
 {
     name_each_dir(history, name, load_inner, history);
+}
+
+const char *name_text(const struct name_history *name)
+{
+    return name->text;
+}
+
+struct dir_history *name_dir(const struct name_history *name)
+{
+    return name->dir;
+}
+
+const char *dir_live_path(const struct dir_history *dir)
+{
+    return dir->live_path;
+}
+
+uint64_t dir_ended_by(const struct dir_history *dir)
+{
+    return dir->end_record ? fields_of(dir->end_record)->run : 0;
+}
+
+const char *dir_why_unread(const struct dir_history *dir)
+{
+    return dir->missing.unreadable ? dir->missing.unreadable : dir->why_unlisted;
+}
+
+const struct file_state *dir_last_state(const struct dir_history *dir)
+{
+    static const struct file_state NONE;
+    const struct file_state *state =
+        dir->end_name ? state_seen(dir->end_name, dir->end_record) : &NONE;
+    return S_ISDIR(state->mode) ? state : &NONE;
+}
+
+int64_t dir_birth(const struct dir_history *dir)
+{
+    return dir_last_state(dir)->ctime;
+}
+
+bool dir_is_copy(const struct dir_history *dir)
+{
+    while (!dir->is_copy && dir->end_name)
+        dir = dir->end_name->dir;
+    return dir->is_copy;
+}
+
+bool record_seals_dir(const struct loaded_record *record)
+{
+    const struct record *fields = fields_of(record);
+    return fields->kind == RECORD_SEAL && !fields->name[0] && S_ISDIR(fields->before.mode);
+}
+
+static void build_timeline(struct history *history, struct dir_history *dir)
+{
+    if (dir->has_timeline)
+        return;
+    dir->has_timeline = true;
+    dir_load_catalogs(history, dir);
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
+        name_make_ready(history, name);
+        for (struct loaded_record *record = name->first; record; record = record->next)
+            if (record_changes_name(fields_of(record)->kind) || record_seals_dir(record))
+                ARRAY_PUSH(dir->timeline, dir->timeline_count, record);
+    }
+    if (dir->timeline_count)
+        qsort(dir->timeline, dir->timeline_count, sizeof(struct loaded_record *), records_compare);
+}
+
+size_t dir_timeline_after(struct history *history, struct dir_history *dir, int64_t time)
+{
+    build_timeline(history, dir);
+    size_t low = 0;
+    for (size_t high = dir->timeline_count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (record_time(dir->timeline[middle]) > time)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/* The next change of a name in it noted the mtime, unless a record of the directory came first. */
+int64_t directory_mtime_at(struct history *history, const struct node *directory)
+{
+    struct dir_history *dir = directory->dir;
+    if (directory->time == TIME_NOW)
+        return directory->state.mtime;
+    size_t i = dir_timeline_after(history, dir, directory->time);
+    while (i < dir->timeline_count && record_seals_dir(dir->timeline[i]))
+        i++;
+    if (i < dir->timeline_count && record_time(dir->timeline[i]) < time_seen(directory->record))
+        return fields_of(dir->timeline[i])->parent_mtime;
+    return directory->state.mtime;
 }

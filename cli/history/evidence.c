@@ -1,50 +1,221 @@
-/* Judges whether anything happened to a file, without a record, between two sightings. */
-#include <errno.h>
+/*
+ * The rules on which "never wrong" rests. A record is true of the instant at which it was made;
+ * what a name held at any other time takes evidence that nothing unrecorded came between. Where no
+ * rule gives that, the answer is unknown. The rules come in five parts:
+ *
+ *    1. Did a recorded call take place?
+ *    2. Did a file change in the gap between two records?
+ *    3. Did a name in a directory change in such a gap?
+ *    4. Did a name hold, at a given time, what its next record saw?
+ *    5. Is a listing, or a run, whole?
+ *
+ * Judging and rebuilding call each other: a checksum is compared with bytes that are rebuilt across
+ * later gaps, which are judged in turn. That ends, since each step goes forward in time. Judging
+ * may also read more logs, and so find that records are missing.
+ */
+#include "cli/history/evidence.h"
+
+#include <assert.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/show.h"
-#include "cli/history/model.h"
+#include "cli/history/directories.h"
+#include "cli/history/evidence_rule.h"
+#include "cli/history/hard_links.h"
+#include "cli/history/load.h"
+#include "cli/history/lookup.h"
+#include "cli/history/missing.h"
+#include "cli/history/rebuild.h"
+#include "cli/history/renames.h"
+#include "cli/logfile/failure.h"
+#include "cli/logfile/log_file.h"
+#include "layout.h"
 
 /* Where a writer died before it could seal: how long after its record the call may have come. */
 #define UNSEALED_SLACK (15 * NANOS_PER_MILLI)
+/* The same for a change of names, which shows in a directory's mtime or its time of birth. */
+#define NAME_CALL_SLACK NANOS_PER_SECOND
 
-bool gap_keeps_content(enum gap_verdict gap)
+#define WHY_DIRECTORY_DAMAGED "the history of its directory is damaged" SEE_CHECK
+
+enum {
+    MOST_SEALED_RUNS = 16 /* to look past, for a call that was still in flight */
+};
+
+static const struct {
+    const char *name;
+    const char *reason;
+} RULES[EVIDENCE_RULE_COUNT] = {
+    [EVIDENCE_NONE] = {"none", "The present needs no evidence."},
+    [EVIDENCE_UNREADABLE] = {"unreadable", "A log or a file that can't be read may hold anything."},
+    [EVIDENCE_LOST_RECORDS] = {"lost-records",
+                               "Damage to a log may have taken the record of a change."},
+    [EVIDENCE_FLOOR] = {"floor", "The records of that time were dropped, by gc or by forget."},
+    [EVIDENCE_LOST_MOVE] =
+        {"lost-move",
+         "A file that was moved is rebuilt from the records under its new name, which must be "
+         "found."},
+    [EVIDENCE_SAVED_BYTES] = {"saved-bytes",
+                              "The saved bytes must all be there, and pass their checks."},
+    [EVIDENCE_FOLD] = {"fold",
+                       "Records are folded only where each plainly follows the one before."},
+    [EVIDENCE_WRITER] =
+        {"writer-saw",
+         "A writer notes whether anything has touched the file since its last record."},
+    [EVIDENCE_SAME_FILE] =
+        {"same-file",
+         "A name holds what its last record left there, or else something replaced it."},
+    [EVIDENCE_MAPPING] =
+        {"mapping", "Writes through a shared mapping make no call, and need not move any time."},
+    [EVIDENCE_SIZE] = {"size", "A size that the last record does not allow for shows a change."},
+    [EVIDENCE_SEALED_TIMES] =
+        {"sealed-times",
+         "Every write moves the ctime, so a file must still have the times of its seal."},
+    [EVIDENCE_NO_BYTES] =
+        {"no-bytes",
+         "What is empty, or no regular file, has no bytes to change; its mtime must hold."},
+    [EVIDENCE_CHECKSUM] =
+        {"checksum", "Where a file's times have moved, its bytes must have the hash in its seal."},
+    [EVIDENCE_ATTRIBUTES] =
+        {"attributes",
+         "A new mode, owner or link explains a new ctime, as long as the mtime holds."},
+    [EVIDENCE_COPY] =
+        {"copy", "In a tree that was copied or unpacked, only sizes and mtimes are left to go by."},
+    [EVIDENCE_UNSEALED] =
+        {"unsealed", "Without a seal, a file's ctime must lie within moments of its last record."},
+    [EVIDENCE_OLD_CTIME] =
+        {"old-ctime",
+         "Where no record speaks for a file, its ctime must be older than the moment."},
+    [EVIDENCE_BURST] = {"burst", "Nothing else touches a file between the writes of a burst."},
+    [EVIDENCE_OTHER_LINK] =
+        {"other-link",
+         "A record under another hard link counts only if this name was the file's all along."},
+    [EVIDENCE_ABSENCE] =
+        {"absence",
+         "A name is empty if no record left anything there, and the next one found nothing."},
+    [EVIDENCE_DIR_BIRTH] = {"directory-birth",
+                            "A directory's time of birth must fit its records, and the moment."},
+    [EVIDENCE_DIR_MTIME] =
+        {"directory-mtime",
+         "A directory's mtime that no record explains shows that a name in it changed."},
+};
+
+const char *evidence_rule_name(enum evidence_rule rule)
 {
-    return gap == GAP_UNTOUCHED || gap == GAP_SAME_CONTENT;
+    return RULES[rule].name;
 }
 
-static int hash_content(struct history *history, const struct node *node, uint64_t *hash)
+const char *evidence_rule_reason(enum evidence_rule rule)
 {
-    size_t size = node->state.size;
-    int fd;
-    struct rebuilt rebuilt = node_open_scratch(history, node, &fd);
-    if (rebuilt.why)
-        return rebuilt.error ? rebuilt.error : -ENODATA;
-    uint8_t *bytes = memory_resize(NULL, size, 1);
-    ssize_t length = sys_read_at(fd, bytes, size, 0);
-    *hash = content_hash(bytes, length < 0 ? 0 : (size_t)length);
-    free(bytes);
-    sys_close(fd);
-    return length < 0 ? (int)length : 0;
+    return RULES[rule].reason;
 }
 
-/* Whether the file that `next` saw has the hash that `seal` noted. */
-static bool has_sealed_content(struct history *history, const struct loaded_record *seal,
-                               struct name_history *name, struct loaded_record *next)
+/*
+ * 1. Did a recorded call take place?
+ *
+ * A call that fails is cancelled, but a writer that is killed between its record and its call
+ * leaves no word. Undoing a change of content that never came does no harm, so only changes of
+ * names are questioned.
+ */
+
+bool record_is_sealed(const struct loaded_record *record)
 {
-    struct node node = node_seen_by(history, next ? next->name : name, next,
-                                    next ? record_time(next) - 1 : TIME_NOW);
+    return record && record->next && fields_of(record->next)->kind == RECORD_SEAL &&
+           fields_of(record->next)->previous == record_time(record);
+}
+
+/* Whether the next record finds the very thing that this one was about to take away. */
+static bool is_still_there(const struct loaded_record *record)
+{
+    const struct record *fields = fields_of(record);
+    const struct file_state *before = &fields->before;
+    const struct file_state *next = state_seen(record->name, record->next);
+    if (!before->mode || !next->mode || next->id != before->id)
+        return false;
+    /* Linking a file into history as its own blob moves its ctime. */
+    if (S_ISDIR(before->mode) || (fields->flags & FLAG_PARKED))
+        return true;
+    return next->ctime == before->ctime && next->size == before->size;
+}
+
+/* Whether the name is still empty, in a directory whose mtime has not moved. */
+static bool nothing_came(const struct loaded_record *record)
+{
+    const struct dir_history *dir = record->name->dir;
+    int64_t mtime_before = fields_of(record)->parent_mtime;
+    if (state_seen(record->name, record->next)->mode)
+        return false;
+    if (record->next)
+        return fields_of(record->next)->parent_mtime == mtime_before;
+    return dir->end_name && dir->live_path && dir->end_name->live.state.mtime == mtime_before;
+}
+
+static bool call_took_place(struct history *history, struct loaded_record *record)
+{
+    const struct record *fields = fields_of(record);
+    if (!record_changes_name(fields->kind) || record_is_sealed(record))
+        return true;
+    /* A rename is judged at its old name, so that its two records agree. */
+    if (fields->kind == RECORD_RENAME_FROM)
+        return !is_still_there(record) || record_is_sealed(record_pair(history, record));
+    if (fields->kind == RECORD_RENAME_TO && record_pair(history, record))
+        return record_happened(history, record->pair);
+    return fields->before.mode ? !is_still_there(record) : !nothing_came(record);
+}
+
+bool record_happened(struct history *history, struct loaded_record *record)
+{
+    if (record->outcome == OUTCOME_UNJUDGED)
+        record->outcome = call_took_place(history, record) ? OUTCOME_HAPPENED : OUTCOME_NOTHING;
+    return record->outcome == OUTCOME_HAPPENED;
+}
+
+/* 2. Did a file change in the gap between two records? */
+
+/* The two ends of a gap. */
+struct gap_ends {
+    struct history *history;
+    struct name_history *name;
+    struct loaded_record *last;
+    struct loaded_record *next;
+    const struct file_state *now; /* what `next` saw */
+    int64_t previous;             /* what its writer knew of the file: see struct record */
+};
+
+static struct gap untouched(enum evidence_rule rule)
+{
+    return (struct gap){GAP_UNTOUCHED, rule};
+}
+
+static struct gap broken(enum evidence_rule rule)
+{
+    return (struct gap){GAP_BROKEN, rule};
+}
+
+bool gap_keeps_content(enum gap_verdict verdict)
+{
+    return verdict == GAP_UNTOUCHED || verdict == GAP_SAME_CONTENT;
+}
+
+/* Whether the file at the end of the gap has the hash that `seal` noted. */
+static bool has_sealed_hash(const struct gap_ends *ends, const struct loaded_record *seal)
+{
+    struct history *history = ends->history;
+    struct loaded_record *next = ends->next;
+    struct node node = next ? node_seen_by(history, next->name, next, record_time(next) - 1)
+                            : node_seen_by(history, ends->name, NULL, TIME_NOW);
     if (node.state.size > SMALL_FILE_LIMIT)
         return false;
     uint64_t hash = 0;
-    int error = hash_content(history, &node, &hash);
+    int error = node_hash(history, &node, &hash);
     /* A failure must not pass for a change from outside, which would be counted as a version. */
-    if (error == -EBADMSG)
-        missing_note_loss(history, &name->missing, record_end(seal),
+    if (failure_of(error) == FAILURE_DAMAGED)
+        missing_note_loss(history, &ends->name->missing, record_end(seal),
                           next ? record_time(next) : sys_now());
     else if (error_is_fault(error))
-        missing_note_failure(history, &name->missing, NULL, error);
+        missing_note_failure(history, &ends->name->missing, NULL, error);
     return !error && hash == fields_of(seal)->hash;
 }
 
@@ -54,126 +225,582 @@ static bool attributes_differ(const struct file_state *left, const struct file_s
            left->nlink != right->nlink;
 }
 
-/* `last` changed nothing, so it tells the state at the start of the gap. */
-static enum gap_verdict compare_states(struct history *history, const struct loaded_record *last,
-                                       struct name_history *name, struct loaded_record *next)
+/* `seal` is a seal, or the record of a call that came to nothing: the gap began with its state. */
+static struct gap judge_sealed(const struct gap_ends *ends, const struct loaded_record *seal)
 {
-    const struct record *seal = fields_of(last);
-    const struct file_state *then = &seal->before;
-    const struct file_state *now = state_seen(name, next);
-    bool is_copied = then->id != now->id;
-    bool lacks_records = next && fields_of(next)->previous > record_end(last) &&
-                         name_may_lack(name, record_end(last), record_time(next));
-    if (then->size != now->size || lacks_records)
-        return GAP_BROKEN;
-    if (!is_copied && then->mtime == now->mtime && then->ctime == now->ctime)
-        return GAP_UNTOUCHED;
-    enum gap_verdict if_same =
-        is_copied && then->mtime == now->mtime ? GAP_UNTOUCHED : GAP_SAME_CONTENT;
+    const struct record *fields = fields_of(seal);
+    const struct file_state *then = &fields->before;
+    const struct file_state *now = ends->now;
+    if (then->size != now->size)
+        return broken(EVIDENCE_SIZE);
+    bool follows_later_record = ends->next && ends->previous > record_end(seal);
+    if (follows_later_record &&
+        name_may_lack(ends->name, record_end(seal), record_time(ends->next)))
+        return broken(EVIDENCE_LOST_RECORDS);
+
+    bool is_copy = then->id != now->id;
+    bool keeps_mtime = then->mtime == now->mtime;
+    if (!is_copy && keeps_mtime && then->ctime == now->ctime)
+        return untouched(EVIDENCE_SEALED_TIMES);
+
+    /* Copying gives every file a new ctime, which is no change to it. */
+    enum gap_verdict if_same = is_copy && keeps_mtime ? GAP_UNTOUCHED : GAP_SAME_CONTENT;
     if (!S_ISREG(now->mode) || now->size == 0)
-        return is_copied || then->mtime == now->mtime ? if_same : GAP_BROKEN;
-    if (seal->kind == RECORD_SEAL && (seal->flags & FLAG_HASHED))
-        return has_sealed_content(history, last, name, next) ? if_same : GAP_BROKEN;
-    /* A new ctime that nothing explains is a write whose mtime was put back. */
-    return then->mtime == now->mtime && (is_copied || attributes_differ(then, now)) ? if_same
-                                                                                    : GAP_BROKEN;
+        return (struct gap){is_copy || keeps_mtime ? if_same : GAP_BROKEN, EVIDENCE_NO_BYTES};
+    if (fields->kind == RECORD_SEAL && (fields->flags & FLAG_HASHED))
+        return (struct gap){has_sealed_hash(ends, seal) ? if_same : GAP_BROKEN, EVIDENCE_CHECKSUM};
+    if (is_copy)
+        return keeps_mtime ? untouched(EVIDENCE_COPY) : broken(EVIDENCE_COPY);
+    if (keeps_mtime && attributes_differ(then, now))
+        return (struct gap){GAP_SAME_CONTENT, EVIDENCE_ATTRIBUTES};
+    /* A new ctime that nothing explains may be a write whose mtime was put back. */
+    return broken(EVIDENCE_SEALED_TIMES);
 }
 
-static bool size_could_follow(const struct loaded_record *last, uint64_t size)
+/* Whether the change can have left this size, if it was made wholly, in part or not at all. */
+static bool size_could_follow(const struct loaded_record *change, uint64_t size)
 {
-    const struct record *fields = fields_of(last);
+    const struct record *fields = fields_of(change);
     uint64_t before = fields->before.size;
-    if (last->stored.burst.count)
-        return size >= before && size <= last->stored.burst.end_size;
+    if (change->stored.burst.count)
+        return size >= before && size <= change->stored.burst.end_size;
+    if (size == before)
+        return true;
     if (fields->kind == RECORD_WRITE)
-        return size == before || (size > before && size <= fields->offset + fields->length);
+        return size > before && size <= fields->offset + fields->length;
     if (fields->kind == RECORD_TRUNCATE)
-        return size == before || size == fields->offset;
-    return fields->kind == RECORD_ALLOCATE || size == before;
+        return size == fields->offset;
+    return fields->kind == RECORD_ALLOCATE;
 }
 
-/* `basis` saw the file before the change that ends at `end`; NULL if that made or brought it. */
-static enum gap_verdict judge_unsealed(const struct loaded_record *basis, int64_t end,
-                                       const struct name_history *name,
-                                       const struct loaded_record *next)
+static bool only_attributes_changed(const struct record *fields, const struct file_state *now)
 {
-    const struct file_state *now = state_seen(name, next);
-    int64_t previous = next                         ? fields_of(next)->previous
-                       : name->live_trail_is_broken ? PREVIOUS_BROKEN
-                                                    : name->live_previous;
-    bool is_refuted = previous == PREVIOUS_BROKEN || previous > end ||
-                      name_may_lack(name, end, next ? record_time(next) : TIME_NOW);
+    return !record_changes_content(fields->kind) && fields->before.mtime == now->mtime &&
+           attributes_differ(&fields->before, now);
+}
+
+/* The gap began with a change that no seal follows. `basis` is as in judge_gap. */
+static struct gap judge_unsealed(const struct gap_ends *ends, const struct loaded_record *basis)
+{
+    const struct file_state *now = ends->now;
+    const struct record *last = fields_of(ends->last);
+    if (last->kind == RECORD_CREATE && last->new_mode != (now->mode & S_IFMT))
+        return broken(EVIDENCE_SAME_FILE);
+    if (last->kind == RECORD_CREATE && S_ISREG(now->mode) && now->size)
+        return broken(EVIDENCE_SIZE);
     if (basis && !size_could_follow(basis, now->size))
-        return GAP_BROKEN;
-    if (!is_refuted && now->ctime <= end + UNSEALED_SLACK)
-        return GAP_UNTOUCHED;
-    const struct record *fields = basis ? fields_of(basis) : NULL;
-    return fields && !record_changes_content(fields->kind) && fields->before.mtime == now->mtime &&
-                   attributes_differ(&fields->before, now)
-               ? GAP_SAME_CONTENT
-               : GAP_BROKEN;
+        return broken(EVIDENCE_SIZE);
+
+    int64_t end = record_end(ends->last);
+    enum evidence_rule objection = EVIDENCE_NONE;
+    if (ends->previous == PREVIOUS_BROKEN || ends->previous > end)
+        objection = EVIDENCE_WRITER;
+    else if (name_may_lack(ends->name, end, time_seen(ends->next)))
+        objection = EVIDENCE_LOST_RECORDS;
+    else if (now->ctime > end + UNSEALED_SLACK)
+        objection = EVIDENCE_UNSEALED;
+    if (!objection)
+        return untouched(EVIDENCE_UNSEALED);
+    if (basis && only_attributes_changed(fields_of(basis), now))
+        return (struct gap){GAP_SAME_CONTENT, EVIDENCE_ATTRIBUTES};
+    return broken(objection);
 }
 
-static enum gap_verdict judge(struct history *history, struct loaded_record *last,
-                              struct name_history *name, struct loaded_record *next)
+/* Every file in a copied tree has a new id, so there the type must do. */
+static bool saw_same_file(const struct loaded_record *record, const struct file_state *now)
 {
-    const struct file_state *now = state_seen(name, next);
-    int64_t previous = next ? fields_of(next)->previous : name->live_previous;
-    bool is_vouched_for = previous >= record_time(last) && previous <= record_end(last);
+    const struct file_state *then = &fields_of(record)->before;
+    if (!now->mode || (then->mode & S_IFMT) != (now->mode & S_IFMT))
+        return false;
+    return then->id == now->id || log_file_is_copy(record->stored.log);
+}
+
+static struct gap judge_gap(const struct gap_ends *ends)
+{
+    struct history *history = ends->history;
+    struct loaded_record *last = ends->last;
+    const struct file_state *now = ends->now;
     /* A record that brings a file describes the one that it displaces, which may be this one. */
-    bool is_displaced = fields_of(last)->before.mode && fields_of(last)->before.id == now->id;
-    bool arrives = record_brings(history, last) && !is_displaced;
-    if (last->folded ||
-        (arrives && is_vouched_for && !(next && fields_of(next)->flags & FLAG_MAPPED)))
-        return GAP_UNTOUCHED;
-    struct loaded_record *basis = arrives ? record_pair(history, last) : last;
-    if (basis) {
-        const struct record *fields = fields_of(basis);
-        if (!now->mode || (fields->before.mode & S_IFMT) != (now->mode & S_IFMT) ||
-            (fields->before.id != now->id && !log_file_is_copy(basis->stored.log)))
-            return GAP_BROKEN;
-        if (fields->flags & FLAG_MAPPED)
-            return GAP_MAPPED;
-    }
-    if (is_vouched_for && now->mode)
-        return GAP_UNTOUCHED;
+    bool was_displaced = fields_of(last)->before.mode && fields_of(last)->before.id == now->id;
+    bool has_arrived = record_brings(history, last) && !was_displaced;
+    if (last->folded)
+        return untouched(EVIDENCE_FOLD);
+    bool writer_saw_nothing =
+        ends->previous >= record_time(last) && ends->previous <= record_end(last);
+    bool ends_mapped = ends->next && (fields_of(ends->next)->flags & FLAG_MAPPED);
+    if (has_arrived && writer_saw_nothing && !ends_mapped)
+        return untouched(EVIDENCE_WRITER);
+
+    /* The record that saw this file before the gap; NULL if it is new, or came from nowhere known.
+     */
+    struct loaded_record *basis = has_arrived ? record_pair(history, last) : last;
+    if (!now->mode || (basis && !saw_same_file(basis, now)))
+        return broken(EVIDENCE_SAME_FILE);
+    if (basis && (fields_of(basis)->flags & FLAG_MAPPED))
+        return (struct gap){GAP_MAPPED, EVIDENCE_MAPPING};
+    if (writer_saw_nothing)
+        return untouched(EVIDENCE_WRITER);
     if (basis && !record_is_change(history, basis))
-        return compare_states(history, basis, name, next);
-    bool was_made_empty = fields_of(last)->kind == RECORD_CREATE && S_ISREG(now->mode);
-    if (!now->mode || (was_made_empty && now->size) ||
-        (fields_of(last)->kind == RECORD_CREATE &&
-         fields_of(last)->new_mode != (now->mode & S_IFMT)))
-        return GAP_BROKEN;
-    return judge_unsealed(basis, record_end(last), name, next);
+        return judge_sealed(ends, basis);
+    return judge_unsealed(ends, basis);
 }
 
-enum gap_verdict gap_judge(struct history *history, struct loaded_record *last,
-                           struct name_history *name, struct loaded_record *next)
+struct gap gap_judge(struct history *history, struct loaded_record *last, struct name_history *name,
+                     struct loaded_record *next)
 {
+    assert(!next || record_time(last) <= record_time(next));
     /* The live state is not the same under every name. */
-    bool is_memorable = next || last->name == name;
-    if (is_memorable && last->gap != GAP_UNJUDGED && last->gap_end == next)
-        return last->gap;
-    enum gap_verdict gap = judge(history, last, name, next);
-    if (is_memorable) {
-        last->gap = (uint8_t)gap;
+    bool can_be_kept = next || last->name == name;
+    if (can_be_kept && last->gap != GAP_UNJUDGED && last->gap_end == next)
+        return (struct gap){last->gap, last->gap_rule};
+    struct gap gap = judge_gap(&(struct gap_ends){
+        .history = history,
+        .name = name,
+        .last = last,
+        .next = next,
+        .now = state_seen(name, next),
+        .previous = next ? fields_of(next)->previous : name->live_previous,
+    });
+    if (can_be_kept) {
+        last->gap = (uint8_t)gap.verdict;
+        last->gap_rule = (uint8_t)gap.rule;
         last->gap_end = next;
     }
     return gap;
 }
 
-const char *gap_explain(struct history *history, enum gap_verdict gap,
-                        const struct loaded_record *last, const struct name_history *name)
+/* Missing records break a gap just as a change from outside does, so they are named first. */
+struct doubt gap_explain(struct history *history, struct gap gap, const struct loaded_record *last,
+                         const struct name_history *name)
 {
+    struct arena *arena = &history->arena;
     const char *since = show_time(record_end(last));
-    if (gap == GAP_MAPPED)
-        return arena_format(&history->arena, "it was being written through a memory mapping (%s)",
-                            since);
+    if (gap.verdict == GAP_MAPPED)
+        return (struct doubt){
+            gap.rule,
+            arena_format(arena, "it was being written through a memory mapping (%s)", since)};
     if (name_why_unreadable(name))
-        return name_why_unreadable(name);
+        return doubt_unreadable(name_why_unreadable(name));
     if (name_may_lack(name, record_end(last), TIME_NOW))
-        return arena_format(&history->arena, HISTORY_DAMAGED " after %s" SEE_CHECK, since);
+        return (struct doubt){EVIDENCE_LOST_RECORDS,
+                              arena_format(arena, HISTORY_DAMAGED " after %s" SEE_CHECK, since)};
     if (name->missing.is_forgotten && name->missing.floor >= record_end(last))
-        return "its history was forgotten";
-    return arena_format(&history->arena, "it was changed without Wayback after %s", since);
+        return (struct doubt){EVIDENCE_FLOOR, "its history was forgotten"};
+    return (struct doubt){gap.rule,
+                          arena_format(arena, "it was changed without Wayback after %s", since)};
+}
+
+/*
+ * 3. Did a name in a directory change without a record?
+ *
+ * Each change of names notes the directory's mtime, and a writer seals the directory when it is
+ * done. An mtime that no record explains means that a name changed without one.
+ */
+
+static bool mtime_was_set_by_call(const struct dir_history *dir, int64_t from, int64_t until)
+{
+    const struct loaded_record *record = dir->end_name ? dir->end_name->last : NULL;
+    for (; record && record_time(record) >= from; record = record->prev)
+        if (fields_of(record)->kind == RECORD_UTIME && record_time(record) <= until)
+            return true;
+    return false;
+}
+
+/* Two writers that each add a log at once may fail to put the mtime back. */
+static bool log_was_added_near(const struct dir_history *dir, int64_t mtime)
+{
+    for (const struct name_history *name = dir->names; name; name = name->hh.next)
+        for (const struct loaded_record *record = name->first; record; record = record->next)
+            if (record_changes_content(fields_of(record)->kind) &&
+                llabs(record_time(record) - mtime) <= CLOCK_TICK)
+                return true;
+    return false;
+}
+
+/* Whether a run that has not sealed yet may have made its call after the seal at `position`. */
+static bool has_call_in_flight(const struct dir_history *dir, size_t position, int64_t mtime)
+{
+    uint64_t sealed_runs[MOST_SEALED_RUNS];
+    size_t count = 0;
+    for (size_t i = position + 1; i-- > 0 && count < MOST_SEALED_RUNS;) {
+        const struct loaded_record *record = dir->timeline[i];
+        if (mtime > record_time(record) + NAME_CALL_SLACK)
+            break;
+        bool has_sealed = false;
+        for (size_t j = 0; j < count; j++)
+            has_sealed |= sealed_runs[j] == fields_of(record)->run;
+        if (has_sealed)
+            continue;
+        if (!record_seals_dir(record))
+            return true;
+        sealed_runs[count++] = fields_of(record)->run;
+    }
+    return false;
+}
+
+/* Whether the timeline's record at `position` accounts for an mtime that `seen_by` found. */
+static bool record_explains_mtime(const struct dir_history *dir, size_t position,
+                                  const struct loaded_record *seen_by, int64_t mtime)
+{
+    const struct loaded_record *record = dir->timeline[position];
+    bool is_within_slack = mtime <= record_time(record) + NAME_CALL_SLACK;
+    if (!record_seals_dir(record))
+        return is_within_slack;
+    if (mtime <= fields_of(record)->before.mtime)
+        return true;
+    /* A writer may have looked before another sealed, and recorded only afterwards. */
+    if (mtime < record_time(record) - CLOCK_TICK)
+        return true;
+    bool run_goes_on = seen_by && fields_of(seen_by)->run == fields_of(record)->run;
+    return (run_goes_on && is_within_slack) || has_call_in_flight(dir, position, mtime);
+}
+
+/* The mtime was seen by the timeline's record at `position`, or past its end by the last state. */
+static bool mtime_is_explained(const struct dir_history *dir, size_t position, int64_t mtime)
+{
+    const struct loaded_record *seen_by =
+        position < dir->timeline_count ? dir->timeline[position] : NULL;
+    if (position && record_explains_mtime(dir, position - 1, seen_by, mtime))
+        return true;
+    int64_t since = position ? record_time(dir->timeline[position - 1]) : 0;
+    return mtime == dir_birth(dir) || mtime_was_set_by_call(dir, since, time_seen(seen_by)) ||
+           log_was_added_near(dir, mtime);
+}
+
+bool gap_keeps_names(struct history *history, struct dir_history *dir, int64_t from, int64_t until)
+{
+    for (size_t i = dir_timeline_after(history, dir, from); i <= dir->timeline_count; i++) {
+        if (i && record_time(dir->timeline[i - 1]) > until)
+            break;
+        const struct loaded_record *record = i < dir->timeline_count ? dir->timeline[i] : NULL;
+        if (record && record_seals_dir(record))
+            continue;
+        /* With no last state there is no evidence. The root has none, and is trusted. */
+        if (!record && !dir_last_state(dir)->mode)
+            return !dir->end_name;
+        int64_t mtime = record ? fields_of(record)->parent_mtime : dir_last_state(dir)->mtime;
+        if (mtime > from && !mtime_is_explained(dir, i, mtime))
+            return false;
+    }
+    return true;
+}
+
+/*
+ * 4. Did a name hold, at a given time, what its next record saw?
+ *
+ * `node` is what that record saw. `prior` is the name's last record before the time, or NULL.
+ */
+
+static struct node confirmed(struct node node, enum evidence_rule rule)
+{
+    node.rule = rule;
+    return node;
+}
+
+static bool may_lack_later_records(const struct node *node)
+{
+    return name_may_lack(node->name, node->time, time_seen(node->record));
+}
+
+static struct node refused_for_directory_damage(struct node node)
+{
+    return node_doubted(node, (struct doubt){EVIDENCE_LOST_RECORDS, WHY_DIRECTORY_DAMAGED});
+}
+
+/* Refuses a node that may have been changed from outside, by `rule`. */
+static struct node refused(struct history *history, struct node node,
+                           const struct loaded_record *prior, enum evidence_rule rule)
+{
+    if (prior)
+        return node_doubted(node, gap_explain(history, broken(rule), prior, node.name));
+    if (may_lack_later_records(&node))
+        return node_doubted(node, (struct doubt){EVIDENCE_LOST_RECORDS, WHY_DAMAGED});
+    const char *why;
+    if (node.record)
+        why = arena_format(
+            &history->arena,
+            "recording began at %s, and its own times do not show that it was already so",
+            show_time(record_time(node.record)));
+    else
+        why = arena_format(&history->arena, "it was made or changed without Wayback at %s",
+                           show_time(node.state.ctime));
+    return node_doubted(node, (struct doubt){rule, why});
+}
+
+/* The next record found nothing under the name. */
+static struct node judge_absence(struct history *history, struct node node,
+                                 struct loaded_record *prior)
+{
+    struct dir_history *dir = node.name->dir;
+    struct doubt missing = name_doubt_at(history, node.name, node.time);
+    if (missing.why)
+        return node_doubted(node, missing);
+    if (dir->why_lost)
+        return node_doubted(node, (struct doubt){EVIDENCE_LOST_MOVE, dir->why_lost});
+    if (may_lack_later_records(&node))
+        return refused_for_directory_damage(node);
+    if (!record_leaves_something(history, prior))
+        return confirmed(node, EVIDENCE_ABSENCE);
+
+    /* Something went without a record. It must have gone before the time asked about. */
+    int64_t birth = dir_birth(dir);
+    bool dir_was_remade = record_time(prior) < birth && birth <= node.time && !dir_is_copy(dir);
+    if (dir_was_remade)
+        return confirmed(node, EVIDENCE_DIR_BIRTH);
+    if (gap_keeps_names(history, dir, node.time - CLOCK_TICK, time_seen(node.record) - 1))
+        return confirmed(node, EVIDENCE_DIR_MTIME);
+
+    /* If it was a directory, the history of what it held may be left. */
+    if (S_ISDIR(fields_of(prior)->before.mode) || fields_of(prior)->kind == RECORD_CREATE)
+        node.dir = dir_before(history, node.name, node.record);
+    if (name_may_lack(node.name, record_end(prior), node.time))
+        return refused(history, node, prior, EVIDENCE_LOST_RECORDS);
+    const char *why = arena_format(&history->arena, "it was removed without Wayback after %s",
+                                   show_time(record_end(prior)));
+    return node_doubted(node, (struct doubt){EVIDENCE_DIR_MTIME, why});
+}
+
+/* `prior` left the name empty, and the next record found something that no record brought. */
+static struct node judge_newcomer(struct history *history, struct node node,
+                                  struct loaded_record *prior)
+{
+    if (name_may_lack(node.name, record_time(prior), time_seen(node.record)))
+        return refused(history, node, prior, EVIDENCE_LOST_RECORDS);
+    if (!gap_keeps_names(history, node.name->dir, record_time(prior), node.time))
+        return refused(history, node, prior, EVIDENCE_DIR_MTIME);
+    struct node absent = {.time = node.time, .name = node.name, .record = node.record};
+    return confirmed(absent, EVIDENCE_DIR_MTIME);
+}
+
+/*
+ * A directory that is younger than the time asked about was copied or unpacked, with all in it. But
+ * beneath a floor, the record of its making may just be gone.
+ */
+static bool only_mtime_tells(const struct name_history *name, int64_t time)
+{
+    return time < dir_birth(name->dir) && !name->missing.floor && !name->dir->missing.floor;
+}
+
+/* Whether the directory of `node` is the one that `prior` left under the name. */
+static bool directory_follows(struct history *history, struct loaded_record *prior,
+                              const struct node *node)
+{
+    const struct record *fields = fields_of(prior);
+    int64_t birth = node->state.ctime;
+    if (log_file_is_copy(prior->stored.log) || !birth)
+        return true;
+    if (!record_brings(history, prior))
+        return fields->before.id == node->state.id;
+    if (fields->kind == RECORD_CREATE)
+        return birth >= fields->time - CLOCK_TICK && birth <= fields->time + NAME_CALL_SLACK;
+    return birth <= fields->time + CLOCK_TICK;
+}
+
+/* A directory's `ctime` is its time of birth. The names in it are judged one by one. */
+static struct node judge_directory(struct history *history, struct node node,
+                                   struct loaded_record *prior)
+{
+    struct name_history *name = node.name;
+    int64_t birth = node.state.ctime;
+    bool is_live_and_unchanged = !node.record && name->live.changed <= node.time;
+    if (may_lack_later_records(&node) && !is_live_and_unchanged)
+        return refused_for_directory_damage(node);
+
+    if (prior) {
+        bool was_there = record_leaves_something(history, prior);
+        if (was_there && directory_follows(history, prior, &node))
+            return confirmed(node, EVIDENCE_DIR_BIRTH);
+        /* It came without a record. It must have done so before the time asked about. */
+        bool is_old_enough = birth + CLOCK_TICK <= node.time;
+        if (is_old_enough && birth > record_time(prior))
+            return confirmed(node, EVIDENCE_DIR_BIRTH);
+        if (is_old_enough && gap_keeps_names(history, name->dir, node.time, TIME_NOW))
+            return confirmed(node, EVIDENCE_DIR_MTIME);
+        if (!was_there)
+            return judge_newcomer(history, node, prior);
+    } else if (birth <= node.time) {
+        return confirmed(node, EVIDENCE_DIR_BIRTH);
+    } else if (dir_is_copy(name->dir) || only_mtime_tells(name, node.time)) {
+        return confirmed(node, EVIDENCE_COPY);
+    }
+    struct doubt missing = name_doubt_at(history, name, node.time);
+    return missing.why ? node_doubted(node, missing)
+                       : refused(history, node, prior, EVIDENCE_DIR_BIRTH);
+}
+
+/* Whether the name was the file's all along: a link or a rename would have moved its ctime. */
+static bool name_was_bound(struct history *history, const struct node *node,
+                           struct loaded_record *prior)
+{
+    if (record_leaves_something(history, prior)) {
+        struct loaded_record *basis =
+            record_brings(history, prior) ? record_pair(history, prior) : prior;
+        if (!basis || fields_of(basis)->before.id == node->state.id)
+            return true;
+    }
+    struct file_cursor cursor = file_cursor_at(history, node);
+    while (cursor.current != node->record)
+        if (!file_cursor_advance(history, &cursor) || cursor.gap != GAP_UNTOUCHED)
+            return false;
+    return true;
+}
+
+/* The file's last record before the node's time, under any link; NULL if the name was left empty.
+ */
+static struct loaded_record *last_record_of_file(struct history *history, const struct node *node,
+                                                 struct loaded_record *prior)
+{
+    if (prior && !record_leaves_something(history, prior))
+        return NULL;
+    struct loaded_record *via_link = links_record_before(history, node->state.id, node->time);
+    if (via_link && (!prior || record_time(via_link) > record_time(prior)))
+        return via_link;
+    return prior;
+}
+
+static bool leaves_file_mapped(const struct loaded_record *record, uint64_t id)
+{
+    return record && (fields_of(record)->flags & FLAG_MAPPED) && fields_of(record)->before.id == id;
+}
+
+/* For a file that is older than every record of its name. `first` is its own first record. */
+static enum evidence_rule rule_for_oldest_version(const struct node *node,
+                                                  const struct loaded_record *first)
+{
+    const struct name_history *name = node->name;
+    bool follows_floor =
+        first && name->missing.floor && fields_of(first)->previous == name->missing.floor;
+    if (follows_floor)
+        return EVIDENCE_WRITER;
+    if (node->state.mtime <= node->time && only_mtime_tells(name, node->time) &&
+        !name_may_lack(name, node->time, time_seen(first)))
+        return EVIDENCE_COPY;
+    return EVIDENCE_NONE;
+}
+
+/* For anything but a directory. */
+static struct node judge_file(struct history *history, struct node node,
+                              struct loaded_record *prior)
+{
+    struct name_history *name = node.name;
+    struct loaded_record *first = file_cursor_at(history, &node).current;
+    bool was_seen_via_link = first != node.record;
+    if (was_seen_via_link && !name_was_bound(history, &node, prior))
+        return refused(history, node, prior, EVIDENCE_OTHER_LINK);
+    if (first && record_time(first) <= node.time)
+        return confirmed(node, EVIDENCE_BURST);
+
+    struct loaded_record *last = last_record_of_file(history, &node, prior);
+    if (leaves_file_mapped(last, node.state.id))
+        return node_doubted(
+            node, gap_explain(history, (struct gap){GAP_MAPPED, EVIDENCE_MAPPING}, last, name));
+    /* Near a record, a ctime that lags could put a later change before the time asked about. */
+    int64_t margin = prior ? CLOCK_TICK : 0;
+    if (node.state.ctime + margin <= node.time)
+        return confirmed(node, EVIDENCE_OLD_CTIME);
+
+    struct gap gap = last ? gap_judge(history, last, name, first) : broken(EVIDENCE_OLD_CTIME);
+    if (gap.verdict == GAP_UNTOUCHED)
+        return confirmed(node, gap.rule);
+    /* Without `prior`, what moved the ctime may be the very link that gave the file this name. */
+    if (gap.verdict == GAP_SAME_CONTENT && !prior) {
+        gap = broken(EVIDENCE_OTHER_LINK);
+    } else if (gap.verdict == GAP_SAME_CONTENT) {
+        if (!record_is_change(history, last))
+            node.state = fields_of(last)->before;
+        return confirmed(node, gap.rule);
+    }
+
+    struct doubt missing = name_doubt_at(history, name, node.time);
+    if (missing.why)
+        return node_doubted(node, missing);
+    if (prior && !last)
+        return judge_newcomer(history, node, prior);
+    enum evidence_rule rule = prior ? EVIDENCE_NONE : rule_for_oldest_version(&node, first);
+    if (rule)
+        return confirmed(node, rule);
+    if (last)
+        return node_doubted(node, gap_explain(history, gap, last, name));
+    return refused(history, node, NULL, gap.rule);
+}
+
+struct node node_judge(struct history *history, struct node node)
+{
+    assert(node.time != TIME_NOW);
+    if (node.presence == NODE_UNKNOWN)
+        return node;
+    if (name_why_unreadable(node.name))
+        return node_doubted(node, doubt_unreadable(name_why_unreadable(node.name)));
+    struct loaded_record *prior = record_before(node.name, node.record);
+    if (node.presence == NODE_ABSENT)
+        return judge_absence(history, node, prior);
+    return node.dir ? judge_directory(history, node, prior) : judge_file(history, node, prior);
+}
+
+/* 5. Is a listing, or a run, whole? */
+
+/* Whether the name's own records, or its times, show a change from outside after `time`. */
+static bool shows_outside_change(struct history *history, struct name_history *name, int64_t time)
+{
+    struct loaded_record *next = name_record_after(history, name, time);
+    for (struct loaded_record *last = record_before(name, next);; last = next, next = next->next) {
+        const struct file_state *state = state_seen(name, next);
+        bool is_there = state->mode != 0;
+        bool was_there = record_leaves_something(history, last);
+        if (!last && is_there && state->ctime > time)
+            return true;
+        if (last && was_there != is_there)
+            return true;
+        if (was_there && !S_ISDIR(state->mode) &&
+            gap_judge(history, last, name, next).verdict == GAP_BROKEN)
+            return true;
+        if (!next)
+            return false;
+    }
+}
+
+/*
+ * A name that came and went, or just went, without any record leaves only the directory's mtime to
+ * show for it. An editor's save moves that too, but then the file that it saved accounts for it.
+ */
+struct doubt listing_judge(struct history *history, const struct node *directory)
+{
+    struct dir_history *dir = directory->dir;
+    int64_t time = directory->time;
+    struct doubt missing = missing_doubt_at(history, &dir->missing, time);
+    if (missing.why)
+        return missing;
+    if (dir->why_unlisted)
+        return (struct doubt){dir->why_lost ? EVIDENCE_LOST_MOVE : EVIDENCE_UNREADABLE,
+                              dir->why_unlisted};
+    if (time == TIME_NOW)
+        return (struct doubt){0};
+    if (missing_covers(&dir->missing, time, TIME_NOW))
+        return (struct doubt){EVIDENCE_LOST_RECORDS, WHY_NAMES_DAMAGED};
+    if (gap_keeps_names(history, dir, time, TIME_NOW))
+        return (struct doubt){0};
+    /* Excluded names come and go without records. */
+    if (dir->live_path && layout_may_skip_names(dir->live_path))
+        return (struct doubt){0};
+    for (struct name_history *name = dir->names; name; name = name->hh.next)
+        if (name->text[0] && shows_outside_change(history, name, time))
+            return (struct doubt){0};
+    return (struct doubt){EVIDENCE_DIR_MTIME,
+                          "names may be missing, as something was removed from it without Wayback"};
+}
+
+struct doubt run_start_judge(struct history *history, const struct loaded_record *first)
+{
+    const struct name_history *name = first->name;
+    const struct record *fields = fields_of(first);
+    int64_t start = (int64_t)fields->run; /* a run's id is the time at which it began */
+    if (name_why_unreadable(name))
+        return doubt_unreadable(name_why_unreadable(name));
+    bool follows_older_record = fields->previous > 0 && fields->previous < start;
+    bool has_older_ctime = fields->before.ctime + CLOCK_TICK <= start;
+    if (fields->before.mode && (follows_older_record || has_older_ctime))
+        return (struct doubt){0};
+    if (name_may_lack(name, start, fields->time))
+        return (struct doubt){EVIDENCE_LOST_RECORDS, WHY_DAMAGED};
+    return name_doubt_at(history, name, start);
 }

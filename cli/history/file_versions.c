@@ -1,9 +1,13 @@
-/* Walks a lineage backward, and cuts it into versions. */
-#include <stdlib.h>
-#include <string.h>
+#include "cli/history/file_versions.h"
+
 #include <sys/stat.h>
 
-#include "cli/history/lineage.h"
+#include "cli/history/evidence.h"
+#include "cli/history/hard_links.h"
+#include "cli/history/load.h"
+#include "cli/history/lookup.h"
+#include "cli/history/missing.h"
+#include "cli/history/renames.h"
 #include "cli/logfile/segment.h"
 
 struct walker {
@@ -17,23 +21,28 @@ struct walker {
 
     /* The version that the walk is in: how it ended, and its newest change. */
     struct name_history *name;
-    struct loaded_record *ender; /* the sighting that saw it last; NULL: live */
+    struct loaded_record *ender; /* the record that saw it last */
     int64_t ended;
-    const char *lost;                /* why, if it is */
+    struct doubt lost;               /* why, if it is */
     struct loaded_record *last_seen; /* of a lost one */
     struct loaded_record *newest_change;
     bool is_current;
 };
 
+static bool lists_versions(const struct walker *walker)
+{
+    return walker->visit && walker->grain == GRAIN_VERSIONS;
+}
+
 static void emit(struct walker *walker, const struct row *row)
 {
-    if (walker->visit && !walker->has_stopped && walker->grain == GRAIN_VERSIONS)
+    if (lists_versions(walker) && !walker->has_stopped)
         walker->has_stopped = !walker->visit(walker->context, row);
 }
 
-static bool is_listening(const struct walker *walker)
+static bool lists_changes(const struct walker *walker)
 {
-    return walker->visit && walker->grain == GRAIN_VERSIONS;
+    return walker->visit && walker->grain == GRAIN_CHANGES;
 }
 
 static void end_version_at(struct walker *walker, struct name_history *name,
@@ -42,14 +51,14 @@ static void end_version_at(struct walker *walker, struct name_history *name,
     walker->name = name;
     walker->ender = own;
     walker->ended = time;
-    walker->lost = NULL;
+    walker->lost = (struct doubt){0};
     walker->newest_change = NULL;
     walker->is_current = time == TIME_NOW;
 }
 
 static struct node version_node(const struct walker *walker)
 {
-    if (!walker->lost)
+    if (!walker->lost.why)
         return node_seen_by(walker->history, walker->name, walker->ender, walker->ended);
     struct node node = node_unknown(walker->ended, walker->lost);
     node.state = fields_of(walker->last_seen)->before;
@@ -57,11 +66,11 @@ static struct node version_node(const struct walker *walker)
     return node;
 }
 
-/* The walk has reached the beginning of its version, which `moment` describes. */
+/* The walk has reached the beginning of its version, which `row` describes. */
 static void begin_version(struct walker *walker, struct row row)
 {
     row.version = walker->total - walker->summary.count++;
-    if (!is_listening(walker))
+    if (!lists_versions(walker))
         return;
     row.node = version_node(walker);
     row.size = row.node.state.size;
@@ -74,56 +83,68 @@ static void begin_version(struct walker *walker, struct row row)
 
 static struct row describe(const struct walker *walker, struct loaded_record *record)
 {
-    return is_listening(walker) ? row_of(walker->history, record) : (struct row){0};
+    return lists_versions(walker) ? row_of(walker->history, record) : (struct row){0};
 }
 
-static bool forward_change(void *context, const struct row *row)
+/* The row for a change that left the name empty. */
+static struct row as_absence(const struct walker *walker, struct row row)
 {
-    struct walker *walker = context;
-    return walker->visit(walker->context, row);
+    row.size = 0;
+    row.mode = 0;
+    row.is_current = walker->is_current;
+    return row;
 }
 
-/* `own` is the first sighting under the span's own name that is not before the event. */
+/*
+ * `own` is the first record under the span's own name that is not before `record`. A change of
+ * content that `follows_break` begins a version, even in the middle of a save.
+ */
 static void pass_record(struct walker *walker, struct loaded_record *record,
                         struct name_history *name, struct loaded_record *own, bool follows_break)
 {
     struct history *history = walker->history;
     const struct record *fields = fields_of(record);
     bool is_content = record_changes_content(fields->kind);
-    if (!record_is_change(history, record) ||
-        (record != own && !is_content && !record_changes_attributes(fields->kind)))
+    bool shows_under_name = record == own || is_content || record_changes_attributes(fields->kind);
+    if (!record_is_change(history, record) || !shows_under_name)
         return;
     walker->summary.has_history = true;
-    if (walker->visit && walker->grain == GRAIN_CHANGES && fields->kind != RECORD_LINK_FROM)
-        walker->has_stopped = !record_each_change(history, record, name, forward_change, walker);
+    if (lists_changes(walker) && fields->kind != RECORD_LINK_FROM)
+        walker->has_stopped =
+            !record_each_change(history, record, name, walker->visit, walker->context);
     if (is_content && !walker->newest_change)
         walker->newest_change = record;
-    bool begins = is_content ? (fields->flags & FLAG_BEGINS_SAVE) || follows_break
-                             : record_brings(history, record);
-    if (is_content && !begins)
+    bool begins_save = (fields->flags & FLAG_BEGINS_SAVE) || follows_break;
+    if (is_content && !begins_save)
         return;
+
     struct row row = describe(walker, record);
+    /* A save that truncates and then writes is told as a write. */
     if (fields->kind == RECORD_TRUNCATE && walker->newest_change != record)
         row.op = OP_WRITE;
-    if (begins)
+    if (is_content || record_brings(history, record)) {
         begin_version(walker, row);
-    bool empties = !begins && record_takes(history, record);
-    if (empties)
-        row = (struct row){.time = row.time,
-                           .op = row.op,
-                           .program = row.program,
-                           .detail = row.detail,
-                           .run = row.run,
-                           .is_current = walker->is_current};
-    if (!begins)
-        emit(walker, &row);
-    if (begins || empties)
         end_version_at(walker, name, own, fields->time - 1);
+    } else if (record_takes(history, record)) {
+        row = as_absence(walker, row);
+        emit(walker, &row);
+        end_version_at(walker, name, own, fields->time - 1);
+    } else {
+        emit(walker, &row);
+    }
 }
 
-static void note_doubt(struct walker *walker, const struct name_history *name, int64_t from,
-                       int64_t until)
+/* For a gap that nothing vouches for: if records were lost in it, so may versions be. */
+static void note_doubt(struct walker *walker, const struct name_history *name,
+                       const struct loaded_record *last, const struct loaded_record *next)
 {
+    const struct file_state *state = state_seen(name, next);
+    int64_t from = 0;
+    if (last)
+        from = record_end(last);
+    else if (state->mode)
+        from = state->ctime - 1;
+    int64_t until = time_seen(next);
     if (!name_may_lack(name, from, until))
         return;
     walker->summary.has_history = true;
@@ -132,7 +153,7 @@ static void note_doubt(struct walker *walker, const struct name_history *name, i
         walker->summary.newest_doubt = until;
 }
 
-/* Whether the name's content went unrecorded from `last` to the sighting `next`. */
+/* Whether the name's content went unrecorded from `last` to `next`. */
 static bool is_break(struct history *history, struct loaded_record *last, bool is_own,
                      struct name_history *name, struct loaded_record *next)
 {
@@ -140,9 +161,10 @@ static bool is_break(struct history *history, struct loaded_record *last, bool i
     bool was_there = !is_own || record_leaves_something(history, last);
     if (!was_there || !state->mode)
         return was_there != (state->mode != 0);
-    return !S_ISDIR(state->mode) && gap_judge(history, last, name, next) == GAP_BROKEN;
+    return !S_ISDIR(state->mode) && gap_judge(history, last, name, next).verdict == GAP_BROKEN;
 }
 
+/* A change from outside began the version that the walk is in, and the one before it is lost. */
 static void pass_break(struct walker *walker, struct loaded_record *last, bool is_own,
                        struct name_history *name, struct loaded_record *next)
 {
@@ -157,73 +179,89 @@ static void pass_break(struct walker *walker, struct loaded_record *last, bool i
         emit(walker, &row);
     end_version_at(walker, name, NULL, record_end(last));
     walker->last_seen = last;
-    if (is_listening(walker) && (!is_own || record_leaves_something(walker->history, last)))
-        walker->lost = gap_explain(walker->history, GAP_BROKEN, last, name);
+    if (!lists_versions(walker) || (is_own && !record_leaves_something(walker->history, last)))
+        return;
+    struct gap gap = {GAP_BROKEN, EVIDENCE_SAME_FILE};
+    if (state->mode)
+        gap.rule = gap_judge(walker->history, last, name, next).rule;
+    walker->lost = gap_explain(walker->history, gap, last, name);
 }
 
-struct cursor {
+struct position {
     struct loaded_record *own; /* the last that has been passed under the span's name; NULL: live */
     struct loaded_record *record; /* the last that has been passed, under any name */
 };
 
-/* The record before the cursor: the name's own, or a later one through another link. */
+static bool wants_every_record(const struct walker *walker, const struct loaded_record *record)
+{
+    int64_t skims_after = walker->history->skims_after;
+    return walker->visit && (!skims_after || record_time(record) <= skims_after);
+}
+
+/* Whether a record under another link may lie between the name's record `own` and `next`. */
+static bool may_have_record_via_link(struct history *history, struct name_history *name,
+                                     struct loaded_record *own, struct loaded_record *next)
+{
+    const struct file_state *state = state_seen(name, next);
+    if (!state->mode || S_ISDIR(state->mode))
+        return false;
+    if (!own)
+        return true;
+    if (!record_leaves_something(history, own))
+        return false;
+    bool has_one_link = state->nlink == 1 && fields_of(own)->before.nlink <= 1;
+    return !has_one_link || gap_judge(history, own, name, next).verdict != GAP_UNTOUCHED;
+}
+
+/* The record before the position: the name's own, or a later one through another link. */
 static struct loaded_record *step_back(struct walker *walker, struct name_history *name,
-                                       struct cursor cursor, bool *is_own)
+                                       struct position position, bool *is_own)
 {
     struct history *history = walker->history;
-    struct loaded_record *own = cursor.own ? cursor.own->prev : name->last;
-    if (own && own->folded && walker->visit &&
-        (!history->skims_after || record_time(own) <= history->skims_after)) {
+    struct loaded_record *own = record_before(name, position.own);
+    if (own && own->folded && wants_every_record(walker, own)) {
         record_unfold(history, own);
-        own = cursor.own ? cursor.own->prev : name->last;
+        own = record_before(name, position.own);
     }
     *is_own = true;
-    const struct file_state *state = state_seen(name, cursor.record);
-    if (!state->mode || S_ISDIR(state->mode) || (own && !record_leaves_something(history, own)) ||
-        (own && state->nlink == 1 && fields_of(own)->before.nlink <= 1 &&
-         gap_judge(history, own, name, cursor.record) == GAP_UNTOUCHED))
+    if (!may_have_record_via_link(history, name, own, position.record))
         return own;
     links_load(history, name);
-    struct loaded_record *via_link = links_record_before(
-        history, state->id, cursor.record ? record_time(cursor.record) - 1 : TIME_NOW);
+    int64_t until = position.record ? record_time(position.record) - 1 : TIME_NOW;
+    struct loaded_record *via_link =
+        links_record_before(history, state_seen(name, position.record)->id, until);
     *is_own = !via_link || (own && record_time(own) >= record_time(via_link));
     return *is_own ? own : via_link;
 }
 
-/* Returns the oldest sighting in the span. */
+/* Returns the oldest record in the span. */
 static struct loaded_record *walk_span(struct walker *walker, const struct span *span)
 {
     struct history *history = walker->history;
     struct name_history *name = span->name;
-    struct cursor cursor;
-    cursor.own = cursor.record = name_record_after(history, name, span->until);
-    bool is_pending = false; /* cursor.event lies in the span, and has yet to be told of */
+    struct position position;
+    position.own = position.record = name_record_after(history, name, span->until);
+    bool is_pending = false; /* position.record lies in the span, and has yet to be told of */
     while (!walker->has_stopped) {
         bool is_own;
-        struct loaded_record *last = step_back(walker, name, cursor, &is_own);
-        bool breaks = last && is_break(history, last, is_own, name, cursor.record);
+        struct loaded_record *last = step_back(walker, name, position, &is_own);
+        bool breaks = last && is_break(history, last, is_own, name, position.record);
         /* A floor may lie in the middle of a save, which then goes on. */
         bool is_first = !last && (!name->missing.floor || name->missing.is_forgotten);
         if (is_pending)
-            pass_record(walker, cursor.record, name, cursor.own, breaks || is_first);
-        int64_t until = cursor.record ? record_time(cursor.record) : TIME_NOW;
-        const struct file_state *state = state_seen(name, cursor.record);
-        if (!last || breaks || !state->mode)
-            note_doubt(walker, name,
-                       last          ? record_end(last)
-                       : state->mode ? state->ctime - 1
-                                     : 0,
-                       until);
+            pass_record(walker, position.record, name, position.own, breaks || is_first);
+        if (!last || breaks || !state_seen(name, position.record)->mode)
+            note_doubt(walker, name, last, position.record);
         if (breaks)
-            pass_break(walker, last, is_own, name, cursor.record);
+            pass_break(walker, last, is_own, name, position.record);
         if (!last || record_time(last) <= span->from)
             break;
         if (last->folded)
             walker->summary.count += segment_summary(last->folded)->saves_between;
-        cursor = (struct cursor){is_own ? last : cursor.own, last};
+        position = (struct position){is_own ? last : position.own, last};
         is_pending = true;
     }
-    return cursor.record;
+    return position.record;
 }
 
 static void pass_arrival(struct walker *walker, struct loaded_record *arrival)
@@ -233,9 +271,9 @@ static void pass_arrival(struct walker *walker, struct loaded_record *arrival)
     row.mode = fields_of(arrival->pair)->before.mode;
     walker->summary.has_history = true;
     emit(walker, &row);
-    if (walker->visit && walker->grain == GRAIN_CHANGES && !walker->has_stopped)
-        walker->has_stopped =
-            !record_each_change(walker->history, arrival, arrival->name, forward_change, walker);
+    if (lists_changes(walker) && !walker->has_stopped)
+        walker->has_stopped = !record_each_change(walker->history, arrival, arrival->name,
+                                                  walker->visit, walker->context);
 }
 
 /* A directory that is moved away takes its files from their paths. */
@@ -254,7 +292,8 @@ static void enter_span(struct walker *walker, const struct span *span)
     walker->is_current |= stays_current;
 }
 
-static bool pass_missing(struct walker *walker, const struct name_history *name)
+/* If it is not, the walk ends with a row that says so. */
+static bool is_readable(struct walker *walker, const struct name_history *name)
 {
     const char *unreadable = name_why_unreadable(name);
     if (!unreadable)
@@ -272,7 +311,7 @@ static void walk(struct walker *walker, const struct lineage *lineage)
     walker->is_current = true;
     for (size_t i = 0; i < lineage->count && !walker->has_stopped; i++) {
         const struct span *span = &lineage->spans[i];
-        if (!pass_missing(walker, span->name))
+        if (!is_readable(walker, span->name))
             return;
         if (i == 0 || !span[-1].arrival)
             enter_span(walker, span);
@@ -284,7 +323,7 @@ static void walk(struct walker *walker, const struct lineage *lineage)
         const struct missing *missing = &span->name->missing;
         if (!span->arrival && missing->floor && !missing->is_forgotten) {
             walker->summary.collected = missing->floor_versions;
-            walker->summary.floor = missing_explain(walker->history, missing, 0);
+            walker->summary.floor = missing_doubt_at(walker->history, missing, 0).why;
             walker->summary.has_history = true;
         }
     }

@@ -1,10 +1,17 @@
-/* Finds what was done to a file through its other hard links. */
+#include "cli/history/hard_links.h"
+
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "cli/history/model.h"
+#include "cli/base/memory.h"
+#include "cli/base/numbers.h"
+#include "cli/history/directories.h"
+#include "cli/history/handles.h"
+#include "cli/history/load.h"
+#include "cli/history/renames.h"
 
-struct inode_past {
+/* The records about one file, under whatever names. */
+struct inode_history {
     uint64_t id;
     struct loaded_record **records;
     size_t count;
@@ -12,11 +19,13 @@ struct inode_past {
     UT_hash_handle hh;
 };
 
+/* Whether the file has, or is about to get, a name other than the record's. */
 static bool concerns_links(const struct loaded_record *record)
 {
     const struct record *fields = fields_of(record);
-    return fields->before.mode && !S_ISDIR(fields->before.mode) &&
-           (fields->before.nlink > 1 || fields->kind == RECORD_LINK_FROM || !fields->name[0]);
+    if (!fields->before.mode || S_ISDIR(fields->before.mode))
+        return false;
+    return fields->before.nlink > 1 || fields->kind == RECORD_LINK_FROM || !fields->name[0];
 }
 
 void links_index(struct history *history, struct loaded_record *record)
@@ -24,7 +33,7 @@ void links_index(struct history *history, struct loaded_record *record)
     if (!concerns_links(record))
         return;
     uint64_t id = fields_of(record)->before.id;
-    struct inode_past *inode;
+    struct inode_history *inode;
     HASH_FIND(hh, history->inodes, &id, sizeof id, inode);
     if (!inode) {
         inode = arena_zeroed(&history->arena, sizeof *inode);
@@ -37,7 +46,7 @@ void links_index(struct history *history, struct loaded_record *record)
 
 void links_release(struct history *history)
 {
-    for (struct inode_past *inode = history->inodes; inode; inode = inode->hh.next)
+    for (struct inode_history *inode = history->inodes; inode; inode = inode->hh.next)
         free(inode->records);
     HASH_CLEAR(hh, history->inodes);
     numbers_release(&history->live_names);
@@ -46,7 +55,7 @@ void links_release(struct history *history)
 static struct loaded_record *record_near(struct history *history, uint64_t id, int64_t time,
                                          bool is_after)
 {
-    struct inode_past *inode;
+    struct inode_history *inode;
     HASH_FIND(hh, history->inodes, &id, sizeof id, inode);
     if (!inode)
         return NULL;
@@ -76,6 +85,13 @@ struct loaded_record *links_record_before(struct history *history, uint64_t id, 
     return record_near(history, id, time, false);
 }
 
+uint32_t links_count_after(struct history *history, uint64_t id, int64_t time)
+{
+    const struct loaded_record *first = links_record_after(history, id, time);
+    return first ? fields_of(first)->before.nlink : 0;
+}
+
+/* Loads all names of a directory, and lists the live ones by their files. */
 static void load_neighbours(struct history *history, struct dir_history *dir)
 {
     if (dir->has_ready_names)
@@ -94,16 +110,17 @@ static void load_neighbours(struct history *history, struct dir_history *dir)
     }
 }
 
-static void load_relatives(struct history *history, struct name_history *start)
+/* Loads every name that recorded links and renames connect with this one. */
+static void load_linked_names(struct history *history, struct name_history *start)
 {
     struct name_history **queue = NULL;
     size_t count = 0;
     ARRAY_PUSH(queue, count, start);
     for (size_t i = 0; i < count; i++) {
         struct name_history *name = queue[i];
-        if (name->has_relatives)
+        if (name->has_loaded_links)
             continue;
-        name->has_relatives = true;
+        name->has_loaded_links = true;
         /* Writes through a name that was removed go to the nearest directory that is left. */
         for (struct dir_history *dir = name->dir; dir;
              dir = dir->end_record ? dir->end_name->dir : NULL)
@@ -128,7 +145,7 @@ void links_load(struct history *history, struct name_history *name)
     }
     if (name->live.state.nlink > 1 || (name->last && concerns_links(name->last)))
         load_neighbours(history, name->dir);
-    load_relatives(history, name);
+    load_linked_names(history, name);
 }
 
 struct name_history *links_each_name(struct history *history, struct name_history *name,

@@ -15,9 +15,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "cli/history/evidence_rule.h"
 #include "format.h"
 
 #define TIME_NOW INT64_MAX /* the live state, whatever the clock says */
+
+/* The kernel stamps files by a coarse clock, so their times may lag by this much. */
+#define CLOCK_TICK (10 * NANOS_PER_MILLI)
 
 struct history;
 struct loaded_record;
@@ -30,6 +34,9 @@ void history_close(struct history *history);
 /* The first read so far that failed, and may succeed another time: a negative errno, or 0. */
 int history_fault(const struct history *history);
 
+/* A directory that locks its own owner out is opened up to be read, until this or history_close. */
+void history_revoke_access(struct history *history);
+
 enum presence {
     NODE_ABSENT,
     NODE_PRESENT,
@@ -39,12 +46,13 @@ enum presence {
 /* What one name held at one moment. */
 struct node {
     enum presence presence;
+    enum evidence_rule rule; /* by which it was confirmed or refused */
     struct file_state state; /* where present */
     const char *why;
     int64_t time;
-    struct name_history *name;
-    struct loaded_record *record; /* the first sighting of the name after `time` */
+    struct name_history *name;    /* see handles.h; NULL for the root, or if it had no directory */
     struct dir_history *dir;      /* of a directory */
+    struct loaded_record *record; /* the name's first after `time`; NULL if there is none */
 };
 
 struct child {
@@ -63,21 +71,40 @@ void history_load_tree(struct history *history, const char *path);
 struct listing {
     struct child *children; /* present or unknown, sorted by name; the caller frees the array */
     size_t count;
-    const char *incomplete; /* why names may be missing, or NULL */
+    const char *incomplete;  /* why names may be missing, or NULL */
+    enum evidence_rule rule; /* behind that */
 };
 
 struct listing node_list(struct history *history, const struct node *directory);
 struct node node_child(struct history *history, const struct node *directory, const char *name);
 
-/* These return NULL, or the reason why the node can't be rebuilt. */
+/* Goes through two listings side by side. A node is NULL where its listing lacks the name. */
+void listings_merge(const struct listing *left, const struct listing *right,
+                    void (*visit)(void *context, const char *name, const struct node *left,
+                                  const struct node *right),
+                    void *context);
+
+/* A directory's mtime also moves with its names, which the node's own state does not show. */
+int64_t directory_mtime_at(struct history *history, const struct node *directory);
+
+struct rebuilt {
+    const char *why; /* NULL if all went well; else why the node can't be rebuilt */
+    int error;       /* a negative errno behind that; 0 if the records do not lead back */
+    enum evidence_rule rule;
+};
 
 /* Rebuilds a regular file into `fd`, which is empty, seekable and open to read and write. */
-const char *node_rebuild(struct history *history, const struct node *node, int fd);
-/* The same into an unnamed file, which the caller reads from its start and closes. */
-const char *node_open(struct history *history, const struct node *node, int *fd);
+struct rebuilt node_rebuild(struct history *history, const struct node *node, int fd);
+/* The same into an unnamed file, which the caller reads from its start and closes; or -1. */
+struct rebuilt node_open(struct history *history, const struct node *node, int *fd);
 /* Only looks whether the records lead back to it. Damaged bytes are not found this way. */
-const char *node_check(struct history *history, const struct node *node);
-const char *node_link_target(struct history *history, const struct node *node, const char **target);
+struct rebuilt node_check(struct history *history, const struct node *node);
+struct rebuilt node_link_target(struct history *history, const struct node *node,
+                                const char **target);
+
+/* For an error met while reading saved or live bytes. */
+const char *explain_error(int error);
+bool error_is_fault(int error); /* of the machine: it says nothing about the file or its history */
 
 /* True only if it is certain, without reading them, that two files hold the same bytes. */
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer);
@@ -130,20 +157,27 @@ enum log_grain {
     GRAIN_CHANGES, /* each call; `size` is then the size before it */
 };
 
+typedef bool row_visitor(void *context, const struct row *row);
+
 /* Visits a path's past, newest first, while `visit` returns true. False if it has no history. */
 bool history_walk(struct history *history, const char *path, enum log_grain grain,
-                  bool (*visit)(void *context, const struct row *row), void *context);
+                  row_visitor *visit, void *context);
 
-/* From now on walks may pass over moments later than `time`, to save memory. 0 ends that. */
+bool path_has_history(struct history *history, const char *path);
+bool path_is_known(struct history *history, const char *path); /* it exists, or has history */
+/* Whether it was only written and then renamed within its directory, as editors save. */
+bool path_was_temporary(struct history *history, const char *path);
+
+/* From now on walks may pass over rows later than `time`, to save memory. 0 ends that. */
 void history_skim_after(struct history *history, int64_t time);
 
 /* As history_walk, for a name in the directory, live or removed, of which `home` is a home. */
 bool history_walk_home(struct history *history, const char *home, const char *name,
-                       bool (*visit)(void *context, const struct row *row), void *context);
+                       row_visitor *visit, void *context);
 
 /*
  * Visits the versions of a regular file, newest first, undoing each change only once. `fd` holds
- * the content during the visit, or is -1 where moment->node.why says why not. A file without
+ * the content during the visit, or is -1 where row->node.why says why not. A file without
  * history has one version.
  */
 void history_walk_contents(struct history *history, const char *path,
@@ -188,7 +222,9 @@ struct known_name {
 
 /* Sorted by name, over every directory that has had this path. The caller frees the array. */
 struct known_name *history_names(struct history *history, const char *directory, size_t *count);
-/* Why that list may lack names, or NULL. */
+/* Whether that name of the directory is gone, and was more than an editor's temporary file. */
+bool name_is_missed(struct history *history, const char *directory, const struct known_name *name);
+/* Why history_names may lack names, or NULL. */
 const char *history_names_incomplete(struct history *history, const char *directory);
 
 #endif

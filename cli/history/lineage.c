@@ -3,6 +3,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/history/directories.h"
+#include "cli/history/evidence.h"
+#include "cli/history/load.h"
+#include "cli/history/missing.h"
+#include "cli/history/renames.h"
+
 struct gathering {
     struct path_holders holders;
     int64_t parent_until;
@@ -15,7 +23,8 @@ static void add_holder(void *context, struct dir_history *dir, int64_t until)
     struct path_holders *holders = &gathering->holders;
     bool outlasts = until >= gathering->parent_until;
     struct path_holder holder = {dir, outlasts ? gathering->parent_until : until};
-    /* Of those that outlasted the parent's tenancy, only the oldest was ever under this path. */
+    /* Of those that outlasted the parent's hold on its path, only the oldest was ever under this
+     * path. */
     if (outlasts && gathering->has_last)
         holders->list[holders->count - 1] = holder;
     else
@@ -34,10 +43,7 @@ struct path_holders path_holders_of(struct history *history, const char *directo
 {
     struct path_holders outer = {0};
     ARRAY_PUSH(outer.list, outer.count, ((struct path_holder){history->root, TIME_NOW}));
-    char *parts = memory_string(directory);
-    for (char *rest = parts, *part; (part = strsep(&rest, "/"));) {
-        if (!part[0])
-            continue;
+    for (char part[PART_CAPACITY]; path_step(&directory, part);) {
         struct gathering gathering = {0};
         for (size_t i = 0; i < outer.count; i++) {
             gathering.parent_until = outer.list[i].until;
@@ -48,7 +54,6 @@ struct path_holders path_holders_of(struct history *history, const char *directo
         free(outer.list);
         outer = gathering.holders;
     }
-    free(parts);
     if (outer.count)
         qsort(outer.list, outer.count, sizeof *outer.list, compare_holders);
     return outer;
@@ -57,8 +62,7 @@ struct path_holders path_holders_of(struct history *history, const char *directo
 static struct loaded_record *last_record_by(struct history *history, struct name_history *name,
                                             int64_t time)
 {
-    struct loaded_record *after = name_record_after(history, name, time);
-    return after ? after->prev : name->last;
+    return record_before(name, name_record_after(history, name, time));
 }
 
 static bool was_ever_held(struct history *history, const struct name_history *name,
@@ -72,9 +76,11 @@ static bool was_ever_held(struct history *history, const struct name_history *na
 
 static bool span_holds_anything(struct history *history, struct name_history *name, int64_t until)
 {
-    struct loaded_record *last = last_record_by(history, name, until);
-    return was_ever_held(history, name, last) || name_why_unreadable(name) ||
-           name->missing.losses || state_seen(name, last ? last->next : name->first)->mode;
+    struct loaded_record *next = name_record_after(history, name, until);
+    if (was_ever_held(history, name, record_before(name, next)))
+        return true;
+    bool may_lack_records = name_why_unreadable(name) || name->missing.losses;
+    return may_lack_records || state_seen(name, next)->mode;
 }
 
 struct tracing {
@@ -97,24 +103,29 @@ static struct span older_span(struct tracing *tracing, int64_t time)
     return (struct span){0};
 }
 
+/* Whether the line leaves the name at this record, for the name from which it brought a file. */
 static bool leads_elsewhere(struct tracing tracing, struct loaded_record *record, bool is_own_name)
 {
     struct history *history = tracing.history;
-    if (!fields_of(record)->peer[0] || fields_of(record)->before.mode ||
-        !record_brings(history, record))
+    bool fills_empty_name = fields_of(record)->peer[0] && !fields_of(record)->before.mode;
+    if (!fills_empty_name || !record_brings(history, record))
         return false;
     struct loaded_record *left = record->prev;
     while (left && !fields_of(left)->before.mode && !record_happened(history, left))
         left = left->prev;
+    /* A file that was moved away and comes back brings along what happened to it meanwhile. */
     if (left && record_moves(history, left))
         return record_pair(history, record) &&
                fields_of(record->pair)->before.id == fields_of(left)->before.id;
-    return !was_ever_held(history, record->name, record->prev) &&
-           !(is_own_name && older_span(&tracing, record_time(record)).name) &&
-           record_pair(history, record);
+    if (was_ever_held(history, record->name, record->prev))
+        return false;
+    if (is_own_name && older_span(&tracing, record_time(record)).name)
+        return false;
+    return record_pair(history, record) != NULL;
 }
 
-static bool has_holder(const struct tracing *tracing, const struct name_history *name)
+/* Whether this is the name that was asked about, in the directory that is being traced. */
+static bool is_on_own_path(const struct tracing *tracing, const struct name_history *name)
 {
     return tracing->next_holder && strcmp(name->text, tracing->name) == 0 &&
            tracing->holders->list[tracing->next_holder - 1].dir == name->dir;
@@ -126,7 +137,7 @@ struct lineage lineage_of(struct history *history, const struct path_holders *ho
     struct lineage lineage = {0};
     struct tracing tracing = {history, holders, name, 0};
     for (struct span span = older_span(&tracing, TIME_NOW); span.name;) {
-        bool is_own_name = has_holder(&tracing, span.name);
+        bool is_own_name = is_on_own_path(&tracing, span.name);
         struct loaded_record *record = last_record_by(history, span.name, span.until);
         while (record && !leads_elsewhere(tracing, record, is_own_name))
             record = record->prev;
@@ -134,14 +145,23 @@ struct lineage lineage_of(struct history *history, const struct path_holders *ho
         span.from = record ? record_time(record) : 0;
         ARRAY_PUSH(lineage.spans, lineage.count, span);
         const struct loaded_record *first = span.name->first;
+        bool has_records = first && record_time(first) <= span.until;
         if (record)
             span = (struct span){.name = record->pair->name, .until = record_time(record) - 1};
         else if (is_own_name && !span.name->missing.floor)
-            span = older_span(&tracing, first && record_time(first) <= span.until
-                                            ? record_time(first) - 1
-                                            : span.until);
+            span = older_span(&tracing, has_records ? record_time(first) - 1 : span.until);
         else
-            span.name = NULL;
+            break;
     }
+    return lineage;
+}
+
+struct lineage lineage_of_path(struct history *history, const char *path)
+{
+    char *parent = path_parent(path);
+    struct path_holders holders = path_holders_of(history, parent);
+    struct lineage lineage = lineage_of(history, &holders, path_name(path));
+    free(holders.list);
+    free(parent);
     return lineage;
 }

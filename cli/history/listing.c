@@ -3,47 +3,22 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
+#include "cli/history/evidence.h"
+#include "cli/history/handles.h"
 #include "cli/history/lineage.h"
+#include "cli/history/load.h"
+#include "cli/history/missing.h"
 #include "cli/history/model.h"
-#include "layout.h"
+#include "cli/history/renames.h"
 
-static bool shows_outside_change(struct history *history, struct name_history *name, int64_t time)
+/* A name that was only ever asked about is not in doubt. */
+static bool is_in_use(const struct name_history *name)
 {
-    struct loaded_record *next = name_record_after(history, name, time);
-    for (struct loaded_record *last = next ? next->prev : name->last;;
-         last = next, next = next->next) {
-        const struct file_state *state = state_seen(name, next);
-        bool was_there = last && record_leaves_something(history, last);
-        if (last ? was_there != (state->mode != 0) : state->mode && state->ctime > time)
-            return true;
-        if (was_there && !S_ISDIR(state->mode) &&
-            gap_judge(history, last, name, next) == GAP_BROKEN)
-            return true;
-        if (!next)
-            return false;
-    }
-}
-
-/*
- * A name that came and went, or just went, without any record leaves only the directory's mtime to
- * show for it. An editor's save moves that too, but then the file that it saved accounts for it.
- */
-static const char *doubt_about_names(struct history *history, const struct node *directory)
-{
-    struct dir_history *dir = directory->dir;
-    int64_t time = directory->time;
-    const char *limit = missing_explain(history, &dir->missing, time);
-    if (limit || dir->why_unlisted || time == TIME_NOW)
-        return limit ? limit : dir->why_unlisted;
-    if (missing_covers(&dir->missing, time, TIME_NOW))
-        return WHY_NAMES_DAMAGED;
-    if (gap_keeps_names(history, dir, time, TIME_NOW) ||
-        (dir->live_path && layout_may_skip_names(dir->live_path)))
-        return NULL;
-    for (struct name_history *name = dir->names; name; name = name->hh.next)
-        if (name->text[0] && shows_outside_change(history, name, time))
-            return NULL;
-    return "names may be missing, as something was removed from it without Wayback";
+    const struct missing *missing = &name->missing;
+    bool may_lack_records = missing->floor || missing->losses || missing->unreadable;
+    return name->first || name->live.state.mode || may_lack_records;
 }
 
 static int compare_children(const void *left, const void *right)
@@ -61,9 +36,7 @@ struct listing node_list(struct history *history, const struct node *directory)
     for (struct name_history *name = dir->names; name; name = name->hh.next)
         name_make_ready(history, name);
     for (struct name_history *name = dir->names; name; name = name->hh.next) {
-        /* A name that was only ever asked about is not in doubt. */
-        if (!name->text[0] || (!name->first && !name->live.state.mode && !name->missing.floor &&
-                               !name->missing.losses && !name->missing.unreadable))
+        if (!name->text[0] || !is_in_use(name))
             continue;
         struct child child = {name->text, name_node_at(history, name, directory->time)};
         if (child.node.presence != NODE_ABSENT)
@@ -71,8 +44,36 @@ struct listing node_list(struct history *history, const struct node *directory)
     }
     if (listing.count)
         qsort(listing.children, listing.count, sizeof *listing.children, compare_children);
-    listing.incomplete = doubt_about_names(history, directory);
+    struct doubt doubt = listing_judge(history, directory);
+    listing.incomplete = doubt.why;
+    listing.rule = doubt.rule;
     return listing;
+}
+
+void listings_merge(const struct listing *left, const struct listing *right,
+                    void (*visit)(void *context, const char *name, const struct node *left,
+                                  const struct node *right),
+                    void *context)
+{
+    size_t i = 0;
+    size_t j = 0;
+    while (i < left->count && j < right->count) {
+        const struct child *first = &left->children[i];
+        const struct child *second = &right->children[j];
+        int order = strcmp(first->name, second->name);
+        if (order < 0)
+            visit(context, first->name, &first->node, NULL);
+        else if (order > 0)
+            visit(context, second->name, NULL, &second->node);
+        else
+            visit(context, first->name, &first->node, &second->node);
+        i += order <= 0;
+        j += order >= 0;
+    }
+    for (; i < left->count; i++)
+        visit(context, left->children[i].name, &left->children[i].node, NULL);
+    for (; j < right->count; j++)
+        visit(context, right->children[j].name, NULL, &right->children[j].node);
 }
 
 struct name_entry {
@@ -84,12 +85,15 @@ static void note_state(struct known_name *known, const struct file_state *state)
 {
     if (!state->mode)
         return;
-    *(S_ISDIR(state->mode) ? &known->was_directory : &known->was_file) = true;
+    if (S_ISDIR(state->mode))
+        known->was_directory = true;
+    else
+        known->was_file = true;
     if (!known->last.mode)
         known->last = *state;
 }
 
-/* Tenancies come newest first, so the first word on a name stands. */
+/* Directories and records come newest first, so what is noted first about a name stands. */
 static void note_name(struct history *history, struct known_name *known, struct name_history *name,
                       int64_t until)
 {
@@ -116,21 +120,29 @@ static int compare_names(const void *left, const void *right)
                   ((const struct known_name *)right)->name);
 }
 
+static const char *why_names_are_missing(struct history *history, struct dir_history *dir)
+{
+    dir_load_names(history, dir);
+    if (dir->missing.unreadable)
+        return dir->missing.unreadable;
+    if (dir->missing.losses)
+        return WHY_NAMES_DAMAGED;
+    if (dir->why_unlisted)
+        return dir->why_unlisted;
+    for (struct name_history *name = dir->names; name; name = name->hh.next) {
+        name_make_ready(history, name);
+        if (name->missing.unreadable)
+            return name->missing.unreadable;
+    }
+    return NULL;
+}
+
 const char *history_names_incomplete(struct history *history, const char *directory)
 {
     struct path_holders holders = path_holders_of(history, directory);
     const char *why = NULL;
-    for (size_t i = 0; i < holders.count && !why; i++) {
-        struct dir_history *dir = holders.list[i].dir;
-        dir_load_names(history, dir);
-        why = dir->missing.unreadable ? dir->missing.unreadable
-              : dir->missing.losses   ? WHY_NAMES_DAMAGED
-                                      : dir->why_unlisted;
-        for (struct name_history *name = dir->names; name && !why; name = name->hh.next) {
-            name_make_ready(history, name);
-            why = name->missing.unreadable;
-        }
-    }
+    for (size_t i = 0; i < holders.count && !why; i++)
+        why = why_names_are_missing(history, holders.list[i].dir);
     free(holders.list);
     return why;
 }
@@ -164,4 +176,14 @@ struct known_name *history_names(struct history *history, const char *directory,
     if (*count)
         qsort(names, *count, sizeof *names, compare_names);
     return names;
+}
+
+bool name_is_missed(struct history *history, const char *directory, const struct known_name *name)
+{
+    if (name->exists)
+        return false;
+    char *path = path_join(directory, name->name);
+    bool is_missed = name->was_directory || !path_was_temporary(history, path);
+    free(path);
+    return is_missed;
 }

@@ -1,10 +1,19 @@
-/* Reads a directory's logs into tracks: one list of events for each name, in order of time. */
-#include <errno.h>
+#include "cli/history/load.h"
+
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/history/model.h"
+#include "cli/history/hard_links.h"
+#include "cli/history/live.h"
+#include "cli/history/log_marks.h"
+#include "cli/history/missing.h"
+#include "cli/logfile/failure.h"
+#include "cli/logfile/homes.h"
+#include "cli/logfile/log_file.h"
+#include "cli/logfile/log_scan.h"
 #include "cli/logfile/segment.h"
 
 enum {
@@ -15,10 +24,20 @@ struct reading {
     struct history *history;
     struct dir_history *dir;
     struct name_history *name; /* if set, only its records are wanted */
-    struct missing
-        *missing; /* that a damage or a floor for all names falls on; NULL to pass over */
+    struct missing *missing;   /* takes damage and floors for all names; NULL to pass them over */
     struct log_visitor visitor;
 };
+
+struct dir_history *dir_make(struct history *history, struct homes homes, const char *live_path)
+{
+    struct dir_history *dir = arena_zeroed(&history->arena, sizeof *dir);
+    dir->homes = homes;
+    dir->live_path = live_path ? arena_string(&history->arena, live_path) : NULL;
+    if (homes.error)
+        missing_note_failure(history, &dir->missing, homes.failed_path, homes.error);
+    dir->next_made = history->dirs;
+    return history->dirs = dir;
+}
 
 struct name_history *dir_add_name(struct history *history, struct dir_history *dir,
                                   const char *text)
@@ -38,8 +57,8 @@ static struct loaded_record *add_record(struct reading *reading, const struct st
 {
     struct history *history = reading->history;
     const struct record *fields = &stored->record;
-    bool is_limit = fields->kind == RECORD_DAMAGE || fields->kind == RECORD_FLOOR;
-    if (is_limit && !fields->name[0]) {
+    bool tells_of_missing = fields->kind == RECORD_DAMAGE || fields->kind == RECORD_FLOOR;
+    if (tells_of_missing && !fields->name[0]) {
         if (reading->missing)
             missing_note_record(history, reading->missing, fields);
         return NULL;
@@ -48,7 +67,7 @@ static struct loaded_record *add_record(struct reading *reading, const struct st
         reading->name ? reading->name : dir_add_name(history, reading->dir, fields->name);
     if (!reading->name && name->is_in_catalogs)
         return NULL;
-    if (is_limit) {
+    if (tells_of_missing) {
         missing_note_record(history, &name->missing, fields);
         return NULL;
     }
@@ -69,7 +88,7 @@ static void read_record(void *context, const struct stored_record *stored)
     add_record(context, stored);
 }
 
-/* Those that a failure to read falls on. */
+/* Where a failure to read is noted. */
 static struct missing *missing_of(const struct reading *reading)
 {
     if (reading->missing)
@@ -82,12 +101,13 @@ static void read_unfolded(struct reading *reading, struct segment *segment)
     const struct segment_summary *summary = segment_summary(segment);
     struct missing *missing = missing_of(reading);
     int error = segment_scan(segment, &reading->visitor);
-    if (error == -EBADMSG)
+    if (failure_of(error) == FAILURE_DAMAGED)
         missing_note_loss(reading->history, missing, summary->oldest, summary->newest);
     else if (error)
         missing_note_failure(reading->history, missing, log_file_path(segment_log(segment)), error);
 }
 
+/* Of a segment that folds, only the first and the last record are read until more is needed. */
 static void read_segment(void *context, struct segment *segment)
 {
     struct reading *reading = context;
@@ -124,13 +144,15 @@ static void read_log(struct reading reading, struct log_file *log)
         missing_note_failure(reading.history, missing, log_file_path(log), error);
 }
 
-struct log_file *dir_open_log(struct history *history, struct dir_history *dir, size_t home,
-                              const char *file_name, struct missing *missing)
+/* NULL if it fails. Another user's log is passed over: its changes count as made from outside. */
+static struct log_file *dir_open_log(struct history *history, struct dir_history *dir, size_t home,
+                                     const char *file_name, struct missing *missing)
 {
     struct log_file *log;
     char *path = path_join(dir->homes.paths[home], file_name);
     int error = log_file_open(path, &log);
-    if (error && error != -ENOENT && error != -EPERM && error != -ENOTDIR)
+    enum failure failure = failure_of(error);
+    if (error && failure != FAILURE_ABSENT && failure != FAILURE_FOREIGN)
         missing_note_failure(history, missing, path, error);
     free(path);
     if (error)
@@ -140,7 +162,7 @@ struct log_file *dir_open_log(struct history *history, struct dir_history *dir, 
     return log;
 }
 
-static void dir_open(struct history *history, struct dir_history *dir)
+static void open_catalogs(struct history *history, struct dir_history *dir)
 {
     for (size_t i = 0; !dir->is_open && i < dir->homes.count; i++) {
         struct log_file *log = dir_open_log(history, dir, i, CATALOG_NAME, &dir->missing);
@@ -153,7 +175,8 @@ static void dir_open(struct history *history, struct dir_history *dir)
 static void scan_catalogs(struct history *history, struct dir_history *dir,
                           struct name_history *name)
 {
-    dir_open(history, dir);
+    open_catalogs(history, dir);
+    /* What concerns all names is noted by the first scan alone. */
     struct missing *missing = dir->scans++ ? NULL : &dir->missing;
     for (size_t i = 0; i < dir->catalog_count; i++)
         read_log(reading_for(history, dir, name, missing), dir->catalogs[i]);
@@ -187,15 +210,25 @@ int records_compare(const void *left, const void *right)
     return first->kind - second->kind; /* a cancellation after what it cancels */
 }
 
+/* `before` is NULL to make it the first. */
 static void link_after(struct name_history *name, struct loaded_record *before,
                        struct loaded_record *record)
 {
     record->prev = before;
     record->next = before ? before->next : name->first;
-    *(before ? &before->next : &name->first) = record;
-    *(record->next ? &record->next->prev : &name->last) = record;
+    if (record->prev)
+        record->prev->next = record;
+    else
+        name->first = record;
+    if (record->next)
+        record->next->prev = record;
+    else
+        name->last = record;
+    assert(!record->prev || record_time(record->prev) < record_time(record));
+    assert(!record->next || record_time(record) < record_time(record->next));
 }
 
+/* A twin has the same time: it is a cancellation, or the same record read again. */
 static void merge_twin(struct loaded_record *known, const struct loaded_record *twin)
 {
     if (fields_of(twin)->kind == RECORD_CANCEL)
@@ -205,6 +238,7 @@ static void merge_twin(struct loaded_record *known, const struct loaded_record *
     known->gap = GAP_UNJUDGED;
 }
 
+/* Returns them in order of time, for the caller to free. */
 static struct loaded_record **take_unsorted(struct name_history *name, size_t *count)
 {
     *count = 0;
@@ -222,7 +256,7 @@ static struct loaded_record **take_unsorted(struct name_history *name, size_t *c
     return records;
 }
 
-/* `before` is a linked event that precedes all the unsorted ones, or NULL. */
+/* `before` is a linked record that precedes all the unsorted ones, or NULL. */
 static void sort_in(struct history *history, struct name_history *name,
                     struct loaded_record *before)
 {
@@ -230,8 +264,8 @@ static void sort_in(struct history *history, struct name_history *name,
     struct loaded_record **records = take_unsorted(name, &count);
     for (size_t i = 0; i < count; i++) {
         struct loaded_record *record = records[i];
-        for (struct loaded_record *next; (next = before ? before->next : name->first) &&
-                                         record_time(next) <= record_time(record);)
+        struct loaded_record *next = before ? before->next : name->first;
+        for (; next && record_time(next) <= record_time(record); next = next->next)
             before = next;
         if (before && record_time(before) == record_time(record)) {
             merge_twin(before, record);
@@ -257,20 +291,27 @@ void record_unfold(struct history *history, struct loaded_record *record)
     sort_in(history, record->name, record);
 }
 
-/* A fold holds only while nothing from another log falls inside it. */
+/* A fold holds only while no record from another log falls inside it. */
+static bool fold_holds(const struct loaded_record *record)
+{
+    int64_t fold_end = segment_summary(record->folded)->last.record.time;
+    return record->next && record_time(record->next) == fold_end;
+}
+
+/* Puts what was read in order, and drops what lies beneath a floor in any of the name's logs. */
 static void settle(struct history *history, struct name_history *name)
 {
     sort_in(history, name, NULL);
     for (struct loaded_record *record = name->first; record; record = record->next)
-        if (record->folded &&
-            (!record->next ||
-             record_time(record->next) != segment_summary(record->folded)->last.record.time))
+        if (record->folded && !fold_holds(record))
             record_unfold(history, record);
-    /* A floor in one log holds for the other too. */
     while (name->first && record_time(name->first) <= name->missing.floor) {
         record_unfold(history, name->first);
         name->first = name->first->next;
-        *(name->first ? &name->first->prev : &name->last) = NULL;
+        if (name->first)
+            name->first->prev = NULL;
+        else
+            name->last = NULL;
     }
 }
 
@@ -284,7 +325,8 @@ void name_make_ready(struct history *history, struct name_history *name)
     if (!dir->has_all_catalogued)
         scan_catalogs(history, dir, name);
     name->is_ready = name->is_in_catalogs = true;
-    if (!dir->has_all_names || dir->may_hide_logs || name->has_own_log)
+    bool may_have_own_log = !dir->has_all_names || dir->may_hide_logs || name->has_own_log;
+    if (may_have_own_log)
         read_own_logs(history, name);
     settle(history, name);
     name_look(history, name);
@@ -312,6 +354,7 @@ struct name_history *dir_name(struct history *history, struct dir_history *dir, 
 struct loaded_record *name_record_after(struct history *history, struct name_history *name,
                                         int64_t time)
 {
+    assert(name->is_ready);
     struct loaded_record *found = NULL;
     for (struct loaded_record *record = name->last; record; record = record->prev) {
         if (record_end(record) > time) {
@@ -324,4 +367,94 @@ struct loaded_record *name_record_after(struct history *history, struct name_his
         }
     }
     return found;
+}
+
+/* A search of one home for the names that are live, or have a log of their own. */
+struct name_search {
+    struct history *history;
+    struct dir_history *dir;
+    size_t home;
+    bool is_live;  /* that home is the directory itself */
+    bool has_name; /* with `has_damage`: of the log that is being searched */
+    bool has_damage;
+};
+
+static void note_unlisted(const struct name_search *search, const char *path, int error)
+{
+    if (error)
+        search->dir->why_unlisted = explain_failure(search->history, path, error);
+}
+
+static void note_name(void *context, const struct stored_record *stored)
+{
+    struct name_search *search = context;
+    const struct record *fields = &stored->record;
+    if (fields->kind == RECORD_DAMAGE && !fields->name[0])
+        search->has_damage = true;
+    else
+        dir_add_name(search->history, search->dir, fields->name)->has_own_log = true;
+    search->has_name |= fields->name[0] != '\0';
+}
+
+static void note_segment_names(void *context, struct segment *segment)
+{
+    struct name_search *search = context;
+    int error =
+        segment_scan(segment, &(struct log_visitor){.record = note_name, .context = search});
+    if (failure_of(error) == FAILURE_DAMAGED)
+        search->has_damage = true;
+    else
+        note_unlisted(search, log_file_path(segment_log(segment)), error);
+}
+
+/* For a name that was too long for a suffix, so that only its records tell it. */
+static void search_log(struct name_search search, const char *file_name)
+{
+    struct dir_history *dir = search.dir;
+    struct log_file *log = dir_open_log(search.history, dir, search.home, file_name, &dir->missing);
+    struct log_visitor visitor = {
+        .record = note_name, .segment = note_segment_names, .context = &search};
+    dir->may_hide_logs = true;
+    if (log)
+        note_unlisted(&search, log_file_path(log), log_file_scan(log, &visitor));
+    if (search.has_damage && !search.has_name)
+        dir->why_unlisted = WHY_NAMES_DAMAGED;
+}
+
+static int note_entry(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    struct name_search *search = context;
+    struct dir_history *dir = search->dir;
+    if (search->is_live && !name_is_history(name))
+        dir_add_name(search->history, dir, name);
+    if (!name_is_log(name) || strcmp(name, CATALOG_NAME) == 0)
+        return 0;
+    char stem[NAME_CAPACITY];
+    text_copy(stem, strlen(name) - strlen(LOG_SUFFIX) + 1, name);
+    if (name_is_history(stem))
+        search_log(*search, name);
+    else if (strcmp(stem, ".") != 0 && strcmp(stem, "..") != 0)
+        dir_add_name(search->history, dir, stem)->has_own_log = true;
+    return 0;
+}
+
+static void search_home(struct history *history, struct dir_history *dir, size_t home)
+{
+    const char *path = dir->homes.paths[home];
+    struct name_search search = {history, dir, home,
+                                 .is_live = dir->live_path && strcmp(path, dir->live_path) == 0};
+    int error = path_list(path, note_entry, &search);
+    dir->may_hide_logs |= error != 0;
+    /* A store or a tombstone may be another user's, or have just been collected. */
+    if (!name_is_history(path) || !failure_is_out_of_reach(failure_of(error)))
+        note_unlisted(&search, path, error);
+}
+
+void dir_load_names(struct history *history, struct dir_history *dir)
+{
+    dir_load_catalogs(history, dir);
+    for (size_t i = 0; !dir->has_all_names && i < dir->homes.count; i++)
+        search_home(history, dir, i);
+    dir->has_all_names = true;
 }

@@ -1,9 +1,11 @@
-/* Notes what keeps a history from being whole, and puts it into words. */
+#include "cli/history/missing.h"
+
 #include <errno.h>
 #include <string.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/show.h"
-#include "cli/history/model.h"
+#include "cli/logfile/failure.h"
 
 void missing_note_loss(struct history *history, struct missing *missing, int64_t from,
                        int64_t until)
@@ -49,7 +51,8 @@ void missing_note_failure(struct history *history, struct missing *missing, cons
                     path ? explain_failure(history, path, error) : explain_error(error), error);
 }
 
-static const struct missing *failed_missing(const struct name_history *name)
+/* A failure to read the name's own logs outranks one to read its directory's. */
+static const struct missing *failure_holder(const struct name_history *name)
 {
     return name->missing.unreadable ? &name->missing : &name->dir->missing;
 }
@@ -57,14 +60,14 @@ static const struct missing *failed_missing(const struct name_history *name)
 void missing_inherit_failure(struct history *history, struct missing *missing,
                              const struct name_history *name)
 {
-    const struct missing *failed = failed_missing(name);
+    const struct missing *failed = failure_holder(name);
     if (failed->unreadable)
         note_unreadable(history, missing, failed->unreadable, failed->error);
 }
 
-bool name_is_barred(const struct name_history *name)
+bool name_is_locked(const struct name_history *name)
 {
-    return failed_missing(name)->error == -EACCES;
+    return failure_of(failure_holder(name)->error) == FAILURE_LOCKED;
 }
 
 bool missing_covers(const struct missing *missing, int64_t from, int64_t until)
@@ -83,33 +86,41 @@ bool name_may_lack(const struct name_history *name, int64_t from, int64_t until)
 
 const char *name_why_unreadable(const struct name_history *name)
 {
-    return failed_missing(name)->unreadable;
+    return failure_holder(name)->unreadable;
 }
 
-const char *missing_explain(struct history *history, const struct missing *missing, int64_t time)
+struct doubt doubt_unreadable(const char *why)
 {
-    if (missing->unreadable || time >= missing->floor)
-        return missing->unreadable;
-    return arena_format(&history->arena, "its history up to %s was %s", show_time(missing->floor),
-                        missing->is_forgotten ? "forgotten" : "collected");
+    return (struct doubt){EVIDENCE_UNREADABLE, why};
 }
 
-const char *name_why_missing_at(struct history *history, const struct name_history *name,
-                                int64_t time)
+struct doubt missing_doubt_at(struct history *history, const struct missing *missing, int64_t time)
 {
-    const char *why = missing_explain(history, &name->missing, time);
-    return why ? why : missing_explain(history, &name->dir->missing, time);
+    if (missing->unreadable)
+        return doubt_unreadable(missing->unreadable);
+    if (time >= missing->floor)
+        return (struct doubt){0};
+    const char *why =
+        arena_format(&history->arena, "its history up to %s was %s", show_time(missing->floor),
+                     missing->is_forgotten ? "forgotten" : "collected");
+    return (struct doubt){EVIDENCE_FLOOR, why};
+}
+
+struct doubt name_doubt_at(struct history *history, const struct name_history *name, int64_t time)
+{
+    struct doubt doubt = missing_doubt_at(history, &name->missing, time);
+    return doubt.why ? doubt : missing_doubt_at(history, &name->dir->missing, time);
 }
 
 const char *explain_failure(struct history *history, const char *path, int error)
 {
-    if (error == -EPROTO)
+    if (failure_of(error) == FAILURE_NEWER)
         return arena_format(&history->arena, "%s is in a newer format; upgrade Wayback to read it",
                             path);
     return arena_format(&history->arena, "%s can't be read: %s", path, strerror(-error));
 }
 
-/* One got in between, so another try may succeed. */
+/* A writer got in between, so another try may succeed. */
 static bool error_is_from_writer(int error)
 {
     return error == -ESTALE || error == -ENOENT || error == -EAGAIN;
@@ -117,17 +128,32 @@ static bool error_is_from_writer(int error)
 
 const char *explain_error(int error)
 {
-    if (error == -EBADMSG)
+    if (failure_of(error) == FAILURE_DAMAGED)
         return WHY_DAMAGED;
     if (error_is_from_writer(error))
         return "it is being changed just now; try again";
     return error == -EIDRM ? "its bytes were forgotten" : strerror(-error);
 }
 
+/* They are damaged, or were erased by `wayback forget`. */
+static bool saved_bytes_are_gone(int error)
+{
+    return failure_of(error) == FAILURE_DAMAGED || error == -EIDRM;
+}
+
+struct doubt doubt_of_error(int error)
+{
+    enum evidence_rule rule =
+        saved_bytes_are_gone(error) ? EVIDENCE_SAVED_BYTES : EVIDENCE_UNREADABLE;
+    return (struct doubt){rule, explain_error(error)};
+}
+
 bool error_is_fault(int error)
 {
-    return error < 0 && error != -ENODATA && error != -EBADMSG && error != -EIDRM &&
-           error != -EACCES && !error_is_from_writer(error);
+    bool was_never_saved = error == -ENODATA;
+    if (error >= 0 || was_never_saved || saved_bytes_are_gone(error))
+        return false;
+    return failure_of(error) != FAILURE_LOCKED && !error_is_from_writer(error);
 }
 
 const char *explain_lost_move(struct history *history, const struct loaded_record *move)

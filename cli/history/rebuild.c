@@ -1,50 +1,82 @@
 /*
  * Rebuilds a file: from the first whole image after the time asked for, or from the live file, it
- * undoes each change in between, newest first.
+ * undoes each change in between, newest first. Every gap on the way must keep the content.
  */
+#include "cli/history/rebuild.h"
+
+#include <assert.h>
 #include <errno.h>
-#include <fcntl.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "capture.h"
+#include "cli/base/memory.h"
+#include "cli/base/path.h"
 #include "cli/base/scratch.h"
-#include "cli/history/model.h"
+#include "cli/history/evidence.h"
+#include "cli/history/handles.h"
+#include "cli/history/live.h"
+#include "cli/history/load.h"
+#include "cli/history/missing.h"
+#include "cli/history/renames.h"
 #include "cli/logfile/log_scan.h"
 #include "cli/logfile/payload.h"
 
-/* Bytes past the end that the file had then don't matter, whatever was there later. */
-struct canvas {
+/* The file that is being rebuilt. */
+struct output {
     int fd;
-    uint64_t size;
-    bool is_blank;
+    uint64_t size; /* that it had then: later bytes beyond that don't matter */
+    bool is_blank; /* nothing is written yet, so a hole need not be punched */
 };
 
-static int paint(void *context, const struct piece *piece, const uint8_t *bytes)
+static struct rebuilt rebuilt_unless(struct doubt doubt)
 {
-    const struct canvas *canvas = context;
-    if (piece->type == PIECE_XATTR || piece->offset >= canvas->size || !piece->length)
-        return 0;
-    uint64_t length = MIN(piece->length, canvas->size - piece->offset);
-    if (bytes)
-        return sys_write_at(canvas->fd, bytes, length, piece->offset);
-    return canvas->is_blank ? 0 : file_punch_hole(canvas->fd, piece->offset, length);
+    return (struct rebuilt){.why = doubt.why, .rule = doubt.rule};
 }
 
-static int paint_record(const struct loaded_record *record, struct canvas *canvas)
+static struct rebuilt rebuilt_unless_error(int error)
 {
-    bool has_blob = fields_of(record)->flags & FLAG_BLOB;
-    int blob = has_blob ? stored_open_blob(&record->stored) : -1;
-    int error =
-        has_blob && blob < 0 ? blob : stored_each_piece(&record->stored, blob, paint, canvas);
+    if (!error)
+        return (struct rebuilt){0};
+    struct doubt doubt = doubt_of_error(error);
+    return (struct rebuilt){doubt.why, error, doubt.rule};
+}
+
+/* For a node that is unknown, or else not of the type that was expected. */
+static struct rebuilt refuse_node(const struct node *node, const char *otherwise)
+{
+    return node->why ? rebuilt_unless(doubt_of(node)) : (struct rebuilt){.why = otherwise};
+}
+
+static int write_piece(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    const struct output *output = context;
+    if (piece->type == PIECE_XATTR || piece->offset >= output->size || !piece->length)
+        return 0;
+    uint64_t length = MIN(piece->length, output->size - piece->offset);
+    if (bytes)
+        return sys_write_at(output->fd, bytes, length, piece->offset);
+    return output->is_blank ? 0 : file_punch_hole(output->fd, piece->offset, length);
+}
+
+static int write_saved_bytes(const struct loaded_record *record, struct output *output)
+{
+    int blob = -1;
+    if (fields_of(record)->flags & FLAG_BLOB) {
+        blob = stored_open_blob(&record->stored);
+        if (blob < 0)
+            return blob;
+    }
+    int error = stored_each_piece(&record->stored, blob, write_piece, output);
     sys_close(blob);
     return error;
 }
 
-static int undo_steps(const struct loaded_record *record, int64_t after, struct canvas *canvas)
+/* Undoes the writes of a burst that came after a time, newest first. */
+static int undo_steps(const struct loaded_record *record, int64_t after, struct output *output)
 {
     struct saved_step {
         const uint8_t *payload;
@@ -63,7 +95,7 @@ static int undo_steps(const struct loaded_record *record, int64_t after, struct 
     if (!error && seen != record->stored.burst.count)
         error = -EBADMSG;
     while (!error && count-- > 0)
-        error = payload_each_piece(steps[count].payload, steps[count].length, paint, canvas);
+        error = payload_each_piece(steps[count].payload, steps[count].length, write_piece, output);
     free(steps);
     free(bytes);
     return error;
@@ -76,74 +108,59 @@ static bool has_whole_image(struct history *history, struct loaded_record *recor
     return (flags & FLAG_WHOLE) && (!(flags & FLAG_BLOB) || record_happened(history, record));
 }
 
+/* The way back to a version: where to start, and what to undo from there. */
 struct route {
-    struct loaded_record **changes; /* to undo, oldest first */
+    struct loaded_record **changes; /* oldest first */
     size_t count;
-    struct loaded_record
-        *image; /* to start from; else the live file of `track`, or what is known */
-    struct name_history *name;
-    bool starts_from_known;
+    bool starts_from_known;      /* from a later version that the output holds already */
+    struct loaded_record *image; /* else from the whole content in this record */
+    struct name_history *name;   /* else from this live file */
 };
 
-static bool is_same_sighting(const struct file_cursor *left, const struct file_cursor *right)
+static bool is_same_position(const struct file_cursor *left, const struct file_cursor *right)
 {
     return left->current == right->current && (left->current || left->name == right->name);
 }
 
-static const char *find_route(struct history *history, const struct node *node,
-                              const struct node *known, struct route *route)
+static bool changes_content(struct history *history, struct loaded_record *record)
 {
-    struct file_cursor goal =
-        known ? file_cursor_start(history, known->name, known->record, known->time)
-              : (struct file_cursor){0};
-    struct file_cursor cursor = file_cursor_start(history, node->name, node->record, node->time);
-    bool may_stop = known && !(goal.current && record_time(goal.current) <= known->time);
+    return record_changes_content(fields_of(record)->kind) && record_happened(history, record);
+}
+
+static struct doubt find_route(struct history *history, const struct node *node,
+                               const struct node *known, struct route *route)
+{
+    struct file_cursor goal = known ? file_cursor_at(history, known) : (struct file_cursor){0};
+    struct file_cursor cursor = file_cursor_at(history, node);
+    bool known_is_inside_burst = known && goal.current && record_time(goal.current) <= known->time;
+    bool may_start_from_known = known && !known_is_inside_burst;
     route->count = 0;
     for (;;) {
         struct loaded_record *record = cursor.current;
         route->name = cursor.name;
-        route->starts_from_known = may_stop && is_same_sighting(&cursor, &goal);
+        route->starts_from_known = may_start_from_known && is_same_position(&cursor, &goal);
         if (route->starts_from_known || !record)
-            return NULL;
+            return (struct doubt){0};
         if (record_time(record) > node->time && has_whole_image(history, record)) {
             route->image = record;
-            return NULL;
+            return (struct doubt){0};
         }
-        if (record_changes_content(fields_of(record)->kind) && record_happened(history, record))
+        if (changes_content(history, record))
             ARRAY_PUSH(route->changes, route->count, record);
-        if (!file_cursor_advance(history, &cursor) || !gap_keeps_content(cursor.gap))
-            return cursor.why;
+        if (!file_cursor_advance_intact(history, &cursor)) {
+            assert(cursor.doubt.why);
+            return cursor.doubt;
+        }
     }
 }
 
-/* Its own mode may keep its owner out. Lifting that moves its ctime, so it is sealed again. */
-static int open_live(const char *path, const struct file_state *state)
-{
-    const int flags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK;
-    int fd = sys_open(AT_FDCWD, path, flags | O_NOATIME, 0);
-    if (fd == -EPERM)
-        fd = sys_open(AT_FDCWD, path, flags, 0);
-    struct change change;
-    if (fd != -EACCES || state->uid != own_uid() ||
-        capture_attribute(&change, RECORD_SEAL, AT_FDCWD, path, AT_SYMLINK_NOFOLLOW))
-        return fd;
-    if (chmod(path, (state->mode & ALLPERMS) | S_IRUSR) == 0) {
-        fd = sys_open(AT_FDCWD, path, flags, 0);
-        chmod(path, state->mode & ALLPERMS);
-    }
-    capture_finish(&change, 0);
-    return fd;
-}
-
-/* -EAGAIN if it has changed since it was last looked at. */
-static int copy_live(struct name_history *name, const struct canvas *canvas)
+/* -EAGAIN if it has changed since it was last looked at, and -ENOENT if it was replaced. */
+static int copy_live(struct name_history *name, const struct output *output)
 {
     const struct file_state *seen = &name->live.state;
-    char *path = name_live_path(name);
-    int fd = path ? open_live(path, seen) : -ENOENT;
-    free(path);
+    int fd = name_open_live(name);
     struct file_info now;
-    int error = fd < 0 ? fd : sys_copy_sparse(fd, canvas->fd, MIN(seen->size, canvas->size));
+    int error = fd < 0 ? fd : sys_copy_sparse(fd, output->fd, MIN(seen->size, output->size));
     bool has_shrunk = error == -ENODATA;
     if (!error || has_shrunk)
         error = sys_stat_fd(fd, &now);
@@ -156,90 +173,104 @@ static int copy_live(struct name_history *name, const struct canvas *canvas)
 }
 
 /*
- * A writer may be at work while the live file is copied. Each of its records came before its
- * change, so undoing all that are there afterwards mends the copy.
+ * A writer was at work while the live file was copied. Each of its records came before its change,
+ * so undoing all that are there by now mends the copy. `error` is what copy_live gave.
  */
-static int lay_ground(struct history *history, const struct node *node, struct route *route,
-                      struct canvas *canvas, const char **why)
+static struct rebuilt reroute(struct history *history, const struct node *node, struct route *route,
+                              struct output *output, int error)
 {
-    if (route->image)
-        return paint_record(route->image, canvas);
     struct name_history *copied = route->name;
-    int error = copy_live(copied, canvas);
-    if (error != -EAGAIN && error != -ENOENT)
-        return error;
-    if (node->time == TIME_NOW)
-        return error == -EAGAIN ? 0 : error;
     name_catch_up(history, copied);
     struct node again = *node;
     again.record = name_record_after(history, node->name, node->time);
     if (!node->record && !again.record)
-        return error;
-    if ((*why = find_route(history, &again, NULL, route)))
-        return 0;
-    if (!route->image)
-        return error == -EAGAIN && route->name == copied ? 0 : error;
-    error = (int)SYS(ftruncate, canvas->fd, 0);
-    return error ? error : paint_record(route->image, canvas);
+        return rebuilt_unless_error(error);
+    struct doubt doubt = find_route(history, &again, NULL, route);
+    if (doubt.why)
+        return rebuilt_unless(doubt);
+    if (!route->image) {
+        bool copy_serves = error == -EAGAIN && route->name == copied;
+        return rebuilt_unless_error(copy_serves ? 0 : error);
+    }
+    error = (int)SYS(ftruncate, output->fd, 0);
+    return rebuilt_unless_error(error ? error : write_saved_bytes(route->image, output));
 }
 
-static int undo_changes(const struct route *route, int64_t after, struct canvas *canvas)
+/* Fills the output with the content from which the route starts. The route may change. */
+static struct rebuilt write_start(struct history *history, const struct node *node,
+                                  struct route *route, struct output *output)
+{
+    if (route->image)
+        return rebuilt_unless_error(write_saved_bytes(route->image, output));
+    int error = copy_live(route->name, output);
+    if (error != -EAGAIN && error != -ENOENT)
+        return rebuilt_unless_error(error);
+    /* The present is whatever a reader finds, even while it changes. */
+    if (node->time == TIME_NOW)
+        return rebuilt_unless_error(error == -EAGAIN ? 0 : error);
+    return reroute(history, node, route, output, error);
+}
+
+static int undo_changes(const struct route *route, int64_t after, struct output *output)
 {
     int error = 0;
-    canvas->is_blank = false;
+    output->is_blank = false;
     for (size_t i = route->count; !error && i-- > 0;) {
         const struct loaded_record *record = route->changes[i];
         if (record->stored.burst.count)
-            error = undo_steps(record, after, canvas);
+            error = undo_steps(record, after, output);
         if (!error && record_time(record) > after)
-            error = paint_record(record, canvas);
+            error = write_saved_bytes(record, output);
     }
-    return error ? error : (int)SYS(ftruncate, canvas->fd, canvas->size);
+    return error ? error : (int)SYS(ftruncate, output->fd, output->size);
 }
 
 struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
                                  const struct node *known, int fd)
 {
     if (node->presence != NODE_PRESENT || !S_ISREG(node->state.mode))
-        return (struct rebuilt){node->why ? node->why : "it was not a regular file", 0};
-    struct canvas canvas = {fd, node->state.size, true};
+        return refuse_node(node, "it was not a regular file");
+    struct output output = {fd, node->state.size, .is_blank = true};
     struct route route = {0};
-    const char *why = canvas.size ? find_route(history, node, known, &route) : NULL;
-    int error = known && !route.starts_from_known ? (int)SYS(ftruncate, fd, 0) : 0;
-    if (!why && !error && canvas.size && !route.starts_from_known)
-        error = lay_ground(history, node, &route, &canvas, &why);
-    if (!why && !error)
-        error = undo_changes(&route, node->time, &canvas);
+    struct rebuilt rebuilt = {0};
+    if (output.size)
+        rebuilt = rebuilt_unless(find_route(history, node, known, &route));
+    if (!rebuilt.why && known && !route.starts_from_known)
+        rebuilt = rebuilt_unless_error((int)SYS(ftruncate, fd, 0));
+    if (!rebuilt.why && output.size && !route.starts_from_known)
+        rebuilt = write_start(history, node, &route, &output);
+    if (!rebuilt.why)
+        rebuilt = rebuilt_unless_error(undo_changes(&route, node->time, &output));
     free(route.changes);
-    return (struct rebuilt){error ? explain_error(error) : why, error};
+    return rebuilt;
 }
 
-const char *node_rebuild(struct history *history, const struct node *node, int fd)
+struct rebuilt node_rebuild(struct history *history, const struct node *node, int fd)
 {
-    return node_rebuild_from(history, node, NULL, fd).why;
+    return node_rebuild_from(history, node, NULL, fd);
 }
 
-const char *node_check(struct history *history, const struct node *node)
+struct rebuilt node_check(struct history *history, const struct node *node)
 {
     const char *target;
     if (S_ISLNK(node->state.mode))
         return node_link_target(history, node, &target);
+    if (!S_ISREG(node->state.mode) || !node->state.size)
+        return (struct rebuilt){0};
     struct route route = {0};
-    const char *why = S_ISREG(node->state.mode) && node->state.size
-                          ? find_route(history, node, NULL, &route)
-                          : NULL;
+    struct doubt doubt = find_route(history, node, NULL, &route);
     free(route.changes);
-    return why;
+    return rebuilt_unless(doubt);
 }
 
-struct rebuilt node_open_scratch(struct history *history, const struct node *node, int *fd)
+struct rebuilt node_open(struct history *history, const struct node *node, int *fd)
 {
     int scratch = scratch_file_open(node->state.size);
     *fd = -1;
     if (scratch < 0)
         return (struct rebuilt){
             arena_format(&history->arena, "no temporary file to be had: %s", strerror(-scratch)),
-            scratch};
+            scratch, EVIDENCE_UNREADABLE};
     struct rebuilt rebuilt = node_rebuild_from(history, node, NULL, scratch);
     if (rebuilt.why) {
         sys_close(scratch);
@@ -250,23 +281,82 @@ struct rebuilt node_open_scratch(struct history *history, const struct node *nod
     return rebuilt;
 }
 
-const char *node_open(struct history *history, const struct node *node, int *fd)
+int node_hash(struct history *history, const struct node *node, uint64_t *hash)
 {
-    return node_open_scratch(history, node, fd).why;
+    size_t size = node->state.size;
+    assert(size <= SMALL_FILE_LIMIT);
+    int fd;
+    struct rebuilt rebuilt = node_open(history, node, &fd);
+    if (rebuilt.why)
+        return rebuilt.error ? rebuilt.error : -ENODATA;
+    uint8_t *bytes = memory_resize(NULL, size, 1);
+    ssize_t length = sys_read_at(fd, bytes, size, 0);
+    if (length >= 0)
+        *hash = content_hash(bytes, (size_t)length);
+    free(bytes);
+    sys_close(fd);
+    return length < 0 ? (int)length : 0;
 }
 
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer)
 {
     if (older->time > newer->time)
         return node_same_content(history, newer, older);
-    if (older->presence != NODE_PRESENT || newer->presence != NODE_PRESENT ||
-        older->state.size != newer->state.size || older->state.id != newer->state.id)
+    if (older->presence != NODE_PRESENT || newer->presence != NODE_PRESENT)
         return false;
-    struct file_cursor cursor = file_cursor_start(history, older->name, older->record, older->time);
+    if (older->state.size != newer->state.size || older->state.id != newer->state.id)
+        return false;
+    struct file_cursor cursor = file_cursor_at(history, older);
     while (cursor.current && record_time(cursor.current) <= newer->time)
-        if ((record_changes_content(fields_of(cursor.current)->kind) &&
-             record_happened(history, cursor.current)) ||
-            !file_cursor_advance(history, &cursor) || !gap_keeps_content(cursor.gap))
+        if (changes_content(history, cursor.current) ||
+            !file_cursor_advance_intact(history, &cursor))
             return false;
     return true;
+}
+
+struct target_search {
+    struct history *history;
+    const char *target;
+};
+
+static int take_target(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    struct target_search *search = context;
+    if (piece->type == PIECE_DATA && piece->length < PATH_MAX)
+        search->target =
+            arena_format(&search->history->arena, "%.*s", (int)piece->length, (const char *)bytes);
+    return 0;
+}
+
+static int read_live_target(struct target_search *search, const struct name_history *name)
+{
+    char *path = name_live_path(name);
+    char *target = NULL;
+    int error = path ? path_read_link(path, &target) : -ENOENT;
+    search->target = target ? arena_string(&search->history->arena, target) : NULL;
+    free(target);
+    free(path);
+    /* It was a link when it was looked at, so a writer has got in between. */
+    return error == -EINVAL ? -EAGAIN : error;
+}
+
+struct rebuilt node_link_target(struct history *history, const struct node *node,
+                                const char **target)
+{
+    *target = NULL;
+    if (node->presence != NODE_PRESENT || !S_ISLNK(node->state.mode))
+        return refuse_node(node, "it was not a symbolic link");
+    struct file_cursor cursor = file_cursor_at(history, node);
+    while (cursor.current && !(fields_of(cursor.current)->flags & FLAG_WHOLE))
+        if (!file_cursor_advance_intact(history, &cursor))
+            return rebuilt_unless(cursor.doubt);
+    struct target_search search = {history, NULL};
+    int error = cursor.current
+                    ? stored_each_piece(&cursor.current->stored, -1, take_target, &search)
+                    : read_live_target(&search, cursor.name);
+    if (!error && !search.target)
+        error = -EBADMSG;
+    if (!error)
+        *target = search.target;
+    return rebuilt_unless_error(error);
 }

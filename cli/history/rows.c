@@ -1,9 +1,14 @@
-/* Turns records into lines of a log. */
+#include "cli/history/rows.h"
+
 #include <assert.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
-#include "cli/history/lineage.h"
+#include "cli/base/memory.h"
+#include "cli/history/handles.h"
+#include "cli/history/load.h"
+#include "cli/history/lookup.h"
+#include "cli/history/missing.h"
+#include "cli/history/renames.h"
 #include "cli/logfile/log_scan.h"
 
 const char *row_op_name(enum row_op op)
@@ -72,7 +77,7 @@ struct row row_unrecorded(enum row_op op, int64_t time)
 struct row row_unreadable(const struct history *history, const char *why)
 {
     struct row row = row_unrecorded(OP_UNKNOWN, history->opened_at);
-    row.node = node_unknown(row.time, why);
+    row.node = node_unknown(row.time, doubt_unreadable(why));
     return row;
 }
 
@@ -83,7 +88,7 @@ static bool each_step(struct loaded_record *record, struct row row, row_visitor 
     size_t length;
     int error = burst_load(&record->stored, &bytes, &length);
     if (error) {
-        row.node = node_unknown(row.time, explain_error(error));
+        row.node = node_unknown(row.time, doubt_of_error(error));
         bool goes_on = true;
         for (uint32_t i = 0; goes_on && i < record->stored.burst.count; i++)
             goes_on = visit(context, &row);

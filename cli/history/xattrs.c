@@ -7,7 +7,10 @@
 #include <sys/xattr.h>
 
 #include "cli/base/memory.h"
-#include "sys.h"
+#include "cli/history/handles.h"
+#include "cli/history/model.h"
+#include "cli/history/renames.h"
+#include "cli/logfile/payload.h"
 
 void xattrs_add(struct xattrs *xattrs, const char *name, const void *value, size_t size)
 {
@@ -69,4 +72,58 @@ int xattrs_read(struct xattrs *xattrs, const char *path)
     if (error)
         xattrs_release(xattrs);
     return error_is_about_path(error) ? -ENODATA : error;
+}
+
+static int take_xattr(void *context, const struct piece *piece, const uint8_t *bytes)
+{
+    const uint8_t *end = piece->type == PIECE_XATTR ? memchr(bytes, 0, piece->length) : NULL;
+    if (end)
+        xattrs_add(context, (const char *)bytes, end + 1,
+                   piece->length - (size_t)(end + 1 - bytes));
+    return 0;
+}
+
+static int read_live_xattrs(struct xattrs *xattrs, const struct name_history *name)
+{
+    char *path = name_live_path(name);
+    int error = path ? xattrs_read(xattrs, path) : -ENODATA;
+    free(path);
+    return error;
+}
+
+/* They are those that the file's next record with attributes saw, or else the live ones. */
+int node_xattrs(struct history *history, const struct node *node, struct xattrs *xattrs)
+{
+    *xattrs = (struct xattrs){0};
+    if (!node->name)
+        return -ENODATA;
+    struct file_cursor cursor = file_cursor_at(history, node);
+    while (cursor.current && !(fields_of(cursor.current)->flags & FLAG_XATTRS)) {
+        if (!file_cursor_advance(history, &cursor))
+            return -ENODATA;
+        bool is_other_file = state_seen(cursor.name, cursor.current)->id != node->state.id;
+        if (is_other_file && cursor.gap == GAP_BROKEN)
+            return -ENODATA;
+    }
+    if (!cursor.current)
+        return read_live_xattrs(xattrs, cursor.name);
+    int error = stored_each_piece(&cursor.current->stored, -1, take_xattr, xattrs);
+    if (error)
+        xattrs_release(xattrs);
+    bool was_forgotten = error == -EIDRM;
+    return was_forgotten ? -ENODATA : error;
+}
+
+int nodes_compare_xattrs(struct history *history, const struct node *left, const struct node *right)
+{
+    struct xattrs first;
+    struct xattrs second = {0};
+    int verdict = node_xattrs(history, left, &first);
+    if (!verdict)
+        verdict = node_xattrs(history, right, &second);
+    if (!verdict && !xattrs_are_equal(&first, &second))
+        verdict = XATTRS_DIFFER;
+    xattrs_release(&first);
+    xattrs_release(&second);
+    return verdict;
 }

@@ -1,9 +1,9 @@
 #include "cli/restore/act.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -11,6 +11,8 @@
 #include "capture.h"
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
+#include "cli/history/history.h"
+#include "cli/history/model.h"
 
 enum {
     STRIDE = 1 << 20
@@ -122,9 +124,43 @@ int act_overwrite(struct dir_entry entry, int source, uint64_t size)
         error = ACT(entry.is_logged, capture_truncate(&change, fd, (int64_t)size),
                     SYS(ftruncate, fd, size));
     capture_closing((unsigned)fd, (unsigned)fd);
-    int close_error =
-        (int)SYS(close, fd); /* a network file system may tell of a failure only now */
+    /* A network file system may tell of a failure only now. */
+    int close_error = (int)SYS(close, fd);
     return error ? error : close_error;
+}
+
+static struct rebuilt make_file(struct dir_entry entry, struct history *history,
+                                const struct node *node, mode_t mode)
+{
+    int fd = sys_open(entry.dirfd, entry.name, O_RDWR | O_CREAT | O_EXCL, mode);
+    if (fd < 0)
+        return (struct rebuilt){.error = fd};
+    struct rebuilt made = node_rebuild(history, node, fd);
+    int close_error = (int)SYS(close, fd);
+    if (!made.why)
+        made.error = close_error;
+    return made;
+}
+
+struct rebuilt act_make(struct dir_entry entry, struct history *history, const struct node *node,
+                        mode_t mode)
+{
+    assert(!entry.is_logged);
+    mode = (node->state.mode & S_IFMT) | (mode & ACCESSPERMS);
+    if (S_ISREG(mode))
+        return make_file(entry, history, node, mode);
+    struct rebuilt made = {0};
+    if (S_ISLNK(mode)) {
+        const char *target;
+        made = node_link_target(history, node, &target);
+        if (!made.why)
+            made.error = (int)SYS(symlinkat, target, entry.dirfd, entry.name);
+    } else if (S_ISDIR(mode)) {
+        made.error = act_mkdir(entry, mode & ACCESSPERMS);
+    } else {
+        made.error = (int)SYS(mknodat, entry.dirfd, entry.name, mode, node->state.size);
+    }
+    return made;
 }
 
 bool owner_can_be_restored(const struct file_state *now, const struct file_state *wanted)
@@ -134,32 +170,49 @@ bool owner_can_be_restored(const struct file_state *now, const struct file_state
     return now->gid != wanted->gid && now->uid == own_uid() && group_member(wanted->gid);
 }
 
+/* The file system may have no such attributes, and all but user.* may take a privilege. */
 static bool is_beyond_us(int error, const char *name)
 {
-    return error == -EOPNOTSUPP ||
-           ((error == -EPERM || error == -EACCES) && strncmp(name, "user.", strlen("user.")) != 0);
+    bool is_denied = error == -EPERM || error == -EACCES;
+    return error == -EOPNOTSUPP || (is_denied && !name_has_prefix(name, "user."));
 }
 
+/* `path` leads to the entry, which has the attributes `now`. */
+static int change_xattrs(struct dir_entry entry, const char *path, const struct xattrs *now,
+                         const struct xattrs *wanted)
+{
+    for (size_t i = 0; i < now->count; i++) {
+        const char *name = now->list[i].name;
+        if (xattrs_find(wanted, name))
+            continue;
+        int error = ACT_ON_ATTRIBUTE(entry, RECORD_XATTR, SYS(lremovexattr, path, name));
+        if (error && !is_beyond_us(error, name))
+            return error;
+    }
+    for (size_t i = 0; i < wanted->count; i++) {
+        const struct xattr *xattr = &wanted->list[i];
+        if (xattr_is_among(xattr, now))
+            continue;
+        int error = ACT_ON_ATTRIBUTE(
+            entry, RECORD_XATTR, SYS(lsetxattr, path, xattr->name, xattr->value, xattr->size, 0));
+        if (error && !is_beyond_us(error, xattr->name))
+            return error;
+    }
+    return 0;
+}
+
+/* `mode` is the entry's. It becomes 0 if it may have changed, as an ACL sets the mode too. */
 static int set_xattrs(struct dir_entry entry, mode_t *mode, const struct xattrs *wanted)
 {
     char *path = memory_format("/proc/self/fd/%d/%s", entry.dirfd, entry.name);
     struct xattrs now;
     int error = xattrs_read(&now, path);
-    bool differ = !error && !xattrs_are_equal(&now, wanted);
-    if (differ && !S_ISLNK(*mode) && !(*mode & S_IWUSR))
-        act_chmod(entry, *mode | S_IWUSR);
-    for (size_t i = 0; differ && !error && i < now.count + wanted->count; i++) {
-        const struct xattr *xattr = i < now.count ? &now.list[i] : &wanted->list[i - now.count];
-        if (i < now.count && !xattrs_find(wanted, xattr->name))
-            error = ACT_ON_ATTRIBUTE(entry, RECORD_XATTR, SYS(lremovexattr, path, xattr->name));
-        else if (i >= now.count && !xattr_is_among(xattr, &now))
-            error =
-                ACT_ON_ATTRIBUTE(entry, RECORD_XATTR,
-                                 SYS(lsetxattr, path, xattr->name, xattr->value, xattr->size, 0));
-        error = is_beyond_us(error, xattr->name) ? 0 : error;
+    if (!error && !xattrs_are_equal(&now, wanted)) {
+        if (!S_ISLNK(*mode) && !(*mode & S_IWUSR))
+            act_chmod(entry, *mode | S_IWUSR);
+        error = change_xattrs(entry, path, &now, wanted);
+        *mode = 0;
     }
-    if (differ)
-        *mode = 0; /* an ACL sets the mode too */
     xattrs_release(&now);
     free(path);
     return error == -ENODATA ? 0 : error;
@@ -175,17 +228,17 @@ int act_set_attributes(struct dir_entry entry, const struct file_state *now,
     /* The file system may have no owners, and a user namespace may not know this one. */
     if (error && error != -EPERM && error != -EINVAL && error != -EOPNOTSUPP && error != -ENOSYS)
         return error;
-    bool is_given = !error;
-    if (is_given)
+    bool has_new_owner = !error;
+    if (has_new_owner)
         mode &= (mode_t) ~(S_ISUID | S_ISGID);
     /* A program must not come back running as someone else. */
-    if (S_ISREG(mode) && (is_given ? owner : now->uid) != wanted->uid)
+    if (S_ISREG(mode) && (has_new_owner ? owner : now->uid) != wanted->uid)
         wanted_mode &= (mode_t)~S_ISUID;
-    if (S_ISREG(mode) && !is_given && now->gid != wanted->gid)
+    if (S_ISREG(mode) && !has_new_owner && now->gid != wanted->gid)
         wanted_mode &= (mode_t)~S_ISGID;
     error = xattrs ? set_xattrs(entry, &mode, xattrs) : 0;
     bool needs_mode =
-        !S_ISLNK(wanted_mode) && (mode != wanted_mode || (is_given && S_ISDIR(wanted_mode)));
+        !S_ISLNK(wanted_mode) && (mode != wanted_mode || (has_new_owner && S_ISDIR(wanted_mode)));
     int mode_error = needs_mode ? act_chmod(entry, wanted_mode) : 0;
     return error ? error : mode_error;
 }

@@ -23,6 +23,14 @@ int act_set_times(struct dir_entry entry, int64_t atime, int64_t mtime);
 int act_overwrite(struct dir_entry entry, int source, uint64_t size);
 
 /*
+ * Makes an entry of the node's type and content, with the permissions of `mode`; unlogged. A
+ * failure with a `why` is one to rebuild, and one with only an `error` is one to write. Either may
+ * leave the entry half made.
+ */
+struct rebuilt act_make(struct dir_entry entry, struct history *history, const struct node *node,
+                        mode_t mode);
+
+/*
  * Gives an entry that is as `now` the owner, extended attributes and mode of `wanted`. `xattrs` is
  * NULL to leave those alone. What only root may set is passed over for other users.
  */

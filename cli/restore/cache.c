@@ -56,9 +56,11 @@ static int cache_open(bool create)
         mkdir(path, S_IRWXU);
     int fd = path ? sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0) : -ENOENT;
     free(path);
+    if (fd < 0)
+        return fd;
     struct stat status;
-    if (fd < 0 || (fstat(fd, &status) == 0 && status.st_uid == geteuid() &&
-                   (!(status.st_mode & (S_IRWXG | S_IRWXO)) || fchmod(fd, S_IRWXU) == 0)))
+    bool is_ours = fstat(fd, &status) == 0 && status.st_uid == geteuid();
+    if (is_ours && (!(status.st_mode & (S_IRWXG | S_IRWXO)) || fchmod(fd, S_IRWXU) == 0))
         return fd;
     sys_close(fd);
     return -EACCES;
@@ -147,23 +149,22 @@ int cache_purge(void)
 }
 
 /* Every process's working directory that lies in a cache, as one string to be freed. */
-static char *occupied_places(void)
+static char *working_directories(void)
 {
-    char *places = memory_string("");
+    char *paths = memory_string("");
     glob_t links = {0};
     if (glob("/proc/[0-9]*/cwd", GLOB_NOSORT, NULL, &links) != 0)
-        return places;
+        return paths;
     for (size_t i = 0; i < links.gl_pathc; i++) {
-        char place[PATH_MAX] = "";
-        if (readlink(links.gl_pathv[i], place, sizeof place - 1) > 0 &&
-            strstr(place, PAST_PREFIX)) {
-            char *longer = memory_format("%s%s", places, place);
-            free(places);
-            places = longer;
+        char path[PATH_MAX] = "";
+        if (readlink(links.gl_pathv[i], path, sizeof path - 1) > 0 && strstr(path, PAST_PREFIX)) {
+            char *longer = memory_format("%s%s", paths, path);
+            free(paths);
+            paths = longer;
         }
     }
     globfree(&links);
-    return places;
+    return paths;
 }
 
 static void trim_sparing(const char *spared)
@@ -176,7 +177,7 @@ static void trim_sparing(const char *spared)
         bool is_stale = entry->used < sys_now() - AGE_LIMIT;
         if (!is_stale && (survey.size <= SIZE_LIMIT || !entry->size))
             continue;
-        occupied = occupied ? occupied : occupied_places();
+        occupied = occupied ? occupied : working_directories();
         if (strcmp(entry->name, spared) != 0 && !strstr(occupied, entry->name) &&
             remove_entry(survey.cache, entry->name) == 0)
             survey.size -= entry->size;

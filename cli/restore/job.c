@@ -1,14 +1,19 @@
-/* Fills a job, sees it through, and reports on it. */
 #include "cli/restore/job.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
+
+#include "cli/history/history.h"
+#include "cli/restore/carry_out.h"
+#include "cli/restore/plan.h"
 
 struct item *job_add(struct job *job, const char *base, const char *rest, struct node want,
                      struct node live)
 {
-    struct arena *arena = &job->history->arena;
+    struct arena *arena = &job->arena;
     struct item *item = arena_zeroed(arena, sizeof *item);
     item->base = base;
     item->rest = arena_string(arena, rest);
@@ -19,17 +24,32 @@ struct item *job_add(struct job *job, const char *base, const char *rest, struct
     return item;
 }
 
-void item_refuse(struct item *item, enum restore_action action, const char *detail)
+struct item *job_add_bare(struct job *job, const char *path)
 {
-    item->is_needed = item->is_refused = true;
-    item->action = action;
-    item->detail = detail;
+    return job_add(job, "", path, (struct node){0}, (struct node){0});
 }
 
-void job_add_refusal(struct job *job, const char *path, enum restore_action action,
-                     const char *detail)
+void item_refuse(struct item *item, enum restore_action action, const char *detail)
 {
-    item_refuse(job_add(job, "", path, (struct node){0}, (struct node){0}), action, detail);
+    assert(action >= ACTION_EXCLUDED && detail);
+    item->state = ITEM_REFUSED;
+    item->action = action;
+    item->detail = detail;
+    item->rule = EVIDENCE_NONE;
+}
+
+void item_refuse_as_lost(struct item *item, const char *why, enum evidence_rule rule)
+{
+    item_refuse(item, ACTION_LOST, why);
+    item->rule = rule;
+}
+
+void item_refuse_like(struct item *item, const struct item *other)
+{
+    item->state = ITEM_REFUSED;
+    item->action = other->action;
+    item->detail = other->detail;
+    item->rule = other->rule;
 }
 
 void item_fail(struct item *item, int error)
@@ -42,26 +62,31 @@ void item_fail(struct item *item, int error)
         item_refuse(item, ACTION_FAILED, strerror(-error));
 }
 
+/* What a dry run does in place of rebuilding. */
 static void check_contents(struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
         struct item *item = job->items[i];
-        const char *why = item_needs_content(item) ? node_check(job->history, &item->want) : NULL;
-        if (why)
-            item_refuse(item, ACTION_LOST, why);
+        if (!item_needs_content(item))
+            continue;
+        struct rebuilt checked = node_check(job->history, &item->want);
+        if (checked.why)
+            item_refuse_as_lost(item, checked.why, checked.rule);
     }
 }
 
-static enum restore_outcome report(const struct job *job, const struct item *item)
+static enum restore_outcome report_item(const struct job *job, const struct item *item)
 {
-    bool is_folded_into_move = item->is_moved_away && item->action == ACTION_DELETE;
-    if (!item->is_needed || is_folded_into_move)
+    bool is_told_as_move = item->is_moved_away && item->action == ACTION_DELETE;
+    if (item->action == ACTION_NONE || is_told_as_move)
         return RESTORE_DONE;
-    bool is_move = item->source && item->action < ACTION_EXCLUDED;
-    job->options->report(job->options->context, is_move ? ACTION_MOVE : item->action, item->shown,
-                         is_move        ? item->source->shown
-                         : item->detail ? item->detail
-                                        : "");
+    struct restore_report report = {item->action, item->shown, item->detail ? item->detail : "",
+                                    item->rule};
+    if (item->source && item->action < ACTION_EXCLUDED) {
+        report.action = ACTION_MOVE;
+        report.detail = item->source->shown;
+    }
+    job->options->report(job->options->context, &report);
     if (item->action == ACTION_LOST || item->action == ACTION_CONFLICT)
         return RESTORE_PARTIAL;
     return item->action == ACTION_FAILED ? RESTORE_FAILED : RESTORE_DONE;
@@ -71,13 +96,9 @@ enum restore_outcome job_report(struct job *job)
 {
     enum restore_outcome worst = RESTORE_DONE;
     for (size_t i = 0; i < job->count; i++) {
-        enum restore_outcome outcome = report(job, job->items[i]);
-        worst = outcome > worst ? outcome : worst;
+        enum restore_outcome outcome = report_item(job, job->items[i]);
+        worst = MAX(worst, outcome);
         xattrs_release(&job->items[i]->xattrs);
-    }
-    for (size_t i = 0; i < job->relocation_count; i++) {
-        free(job->relocations[i].from);
-        free(job->relocations[i].to);
     }
     free(job->relocations);
     free(job->items);
@@ -95,4 +116,10 @@ enum restore_outcome job_finish(struct job *job)
     else
         job_carry_out(job);
     return job_report(job);
+}
+
+void job_release(struct job *job)
+{
+    assert(!job->count && !job->stagings && !job->unlocked && !job->open_path);
+    arena_release(&job->arena);
 }

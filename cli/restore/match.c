@@ -1,12 +1,17 @@
-/* Tells whether a live entry is already what a node was. */
+#include "cli/restore/match.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/scratch.h"
-#include "cli/restore/job.h"
+#include "cli/history/handles.h"
+#include "cli/history/history.h"
+#include "cli/history/xattrs.h"
+#include "cli/restore/act.h"
 
 /* Passes on whether a step went well, and notes a failure to read. */
 static bool went_well(struct job *job, int error)
@@ -18,7 +23,7 @@ static bool went_well(struct job *job, int error)
 
 static bool open_node(struct job *job, const struct node *node, int *fd)
 {
-    struct rebuilt rebuilt = node_open_scratch(job->history, node, fd);
+    struct rebuilt rebuilt = node_open(job->history, node, fd);
     return went_well(job, rebuilt.error) && !rebuilt.why;
 }
 
@@ -44,7 +49,7 @@ static bool bytes_match(struct job *job, const struct node *node, const struct n
 
 static bool read_target(struct job *job, const struct node *node, const char **target)
 {
-    struct rebuilt rebuilt = node_read_link(job->history, node, target);
+    struct rebuilt rebuilt = node_link_target(job->history, node, target);
     return went_well(job, rebuilt.error) && !rebuilt.why;
 }
 
@@ -62,8 +67,9 @@ bool content_matches(struct job *job, const struct node *node, const struct node
     if (S_ISLNK(state->mode))
         return read_target(job, node, &old) && read_target(job, live, &now) &&
                strcmp(old, now) == 0;
-    return !S_ISREG(state->mode) || !state->size || node_same_content(job->history, node, live) ||
-           bytes_match(job, node, live);
+    if (!S_ISREG(state->mode) || !state->size)
+        return true;
+    return node_same_content(job->history, node, live) || bytes_match(job, node, live);
 }
 
 bool attributes_match(struct job *job, const struct node *node, const struct node *live)
@@ -82,8 +88,9 @@ bool live_matches(struct job *job, const struct node *node, const struct node *l
 {
     if (node->presence != NODE_PRESENT || live->presence != NODE_PRESENT)
         return node->presence == NODE_ABSENT && live->presence == NODE_ABSENT;
-    return (!with_times || !S_ISREG(node->state.mode) || node->state.mtime == live->state.mtime) &&
-           content_matches(job, node, live) && attributes_match(job, node, live);
+    if (with_times && S_ISREG(node->state.mode) && node->state.mtime != live->state.mtime)
+        return false;
+    return content_matches(job, node, live) && attributes_match(job, node, live);
 }
 
 bool item_refuse_if_unread(struct job *job, struct item *item)
@@ -91,8 +98,8 @@ bool item_refuse_if_unread(struct job *job, struct item *item)
     int error = job->match_error;
     job->match_error = 0;
     if (error)
-        item_refuse(item, ACTION_FAILED,
-                    arena_format(&job->history->arena, "it can't be compared with its past: %s",
-                                 strerror(-error)));
+        item_refuse(
+            item, ACTION_FAILED,
+            arena_format(&job->arena, "it can't be compared with its past: %s", strerror(-error)));
     return error != 0;
 }

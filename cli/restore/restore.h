@@ -9,6 +9,7 @@
 #include "cli/history/history.h"
 
 enum restore_action {
+    ACTION_NONE, /* never reported */
     ACTION_CREATE,
     ACTION_REWRITE,
     ACTION_ATTRIBUTES,
@@ -27,11 +28,19 @@ enum restore_outcome {
     RESTORE_PARTIAL, /* something was lost or in conflict: exit status 3 */
 };
 
+/* What was done to one path, or would be. */
+struct restore_report {
+    enum restore_action action;
+    const char *path;
+    const char *detail;
+    enum evidence_rule rule; /* by which it is lost */
+};
+
 struct restore_options {
     bool dry_run;
     bool keep_times; /* rewritten files get their old mtime; always so when extracting or undoing */
     bool force;      /* extract: overwrite what is there; undo: override conflicts */
-    void (*report)(void *context, enum restore_action action, const char *path, const char *detail);
+    void (*report)(void *context, const struct restore_report *report);
     void (*progress)(void *context, size_t done, size_t total); /* may be NULL */
     void *context;
 };

@@ -1,4 +1,5 @@
-/* Rebuilds files in a hidden directory on their own file system, from where a rename puts them. */
+#include "cli/restore/staging.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -7,8 +8,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/base/files.h"
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/restore/job.h"
+#include "cli/history/history.h"
+#include "cli/restore/job_paths.h"
 #include "layout.h"
 
 struct staging {
@@ -75,6 +79,7 @@ static void climb(char *path)
     slash[slash == path] = '\0';
 }
 
+/* Tries `directory` and then those above it on the same mount. It cuts `directory` as it climbs. */
 static struct staging *make_staging(struct job *job, char *directory, const struct file_info *info,
                                     int *error)
 {
@@ -142,29 +147,6 @@ const char *staging_path(const struct staging *staging)
     return staging->path;
 }
 
-/* A failure with a `why` is one to rebuild; without, one to write. */
-static struct rebuilt make_entry(struct job *job, const struct node *want, struct dir_entry entry,
-                                 mode_t mode)
-{
-    struct rebuilt made = {0};
-    if (S_ISLNK(mode)) {
-        const char *target;
-        made = node_read_link(job->history, want, &target);
-        if (!made.why)
-            made.error = (int)SYS(symlinkat, target, entry.dirfd, entry.name);
-    } else if (!S_ISREG(mode)) {
-        made.error = (int)SYS(mknodat, entry.dirfd, entry.name, mode, want->state.size);
-    } else {
-        int fd = sys_open(entry.dirfd, entry.name, O_RDWR | O_CREAT | O_EXCL, mode);
-        if (fd < 0)
-            return (struct rebuilt){NULL, fd};
-        made = node_rebuild_from(job->history, want, NULL, fd);
-        int close_error = (int)SYS(close, fd);
-        made.error = made.why ? made.error : close_error;
-    }
-    return made;
-}
-
 void item_stage(struct job *job, struct item *item)
 {
     int error = 0;
@@ -180,7 +162,7 @@ void item_stage(struct job *job, struct item *item)
     const struct file_state *want = &item->want.state;
     struct file_state fresh = item->staging->fresh;
     fresh.mode = want->mode & (S_IFMT | (ACCESSPERMS & ~item->staging->umask));
-    struct rebuilt made = make_entry(job, &item->want, entry, fresh.mode);
+    struct rebuilt made = act_make(entry, job->history, &item->want, fresh.mode);
     error = made.error;
     if (!error && !made.why)
         error = act_set_attributes(entry, &fresh, want, item->xattrs.count ? &item->xattrs : NULL);
@@ -188,7 +170,7 @@ void item_stage(struct job *job, struct item *item)
         error = act_set_times(entry, want->atime, want->mtime);
     /* A version that met a full or failing disk is not lost, and --force must not give it up. */
     if (made.why && !error_is_fault(error))
-        item_refuse(item, ACTION_LOST, made.why);
+        item_refuse_as_lost(item, made.why, made.rule);
     else if (error)
         item_fail(item, error);
     if (made.why || error)

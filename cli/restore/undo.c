@@ -1,46 +1,65 @@
 /*
- * Takes a run back, place by place. Each has what is wanted, what the run left, and what is there
+ * Takes a run back, path by path. Each has what is wanted, what the run left, and what is there
  * now. Where the last two differ, someone has changed it since: that is a conflict.
  */
+#include "cli/restore/undo.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/numbers.h"
 #include "cli/base/path.h"
-#include "cli/restore/effect.h"
+#include "cli/history/handles.h"
+#include "cli/history/history.h"
+#include "cli/history/model.h"
+#include "cli/history/run_changes.h"
+#include "cli/logfile/journal.h"
 #include "cli/restore/job.h"
-#include "cli/restore/net.h"
+#include "cli/restore/match.h"
+#include "cli/restore/plan.h"
 #include "layout.h"
 
 /* How long after its record a call may have moved its directory's mtime. */
 #define MTIME_SLACK (100 * NANOS_PER_MILLI)
 
 struct undoing {
-    struct net *net;
+    const struct run_effects *effects;
+    const struct run_changes *changes;
+    struct history *history;
     struct job job;
-    enum side wanted;
+    enum run_side wanted;
+    enum run_side left; /* the other side, on which things ought to stand now */
     const char *const *paths;
     size_t path_count;
-    struct numbers moved; /* the live names of the directories that the run moved */
-    uint64_t known_reversal;
-    struct dir_history *last_anchor; /* with where it is now */
-    struct node anchor_node;
-    const char *anchor_path;
+    struct numbers moved;    /* the live names of the directories that the run moved */
+    uint64_t known_reversal; /* a run that has been found to be an undo or a redo of this one */
+
+    /* The base of the last path, and where it is now. */
+    struct dir_history *base;
+    struct node base_node;
+    const char *base_path;
 };
 
-static enum side left_side(const struct undoing *undoing)
+/* Where the thing that is wanted at this path stood on the other side, if the run moved it. */
+static const struct affected_path *origin_of(const struct undoing *undoing,
+                                             const struct affected_path *path)
 {
-    return undoing->wanted == BEFORE ? AFTER : BEFORE;
+    return undoing->wanted == BEFORE ? path->moved_to : path->moved_from;
 }
 
-static struct node live_at_place(struct undoing *undoing, struct dir_history *dir, enum side side,
-                                 const char **path)
+/* Finding what is there now. */
+
+/* What stands at the directory's path: its live one, or else the one that it had on that side. */
+static struct node live_at_path_of(struct undoing *undoing, struct dir_history *dir,
+                                   enum run_side side, const char **path)
 {
-    struct history *history = undoing->net->history;
-    char *then = dir->live_path ? memory_string(dir->live_path)
-                                : dir_path_at(history, dir, undoing->net->times[side]);
-    struct node node = history_at(history, then, TIME_NOW);
-    *path = arena_string(&history->arena, then[1] ? then : "");
+    char *then = dir_live_path(dir)
+                     ? memory_string(dir_live_path(dir))
+                     : dir_path_at(undoing->history, dir, undoing->changes->times[side]);
+    struct node node = history_at(undoing->history, then, TIME_NOW);
+    *path = arena_string(&undoing->job.arena, strcmp(then, "/") == 0 ? "" : then);
     free(then);
     return node;
 }
@@ -49,11 +68,11 @@ static struct node live_at_place(struct undoing *undoing, struct dir_history *di
 static struct node live_directory(struct undoing *undoing, struct dir_history *dir,
                                   const char **path)
 {
-    struct node node = live_at_place(undoing, dir, left_side(undoing), path);
+    struct node node = live_at_path_of(undoing, dir, undoing->left, path);
     if (S_ISDIR(node.state.mode) || node.presence == NODE_UNKNOWN)
         return node;
     const char *other_path;
-    struct node other = live_at_place(undoing, dir, undoing->wanted, &other_path);
+    struct node other = live_at_path_of(undoing, dir, undoing->wanted, &other_path);
     if (S_ISDIR(other.state.mode))
         *path = other_path;
     return other;
@@ -61,51 +80,61 @@ static struct node live_directory(struct undoing *undoing, struct dir_history *d
 
 static struct node live_beneath(struct undoing *undoing, struct node node, const char *rest)
 {
-    char *parts = memory_string(rest + 1);
-    for (char *left = parts, *part; (part = strsep(&left, "/"));) {
-        node = node_child(undoing->net->history, &node, part);
-        /* What lies in a directory that is about to move on is in other places. */
-        if (left && numbers_have(&undoing->moved, (uintptr_t)node.name))
+    for (char part[PART_CAPACITY]; path_step(&rest, part);) {
+        node = node_child(undoing->history, &node, part);
+        /* A directory that is about to be moved away takes its contents along. */
+        if (rest[0] && numbers_have(&undoing->moved, (uintptr_t)node.name))
             node = (struct node){.time = TIME_NOW};
     }
-    free(parts);
     return node;
 }
 
-/* An attempt that was interrupted may have left a place half-way. */
+static void note_moved_directories(struct undoing *undoing)
+{
+    for (size_t i = 0; i < undoing->effects->affected_count; i++) {
+        const struct affected_path *path = undoing->effects->affected[i];
+        const struct node *node = &path->nodes[BEFORE];
+        if (!path->moved_to || !S_ISDIR(node->state.mode))
+            continue;
+        const char *unused;
+        struct name_history *name = live_directory(undoing, node->dir, &unused).name;
+        if (name)
+            numbers_add(&undoing->moved, (uintptr_t)name);
+    }
+}
+
+/* Conflicts. */
+
+/* An undo or a redo of this run that was interrupted may have left a path half-way. */
 static bool was_last_changed_by_reversal(struct undoing *undoing, struct name_history *name)
 {
-    struct loaded_record *record = name ? name->last : NULL;
-    while (record && !record_is_change(undoing->net->history, record))
-        record = record->prev;
-    if (!record || fields_of(record)->run == undoing->net->run ||
-        record_leaves_something(undoing->net->history, name->last) !=
-            (name->live.state.mode != 0) ||
-        (S_ISREG(name->live.state.mode) &&
-         gap_judge(undoing->net->history, name->last, name, NULL) != GAP_UNTOUCHED))
+    uint64_t run = name ? name_last_run(undoing->history, name) : 0;
+    if (!run || run == undoing->changes->run)
         return false;
-    uint64_t run = fields_of(record)->run;
     struct journal journal;
     if (run != undoing->known_reversal && journal_load_by_id(&journal, run)) {
         const struct journal_entry *undoes = journal_last(&journal, JOURNAL_UNDOES);
-        undoing->known_reversal = undoes && undoes->value == undoing->net->run ? run : 0;
+        if (undoes && undoes->value == undoing->changes->run)
+            undoing->known_reversal = run;
         journal_release(&journal);
     }
     return run == undoing->known_reversal;
 }
 
-static const char *find_conflict(struct undoing *undoing, const struct net_slot *slot,
-                                 const struct item *item)
+/* Returns what is in the way, or NULL. */
+static const char *find_conflict(struct undoing *undoing, const struct affected_path *path)
 {
-    const struct node *left = &slot->nodes[left_side(undoing)];
-    const struct node *live = &item->live;
+    const struct node *left = &path->nodes[undoing->left];
+    const struct node *live = &path->item->live;
     if (undoing->job.options->force)
         return NULL;
-    if (slot->was_shared)
+    if (path->was_shared)
         return "something else changed it while the run did";
-    bool is_same_kind =
-        S_ISDIR(left->state.mode) && S_ISDIR(live->state.mode) && item->action != ACTION_ATTRIBUTES;
-    if (is_same_kind || live_matches(&undoing->job, left, live, true) ||
+    /* A directory's attributes matter only where they are to be set; its names are paths too. */
+    bool is_still_directory = S_ISDIR(left->state.mode) && S_ISDIR(live->state.mode);
+    if (is_still_directory && path->item->action != ACTION_ATTRIBUTES)
+        return NULL;
+    if (live_matches(&undoing->job, left, live, true) ||
         was_last_changed_by_reversal(undoing, live->name))
         return NULL;
     if (live->presence == NODE_ABSENT)
@@ -114,158 +143,39 @@ static const char *find_conflict(struct undoing *undoing, const struct net_slot 
                                          : "it has been changed since";
 }
 
-static bool is_named(const struct undoing *undoing, const struct net_slot *slot)
+/* Choosing paths. */
+
+/* Whether the user named this path, one above it, or one that it has to be made for. */
+static bool is_named(const struct undoing *undoing, const struct affected_path *path)
 {
-    for (size_t i = 0; slot && i < undoing->path_count; i++) {
-        const char *path = undoing->paths[i];
-        bool has_to_hold_it = S_ISDIR(slot->nodes[undoing->wanted].state.mode) &&
-                              !slot->other_place[undoing->wanted] &&
-                              !S_ISDIR(slot->nodes[left_side(undoing)].state.mode) &&
-                              path_is_within(path, slot->paths[undoing->wanted]);
-        if (has_to_hold_it || path_is_within(slot->paths[BEFORE], path) ||
-            path_is_within(slot->paths[AFTER], path))
+    if (!path)
+        return false;
+    bool is_directory_to_make = S_ISDIR(path->nodes[undoing->wanted].state.mode) &&
+                                !S_ISDIR(path->nodes[undoing->left].state.mode) &&
+                                !origin_of(undoing, path);
+    for (size_t i = 0; i < undoing->path_count; i++) {
+        const char *named = undoing->paths[i];
+        if (path_is_within(path->paths[BEFORE], named) || path_is_within(path->paths[AFTER], named))
+            return true;
+        if (is_directory_to_make && path_is_within(named, path->paths[undoing->wanted]))
             return true;
     }
-    return undoing->path_count == 0;
+    return false;
 }
 
-static void add_slot(struct undoing *undoing, struct net_slot *slot)
+/* The two ends of a move are taken back together. */
+static bool is_chosen(const struct undoing *undoing, const struct affected_path *path)
 {
-    if (slot->anchor != undoing->last_anchor) {
-        undoing->last_anchor = slot->anchor;
-        undoing->anchor_node = live_directory(undoing, slot->anchor, &undoing->anchor_path);
-    }
-    struct node live = live_beneath(undoing, undoing->anchor_node, slot->rest);
-    struct item *item = job_add(&undoing->job, undoing->anchor_path, slot->rest,
-                                slot->nodes[undoing->wanted], live);
-    const struct file_state *left = &slot->nodes[left_side(undoing)].state;
-    item->keeps_inode = left->mode && left->id == item->want.state.id;
-    slot->item = item;
+    if (!undoing->path_count)
+        return true;
+    return is_named(undoing, path) || is_named(undoing, path->moved_to) ||
+           is_named(undoing, path->moved_from);
 }
 
-static void plan_slot(struct undoing *undoing, const struct net_slot *slot)
+static bool may_hide_chosen(const struct undoing *undoing, const struct unreachable *unreachable)
 {
-    struct item *item = slot->item;
-    struct node live = item->live;
-    if (item->is_refused)
-        return;
-    if (item->source)
-        item->live = item->source->live;
-    else if (item->is_moved_away)
-        item->live = (struct node){.time = TIME_NOW};
-    item_plan(&undoing->job, item);
-    item->live = live;
-    if (live.presence == NODE_UNKNOWN)
-        item_refuse(item, ACTION_FAILED, live.why);
-    else if (item->source && !item->is_refused)
-        item_decide(item, ACTION_MOVE);
-    if (!item->is_needed || item->is_refused)
-        return;
-    bool is_free = item->is_moved_away || (item->source && live.presence == NODE_ABSENT);
-    const char *conflict = is_free ? NULL : find_conflict(undoing, slot, item);
-    if (item_refuse_if_unread(&undoing->job, item))
-        return;
-    if (layout_is_excluded(item->shown, S_ISDIR((live.state.mode ? live : item->want).state.mode)))
-        item_refuse(item, ACTION_EXCLUDED, "");
-    else if (conflict)
-        item_refuse(item, ACTION_CONFLICT, conflict);
-}
-
-/* Stands for a directory that is not where the run left it. */
-static struct item *add_stray(struct undoing *undoing, struct node live)
-{
-    const char *base = live.name->dir->live_path;
-    char *rest = memory_format("/%s", live.name->text);
-    struct item *item = job_add(&undoing->job, base[1] ? base : "", rest, (struct node){0}, live);
-    free(rest);
-    return item;
-}
-
-static void plan_directory_move(struct undoing *undoing, struct item *item, struct item *source)
-{
-    const char *path;
-    struct node live = live_directory(undoing, item->want.dir, &path);
-    if (live.presence == NODE_UNKNOWN) {
-        item_refuse(item, ACTION_FAILED, live.why);
-    } else if (!S_ISDIR(live.state.mode)) {
-        item_refuse(item, ACTION_CONFLICT,
-                    "the directory that is to go there has been removed since");
-    } else if (live.name == item->live.name) {
-        return;
-    } else if (live.name != source->live.name && !undoing->job.options->force &&
-               !was_last_changed_by_reversal(undoing, live.name)) {
-        item_refuse(item, ACTION_CONFLICT,
-                    "the directory that is to go there has been moved since");
-    } else {
-        item->source = live.name == source->live.name ? source : add_stray(undoing, live);
-        item->source->is_moved_away = true;
-    }
-}
-
-/* A file is renamed back only in the plain case. Any other is served by rebuilding it. */
-static void plan_move(struct undoing *undoing, const struct net_slot *slot)
-{
-    const struct net_slot *from = slot->other_place[undoing->wanted];
-    struct item *item = slot->item;
-    if (!from || !item || !from->item || item->want.presence != NODE_PRESENT)
-        return;
-    if (S_ISDIR(item->want.state.mode)) {
-        plan_directory_move(undoing, item, from->item);
-        return;
-    }
-    undoing->job.match_error = 0;
-    if (item->live.presence == NODE_ABSENT && !from->was_shared && !slot->was_shared &&
-        from->item->want.presence != NODE_UNKNOWN &&
-        !node_check(undoing->net->history, &from->item->want) &&
-        live_matches(&undoing->job, &item->want, &from->item->live, true)) {
-        item->source = from->item;
-        item->source->is_moved_away = true;
-    }
-    if (item_refuse_if_unread(&undoing->job, item))
-        item_refuse(from->item, item->action, item->detail);
-}
-
-static void note_moved_directories(struct undoing *undoing)
-{
-    for (size_t i = 0; i < undoing->net->count; i++) {
-        const struct net_slot *slot = undoing->net->slots[i];
-        const struct node *node = &slot->nodes[BEFORE];
-        const char *path;
-        if (!slot->other_place[BEFORE] || !S_ISDIR(node->state.mode))
-            continue;
-        struct name_history *name = live_directory(undoing, node->dir, &path).name;
-        if (name)
-            numbers_add(&undoing->moved, (uintptr_t)name);
-    }
-}
-
-/* Only if no name in it has changed since. Comes first, so that it is finished last. */
-static void add_directory_time(struct undoing *undoing, struct dir_history *dir)
-{
-    struct history *history = undoing->net->history;
-    const char *path;
-    struct node live = live_directory(undoing, dir, &path);
-    int64_t mtimes[SIDES];
-    for (enum side side = BEFORE; side <= AFTER; side++) {
-        int64_t time = undoing->net->times[side];
-        struct name_history *name = dir_location_at(history, dir, time).name;
-        struct node then =
-            name ? node_seen_by(history, name, name_record_after(history, name, time), time) : live;
-        mtimes[side] = then.dir == dir ? directory_mtime_at(history, &then) : live.state.mtime;
-    }
-    bool is_as_left = live.state.mtime == mtimes[left_side(undoing)] &&
-                      mtimes[AFTER] <= undoing->net->times[AFTER] + MTIME_SLACK;
-    if (!S_ISDIR(live.state.mode) || !path[0] || !is_as_left || layout_may_skip_names(path))
-        return;
-    struct item *item = job_add(&undoing->job, path, "", live, live);
-    item->want.state.mtime = mtimes[undoing->wanted];
-    item->sets_times = true;
-}
-
-/* `place` is a file, or a directory with or without a / at its end. */
-static bool may_hide_named(const struct undoing *undoing, const char *place)
-{
-    char *top = path_name(place)[0] ? memory_string(place) : path_parent(place);
+    const char *path = unreachable->path;
+    char *top = path_name(path)[0] ? memory_string(path) : path_parent(path);
     bool overlaps = undoing->path_count == 0;
     for (size_t i = 0; i < undoing->path_count; i++)
         overlaps |=
@@ -274,67 +184,209 @@ static bool may_hide_named(const struct undoing *undoing, const char *place)
     return overlaps;
 }
 
-static void plan(struct undoing *undoing)
+static void add_item(struct undoing *undoing, struct affected_path *path)
 {
-    struct net *net = undoing->net;
-    note_moved_directories(undoing);
-    for (size_t i = 0; !undoing->path_count && i < net->renamed_in_count; i++)
-        add_directory_time(undoing, net->renamed_in[i]);
-    for (size_t i = 0; i < net->count; i++) {
-        struct net_slot *slot = net->slots[i];
-        if (is_named(undoing, slot) || is_named(undoing, slot->other_place[BEFORE]) ||
-            is_named(undoing, slot->other_place[AFTER]))
-            add_slot(undoing, slot);
+    if (path->base != undoing->base) {
+        undoing->base = path->base;
+        undoing->base_node = live_directory(undoing, path->base, &undoing->base_path);
     }
-    for (size_t i = 0; i < net->count; i++)
-        plan_move(undoing, net->slots[i]);
-    for (size_t i = 0; i < net->count; i++)
-        if (net->slots[i]->item)
-            plan_slot(undoing, net->slots[i]);
-    for (size_t i = 0; i < net->count; i++) {
-        const struct item *item = net->slots[i]->item;
-        if (item && item->source && item->is_refused)
-            item->source->is_refused = true;
-    }
-    for (size_t i = 0; i < net->unreachable_count; i++)
-        if (may_hide_named(undoing, net->unreachable[i]))
-            job_add_refusal(&undoing->job, net->unreachable[i], ACTION_LOST,
-                            net->unreachable_whys[i]);
+    struct node live = live_beneath(undoing, undoing->base_node, path->rest);
+    struct item *item =
+        job_add(&undoing->job, undoing->base_path, path->rest, path->nodes[undoing->wanted], live);
+    const struct file_state *left = &path->nodes[undoing->left].state;
+    item->keeps_inode = left->mode && left->id == item->want.state.id;
+    path->item = item;
 }
 
-static enum restore_outcome undo(struct net *net, enum undo_direction direction,
-                                 const char *const *paths, size_t path_count,
-                                 const struct restore_options *options)
+/* Planning. */
+
+/* An item for a directory that is not where the run left it, so that it can be moved from there. */
+static struct item *add_displaced(struct undoing *undoing, struct node live)
 {
+    const char *base = dir_live_path(name_dir(live.name));
+    char *rest = memory_format("/%s", name_text(live.name));
+    struct item *item =
+        job_add(&undoing->job, strcmp(base, "/") == 0 ? "" : base, rest, (struct node){0}, live);
+    free(rest);
+    return item;
+}
+
+static void set_source(struct item *item, struct item *source)
+{
+    item->source = source;
+    source->is_moved_away = true;
+}
+
+static void plan_directory_move(struct undoing *undoing, struct item *item, struct item *source)
+{
+    const char *unused;
+    struct node live = live_directory(undoing, item->want.dir, &unused);
+    if (live.presence == NODE_UNKNOWN)
+        item_refuse(item, ACTION_FAILED, live.why);
+    else if (!S_ISDIR(live.state.mode))
+        item_refuse(item, ACTION_CONFLICT,
+                    "the directory that is to go there has been removed since");
+    else if (live.name == item->live.name)
+        return; /* it is there already */
+    else if (live.name == source->live.name)
+        set_source(item, source);
+    else if (undoing->job.options->force || was_last_changed_by_reversal(undoing, live.name))
+        set_source(item, add_displaced(undoing, live));
+    else
+        item_refuse(item, ACTION_CONFLICT,
+                    "the directory that is to go there has been moved since");
+}
+
+/* A file is renamed back only in the plain case. Any other is served by rebuilding it. */
+static bool can_move_file(struct undoing *undoing, const struct affected_path *from,
+                          const struct affected_path *to)
+{
+    if (to->item->live.presence != NODE_ABSENT || from->was_shared || to->was_shared)
+        return false;
+    /* The name that it leaves must not be left empty for want of what is to be there. */
+    const struct node *successor = &from->item->want;
+    if (successor->presence == NODE_UNKNOWN || node_check(undoing->history, successor).why)
+        return false;
+    return live_matches(&undoing->job, &to->item->want, &from->item->live, true);
+}
+
+static void plan_move(struct undoing *undoing, const struct affected_path *path)
+{
+    const struct affected_path *from = origin_of(undoing, path);
+    struct item *item = path->item;
+    if (!from || !from->item || item->want.presence != NODE_PRESENT)
+        return;
+    if (S_ISDIR(item->want.state.mode)) {
+        plan_directory_move(undoing, item, from->item);
+        return;
+    }
+    undoing->job.match_error = 0;
+    if (can_move_file(undoing, from, path))
+        set_source(item, from->item);
+    if (item_refuse_if_unread(&undoing->job, item))
+        item_refuse_like(from->item, item);
+}
+
+/* Plans an item against what it will hold once the moves are made. */
+static void plan_after_moves(struct job *job, struct item *item)
+{
+    struct node live = item->live;
+    if (item->source)
+        item->live = item->source->live;
+    else if (item->is_moved_away)
+        item->live = (struct node){.time = TIME_NOW};
+    item_plan(job, item);
+    item->live = live;
+    if (live.presence == NODE_UNKNOWN)
+        item_refuse(item, ACTION_FAILED, live.why);
+    else if (item->source && item->state != ITEM_REFUSED)
+        item->action = ACTION_MOVE;
+}
+
+static void plan_path(struct undoing *undoing, const struct affected_path *path)
+{
+    struct item *item = path->item;
+    if (item->state == ITEM_REFUSED)
+        return;
+    plan_after_moves(&undoing->job, item);
+    if (!item_is_active(item))
+        return;
+    bool destroys_nothing =
+        item->is_moved_away || (item->source && item->live.presence == NODE_ABSENT);
+    const char *conflict = destroys_nothing ? NULL : find_conflict(undoing, path);
+    if (item_refuse_if_unread(&undoing->job, item))
+        return;
+    if (layout_is_excluded(item->shown, item_is_directory(item)))
+        item_refuse(item, ACTION_EXCLUDED, "");
+    else if (conflict)
+        item_refuse(item, ACTION_CONFLICT, conflict);
+}
+
+static void hold_source_if_refused(struct undoing *undoing, const struct affected_path *path)
+{
+    (void)undoing;
+    if (path->item->source && path->item->state == ITEM_REFUSED)
+        path->item->source->state = ITEM_REFUSED;
+}
+
+static int64_t mtime_on_side(struct undoing *undoing, struct dir_history *dir,
+                             const struct node *live, enum run_side side)
+{
+    int64_t time = undoing->changes->times[side];
+    struct name_history *name = dir_location_at(undoing->history, dir, time).name;
+    struct node then = name ? name_node_unjudged(undoing->history, name, time) : *live;
+    return then.dir == dir ? directory_mtime_at(undoing->history, &then) : live->state.mtime;
+}
+
+/* Gives a directory its old mtime back, if no name in it has changed since the run. */
+static void add_directory_time(struct undoing *undoing, struct dir_history *dir)
+{
+    const char *path;
+    struct node live = live_directory(undoing, dir, &path);
+    int64_t mtimes[SIDES];
+    for (enum run_side side = BEFORE; side <= AFTER; side++)
+        mtimes[side] = mtime_on_side(undoing, dir, &live, side);
+    bool is_as_left = live.state.mtime == mtimes[undoing->left] &&
+                      mtimes[AFTER] <= undoing->changes->times[AFTER] + MTIME_SLACK;
+    bool is_root = !path[0];
+    if (!S_ISDIR(live.state.mode) || is_root || !is_as_left || layout_may_skip_names(path))
+        return;
+    struct item *item = job_add(&undoing->job, path, "", live, live);
+    item->want.state.mtime = mtimes[undoing->wanted];
+    item->sets_times = true;
+}
+
+static void each_chosen(struct undoing *undoing,
+                        void (*visit)(struct undoing *undoing, const struct affected_path *path))
+{
+    for (size_t i = 0; i < undoing->effects->affected_count; i++)
+        if (undoing->effects->affected[i]->item)
+            visit(undoing, undoing->effects->affected[i]);
+}
+
+static void plan(struct undoing *undoing)
+{
+    const struct run_effects *effects = undoing->effects;
+    note_moved_directories(undoing);
+    /* These come first, so that they are finished last. */
+    for (size_t i = 0; !undoing->path_count && i < effects->rebound_in_count; i++)
+        add_directory_time(undoing, effects->rebound_in[i]);
+    for (size_t i = 0; i < effects->affected_count; i++)
+        if (is_chosen(undoing, effects->affected[i]))
+            add_item(undoing, effects->affected[i]);
+    each_chosen(undoing, plan_move);
+    each_chosen(undoing, plan_path);
+    each_chosen(undoing, hold_source_if_refused);
+    for (size_t i = 0; i < undoing->changes->unreachable_count; i++) {
+        const struct unreachable *unreachable = &undoing->changes->unreachable[i];
+        if (may_hide_chosen(undoing, unreachable))
+            item_refuse_as_lost(job_add_bare(&undoing->job, unreachable->path), unreachable->why,
+                                unreachable->rule);
+    }
+}
+
+enum restore_outcome run_undo(const struct journal *journal, struct run_effects *effects,
+                              enum undo_direction direction, const char *const *paths,
+                              size_t path_count, const struct restore_options *options)
+{
+    if (!effects->changes.history)
+        run_effects_load_paths(effects, journal);
+    struct history *history = effects->changes.history;
     struct undoing undoing = {
-        .net = net,
-        .job = {net->history, options, .is_logged = true, .if_not_empty = ACTION_CONFLICT},
+        .effects = effects,
+        .changes = &effects->changes,
+        .history = history,
+        .job = {history, options, .is_logged = true, .if_not_empty = ACTION_CONFLICT},
         .wanted = direction == UNDO_BACKWARD ? BEFORE : AFTER,
+        .left = direction == UNDO_BACKWARD ? AFTER : BEFORE,
         .paths = paths,
         .path_count = path_count,
     };
-    undoing.job.left_at = net->times[left_side(&undoing)];
+    undoing.job.left_at = effects->changes.times[undoing.left];
     plan(&undoing);
     numbers_release(&undoing.moved);
-    return job_finish(&undoing.job);
-}
-
-enum restore_outcome run_undo(const struct journal *journal, enum undo_direction direction,
-                              const char *const *paths, size_t path_count,
-                              const struct restore_options *options)
-{
-    struct net net;
-    net_load(&net, journal);
-    enum restore_outcome outcome = undo(&net, direction, paths, path_count, options);
-    net_release(&net);
-    return outcome;
-}
-
-enum restore_outcome run_effects_undo(struct run_effects *effects, enum undo_direction direction,
-                                      const char *const *paths, size_t path_count,
-                                      const struct restore_options *options)
-{
-    enum restore_outcome outcome = undo(effects->net, direction, paths, path_count, options);
+    enum restore_outcome outcome = job_finish(&undoing.job);
+    job_release(&undoing.job);
     run_effects_release(effects);
     return outcome;
 }

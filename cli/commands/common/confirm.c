@@ -6,7 +6,7 @@
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
-#include "cli/commands/common/path_past.h"
+#include "cli/commands/common/refusals.h"
 
 enum {
     SHORT_LIST_LENGTH = 20
@@ -24,118 +24,131 @@ static const struct {
     [ACTION_MOVE] = {"move", "moved", COLOUR_CYAN},
 };
 
+/* One call of `perform`. */
 struct pass {
-    struct plan *plan;
+    const struct arguments *arguments;
+    struct restoration *restoration;
     size_t list_length;
 };
 
-static size_t plan_change_count(const struct plan *plan)
+static size_t change_count(const struct restoration *restoration)
 {
     size_t count = 0;
-    for (int action = 0; action <= ACTION_MOVE; action++)
-        count += plan->counts[action];
+    for (int action = ACTION_CREATE; action <= ACTION_MOVE; action++)
+        count += restoration->counts[action];
     return count;
 }
 
-static void list_change(const struct plan *plan, enum restore_action action, const char *path,
-                        const char *detail)
+static void list_change(const struct restoration *restoration, enum restore_action action,
+                        const char *path, const char *detail)
 {
     progress_clear();
     printf("%s%-8s%s ", colour(CHANGES[action].colour), CHANGES[action].verb, colour(COLOUR_PLAIN));
     if (action == ACTION_MOVE)
         printf("%s -> ", show_path(detail));
-    if (plan->source && path_is_within(path, plan->source))
-        printf("%s%s\n", show_path(plan->destination), show_text(path + strlen(plan->source)));
+    if (restoration->source && path_is_within(path, restoration->source))
+        printf("%s%s\n", show_path(restoration->destination),
+               show_text(path + strlen(restoration->source)));
     else
         puts(show_path(path));
 }
 
-static void report(void *context, enum restore_action action, const char *path, const char *detail)
+static void print_report(void *context, const struct restore_report *report)
 {
     struct pass *pass = context;
-    pass->plan->counts[action]++;
-    if (action == ACTION_EXCLUDED)
-        message("%s is excluded, and is left alone", show_path(path));
-    else if (action == ACTION_LOST)
-        report_lost(path, detail);
-    else if (action == ACTION_CONFLICT)
-        message("conflict: %s is left alone: %s", show_path(path), detail);
-    else if (action == ACTION_FAILED)
-        message("%s: %s", show_path(path), detail);
-    else if (plan_change_count(pass->plan) <= pass->list_length)
-        list_change(pass->plan, action, path, detail);
+    pass->restoration->counts[report->action]++;
+    switch (report->action) {
+    case ACTION_EXCLUDED:
+        message("%s is excluded, and is left alone", show_path(report->path));
+        break;
+    case ACTION_LOST:
+        report_lost(report->path, report->detail);
+        report_rule(pass->arguments, report->rule);
+        break;
+    case ACTION_CONFLICT:
+        message("conflict: %s is left alone: %s", show_path(report->path), report->detail);
+        break;
+    case ACTION_FAILED:
+        message("%s: %s", show_path(report->path), report->detail);
+        break;
+    default:
+        if (change_count(pass->restoration) <= pass->list_length)
+            list_change(pass->restoration, report->action, report->path, report->detail);
+    }
 }
 
 static void show_progress(void *context, size_t done, size_t total)
 {
     const struct pass *pass = context;
-    progress_show(pass->plan->activity, done, total);
+    progress_show(pass->restoration->activity, done, total);
 }
 
-static int perform(struct plan *plan, bool dry_run, size_t list_length)
+static int perform(struct restoration *restoration, const struct arguments *arguments, bool dry_run,
+                   size_t list_length)
 {
-    struct pass pass = {plan, list_length};
+    struct pass pass = {arguments, restoration, list_length};
     struct restore_options options = {
         .dry_run = dry_run,
-        .keep_times = plan->keep_times,
-        .force = plan->force,
-        .report = report,
+        .keep_times = restoration->keep_times,
+        .force = restoration->force,
+        .report = print_report,
         .progress = show_progress,
         .context = &pass,
     };
-    memset(plan->counts, 0, sizeof plan->counts);
-    enum restore_outcome outcome = plan->perform(plan->context, &options);
+    memset(restoration->counts, 0, sizeof restoration->counts);
+    enum restore_outcome outcome = restoration->perform(restoration->context, &options);
     progress_clear();
-    plan->was_carried_out = !dry_run;
-    if (list_length && plan_change_count(plan) > list_length)
-        printf("... and %zu more (--verbose lists them)\n", plan_change_count(plan) - list_length);
+    restoration->was_carried_out = !dry_run;
+    if (list_length && change_count(restoration) > list_length)
+        printf("... and %zu more (--verbose lists them)\n",
+               change_count(restoration) - list_length);
     if (outcome == RESTORE_PARTIAL)
         return STATUS_PARTIAL;
     return outcome == RESTORE_DONE ? STATUS_DONE : STATUS_FAILED;
 }
 
-static void print_totals(const struct plan *plan)
+static void print_totals(const struct restoration *restoration)
 {
-    fputs(plan->was_carried_out ? "Done" : "To be done", stdout);
+    fputs(restoration->was_carried_out ? "Done" : "To be done", stdout);
     const char *separator = ": ";
-    for (int action = 0; action <= ACTION_MOVE; action++) {
-        if (plan->counts[action]) {
-            printf("%s%zu %s", separator, plan->counts[action], CHANGES[action].done);
+    for (int action = ACTION_CREATE; action <= ACTION_MOVE; action++) {
+        if (restoration->counts[action]) {
+            printf("%s%zu %s", separator, restoration->counts[action], CHANGES[action].done);
             separator = ", ";
         }
     }
-    size_t missed =
-        plan->counts[ACTION_LOST] + plan->counts[ACTION_CONFLICT] + plan->counts[ACTION_FAILED];
+    size_t missed = restoration->counts[ACTION_LOST] + restoration->counts[ACTION_CONFLICT] +
+                    restoration->counts[ACTION_FAILED];
     if (missed)
         printf("; %zu left alone", missed);
-    if (plan->destination)
-        printf(", at %s", show_path(plan->destination));
-    puts(plan->destination ? "" : ".");
+    if (restoration->destination)
+        printf(", at %s", show_path(restoration->destination));
+    puts(restoration->destination ? "" : ".");
 }
 
-int plan_carry_out(struct plan *plan, const struct arguments *arguments)
+int confirm_and_restore(struct restoration *restoration, const struct arguments *arguments)
 {
     bool dry_run = option_given(arguments, "dry-run");
-    size_t list_length = plan->lists_nothing ? 0 : SHORT_LIST_LENGTH;
+    size_t list_length = restoration->lists_nothing ? 0 : SHORT_LIST_LENGTH;
     if (dry_run || option_given(arguments, "verbose"))
         list_length = SIZE_MAX;
-    if (plan->question && confirmation_is_needed(arguments)) {
-        int status = perform(plan, true, list_length);
-        if (plan_change_count(plan)) {
-            print_totals(plan);
-            if (!confirm("%s", plan->question))
+    if (restoration->question && confirmation_is_needed(arguments)) {
+        int status = perform(restoration, arguments, true, list_length);
+        if (change_count(restoration)) {
+            print_totals(restoration);
+            if (!confirm("%s", restoration->question))
                 return STATUS_FAILED;
         } else if (status) {
-            plan->was_carried_out = true;
+            restoration->was_carried_out = true;
             return status;
         }
         list_length = 0;
     }
-    int status = perform(plan, dry_run, list_length);
-    if (plan_change_count(plan))
-        print_totals(plan);
+    int status = perform(restoration, arguments, dry_run, list_length);
+    if (change_count(restoration))
+        print_totals(restoration);
     else if (!status)
-        puts(plan->counts[ACTION_EXCLUDED] ? "Nothing else needs to change."
-                                           : "Nothing needs to change.");
+        puts(restoration->counts[ACTION_EXCLUDED] ? "Nothing else needs to change."
+                                                  : "Nothing needs to change.");
     return status;
 }

@@ -1,6 +1,7 @@
 /*
- * The course of every command that restores something: show, ask, do, and report. Fill in a plan,
- * carry it out, and read its results. It owns nothing, and every failure has been printed.
+ * The course of every command that restores something: show, ask, do, and report. Fill in a
+ * restoration, call confirm_and_restore, and read its results. It owns nothing, and every failure
+ * has been printed.
  */
 #ifndef WAYBACK_CONFIRM_H
 #define WAYBACK_CONFIRM_H
@@ -9,14 +10,14 @@
 #include "cli/restore/restore.h"
 
 // clang-format off
-#define OPTION_VERBOSE {"verbose", 'v', NULL, "list every path, however many there are"}
+#define OPTION_VERBOSE {"verbose", 'v', NULL, "list every path, and name the rule behind a refusal"}
 // clang-format on
 
 enum {
     ACTION_KINDS = ACTION_FAILED + 1
 };
 
-struct plan {
+struct restoration {
     const char *activity; /* for the progress line */
     const char *question; /* NULL where nothing is at stake */
     /* Called twice when there is a question: first as a dry run. */
@@ -34,6 +35,6 @@ struct plan {
 };
 
 /* Obeys --dry-run, --yes and --verbose. Returns an exit status. */
-int plan_carry_out(struct plan *plan, const struct arguments *arguments);
+int confirm_and_restore(struct restoration *restoration, const struct arguments *arguments);
 
 #endif

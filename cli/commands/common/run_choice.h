@@ -6,6 +6,7 @@
 #define WAYBACK_RUN_CHOICE_H
 
 #include "cli/commands/common/run_summary.h"
+#include "cli/restore/undo.h"
 
 /*
  * They return 0, and the caller releases the journal; -ENOENT if no run fits; or another negative

@@ -62,7 +62,7 @@ static void keep_counts(const struct journal *journal, const struct run_summary 
 struct run_summary run_summary_of(const struct run_effects *effects)
 {
     struct run_summary summary = {.total = effects->count,
-                                  .unreachable = effects->unreachable_count};
+                                  .unreachable = effects->changes.unreachable_count};
     memcpy(summary.counts, effects->counts, sizeof summary.counts);
     return summary;
 }

@@ -2,7 +2,7 @@
 #ifndef WAYBACK_RUN_SUMMARY_H
 #define WAYBACK_RUN_SUMMARY_H
 
-#include "cli/restore/effect.h"
+#include "cli/restore/run_effects.h"
 
 /* The texts of JOURNAL_UNDOES. */
 #define REVERSAL_UNDO "undo"

@@ -1,4 +1,3 @@
-/* Parses targets. selection.c finds what they name. */
 #include "cli/commands/common/target.h"
 
 #include <errno.h>
@@ -10,18 +9,17 @@
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/base/path.h"
-#include "cli/history/snapshots.h"
+#include "cli/base/show.h"
+#include "cli/history/history.h"
+#include "cli/history/model.h"
 
-static bool is_moment(enum when_verdict verdict)
-{
-    return verdict == WHEN_FIXED || verdict == WHEN_RELATIVE;
-}
+/* A time this far ahead is taken for the present without remark. */
+#define CLOCK_SLACK (60 * NANOS_PER_SECOND)
 
-static int parse_when(const char *text, struct when *when)
+static int refuse_when(const struct resolved_path *target)
 {
-    enum when_verdict verdict = when_resolve(text, when);
-    if (is_moment(verdict))
-        return STATUS_DONE;
+    const char *text = target->when_text;
+    enum when_verdict verdict = target->verdict;
     if (verdict == WHEN_IMPOSSIBLE)
         message("impossible WHEN '%s': there is no such date or time, or it is out of range", text);
     else if (verdict == WHEN_NAMED)
@@ -34,129 +32,22 @@ static int parse_when(const char *text, struct when *when)
     return STATUS_USAGE;
 }
 
-int target_set_when(struct target *target, const char *text)
+int target_set_when(struct resolved_path *target, const char *text)
 {
-    free(target->when_text);
-    target->when_text = memory_string(text);
-    target->anchor_length = strlen(target->path);
-    return parse_when(text, &target->when);
+    return resolved_set_when(target, text) ? STATUS_DONE : refuse_when(target);
 }
 
-static uint32_t live_mode(const char *path)
+int target_parse(struct resolved_path *target, struct history *history, const char *operand)
 {
-    struct file_info info;
-    return path_stat(path, &info) == 0 ? info.state.mode : 0;
-}
-
-/* Takes over `path`, which may be relative to the working directory. */
-static int move_to(struct target *target, char *path, bool follow)
-{
-    char *resolved = operand_resolve(path, follow);
-    free(path);
-    if (!resolved)
-        return STATUS_FAILED;
-    free(target->path);
-    target->path = resolved;
-    if (target->anchor_length > strlen(resolved))
-        target->anchor_length = strlen(resolved);
-    return STATUS_DONE;
-}
-
-/* Returns the @ in the last part of `path` that begins a WHEN, or NULL. */
-static char *find_shift(struct history *history, char *path)
-{
-    char *at = strrchr(path, '@');
-    if (!at || at < path_name(path) || !at[1] || path_is_known(history, path))
-        return NULL;
-    struct when unused;
-    if (is_moment(when_resolve(at + 1, &unused)))
-        return at;
-    /* After a real name, it is a mistyped WHEN rather than a name that never existed. */
-    *at = '\0';
-    bool follows_real_name = at > path_name(path) && path_is_known(history, path);
-    *at = '@';
-    return follows_real_name ? at : NULL;
-}
-
-static bool names_version_of_file(struct history *history, const char *file, const char *path)
-{
-    struct when when;
-    return when_parse(path_name(path), 0, &when) == WHEN_FIXED && when.kind == WHEN_VERSION &&
-           !S_ISDIR(live_mode(file)) && !path_is_known(history, path) &&
-           path_is_known(history, file);
-}
-
-static int enter(struct target *target, struct history *history, const char *part, bool is_last)
-{
-    char *next = path_join(target->path, part);
-    if (is_last && names_version_of_file(history, target->path, next)) {
-        free(next);
-        return target_set_when(target, part);
-    }
-    char *shift = find_shift(history, next);
-    const char *when_text = shift ? strrchr(part, '@') + 1 : NULL;
-    if (shift)
-        *shift = '\0';
-    /* Beneath a shifted directory, today's links say nothing about the path. */
-    if (target->when_text && !shift && strcmp(part, "..") != 0) {
-        free(target->path);
-        target->path = next;
-        return STATUS_DONE;
-    }
-    int status = move_to(target, next, !is_last);
-    return status || !when_text ? status : target_set_when(target, when_text);
-}
-
-/* Where the target leads if it is a link today, and not beneath a shifted directory; or NULL. */
-static char *link_end(const struct target *target)
-{
-    bool is_anchor = !target->when_text || !target->path[target->anchor_length];
-    return is_anchor && S_ISLNK(live_mode(target->path)) ? path_resolve(target->path, true) : NULL;
-}
-
-/* Takes over `path`. */
-static void replace_path(struct target *target, char *path)
-{
-    free(target->path);
-    target->path = path;
-    target->anchor_length = strlen(path);
-}
-
-/* What was written through a link is in the history of the file that it leads to. */
-static void follow_unchanged_link(struct target *target, struct history *history)
-{
-    char *end = link_end(target);
-    if (end && !S_ISDIR(live_mode(end)) && !path_has_history(history, target->path) &&
-        path_has_history(history, end))
-        replace_path(target, end);
-    else
-        free(end);
-}
-
-void target_enter_link(struct target *target)
-{
-    char *end = link_end(target);
-    if (end && S_ISDIR(live_mode(end)))
-        replace_path(target, end);
-    else
-        free(end);
-}
-
-int target_parse(struct target *target, struct history *history, const char *operand)
-{
-    *target = (struct target){0};
+    *target = (struct resolved_path){0};
     if (!operand[0])
         return fail(STATUS_USAGE, "an empty word is not a path");
-    int status = move_to(target, memory_string(operand[0] == '/' ? "/" : "."), true);
-    char *parts = memory_string(operand);
-    char *rest = parts;
-    for (char *part; !status && (part = strsep(&rest, "/"));)
-        if (part[0] && strcmp(part, ".") != 0)
-            status = enter(target, history, part, !rest);
-    free(parts);
-    if (!status)
-        follow_unchanged_link(target, history);
-    return status;
+    int error = resolve_for_operand(target, history, operand);
+    if (!error)
+        return STATUS_DONE;
+    if (error == -EINVAL && target->when_text)
+        return refuse_when(target);
+    return fail(STATUS_FAILED, "'%s': %s", target->path ? target->path : ".", strerror(-error));
 }
 
 /* Gives the WHEN that the options name, for the caller to free, or NULL. */
@@ -178,10 +69,10 @@ static int when_from_options(const struct arguments *arguments, char **text)
     return STATUS_DONE;
 }
 
-int target_parse_at(struct target *target, struct history *history, const char *operand,
+int target_parse_at(struct resolved_path *target, struct history *history, const char *operand,
                     const struct arguments *arguments)
 {
-    *target = (struct target){0};
+    *target = (struct resolved_path){0};
     char *at = NULL;
     int status = when_from_options(arguments, &at);
     if (!status)
@@ -194,11 +85,90 @@ int target_parse_at(struct target *target, struct history *history, const char *
     return status;
 }
 
-void target_release(struct target *target)
+static int report_no_such_version(const struct resolved_path *target)
 {
-    free(target->path);
-    free(target->when_text);
-    *target = (struct target){0};
+    const char *path = target->anchor;
+    bool counts_changes = target->when.kind == WHEN_CHANGES_BACK;
+    const char *noun = target->when.kind == WHEN_VERSION ? "version" : "earlier version";
+    message("%s has no version %s: it has %s", show_path(path), target->when_text,
+            show_count(target->available, counts_changes ? "recorded change" : noun));
+    hint("'wayback log %s%s' lists its history", counts_changes ? "--writes " : "",
+         show_path_word(path));
+    return STATUS_FAILED;
+}
+
+struct beginning {
+    int64_t asked;
+    int64_t time; /* of the first record; 0 unless that came after `asked`, to an older file */
+};
+
+static bool note_beginning(void *context, const struct row *row)
+{
+    struct beginning *beginning = context;
+    if (row->op == OP_INITIAL)
+        return false;
+    bool is_later = row->time > beginning->asked;
+    beginning->time = is_later && row->op != OP_CREATE ? row->time : 0;
+    return is_later;
+}
+
+static void explain_time(struct history *history, const char *path, int64_t time,
+                         const struct node *node)
+{
+    if (time != TIME_NOW && time > sys_now() + CLOCK_SLACK)
+        message("%s is in the future; taking the present", show_time(time));
+    if (time == TIME_NOW || node->presence != NODE_PRESENT || S_ISDIR(node->state.mode))
+        return;
+    struct beginning beginning = {.asked = time};
+    history_walk(history, path, GRAIN_VERSIONS, note_beginning, &beginning);
+    if (beginning.time)
+        message("recording of %s began at %s; its own times show that it was already so",
+                show_path(path), show_time(beginning.time));
+}
+
+static int check_anchor(const struct resolved_path *target)
+{
+    if (target->selection == NO_SUCH_VERSION)
+        return report_no_such_version(target);
+    enum presence presence = target->anchor_node.presence;
+    if (target->selection == SELECTED || presence == NODE_PRESENT)
+        return STATUS_DONE;
+    report_no_history(target->anchor);
+    return presence == NODE_UNKNOWN ? STATUS_PARTIAL : STATUS_FAILED;
+}
+
+int target_select(struct resolved_path *target, struct node *node)
+{
+    resolved_select(target);
+    *node = target->node;
+    int status = check_anchor(target);
+    if (status)
+        return status;
+    if (target->when.kind == WHEN_TIME)
+        explain_time(target->history, target->path, target->when.value, node);
+    if (node->presence != NODE_UNKNOWN)
+        return STATUS_DONE;
+    message("%s can't be rebuilt at %s: %s", show_path(target->path), target->when_text, node->why);
+    hint("'wayback log %s' lists what is known", show_path_word(target->path));
+    return STATUS_PARTIAL;
+}
+
+int target_select_present(struct resolved_path *target, struct node *node)
+{
+    int status = target_select(target, node);
+    if (status || node->presence == NODE_PRESENT)
+        return status;
+    message("%s did not exist at %s", show_path(target->path), target->when_text);
+    hint("'wayback log %s' shows when it did", show_path_word(target->path));
+    return STATUS_FAILED;
+}
+
+int target_select_time(struct resolved_path *target, int64_t *time)
+{
+    struct node node = {.time = target->when.value};
+    int status = target->when.kind == WHEN_TIME ? STATUS_DONE : target_select(target, &node);
+    *time = node.time;
+    return status;
 }
 
 char *operand_resolve(const char *operand, bool follow)
@@ -212,9 +182,9 @@ char *operand_resolve(const char *operand, bool follow)
 char *operand_without_when(const char *operand)
 {
     struct history *history = history_open();
-    struct target target;
+    struct resolved_path target;
     char *path = target_parse(&target, history, operand) ? NULL : memory_string(target.path);
-    target_release(&target);
+    resolved_release(&target);
     history_close(history);
     return path;
 }

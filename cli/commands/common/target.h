@@ -1,15 +1,16 @@
 /*
- * An operand that names a path, and perhaps a moment: PATH, PATH@WHEN, DIR@WHEN/PATH or FILE/v3.
- * A name with @ that exists, or has a history of its own, is taken as it stands.
+ * An operand that names a path, and perhaps a moment. cli/history/resolve.h has the syntax; these
+ * functions add the options, and the messages.
  *
- * Parse a target, select what it names, and release it whatever the results; that can be done
- * twice. Functions that return an exit status have said on stderr what is wrong, and what to try.
+ * Parse a target, select what it names, and call resolved_release whatever the results. Functions
+ * that return an exit status have said on stderr what is wrong, and what to try.
  */
 #ifndef WAYBACK_TARGET_H
 #define WAYBACK_TARGET_H
 
 #include "cli/commands/common/command.h"
-#include "cli/commands/common/path_past.h"
+#include "cli/commands/common/refusals.h"
+#include "cli/history/resolve.h"
 
 #define DEFAULT_WHEN "-1"
 
@@ -20,28 +21,18 @@
 #define OPTION_DATE {"date", 'd', "WHEN", "go back to WHEN, which may be yyyy:mm:dd:hh:mm:ss"}
 // clang-format on
 
-struct target {
-    char *path;           /* absolute, without any @WHEN */
-    size_t anchor_length; /* of the part of `path` whose versions `when` counts */
-    struct when when;
-    char *when_text; /* NULL if no moment is named */
-};
-
-int target_parse(struct target *target, struct history *history, const char *operand);
+int target_parse(struct resolved_path *target, struct history *history, const char *operand);
 /* The same; an operand without a moment gets that of --at, -n or -d, or else DEFAULT_WHEN. */
-int target_parse_at(struct target *target, struct history *history, const char *operand,
+int target_parse_at(struct resolved_path *target, struct history *history, const char *operand,
                     const struct arguments *arguments);
-int target_set_when(struct target *target, const char *text);
-/* For commands that look inside directories: a link to one stands for it. */
-void target_enter_link(struct target *target);
-void target_release(struct target *target);
+int target_set_when(struct resolved_path *target, const char *text);
 
-/* Finds what the target was, which may be absent but is never unknown. */
-int target_select(const struct target *target, struct history *history, struct node *node);
+/* Finds what the target was, which may be absent. Unknown is a failure, by node->rule. */
+int target_select(struct resolved_path *target, struct node *node);
 /* The same, but absence is a failure too. */
-int target_select_present(const struct target *target, struct history *history, struct node *node);
+int target_select_present(struct resolved_path *target, struct node *node);
 /* The time of the target's moment. Only a version or a change needs the path to have history. */
-int target_select_time(const struct target *target, struct history *history, int64_t *time);
+int target_select_time(struct resolved_path *target, int64_t *time);
 
 /* These give an absolute path, which the caller frees, or NULL after a message. */
 

@@ -6,7 +6,7 @@
 #ifndef WAYBACK_COMPARE_H
 #define WAYBACK_COMPARE_H
 
-#include "cli/restore/effect.h"
+#include "cli/restore/run_effects.h"
 
 struct side {
     const char *path;

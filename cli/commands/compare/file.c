@@ -10,7 +10,7 @@
 #include "cli/base/message.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
-#include "cli/commands/common/path_past.h"
+#include "cli/commands/common/refusals.h"
 #include "cli/commands/compare/compare.h"
 #include "sys.h"
 
@@ -58,9 +58,9 @@ static int open_side(struct history *history, const struct side *side, int *fd)
     const char *why = NULL;
     const char *text = "";
     if (is_present(side) && S_ISREG(side->node.state.mode))
-        why = node_open(history, &side->node, fd);
+        why = node_open(history, &side->node, fd).why;
     else if (is_present(side))
-        why = node_link_target(history, &side->node, &text);
+        why = node_link_target(history, &side->node, &text).why;
     if (why)
         return report_lost(side->path, why);
     if (*fd >= 0)

@@ -6,7 +6,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/base/path.h"
-#include "cli/commands/common/path_past.h"
+#include "cli/commands/common/refusals.h"
 #include "cli/commands/compare/compare.h"
 
 static const struct node NOTHING = {.presence = NODE_ABSENT};
@@ -53,28 +53,36 @@ static struct listing list_side(struct history *history, const struct side *side
     return listing;
 }
 
+struct directory_pair {
+    struct history *history;
+    const struct side *before;
+    const struct side *after;
+    int status;
+};
+
+static void compare_child(void *context, const char *name, const struct node *old,
+                          const struct node *new)
+{
+    struct directory_pair *pair = context;
+    char *old_path = path_join(pair->before->path, name);
+    char *new_path = path_join(pair->after->path, name);
+    struct side before = {old_path, old ? *old : NOTHING};
+    struct side after = {new_path, new ? *new : NOTHING};
+    pair->status = status_worst(pair->status, compare_trees(pair->history, &before, &after));
+    free(old_path);
+    free(new_path);
+}
+
 static int compare_children(struct history *history, const struct side *before,
                             const struct side *after)
 {
-    int status = STATUS_DONE;
-    struct listing old = list_side(history, before, &status);
-    struct listing new = list_side(history, after, &status);
-    for (size_t i = 0, j = 0; i < old.count || j < new.count;) {
-        int order = i == old.count ? 1 : -1;
-        if (i < old.count && j < new.count)
-            order = strcmp(old.children[i].name, new.children[j].name);
-        const char *name = order <= 0 ? old.children[i].name : new.children[j].name;
-        char *old_path = path_join(before->path, name);
-        char *new_path = path_join(after->path, name);
-        struct side old_child = {old_path, order <= 0 ? old.children[i++].node : NOTHING};
-        struct side new_child = {new_path, order >= 0 ? new.children[j++].node : NOTHING};
-        status = status_worst(status, compare_trees(history, &old_child, &new_child));
-        free(old_path);
-        free(new_path);
-    }
+    struct directory_pair pair = {history, before, after, STATUS_DONE};
+    struct listing old = list_side(history, before, &pair.status);
+    struct listing new = list_side(history, after, &pair.status);
+    listings_merge(&old, &new, compare_child, &pair);
     free(old.children);
     free(new.children);
-    return status;
+    return pair.status;
 }
 
 int compare_trees(struct history *history, const struct side *before, const struct side *after)
@@ -123,8 +131,8 @@ int compare_effects(const struct run_effects *effects)
             ARRAY_PUSH(moves, move_count, effects->effects[i]);
     int status = STATUS_DONE;
     for (size_t i = 0; i < effects->count; i++)
-        status = status_worst(
-            status, compare_effect(effects->history, &effects->effects[i], moves, move_count));
+        status = status_worst(status, compare_effect(effects->changes.history, &effects->effects[i],
+                                                     moves, move_count));
     free(moves);
     return status;
 }

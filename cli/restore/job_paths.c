@@ -1,18 +1,24 @@
-/* Finds where a job's paths are now, and opens their directories. */
+#include "cli/restore/job_paths.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
+#include "cli/base/files.h"
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/restore/job.h"
+
+struct relocation {
+    const char *from;
+    const char *to;
+};
 
 /* A directory whose own mode was in the way. */
 struct unlocked {
     char *path;
-    mode_t mode;
+    mode_t mode; /* to put back, or 0 */
     size_t relocations_before;
     struct unlocked *earlier;
 };
@@ -46,8 +52,9 @@ char *item_path(const struct job *job, const struct item *item)
 
 void job_relocate(struct job *job, const char *from, const char *to)
 {
-    ARRAY_PUSH(job->relocations, job->relocation_count,
-               ((struct relocation){memory_string(from), memory_string(to)}));
+    ARRAY_PUSH(
+        job->relocations, job->relocation_count,
+        ((struct relocation){arena_string(&job->arena, from), arena_string(&job->arena, to)}));
     job_close_dir(job);
 }
 
@@ -59,16 +66,20 @@ void job_close_dir(struct job *job)
     job->open_path = NULL;
 }
 
-static void unlock(struct job *job, struct dir_entry entry, const char *path, mode_t needed)
+/* The first `length` bytes of `path` name the entry. */
+static void unlock(struct job *job, struct dir_entry entry, const char *path, size_t length,
+                   mode_t needed)
 {
     struct file_info info;
-    if (own_uid() == 0 || sys_stat(entry.dirfd, entry.name, AT_SYMLINK_NOFOLLOW, &info) ||
-        !S_ISDIR(info.state.mode) || info.state.uid != own_uid() ||
-        (info.state.mode & needed) == needed || act_chmod(entry, info.state.mode | S_IRWXU))
+    if (own_uid() == 0 || sys_stat(entry.dirfd, entry.name, AT_SYMLINK_NOFOLLOW, &info) != 0)
+        return;
+    mode_t mode = info.state.mode;
+    bool is_own_directory = S_ISDIR(mode) && info.state.uid == own_uid();
+    if (!is_own_directory || (mode & needed) == needed || act_chmod(entry, mode | S_IRWXU) != 0)
         return;
     struct unlocked *unlocked = memory_zeroed(sizeof *unlocked);
-    *unlocked = (struct unlocked){memory_string(path), info.state.mode, job->relocation_count,
-                                  job->unlocked};
+    *unlocked = (struct unlocked){memory_format("%.*s", (int)length, path), mode,
+                                  job->relocation_count, job->unlocked};
     job->unlocked = unlocked;
 }
 
@@ -78,22 +89,26 @@ enum purpose {
     TO_MAKE,
 };
 
-static int open_directory(struct job *job, char *path, enum purpose purpose)
+static int open_inner(struct dir_entry entry, enum purpose purpose)
+{
+    const int flags = O_PATH | O_DIRECTORY | O_NOFOLLOW;
+    int fd = sys_open(entry.dirfd, entry.name, flags, 0);
+    if (fd != -ENOENT || purpose != TO_MAKE)
+        return fd;
+    int error = act_mkdir(entry, ACCESSPERMS);
+    return error ? error : sys_open(entry.dirfd, entry.name, flags, 0);
+}
+
+static int open_directory(struct job *job, const char *path, enum purpose purpose)
 {
     int fd = sys_open(AT_FDCWD, "/", O_PATH | O_DIRECTORY, 0);
-    for (char *name = path + 1, *slash; fd >= 0 && *name;
-         name = slash ? slash + 1 : name + strlen(name)) {
-        if ((slash = strchr(name, '/')))
-            *slash = '\0';
-        struct dir_entry entry = {fd, name, job->is_logged};
-        unlock(job, entry, path, slash || purpose == TO_REACH ? S_IXUSR : S_IRWXU);
-        int inner = sys_open(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-        if (inner == -ENOENT && purpose == TO_MAKE && (inner = act_mkdir(entry, ACCESSPERMS)) == 0)
-            inner = sys_open(fd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0);
-        sys_close(fd);
-        fd = inner;
-        if (slash)
-            *slash = '/';
+    const char *rest = path;
+    for (char part[PART_CAPACITY]; fd >= 0 && path_step(&rest, part);) {
+        struct dir_entry entry = {fd, part, job->is_logged};
+        bool is_only_passed = rest[0] || purpose == TO_REACH;
+        unlock(job, entry, path, (size_t)(rest - path), is_only_passed ? S_IXUSR : S_IRWXU);
+        fd = open_inner(entry, purpose);
+        sys_close(entry.dirfd);
     }
     return fd;
 }
@@ -137,11 +152,13 @@ void job_relock(struct job *job)
         char *path = relocated(job, unlocked->path, unlocked->relocations_before);
         int parent = path_open_parent(path);
         struct dir_entry entry = {parent, path_name(path), job->is_logged};
-        int error = !unlocked->mode ? 0 : parent < 0 ? parent : act_chmod(entry, unlocked->mode);
+        int error = 0;
+        if (unlocked->mode)
+            error = parent < 0 ? parent : act_chmod(entry, unlocked->mode);
         if (error && !error_is_about_path(error))
-            job_add_refusal(job, path, ACTION_FAILED,
-                            arena_format(&job->history->arena, "its mode can't be put back: %s",
-                                         strerror(-error)));
+            item_refuse(
+                job_add_bare(job, path), ACTION_FAILED,
+                arena_format(&job->arena, "its mode can't be put back: %s", strerror(-error)));
         sys_close(parent);
         free(path);
         free(unlocked->path);

@@ -1,12 +1,20 @@
-/* Revert and extract: make a path, and all beneath it, what a node was. */
+#include "cli/restore/restore.h"
+
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/history/model.h"
+#include "cli/restore/act.h"
 #include "cli/restore/job.h"
+#include "cli/restore/job_paths.h"
+#include "cli/restore/match.h"
+#include "cli/restore/plan.h"
+#include "cli/restore/staging.h"
 #include "layout.h"
 
 /* Where a node is to go, and the path by which it is known. In a revert they are the same. */
@@ -24,15 +32,23 @@ static bool is_present_directory(const struct node *node)
 
 static void add_branch(struct job *job, struct branch branch);
 
-static void add_child(struct job *job, const struct branch *parent, const struct child *want,
-                      const struct child *live)
+struct parent {
+    struct job *job;
+    const struct branch *branch;
+};
+
+static void add_child(void *context, const char *name, const struct node *want,
+                      const struct node *live)
 {
-    const char *name = want ? want->name : live ? live->name : "";
-    char *path = path_join(parent->path, name);
-    char *source = path_join(parent->source, name);
-    struct node absent = {.time = parent->want.time};
-    add_branch(
-        job, (struct branch){path, source, want ? want->node : absent, live ? live->node : absent});
+    const struct parent *parent = context;
+    /* Extracting over a tree adds to it. */
+    if (!want && parent->job->is_copy)
+        return;
+    char *path = path_join(parent->branch->path, name);
+    char *source = path_join(parent->branch->source, name);
+    struct node absent = {.time = parent->branch->want.time};
+    add_branch(parent->job,
+               (struct branch){path, source, want ? *want : absent, live ? *live : absent});
     free(source);
     free(path);
 }
@@ -44,20 +60,11 @@ static void add_children(struct job *job, const struct branch *branch)
         is_present_directory(&branch->want) ? node_list(job->history, &branch->want) : none;
     struct listing now =
         is_present_directory(&branch->live) ? node_list(job->history, &branch->live) : none;
-    for (size_t i = 0, j = 0; i < old.count || j < now.count;) {
-        int order = i == old.count   ? 1
-                    : j == now.count ? -1
-                                     : strcmp(old.children[i].name, now.children[j].name);
-        const struct child *want = order <= 0 ? &old.children[i++] : NULL;
-        const struct child *live = order >= 0 ? &now.children[j++] : NULL;
-        /* Extracting over a tree adds to it. */
-        if (want || !job->is_copy)
-            add_child(job, branch, want, live);
-    }
+    listings_merge(&old, &now, add_child, &(struct parent){job, branch});
     if (old.incomplete)
-        job_add_refusal(job, branch->source, ACTION_LOST, old.incomplete);
+        item_refuse_as_lost(job_add_bare(job, branch->source), old.incomplete, old.rule);
     else if (now.incomplete)
-        job_add_refusal(job, branch->path, ACTION_FAILED, now.incomplete);
+        item_refuse(job_add_bare(job, branch->path), ACTION_FAILED, now.incomplete);
     free(old.children);
     free(now.children);
 }
@@ -65,19 +72,20 @@ static void add_children(struct job *job, const struct branch *branch)
 static void add_branch(struct job *job, struct branch branch)
 {
     struct item *item = job_add(job, "", branch.path, branch.want, branch.live);
-    item->shown = job->is_copy ? arena_string(&job->history->arena, branch.source) : item->shown;
-    bool is_directory = S_ISDIR((branch.live.state.mode ? branch.live : branch.want).state.mode);
-    /* A copy takes what is known even of an excluded path, but no one expects it to be known. */
-    if ((!job->is_copy || branch.want.presence == NODE_UNKNOWN || is_directory) &&
-        layout_is_excluded(branch.source, is_directory)) {
-        bool differs = is_directory || branch.want.presence == NODE_UNKNOWN ||
-                       !live_matches(job, &branch.want, &branch.live, false);
+    if (job->is_copy)
+        item->shown = arena_string(&job->arena, branch.source);
+    bool is_directory = item_is_directory(item);
+    bool is_known_file = !is_directory && branch.want.presence != NODE_UNKNOWN;
+    /* A copy takes even an excluded file, if it is known what that held. */
+    bool obeys_exclusion = !(job->is_copy && is_known_file);
+    if (obeys_exclusion && layout_is_excluded(branch.source, is_directory)) {
         item_refuse(item, ACTION_EXCLUDED, "");
-        item->is_needed = differs;
+        if (is_known_file && live_matches(job, &branch.want, &branch.live, false))
+            item->action = ACTION_NONE;
         return;
     }
     item_plan(job, item);
-    if (!item->is_refused)
+    if (item->state != ITEM_REFUSED)
         add_children(job, &branch);
 }
 
@@ -116,7 +124,9 @@ enum restore_outcome restore_revert(struct history *history, const struct revert
         add_branch(&job, (struct branch){path, path, targets[i].node,
                                          history_at(history, path, TIME_NOW)});
     }
-    return job_finish(&job);
+    enum restore_outcome outcome = job_finish(&job);
+    job_release(&job);
+    return outcome;
 }
 
 static int move_copy(struct job *job, struct dir_entry built, mode_t mode, const char *destination)
@@ -150,15 +160,27 @@ static enum restore_outcome extract_afresh(struct job *job, struct branch branch
         const struct item *top = job->items[0];
         outcome = job_finish(job);
         job->is_logged = true;
-        if (!top->is_refused)
+        if (top->state != ITEM_REFUSED)
             error = move_copy(job, built, top->want.state.mode, destination);
         job_clear_stagings(job);
         free(path);
     }
     if (error)
-        job_add_refusal(job, destination, ACTION_FAILED,
-                        strerror(error == -EXDEV ? EACCES : -error));
+        item_refuse(job_add_bare(job, destination), ACTION_FAILED,
+                    strerror(error == -EXDEV ? EACCES : -error));
     return job_report(job) ? RESTORE_FAILED : outcome;
+}
+
+static enum restore_outcome extract_over(struct job *job, struct branch branch)
+{
+    if (is_present_directory(&branch.live)) {
+        struct listing there = node_list(job->history, &branch.live);
+        /* An empty directory has nothing to lose, so it is spared the logs. */
+        job->is_logged = there.count || there.incomplete;
+        free(there.children);
+    }
+    add_branch(job, branch);
+    return job_finish(job);
 }
 
 enum restore_outcome restore_extract(struct history *history, const struct node *node,
@@ -170,14 +192,9 @@ enum restore_outcome restore_extract(struct history *history, const struct node 
     struct branch branch = {destination, source, *node, history_at(history, destination, TIME_NOW)};
     if (S_ISDIR(node->state.mode))
         history_load_tree(history, source);
-    if (branch.live.presence == NODE_ABSENT && !options->dry_run)
-        return extract_afresh(&job, branch);
-    if (is_present_directory(&branch.live)) {
-        struct listing there = node_list(history, &branch.live);
-        /* With nothing to lose, it need not be littered. */
-        job.is_logged = there.count || there.incomplete;
-        free(there.children);
-    }
-    add_branch(&job, branch);
-    return job_finish(&job);
+    bool is_fresh = branch.live.presence == NODE_ABSENT && !options->dry_run;
+    enum restore_outcome outcome =
+        is_fresh ? extract_afresh(&job, branch) : extract_over(&job, branch);
+    job_release(&job);
+    return outcome;
 }

@@ -1,0 +1,282 @@
+#include "cli/history/run_changes.h"
+
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/param.h>
+#include <sys/stat.h>
+
+#include "cli/base/memory.h"
+#include "cli/base/numbers.h"
+#include "cli/base/path.h"
+#include "cli/history/directories.h"
+#include "cli/history/evidence.h"
+#include "cli/history/handles.h"
+#include "cli/history/load.h"
+#include "cli/history/log_marks.h"
+#include "cli/history/lookup.h"
+#include "cli/history/missing.h"
+#include "cli/history/model.h"
+#include "cli/history/renames.h"
+
+static const struct doubt RECORDS_GONE = {EVIDENCE_LOST_RECORDS,
+                                          "the run's records there are gone or damaged"};
+
+struct run_search {
+    struct run_changes *changes;
+    struct numbers dirs; /* whose catalogs have been searched */
+    bool met_links;
+};
+
+struct changed_name *run_changes_find(const struct run_changes *changes,
+                                      const struct name_history *name)
+{
+    struct changed_name *changed;
+    HASH_FIND_PTR(changes->names, &name, changed);
+    return changed;
+}
+
+static struct changed_name *add_name(struct run_changes *changes, struct changed_name found)
+{
+    assert(!run_changes_find(changes, found.name));
+    struct changed_name *changed = arena_zeroed(&changes->history->arena, sizeof *changed);
+    *changed = found;
+    HASH_ADD_PTR(changes->names, name, changed);
+    return changed;
+}
+
+struct changed_name *run_changes_add(struct run_changes *changes, struct name_history *name)
+{
+    struct changed_name *changed = run_changes_find(changes, name);
+    return changed ? changed : add_name(changes, (struct changed_name){.name = name});
+}
+
+void run_changes_note_unreachable(struct run_changes *changes, struct unreachable unreachable)
+{
+    for (size_t i = 0; i < changes->unreachable_count; i++)
+        if (strcmp(changes->unreachable[i].path, unreachable.path) == 0)
+            return;
+    unreachable.path = arena_string(&changes->history->arena, unreachable.path);
+    ARRAY_PUSH(changes->unreachable, changes->unreachable_count, unreachable);
+}
+
+static void note_links(struct run_search *search, struct loaded_record *record)
+{
+    struct run_changes *changes = search->changes;
+    const struct record *fields = fields_of(record);
+    bool has_other_names = fields->before.nlink > 1 || !fields->name[0];
+    if (S_ISDIR(fields->before.mode) || !has_other_names)
+        return;
+    search->met_links = true;
+    bool is_content = record_changes_content(fields->kind);
+    if (!is_content && !record_changes_attributes(fields->kind))
+        return;
+    changes->times[AFTER] = MAX(changes->times[AFTER], record_end(record));
+    /* A file that was open, and had lost all its names, concerns none. */
+    if (!fields->before.nlink)
+        return;
+    struct linked_change linked = {record->name, fields->before.id, is_content};
+    ARRAY_PUSH(changes->linked, changes->linked_count, linked);
+}
+
+static void note_change(struct run_search *search, struct changed_name *changed,
+                        struct loaded_record *record)
+{
+    struct run_changes *changes = search->changes;
+    const struct record *fields = fields_of(record);
+    if (!changed->first)
+        changed->first = record;
+    if (record_changes_name(fields->kind))
+        changed->was_rebound = true;
+    if (record_brings(changes->history, record) && fields->kind != RECORD_CREATE)
+        changed->was_brought = true;
+    /* An undo sets the times of directories only to hide its own work in them. */
+    bool sets_dir_time =
+        S_ISDIR(fields->before.mode) && fields->kind == RECORD_UTIME && !changes->is_reversal;
+    if (record_changes_content(fields->kind) || fields->kind == RECORD_XATTR || sets_dir_time)
+        changed->was_written = true;
+    changes->times[BEFORE] = MIN(changes->times[BEFORE], fields->time - 1);
+    note_links(search, record);
+}
+
+/* True if the run left any record under the name. */
+static bool scan_name(struct run_search *search, struct name_history *name)
+{
+    struct run_changes *changes = search->changes;
+    struct history *history = changes->history;
+    if (run_changes_find(changes, name))
+        return true;
+    name_make_ready(history, name);
+    struct changed_name changed = {.name = name};
+    bool others_came = false;
+    /* A run's id is the time at which it began. */
+    struct loaded_record *record = name_record_after(history, name, (int64_t)changes->run - 1);
+    for (; record; record = record->next) {
+        record_unfold(history, record);
+        if (fields_of(record)->run != changes->run) {
+            others_came |= changed.first && record_is_change(history, record);
+            continue;
+        }
+        if (record_is_change(history, record)) {
+            note_change(search, &changed, record);
+            changed.was_shared |= others_came;
+        } else if (others_came) {
+            continue; /* this seal is of what the others left */
+        }
+        changed.last = record;
+        if (name->text[0])
+            changes->times[AFTER] = MAX(changes->times[AFTER], record_end(record));
+    }
+    if (changed.first && name->text[0])
+        add_name(changes, changed);
+    return changed.last != NULL;
+}
+
+/* Spares making a name ready, which costs a look at the live file. */
+static bool may_concern(const struct name_history *name, uint64_t run)
+{
+    for (const struct loaded_record *record = name->unsorted; record; record = record->next)
+        if (fields_of(record)->run == run || record->folded)
+            return true;
+    return name->is_ready;
+}
+
+/* These three tell whether the run's records there may not all have been found. */
+
+static struct doubt search_name(struct run_search *search, struct name_history *name)
+{
+    bool is_found = scan_name(search, name);
+    if (name_why_unreadable(name))
+        return doubt_unreadable(name_why_unreadable(name));
+    return is_found ? (struct doubt){0} : RECORDS_GONE;
+}
+
+static struct doubt search_catalog(struct run_search *search, struct dir_history *dir)
+{
+    struct history *history = search->changes->history;
+    uint64_t run = search->changes->run;
+    if (!numbers_add(&search->dirs, (uintptr_t)dir))
+        return (struct doubt){0};
+    /* All names of a removed directory went, so one listing costs less than asking for each. */
+    if (dir->live_path)
+        dir_load_catalogs(history, dir);
+    else
+        dir_load_names(history, dir);
+    bool is_found = false;
+    for (struct name_history *name = dir->names; name; name = name->hh.next)
+        is_found |= may_concern(name, run) && scan_name(search, name);
+    if (dir->missing.unreadable)
+        return doubt_unreadable(dir->missing.unreadable);
+    int64_t start = (int64_t)run;
+    bool is_whole = !missing_covers(&dir->missing, start, TIME_NOW) && dir->missing.floor < start;
+    return is_found && is_whole ? (struct doubt){0} : RECORDS_GONE;
+}
+
+static struct doubt search_log(struct run_search *search, const struct journal_entry *entry)
+{
+    struct history *history = search->changes->history;
+    char *directory = path_parent(entry->text);
+    const char *text = path_name(entry->text);
+    struct dir_history *dir = dir_at(history, directory, entry->time);
+    free(directory);
+    return text[0] ? search_name(search, dir_name(history, dir, text))
+                   : search_catalog(search, dir);
+}
+
+static void skip_older_records(struct history *history, const struct journal *journal)
+{
+    history->horizon = (int64_t)journal->run.id;
+    for (size_t i = 0; i < journal->entry_count; i++)
+        if (journal->entries[i].kind == JOURNAL_LOG && journal->entries[i].value)
+            history_skip_before(history, journal->entries[i].value);
+}
+
+/* Returns whether the run changed a file that had other names. */
+static bool search_journal(struct run_changes *changes, const struct journal *journal,
+                           bool skips_older)
+{
+    *changes = (struct run_changes){
+        .history = history_open(),
+        .run = journal->run.id,
+        .is_reversal = journal_last(journal, JOURNAL_UNDOES) != NULL,
+        .times[BEFORE] = TIME_NOW,
+    };
+    if (skips_older)
+        skip_older_records(changes->history, journal);
+    struct run_search search = {.changes = changes};
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        if (entry->kind != JOURNAL_LOG || entry->text[0] != '/')
+            continue;
+        struct doubt doubt = search_log(&search, entry);
+        if (doubt.why)
+            run_changes_note_unreachable(changes,
+                                         (struct unreachable){entry->text, doubt.why, doubt.rule});
+    }
+    if (journal->error) {
+        const char *why = explain_failure(changes->history, "the run's journal", journal->error);
+        run_changes_note_unreachable(changes, (struct unreachable){"/", why, EVIDENCE_UNREADABLE});
+    }
+    numbers_release(&search.dirs);
+    return search.met_links;
+}
+
+void run_changes_load(struct run_changes *changes, const struct journal *journal)
+{
+    bool met_links = search_journal(changes, journal, true);
+    /* Only older records tell where a file's other names are. */
+    if (met_links) {
+        run_changes_release(changes);
+        search_journal(changes, journal, false);
+    }
+}
+
+void run_changes_release(struct run_changes *changes)
+{
+    HASH_CLEAR(hh, changes->names);
+    free(changes->linked);
+    free(changes->unreachable);
+    history_close(changes->history);
+    *changes = (struct run_changes){0};
+}
+
+static struct node node_before(const struct run_changes *changes,
+                               const struct changed_name *changed)
+{
+    struct history *history = changes->history;
+    struct node node = node_seen_by(history, changed->name, changed->first, changes->times[BEFORE]);
+    struct doubt doubt = run_start_judge(history, changed->first);
+    return doubt.why ? node_doubted(node, doubt) : node;
+}
+
+static struct node node_after(const struct run_changes *changes, const struct changed_name *changed)
+{
+    struct history *history = changes->history;
+    struct name_history *name = changed->name;
+    struct loaded_record *last = changed->last;
+    if (name_why_unreadable(name))
+        return node_unknown(record_end(last), doubt_unreadable(name_why_unreadable(name)));
+    if (!record_leaves_something(history, last))
+        return (struct node){.time = record_end(last)};
+    /* The run may have changed the file later through another link, unless another run got there.
+     */
+    bool others_came = time_seen(last->next) <= changes->times[AFTER];
+    struct node node =
+        name_node_at(history, name, others_came ? record_end(last) : changes->times[AFTER]);
+    if (node.presence == NODE_PRESENT)
+        return node;
+    /* What it held is lost, but the records still tell that something was there. */
+    struct doubt doubt = doubt_of(&node);
+    if (!doubt.why)
+        doubt = gap_explain(history, (struct gap){GAP_BROKEN, EVIDENCE_SAME_FILE}, last, name);
+    node.state = record_brings(history, last) ? (struct file_state){0} : fields_of(last)->before;
+    return node_doubted(node, doubt);
+}
+
+struct node run_changes_node(const struct run_changes *changes, const struct changed_name *changed,
+                             enum run_side side)
+{
+    if (!changed->first)
+        return name_node_at(changes->history, changed->name, changes->times[side]);
+    return side == BEFORE ? node_before(changes, changed) : node_after(changes, changed);
+}
