@@ -11,8 +11,8 @@
 #include "cli/commands/common/refusals.h"
 #include "cli/commands/common/target.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "cli/history/resolve.h"
+#include "sys.h"
 
 enum {
     COPY_SIZE = 128 * 1024,

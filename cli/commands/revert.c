@@ -60,7 +60,9 @@ static int select_targets(struct reversion *reversion, const struct arguments *a
         }
         struct revert_target *target = &reversion->targets[reversion->count];
         target->path = operand->path;
-        int status = target_select(operand, &target->node);
+        int status = target_check_direct(operand);
+        if (!status)
+            status = target_select(operand, &target->node);
         if (status == STATUS_PARTIAL)
             report_rule(arguments, target->node.rule);
         if (!status)

@@ -10,7 +10,6 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/command.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "cli/history/resolve.h"
 #include "cli/history/when.h"
 #include "cli/restore/cache_build.h"

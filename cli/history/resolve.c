@@ -21,7 +21,6 @@ struct path_walk {
     const char *rest; /* what is still to be followed */
     char *spliced;    /* holds `rest`, once a link's target has been put before it */
     int links_followed;
-    bool is_behind_past_link; /* since the last WHEN */
     bool drags_anchor; /* it has left the anchor behind: each path is its own, at a fixed time */
 };
 
@@ -164,7 +163,7 @@ static void leave_anchor(struct path_walk *walk, char *path)
         at->view = VIEW_PRESENT;
         return;
     }
-    if (walk->is_behind_past_link)
+    if (at->path_via_link)
         fix_time(walk);
     anchor_here(at);
 }
@@ -227,7 +226,8 @@ static int follow_past_link(struct path_walk *walk)
         walk->drags_anchor = false;
         return walk->is_operand ? 0 : -EIO;
     }
-    walk->is_behind_past_link = true;
+    if (!at->path_via_link)
+        at->path_via_link = memory_format("%s%s", at->path, walk->rest);
     /* A WHEN on a link is meant for what it leads to: that is where writes through it went. */
     bool passes_when_on = !walk->is_operand && resolved_is_anchor(at);
     return follow_link(walk, target, passes_when_on ? resolved_fixed_when(at) : NULL);
@@ -274,7 +274,7 @@ static int shift(struct path_walk *walk, const char *when_text)
         walk->at->view = VIEW_VERSIONS;
     else if (!names_moment)
         return -EINVAL;
-    walk->is_behind_past_link = false;
+    replace_string(&walk->at->path_via_link, NULL);
     walk->drags_anchor = false;
     return walk->is_operand ? shift_for_operand(walk) : shift_for_program(walk);
 }
@@ -508,5 +508,6 @@ void resolved_release(struct resolved_path *resolved)
     free(resolved->path);
     free(resolved->anchor);
     free(resolved->when_text);
+    free(resolved->path_via_link);
     *resolved = (struct resolved_path){0};
 }

@@ -23,6 +23,7 @@ struct resolved_path {
     char *when_text; /* NULL if no moment was named */
     struct when when;
     enum when_verdict verdict; /* on `when_text` */
+    char *path_via_link;       /* if a link of the past was followed, `path` as spelt through it */
 
     /* Set by resolved_select, and for a program in any case. */
     bool is_selected;

@@ -12,7 +12,6 @@
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 
 enum {
     STRIDE = 1 << 20

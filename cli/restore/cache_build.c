@@ -15,7 +15,6 @@
 #include "cli/base/numbers.h"
 #include "cli/base/path.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "cli/history/xattrs.h"
 #include "cli/restore/act.h"
 #include "cli/restore/cache.h"

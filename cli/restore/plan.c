@@ -8,7 +8,6 @@
 #include "cli/base/numbers.h"
 #include "cli/history/handles.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "cli/history/xattrs.h"
 #include "cli/restore/match.h"
 

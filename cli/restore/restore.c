@@ -8,7 +8,6 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
-#include "cli/history/model.h"
 #include "cli/restore/act.h"
 #include "cli/restore/job.h"
 #include "cli/restore/job_paths.h"

@@ -9,7 +9,6 @@
 #include "cli/base/numbers.h"
 #include "cli/history/handles.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "cli/history/xattrs.h"
 #include "cli/logfile/journal.h"
 #include "cli/restore/run_links.h"

@@ -5,7 +5,6 @@
 #include "cli/base/numbers.h"
 #include "cli/history/handles.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 
 struct link_search {
     struct run_changes *changes;

@@ -13,7 +13,6 @@
 #include "cli/base/path.h"
 #include "cli/history/handles.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "cli/history/run_changes.h"
 #include "cli/logfile/journal.h"
 #include "cli/restore/job.h"

@@ -11,7 +11,6 @@
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 
 /* A time this far ahead is taken for the present without remark. */
 #define CLOCK_SLACK (60 * NANOS_PER_SECOND)
@@ -171,6 +170,14 @@ int target_select_time(struct resolved_path *target, int64_t *time)
     return status;
 }
 
+int target_check_direct(const struct resolved_path *target)
+{
+    if (!target->path_via_link)
+        return STATUS_DONE;
+    return fail(STATUS_FAILED, "%s led through a symbolic link at %s; name its real path",
+                show_path(target->path_via_link), target->when_text);
+}
+
 char *operand_resolve(const char *operand, bool follow)
 {
     char *path = path_resolve(operand, follow);
@@ -183,7 +190,9 @@ char *operand_without_when(const char *operand)
 {
     struct history *history = history_open();
     struct resolved_path target;
-    char *path = target_parse(&target, history, operand) ? NULL : memory_string(target.path);
+    char *path = NULL;
+    if (target_parse(&target, history, operand) == STATUS_DONE)
+        path = memory_string(target.path_via_link ? target.path_via_link : target.path);
     resolved_release(&target);
     history_close(history);
     return path;

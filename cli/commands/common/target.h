@@ -34,11 +34,14 @@ int target_select_present(struct resolved_path *target, struct node *node);
 /* The time of the target's moment. Only a version or a change needs the path to have history. */
 int target_select_time(struct resolved_path *target, int64_t *time);
 
+/* A command that changes a path must not be led to another by a link that may be long gone. */
+int target_check_direct(const struct resolved_path *target);
+
 /* These give an absolute path, which the caller frees, or NULL after a message. */
 
 /* For an operand that can't name a moment: as path_resolve. */
 char *operand_resolve(const char *operand, bool follow);
-/* For an operand that may name a moment, which is ignored. */
+/* For an operand that may name a moment, which is ignored, as are the links of that time. */
 char *operand_without_when(const char *operand);
 
 #endif
