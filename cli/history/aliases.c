@@ -5,8 +5,13 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
+#include "cli/base/numbers.h"
 #include "cli/base/path.h"
+#include "cli/base/strings.h"
 #include "cli/history/model.h"
+#include "cli/history/renames.h"
+#include "cli/logfile/log_file.h"
 
 struct aliased_file {
     int64_t

@@ -6,8 +6,19 @@
 #include <sys/param.h>
 #include <sys/stat.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/history/directories.h"
+#include "cli/history/file_versions.h"
+#include "cli/history/handles.h"
 #include "cli/history/lineage.h"
+#include "cli/history/load.h"
+#include "cli/history/model.h"
+#include "cli/history/renames.h"
+#include "cli/history/rows.h"
+#include "cli/logfile/failure.h"
+#include "cli/logfile/homes.h"
+#include "cli/logfile/log_file.h"
 
 enum {
     /* What later homes may add to a history before it is closed. */

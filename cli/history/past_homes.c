@@ -5,6 +5,8 @@
 #include <sys/stat.h>
 
 #include "cli/base/path.h"
+#include "cli/logfile/failure.h"
+#include "cli/logfile/log_file.h"
 #include "cli/logfile/records.h"
 
 #define NAMELESS "(removed)"
