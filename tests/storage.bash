@@ -40,6 +40,12 @@ another_run() {
     shim mkdir "$SCRATCH/elsewhere.$RANDOM"
 }
 
+# fail_to_rename FROM TO: the shim records the call, and then the kernel refuses it.
+fail_to_rename() {
+    needs strace
+    run -1 strace -o /dev/null -E "LD_PRELOAD=$SHIM" -e inject=rename,renameat,renameat2:error=EIO mv "$@"
+}
+
 # flip_byte FILE OFFSET
 flip_byte() {
     cp "$1" "$SCRATCH/unflipped"
