@@ -146,3 +146,60 @@ forget_and_search() {
     chmod 555 dir
     forget_and_search dir/file
 }
+
+@test "a new name that contains the old one is no backup" {
+    for new in report-final.txt old-report report2 reports/report.txt report.bak.txt; do
+        mkdir -p "$SCRATCH/tree/${new//\//-}.case/reports" && cd "$SCRATCH/tree/${new//\//-}.case"
+        shim_sh "echo one >report; mv report $new; echo two >$new; echo three >$new"
+        run -0 wayback forget report
+        assert_contains "$output" "renamed away"
+        assert_equal "$(wayback cat "$new" --at -1)" two
+    done
+}
+
+@test "nor is it if the file was only deleted under it, or the old name was used again" {
+    shim_sh 'echo kept >report; mv report report-final; echo new >report; rm report-final'
+    wayback forget report
+    assert_equal "$(wayback cat report-final)" kept
+}
+
+@test "backups are reached under each of their usual names" {
+    mkdir backups
+    for backup in file~ .file~ file.bak file.orig file.old file.~12~ backups/file~; do
+        shim_sh "cat ../secret >file; mv file $backup; echo clean >file; rm $backup"
+        forget_and_search file
+    done
+    shim_sh 'cat ../secret >file; mv file file~; mv file~ file.bak; echo clean >file; rm file.bak'
+    forget_and_search file
+}
+
+@test "a backup that was worked on, or renamed again, is a file of its own" {
+    shim_sh 'echo one >notes; mv notes notes.bak; echo two >notes.bak; echo three >notes.bak
+        echo kept >draft; mv draft draft~; mv draft~ essay; rm essay'
+    run -0 wayback forget notes draft
+    assert_contains "$output" "2 files had been renamed away"
+    assert_equal "$(wayback cat notes.bak essay)" $'two\nkept'
+}
+
+@test "an earlier name's past ends at a file that left it for a longer name" {
+    shim_sh 'echo one >name; echo two >name; mv name name-kept; echo three >name-kept
+        cat ../secret >name; echo clean >name; mv name file'
+    forget_and_search file
+    assert_equal "$(wayback cat name-kept@-1 name-kept@-2)" $'two\none'
+}
+
+@test "a rename that failed makes no other name" {
+    save_versions other one two
+    fail_to_rename other file
+    save_versions file text
+    wayback forget file
+    assert_equal "$(wayback cat other)" one
+}
+
+@test "earlier names are reached in directories that have been renamed or removed since" {
+    mkdir renamed removed
+    shim_sh 'cat ../secret >renamed/a; rm renamed/a; echo clean >renamed/a; mv renamed/a removed/b
+        cat ../secret >removed/b; echo clean >removed/b; mv removed/b file
+        mv renamed elsewhere; rmdir removed'
+    forget_and_search file
+}

@@ -318,3 +318,83 @@ readable_versions() {
     assert_collected to/g v2
     assert_equal "$(wayback cat to/f@v3 to/g@v4 to/other@v1)" $'3\n4\n1'
 }
+
+@test "they keep them if that directory was renamed since, and if only their old name is collected" {
+    mkdir from to
+    shim_sh 'for n in 1 2 3; do echo $n | tee from/f old >/dev/null; done
+        mv from/f to; mv to renamed; mv old new; echo 4 | tee renamed/f new'
+    wayback gc --max-age 0 from
+    wayback gc --max-age 0 old
+    assert_collected renamed/f v2
+    assert_collected new v2
+    assert_equal "$(wayback cat renamed/f@v3 new@v3)" $'3\n3'
+}
+
+@test "files that two directories gave each other keep their numbers, wherever gc is killed" {
+    needs strace
+    for ((nth = 1; ; nth++)); do
+        mkdir -p "$SCRATCH/tree/$nth"/{a,b} && cd "$SCRATCH/tree/$nth"
+        shim_sh 'for n in 1 2 3; do echo $n | tee a/f b/g >/dev/null; done
+            mv a/f b; mv b/g a; echo 4 | tee b/f a/g; for n in 1 2 3; do echo $n | tee a/f b/g; done'
+        status=0
+        strace -o /dev/null -e trace=fdatasync -e "inject=fdatasync:signal=KILL:when=$nth" \
+            wayback gc . --max-versions 2 || status=$?
+        assert_equal "$(wayback cat b/f@v3 a/g@v3)" $'3\n3'
+        ((status != 0)) || break
+    done
+    ((nth > 4))
+    assert_collected b/f v1
+}
+
+@test "a directory is left alone while one that it moved files to can't be collected" {
+    mkdir from to
+    wayback init to
+    shim_sh 'for n in 1 2 3; do echo $n >from/f; done; mv from/f to; echo 4 >to/f'
+    echo 'max-age = soon' >'to/.versionfs!store/wayback.conf'
+    run -1 wayback gc --max-age 0 from
+    assert_contains "$output" "files were moved from there to to/"
+    assert_equal "$(wayback cat to/f@v1)" 1
+}
+
+@test "a dry run counts what gc then takes, also in removed directories and after moves" {
+    mkdir -p top/{gone/inner,from} outside
+    shim_sh 'cd top; echo 1 | tee gone/a gone/inner/b from/c; mv from/c ../outside; rm -r gone'
+    run -0 wayback gc --dry-run --max-age 0 top
+    assert_contains "$output" " top/gone/inner/b"
+    assert_contains "$output" " outside/c"
+    [[ $output =~ from\ ([0-9]+\ paths\ and\ [0-9]+\ runs?) ]]
+    assert_contains "$(wayback gc --max-age 0 top)" "history of ${BASH_REMATCH[1]}."
+    assert_contains "$(wayback gc --dry-run --max-age 0 top)" "Nothing would be collected"
+}
+
+@test "a plan is not applied to another directory that has taken the path meanwhile" {
+    mkdir first second other
+    save_versions other/file a b
+    save_versions second/file 1 2 3 4
+    save_versions first/file 1 2 3
+    # A reader holds gc up at its first swap, when the plan is made.
+    exec {reader}<"$HOME/.local/state/wayback"
+    flock --shared "$reader"
+    wayback gc . --max-versions 1 {reader}<&- 3>&- &
+    timeout 20 sh -c "until ls -l /proc/$!/fd | grep -q '/#[0-9]* (deleted)'; do sleep 0.01; done"
+    shim_sh 'mv second moved; mv other second' {reader}<&-
+    exec {reader}<&-
+    wait $!
+    assert_equal "$(wayback cat second/file --at -1)" a
+}
+
+# Counts the reads of a collection of so many removed directories, which each moved a file into one.
+reads_to_collect_gathered() {
+    mkdir -p "$1/all"
+    shim_sh "cd $1; for n in {1..$1}; do mkdir d\$n; echo text >d\$n/f\$n; done
+        mv d*/f* all; rmdir d*"
+    strace -o ../trace -e trace=pread64 wayback gc --max-age 0 "$1" >/dev/null || return
+    awk '{ sum += $NF } END { print sum }' ../trace
+}
+
+@test "directories that moved their files into one cost reads in proportion to their number" {
+    needs strace
+    few=$(reads_to_collect_gathered 25)
+    many=$(reads_to_collect_gathered 100)
+    ((few > 0 && many < 5 * few))
+}
