@@ -1,5 +1,5 @@
 /*
- * Finds a directory's homes: the directories that hold its logs. docs/locations.md has a picture.
+ * Finds a directory's homes: the directories that hold its logs. See docs/locations.md.
  *
  * The root's homes are itself and the user's stores. A directory's homes are the entries of its
  * name in its parent's homes; a removed one's are the entries of its tombstone's name there. A
