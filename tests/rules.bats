@@ -35,3 +35,10 @@ load storage
     assert_equal "$(awk '/^would collect/ { print $NF }' <<<"$output" | LC_ALL=C sort)" $'.\ndir\ndir/file'
     assert_contains "$output" "from 3 paths"
 }
+
+@test "the defaults that --help gives are those in force" {
+    configure "$(wayback gc --help | sed -n 's/^ *--\([a-z-]*\) .*(default \(.*\))$/\1 = \2/p')"
+    stated=$(json 'select(.type == "retention" and .file).value' wayback status)
+    configure ''
+    assert_equal "$stated" "$(json 'select(.type == "retention" and .value != "off").value' wayback status)"
+}

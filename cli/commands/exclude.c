@@ -20,13 +20,13 @@ static int exclude_path(const char *path)
     return status;
 }
 
-/* A line is written only where dropping the path's own is not enough. */
+/* Takes back the user's rule for the path. Only if it is still not versioned is a rule added. */
 static int include_path(const char *path)
 {
-    struct file_info info;
-    bool is_directory = path_stat(path, &info) == 0 && S_ISDIR(info.state.mode);
     int status = user_rule_set(path, USER_RULE_NONE);
-    const struct layout_answer *answer = status ? NULL : coverage_explain(path, is_directory);
+    if (status)
+        return status;
+    const struct layout_answer *answer = coverage_explain(path, S_ISDIR(path_mode(path)));
     if (!answer)
         return STATUS_FAILED;
     if (answer->coverage == COVERAGE_HISTORY)
@@ -39,14 +39,13 @@ static int include_path(const char *path)
     return status;
 }
 
-static int switch_path(const struct arguments *arguments, const char *operand)
+static int exclude_or_include(const struct arguments *arguments, const char *operand)
 {
     char *path = operand_resolve(operand, false);
     if (!path)
         return STATUS_FAILED;
     int status = STATUS_DONE;
-    struct file_info info;
-    if (path_stat(path, &info) != 0)
+    if (!path_mode(path))
         message("%s does not exist; the rule holds for whatever gets that name", operand);
     if (strcmp(path, "/") == 0)
         status = fail(STATUS_FAILED, "a rule can't cover / itself; name the directories in it");
@@ -60,11 +59,11 @@ static int switch_path(const struct arguments *arguments, const char *operand)
     return status;
 }
 
-static int run_switch(const struct arguments *arguments)
+static int run_either(const struct arguments *arguments)
 {
     int status = STATUS_DONE;
     for (size_t i = 0; i < arguments->count; i++)
-        status = status_worst(status, switch_path(arguments, arguments->operands[i]));
+        status = status_worst(status, exclude_or_include(arguments, arguments->operands[i]));
     return status;
 }
 
@@ -87,7 +86,7 @@ const struct command exclude_command = {
         },
     .min_operands = 1,
     .max_operands = ANY_NUMBER,
-    .run = run_switch,
+    .run = run_either,
 };
 
 const struct command include_command = {
@@ -105,5 +104,5 @@ const struct command include_command = {
         },
     .min_operands = 1,
     .max_operands = ANY_NUMBER,
-    .run = run_switch,
+    .run = run_either,
 };

@@ -10,26 +10,30 @@
 #include "cli/commands/common/target.h"
 #include "layout.h"
 
+static int refuse_store(const char *directory, int error)
+{
+    return fail(STATUS_FAILED, "can't make a store in %s: %s", show_path(directory),
+                strerror(-error));
+}
+
 static int make_store(const char *directory, bool dry_run)
 {
     struct file_info info;
     int error = path_stat(directory, &info);
-    if (!error && !S_ISDIR(info.state.mode))
-        error = -ENOTDIR;
-    if (!error && strstr(directory, HISTORY_MARK))
+    if (error || !S_ISDIR(info.state.mode))
+        return refuse_store(directory, error ? error : -ENOTDIR);
+    if (strstr(directory, HISTORY_MARK))
         return fail(STATUS_FAILED, "%s is part of Wayback's own history", show_path(directory));
     char *store = path_join(directory, STORE_NAME);
-    bool existed = path_stat(store, &info) == 0;
-    if (!error && !dry_run)
-        error = layout_make_store(directory);
-    if (error)
-        message("can't make a store in %s: %s", show_path(directory), strerror(-error));
-    else if (existed)
+    bool existed = path_mode(store) != 0;
+    /* Also for a store that exists, as there may be sidecars to gather. */
+    error = dry_run ? 0 : layout_make_store(directory);
+    if (!error && existed)
         printf("There is already a store at %s\n", show_text(store));
-    else
+    else if (!error)
         printf("%s a store at %s\n", dry_run ? "Would make" : "Made", show_text(store));
     free(store);
-    return error ? STATUS_FAILED : STATUS_DONE;
+    return error ? refuse_store(directory, error) : STATUS_DONE;
 }
 
 static int run_init(const struct arguments *arguments)

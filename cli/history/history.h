@@ -168,13 +168,6 @@ bool path_is_known(struct history *history, const char *path); /* it exists, or 
 /* Whether it was only written and then renamed within its directory, as editors save. */
 bool path_was_temporary(struct history *history, const char *path);
 
-/* From now on walks may pass over rows later than `time`, to save memory. 0 ends that. */
-void history_skim_after(struct history *history, int64_t time);
-
-/* As history_walk, for a name in the directory, live or removed, of which `home` is a home. */
-bool history_walk_home(struct history *history, const char *home, const char *name,
-                       row_visitor *visit, void *context);
-
 /*
  * Visits the versions of a regular file, newest first, undoing each change only once. `fd` holds
  * the content during the visit, or is -1 where row->node.why says why not. A file without

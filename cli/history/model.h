@@ -142,7 +142,7 @@ struct history {
     /* What need not be read. */
     struct log_start *starts;
     int64_t horizon;     /* segments that end before it are passed over */
-    int64_t skims_after; /* see history_skim_after */
+    int64_t skims_after; /* if not 0, a walk of versions unfolds no segment that begins later */
 };
 
 /* Why something can't be told, and by which rule. `why` is NULL where there is no doubt. */

@@ -1,4 +1,4 @@
-/* Walks the versions of a path, or of a name in a home, and picks one by a WHEN. */
+/* Walks the versions of a path, and picks one by a WHEN. */
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -61,61 +61,6 @@ bool history_walk(struct history *history, const char *path, enum log_grain grai
                   row_visitor *visit, void *context)
 {
     return path_walk(history, path, grain, visit, context).has_history;
-}
-
-static struct dir_history *dir_of_tombstone(struct history *history, struct dir_history *dir,
-                                            uint64_t number)
-{
-    dir_load_catalogs(history, dir);
-    for (struct name_history *name = dir->names; name; name = name->hh.next) {
-        name_make_ready(history, name);
-        for (struct loaded_record *record = name->first; record; record = record->next)
-            if ((fields_of(record)->flags & FLAG_TOMB) && fields_of(record)->number == number)
-                return dir_before(history, name, record);
-    }
-    return NULL;
-}
-
-static struct dir_history *dir_of_home(struct history *history, const char *home)
-{
-    struct dir_history *dir = history->root;
-    size_t skipped = 0;
-    for (size_t i = 0; i < dir->homes.count; i++)
-        if (path_is_within(home, dir->homes.paths[i]) && strlen(dir->homes.paths[i]) > skipped)
-            skipped = strlen(dir->homes.paths[i]);
-    const char *rest = home + skipped;
-    uint64_t number;
-    for (char part[PART_CAPACITY]; dir && path_step(&rest, part);) {
-        if (numbered_name_parse(part, TOMB_PREFIX, &number))
-            dir = dir_of_tombstone(history, dir, number);
-        else if (strcmp(part, STORE_NAME) != 0)
-            dir = dir_before(history, dir_name(history, dir, part), NULL);
-    }
-    return dir;
-}
-
-void history_skim_after(struct history *history, int64_t time)
-{
-    history->skims_after = time;
-}
-
-bool history_walk_home(struct history *history, const char *home, const char *name,
-                       row_visitor *visit, void *context)
-{
-    struct dir_history *dir = dir_of_home(history, home);
-    if (!dir)
-        return false;
-    char *path = dir_path_at(history, dir, TIME_NOW);
-    struct path_holders all = path_holders_of(history, path);
-    struct path_holder alone = {dir, TIME_NOW};
-    struct path_holders own = {&alone, 1};
-    for (size_t i = all.count; i-- > 0;)
-        if (all.list[i].dir == dir)
-            own = (struct path_holders){all.list + i, all.count - i};
-    struct lineage lineage = lineage_of(history, &own, name);
-    free(all.list);
-    free(path);
-    return walk_lineage(history, lineage, GRAIN_VERSIONS, visit, context).has_history;
 }
 
 static bool stop_at_once(void *context, const struct row *row)
