@@ -37,7 +37,8 @@ load storage
 }
 
 @test "the defaults that --help gives are those in force" {
-    configure "$(wayback gc --help | sed -n 's/^ *--\([a-z-]*\) .*(default \(.*\))$/\1 = \2/p')"
+    help=$(wayback gc --help | tr -s ' \n' ' ')
+    configure "$(grep -oP -- '--\K[a-z-]+ [A-Z]+ [^-(]*\(default \w+' <<<"$help" | awk '{ print $1 " = " $NF }')"
     stated=$(json 'select(.type == "retention" and .file).value' wayback status)
     configure ''
     assert_equal "$stated" "$(json 'select(.type == "retention" and .value != "off").value' wayback status)"
