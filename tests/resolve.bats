@@ -59,8 +59,13 @@ both_read() {
     assert_equal "$(shim cat f@v1 f@/v2)" $'plain\nplain'
 }
 
-@test "forget is not led to another file by a link of the past" {
-    shim rm d/link
-    run -1 wayback forget --yes "d@$THEN/link/g"
-    assert_equal "$(wayback cat d/real/g@v1)" old
+@test "a mistyped WHEN is wrong usage, also behind a link, but not in a link's target" {
+    refuses 2 "unknown WHEN 'bogus'" wayback cat d/link/g@bogus
+    ln -s f@bogus dangling
+    refuses 1 "has no history" wayback cat dangling/g
+}
+
+@test "undo is not led to another path by a link of the past" {
+    refuses 1 "did not change d/link/g" eval 'wayback undo d@-1/link/g >/dev/null'
+    assert_equal "$(<d/real/g)" new
 }

@@ -21,7 +21,8 @@ struct path_walk {
     const char *rest; /* what is still to be followed */
     char *spliced;    /* holds `rest`, once a link's target has been put before it */
     int links_followed;
-    bool drags_anchor; /* it has left the anchor behind: each path is its own, at a fixed time */
+    size_t typed_length; /* once a link was followed: so much of the end of `rest` is from none */
+    bool drags_anchor;   /* it has left the anchor behind: each path is its own, at a fixed time */
 };
 
 static void replace_string(char **string, char *replacement)
@@ -182,6 +183,8 @@ static int follow_link(struct path_walk *walk, const char *target, const char *w
 {
     if (++walk->links_followed > SYMLINK_LIMIT)
         return -ELOOP;
+    if (walk->links_followed == 1 || strlen(walk->rest) < walk->typed_length)
+        walk->typed_length = strlen(walk->rest);
     size_t length = strlen(target);
     while (when_text && length > 1 && target[length - 1] == '/')
         length--;
@@ -338,8 +341,8 @@ static bool asks_for_shift(const struct path_walk *walk, const char *name, const
     if (is_moment(when_resolve(text, &unused)))
         return true;
     /* Typed after a real name, it is a mistyped WHEN rather than a name that never existed. */
-    bool was_typed = walk->is_operand && !walk->links_followed;
-    return was_typed && name[0] && is_known_here(walk, name);
+    bool was_typed = !walk->links_followed || strlen(walk->rest) < walk->typed_length;
+    return walk->is_operand && was_typed && name[0] && is_known_here(walk, name);
 }
 
 /* If the part is NAME@WHEN, cuts it down to NAME and returns the WHEN. Else NULL. */
