@@ -1,8 +1,8 @@
 #include <sys/stat.h>
 
 #include "cli/commands/commands.h"
+#include "cli/commands/common/patch.h"
 #include "cli/commands/common/target.h"
-#include "cli/commands/compare/compare.h"
 
 static int compare_targets(struct history *history, struct resolved_path *older,
                            struct resolved_path *newer)

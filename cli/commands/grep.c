@@ -11,8 +11,8 @@
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
+#include "cli/commands/common/pattern.h"
 #include "cli/commands/common/target.h"
-#include "cli/commands/search/search.h"
 
 enum {
     ONLY_VERSION = 1 /* stands for the version number where one moment is searched */

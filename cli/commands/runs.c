@@ -8,8 +8,8 @@
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
+#include "cli/commands/common/patch.h"
 #include "cli/commands/common/run_summary.h"
-#include "cli/commands/compare/compare.h"
 
 enum {
     SCREENFUL = 20,

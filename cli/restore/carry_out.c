@@ -15,7 +15,7 @@
 #include "cli/history/history.h"
 #include "cli/restore/act.h"
 #include "cli/restore/job_paths.h"
-#include "cli/restore/plan.h"
+#include "cli/restore/job_plan.h"
 #include "cli/restore/staging.h"
 
 enum {

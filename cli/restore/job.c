@@ -8,7 +8,7 @@
 
 #include "cli/history/history.h"
 #include "cli/restore/carry_out.h"
-#include "cli/restore/plan.h"
+#include "cli/restore/job_plan.h"
 
 struct item *job_add(struct job *job, const char *base, const char *rest, struct node want,
                      struct node live)

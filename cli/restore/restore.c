@@ -11,8 +11,8 @@
 #include "cli/restore/act.h"
 #include "cli/restore/job.h"
 #include "cli/restore/job_paths.h"
+#include "cli/restore/job_plan.h"
 #include "cli/restore/match.h"
-#include "cli/restore/plan.h"
 #include "cli/restore/staging.h"
 #include "layout.h"
 

@@ -16,8 +16,8 @@
 #include "cli/history/run_changes.h"
 #include "cli/logfile/journal.h"
 #include "cli/restore/job.h"
+#include "cli/restore/job_plan.h"
 #include "cli/restore/match.h"
-#include "cli/restore/plan.h"
 #include "layout.h"
 
 /* How long after its record a call may have moved its directory's mtime. */

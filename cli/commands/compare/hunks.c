@@ -12,7 +12,7 @@
 #include "cli/base/message.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
-#include "cli/commands/compare/compare.h"
+#include "cli/commands/common/patch.h"
 #include "sys.h"
 
 enum {

@@ -6,8 +6,8 @@
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/base/path.h"
+#include "cli/commands/common/patch.h"
 #include "cli/commands/common/refusals.h"
-#include "cli/commands/compare/compare.h"
 
 static const struct node NOTHING = {.presence = NODE_ABSENT};
 

@@ -1,6 +1,6 @@
 /* Decides what has to be done to each of a job's paths. It changes no file. */
-#ifndef WAYBACK_PLAN_H
-#define WAYBACK_PLAN_H
+#ifndef WAYBACK_JOB_PLAN_H
+#define WAYBACK_JOB_PLAN_H
 
 #include "cli/restore/job.h"
 

@@ -3,8 +3,8 @@
  * too. Hunks come from the system's diff. Each returns an exit status, in which 1 means "they
  * differ", and has printed any failure.
  */
-#ifndef WAYBACK_COMPARE_H
-#define WAYBACK_COMPARE_H
+#ifndef WAYBACK_PATCH_H
+#define WAYBACK_PATCH_H
 
 #include "cli/restore/run_effects.h"
 

@@ -1,4 +1,4 @@
-#include "cli/restore/plan.h"
+#include "cli/restore/job_plan.h"
 
 #include <errno.h>
 #include <stdlib.h>

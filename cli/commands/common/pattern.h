@@ -2,8 +2,8 @@
  * Finds lines in the versions of a file: compile a pattern, scan each version with it, newest
  * first, and add the lines found to a set of matches. Both objects can be released twice.
  */
-#ifndef WAYBACK_SEARCH_H
-#define WAYBACK_SEARCH_H
+#ifndef WAYBACK_PATTERN_H
+#define WAYBACK_PATTERN_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -7,7 +7,7 @@
 #include <uthash.h>
 
 #include "cli/base/memory.h"
-#include "cli/commands/search/search.h"
+#include "cli/commands/common/pattern.h"
 
 /* Matches are referred to by 1 + their index, so that 0 is none. */
 struct match_text {

@@ -10,8 +10,8 @@
 #include "cli/base/message.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
+#include "cli/commands/common/patch.h"
 #include "cli/commands/common/refusals.h"
-#include "cli/commands/compare/compare.h"
 #include "sys.h"
 
 enum {

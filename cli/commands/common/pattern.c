@@ -5,7 +5,7 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
-#include "cli/commands/search/search.h"
+#include "cli/commands/common/pattern.h"
 #include "sys.h"
 
 enum {
