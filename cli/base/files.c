@@ -15,7 +15,7 @@
 #include "layout.h"
 
 enum {
-    COPY_SIZE = 256 * 1024,
+    STRIDE = 256 * 1024,
     TEXT_FILE_LIMIT = 1024 * 1024,
 };
 
@@ -104,13 +104,16 @@ uint64_t file_space(const struct file_info *info)
 
 int file_copy_range(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t length)
 {
-    uint8_t *bytes = memory_resize(NULL, MIN(length + 1, COPY_SIZE), 1);
+    uint8_t *bytes = memory_resize(NULL, MIN(length + 1, STRIDE), 1);
     int error = 0;
-    for (uint64_t done = 0; done < length && !error; done += COPY_SIZE) {
-        size_t part = MIN(length - done, COPY_SIZE);
+    for (uint64_t done = 0; done < length && !error; done += STRIDE) {
+        size_t part = MIN(length - done, STRIDE);
         ssize_t count = sys_read_at(from, bytes, part, from_offset + done);
-        error = count < 0 ? (int)count : (size_t)count < part ? -EIO : 0;
-        if (!error)
+        if (count < 0)
+            error = (int)count;
+        else if ((size_t)count < part)
+            error = -EIO;
+        else
             error = sys_write_at(to, bytes, part, to_offset + done);
     }
     free(bytes);
@@ -159,4 +162,59 @@ int file_replace(const char *path, const struct buffer *bytes)
     sys_close(fd);
     free(draft);
     return error;
+}
+
+int file_punch_hole(int fd, uint64_t offset, uint64_t length)
+{
+    static const uint8_t ZEROS[BLOB_BLOCK];
+    const int mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
+    if (fallocate(fd, mode, (off_t)offset, (off_t)length) == 0)
+        return 0;
+    /* Where the file system can't, zeros are written over whatever is no hole already. */
+    int error = 0;
+    uint64_t end;
+    for (uint64_t at = offset; !error && sys_next_data(fd, &at, &end, offset + length); at = end)
+        for (; at < end && !error; at += sizeof ZEROS)
+            error = sys_write_at(fd, ZEROS, MIN(end - at, sizeof ZEROS), at);
+    return error;
+}
+
+static size_t stride_within(uint64_t at, uint64_t end)
+{
+    return MIN(end - at, STRIDE);
+}
+
+static int compare_stretch(const int fds[2], uint64_t at, uint64_t end, uint8_t *buffers)
+{
+    for (; at < end; at += STRIDE) {
+        size_t length = stride_within(at, end);
+        for (size_t i = 0; i < 2; i++) {
+            ssize_t count = sys_read_at(fds[i], buffers + i * length, length, at);
+            if (count != (ssize_t)length)
+                return count < 0 ? (int)count : FILES_DIFFER;
+        }
+        if (memcmp(buffers, buffers + length, length) != 0)
+            return FILES_DIFFER;
+    }
+    return 0;
+}
+
+int files_compare(int left, int right, uint64_t size)
+{
+    const int fds[] = {left, right};
+    uint8_t *buffers = memory_resize(NULL, stride_within(0, size), 2);
+    int verdict = 0;
+    for (uint64_t at = 0; !verdict && at < size;) {
+        /* Only where both have a hole is there nothing to read. */
+        uint64_t starts[] = {at, at};
+        uint64_t ends[] = {size, size};
+        for (size_t i = 0; i < 2; i++)
+            if (!sys_next_data(fds[i], &starts[i], &ends[i], size))
+                starts[i] = ends[i] = size;
+        size_t first = starts[1] < starts[0];
+        verdict = compare_stretch(fds, starts[first], ends[first], buffers);
+        at = ends[first];
+    }
+    free(buffers);
+    return verdict;
 }

@@ -1,4 +1,4 @@
-/* Small jobs on Wayback's own files. Failure is a negative errno. */
+/* Small jobs on whole files, mostly Wayback's own. Failure is a negative errno. */
 #ifndef WAYBACK_FILES_H
 #define WAYBACK_FILES_H
 
@@ -31,6 +31,13 @@ int file_remove(const char *path);
 uint64_t file_space(const struct file_info *info);
 
 int file_copy_range(int from, uint64_t from_offset, int to, uint64_t to_offset, uint64_t length);
+
+int file_punch_hole(int fd, uint64_t offset, uint64_t length);
+
+enum {
+    FILES_DIFFER = 1
+};
+int files_compare(int left, int right, uint64_t size); /* 0 if that many bytes are equal */
 
 /* Reads into an empty buffer, and puts a NUL after the bytes. -EFBIG if it is over the limit. */
 int file_read(const char *path, uint64_t size_limit, struct buffer *bytes);

@@ -142,7 +142,8 @@ static char *working_directory(void)
 {
     char *directory = getcwd(NULL, 0);
     const char *remembered = getenv("PWD");
-    if (directory || errno != ENOENT || !remembered || remembered[0] != '/')
+    bool was_deleted = !directory && errno == ENOENT;
+    if (!was_deleted || !remembered || remembered[0] != '/')
         return directory;
     int links_left = SYMLINK_LIMIT;
     return resolve_from(NULL, remembered, true, &links_left);

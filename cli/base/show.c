@@ -38,7 +38,8 @@ static char *escape(const char *bytes, size_t length, const char *raw, const cha
         uint32_t character = 0;
         char byte = bytes[at];
         size = utf8_decode(bytes + at, length - at, &character);
-        if (size && (!character_is_control(character) || (byte && strchr(raw, byte)))) {
+        bool may_stay_raw = byte && strchr(raw, byte);
+        if (size && (!character_is_control(character) || may_stay_raw)) {
             if (strchr(quoted, byte))
                 *out++ = '\\';
             out = mempcpy(out, bytes + at, size);

@@ -90,7 +90,9 @@ bool output_has_colour(void)
         return false;
     const char *refusal = getenv("NO_COLOR");
     const char *terminal = getenv("TERM");
-    return !(refusal && refusal[0]) && !(terminal && strcmp(terminal, "dumb") == 0);
+    bool is_refused = refusal && refusal[0];
+    bool is_dumb = terminal && strcmp(terminal, "dumb") == 0;
+    return !is_refused && !is_dumb;
 }
 
 const char *colour(enum colour which)

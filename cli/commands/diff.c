@@ -29,7 +29,9 @@ static int parse_newer(struct resolved_path *newer, struct history *history,
     if (!status && has_own_moment && to)
         return usage_error(arguments->command, "%s already names a moment, so --to can't apply",
                            arguments->operands[1]);
-    return status || has_own_moment ? status : target_set_when(newer, to ? to : "now");
+    if (status || has_own_moment)
+        return status;
+    return target_set_when(newer, to ? to : "now");
 }
 
 static int run_diff(const struct arguments *arguments)

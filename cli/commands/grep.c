@@ -11,7 +11,7 @@
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
-#include "cli/commands/common/pattern.h"
+#include "cli/commands/common/matches.h"
 #include "cli/commands/common/target.h"
 
 enum {
@@ -52,8 +52,11 @@ static void print_row(const struct searcher *searcher, const struct match *match
 {
     const struct line *line = &match->line;
     const char *name = path_shortened(searcher->path);
-    printf("%s%s%s@", colour(COLOUR_MAGENTA), name[0] == '-' ? "./" : "",
-           output_is_terminal() || strcmp(show_text(name), name) != 0 ? show_word(name) : name);
+    /* The row's start is meant to be given to another command, so it must not look like an option.
+     */
+    const char *prefix = name[0] == '-' ? "./" : "";
+    bool needs_quotes = output_is_terminal() || strcmp(show_text(name), name) != 0;
+    printf("%s%s%s@", colour(COLOUR_MAGENTA), prefix, needs_quotes ? show_word(name) : name);
     if (searcher->moment)
         printf("%s%s", searcher->moment, colour(COLOUR_PLAIN));
     else

@@ -54,8 +54,9 @@ static void set_validity(struct past_reply *reply, struct resolved_path *resolve
     enum when_verdict form = when_parse(resolved->when_text, asked, &unused);
     if (resolved->view == VIEW_VERSIONS || resolved->when.kind != WHEN_TIME) {
         /* Writes in a burst count as changes, but do not end a watch. */
-        if (!resolved->watch ||
-            (resolved->view == VIEW_PAST && resolved->when.kind == WHEN_CHANGES_BACK))
+        bool counts_changes =
+            resolved->view == VIEW_PAST && resolved->when.kind == WHEN_CHANGES_BACK;
+        if (!resolved->watch || counts_changes)
             return;
         reply->watch = resolved->watch;
         set_witness(reply, resolved->anchor);
@@ -102,7 +103,10 @@ static bool is_beneath_shifted_directory(const struct resolved_path *resolved)
            S_ISDIR(resolved->anchor_node.state.mode) && !resolved_is_anchor(resolved);
 }
 
-/* A name that is only about to be made, or that lies in a deleted file's place, is not the past. */
+/*
+ * Whether a call that changes the path is aimed at the past. It is not if it only makes a real name
+ * with an @, or one beneath the path of a file that has been deleted.
+ */
 static bool is_read_only(const struct resolved_path *resolved, int error, bool creates)
 {
     struct file_info file;
@@ -128,8 +132,8 @@ static void pin(struct past_reply *reply, struct resolved_path *resolved)
         resolved->is_version_of_file)
         return;
     enum when_verdict form = when_parse(resolved->when_text, sys_now(), &when);
-    if (form == WHEN_RELATIVE ||
-        (form == WHEN_FIXED && when.kind != WHEN_TIME && when.kind != WHEN_VERSION))
+    bool counts_back = form == WHEN_FIXED && when.kind != WHEN_TIME && when.kind != WHEN_VERSION;
+    if (form == WHEN_RELATIVE || counts_back)
         text_copy(reply->path, sizeof reply->path, resolved_fixed_when(resolved));
 }
 

@@ -34,10 +34,9 @@ static enum restore_outcome perform(void *context, const struct restore_options 
 {
     struct reversal *reversal = context;
     /* First, so that an undo which is killed is not itself taken for the run to undo. */
-    int error = options->dry_run
-                    ? 0
-                    : capture_journal(JOURNAL_UNDOES, reversal->journal.run.id,
-                                      is_redo(reversal) ? REVERSAL_REDO : REVERSAL_UNDO);
+    const char *kind = is_redo(reversal) ? REVERSAL_REDO : REVERSAL_UNDO;
+    int error =
+        options->dry_run ? 0 : capture_journal(JOURNAL_UNDOES, reversal->journal.run.id, kind);
     if (error) {
         message("can't write to the journal of runs: %s", strerror(-error));
         return RESTORE_FAILED;
@@ -148,7 +147,7 @@ static int check_paths(struct reversal *reversal)
     return status;
 }
 
-/* A run of which nothing was seen is still a step of the walk: the user may mean that one. */
+/* A run of which nothing was seen may be the one that the user means, so undo stops at it once. */
 static int pass_over_unseen(const struct reversal *reversal)
 {
     message("run %" PRIu64 " made no recorded change", reversal->journal.number);

@@ -56,13 +56,16 @@ static void add_stranded_homes(struct history *history, struct homes *homes,
     free(live);
 }
 
-/* A removed directory was empty at last. One that was moved took its names along, unrecorded. */
+/*
+ * For a directory that `end` took from its name. If it was removed, it was empty. If it was moved
+ * where it can't be followed, it took names along that no record here tells of.
+ */
 static bool was_lost_in_move(struct history *history, const struct dir_history *dir,
                              struct loaded_record *end)
 {
     const struct record *fields = fields_of(end);
-    return record_moves(history, end) && !dir->homes.count &&
-           (fields->peer[0] || (fields->flags & FLAG_TOMB));
+    bool may_have_had_history = fields->peer[0] || (fields->flags & FLAG_TOMB);
+    return record_moves(history, end) && may_have_had_history && !dir->homes.count;
 }
 
 /* Makes the directory that `end` took from this name, or that has the name still. */
@@ -92,8 +95,8 @@ static struct dir_history *make_dir_ending_at(struct history *history, struct na
 static bool ends_directory(struct history *history, struct loaded_record *record)
 {
     const struct record *fields = fields_of(record);
-    return (S_ISDIR(fields->before.mode) || (fields->flags & FLAG_TOMB)) &&
-           record_changes_name(fields->kind) && record_happened(history, record);
+    bool held_directory = S_ISDIR(fields->before.mode) || (fields->flags & FLAG_TOMB);
+    return held_directory && record_changes_name(fields->kind) && record_happened(history, record);
 }
 
 /* A directory's history moves with it, so this follows it forward to where it has ended up. */

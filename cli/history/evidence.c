@@ -84,7 +84,7 @@ static const struct {
     [EVIDENCE_COPY] =
         {"copy", "In a tree that was copied or unpacked, only sizes and mtimes are left to go by."},
     [EVIDENCE_UNSEALED] =
-        {"unsealed", "Without a seal, a file's ctime must lie within moments of its last record."},
+        {"unsealed", "Without a seal, a file's ctime must lie within 15 ms of its last record."},
     [EVIDENCE_OLD_CTIME] =
         {"old-ctime",
          "Where no record speaks for a file, its ctime must be older than the moment."},

@@ -13,6 +13,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/scratch.h"
@@ -155,21 +156,30 @@ static struct doubt find_route(struct history *history, const struct node *node,
 }
 
 /* -EAGAIN if it has changed since it was last looked at, and -ENOENT if it was replaced. */
+static int check_unchanged(int fd, const struct file_state *seen)
+{
+    struct file_info now;
+    int error = sys_stat_fd(fd, &now);
+    if (error)
+        return error;
+    if (now.state.id != seen->id)
+        return -ENOENT;
+    return now.state.ctime == seen->ctime && now.state.size == seen->size ? 0 : -EAGAIN;
+}
+
+/* Fails as check_unchanged does, among other ways. */
 static int copy_live(struct name_history *name, const struct output *output)
 {
     const struct file_state *seen = &name->live.state;
     int fd = name_open_live(name);
-    struct file_info now;
-    int error = fd < 0 ? fd : sys_copy_sparse(fd, output->fd, MIN(seen->size, output->size));
+    if (fd < 0)
+        return fd;
+    int error = sys_copy_sparse(fd, output->fd, MIN(seen->size, output->size));
     bool has_shrunk = error == -ENODATA;
     if (!error || has_shrunk)
-        error = sys_stat_fd(fd, &now);
-    if (!error && now.state.id != seen->id)
-        error = -ENOENT;
-    if (!error && (has_shrunk || now.state.ctime != seen->ctime || now.state.size != seen->size))
-        error = -EAGAIN;
+        error = check_unchanged(fd, seen);
     sys_close(fd);
-    return error;
+    return !error && has_shrunk ? -EAGAIN : error;
 }
 
 /*

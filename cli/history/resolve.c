@@ -434,9 +434,10 @@ static int walk_to_end(struct path_walk *walk, bool follow)
     struct resolved_path *at = walk->at;
     at->is_unfinished = walk->rest[0] != '\0';
     free(walk->spliced);
-    if (error || walk->is_operand || !wants_directory || at->view != VIEW_PAST)
+    if (error || walk->is_operand || at->view != VIEW_PAST)
         return error;
-    return at->node.presence == NODE_PRESENT && !S_ISDIR(at->node.state.mode) ? -ENOTDIR : 0;
+    bool was_no_directory = at->node.presence == NODE_PRESENT && !S_ISDIR(at->node.state.mode);
+    return wants_directory && was_no_directory ? -ENOTDIR : 0;
 }
 
 int resolve_for_program(struct resolved_path *resolved, struct history *history, const char *path,

@@ -36,9 +36,9 @@ static int open_directory(bool create)
     if (!state)
         return create ? -EACCES : -ENOENT;
     char *path = path_join(state, "snapshots");
-    int fd = create && mkdir(path, S_IRWXU) < 0 && errno != EEXIST
-                 ? -errno
-                 : sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY, 0);
+    int error = create ? (int)SYS(mkdir, path, S_IRWXU) : 0;
+    int fd =
+        error && error != -EEXIST ? error : sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY, 0);
     free(path);
     return fd;
 }
@@ -70,7 +70,7 @@ int snapshot_save(const char *name, int64_t time, bool replace)
         return directory;
     char temporary[NAME_CAPACITY];
     numbered_name_format(temporary, TEMPORARY_PREFIX, (uint64_t)time);
-    int error = symlinkat(show_unix_time(time), directory, replace ? temporary : name) ? -errno : 0;
+    int error = (int)SYS(symlinkat, show_unix_time(time), directory, replace ? temporary : name);
     if (!error && replace && renameat(directory, temporary, directory, name) < 0) {
         error = -errno;
         unlinkat(directory, temporary, 0);

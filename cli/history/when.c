@@ -156,13 +156,18 @@ static bool take_date(const char **at, struct tm *fields)
 {
     bool is_compact = digit_count(*at) == COMPACT_DATE_DIGITS && (*at)[COMPACT_DATE_DIGITS] == 'T';
     size_t fewest = is_compact ? 2 : 1;
-    bool found = take_field(at, 4, 4, &fields->tm_year) && (is_compact || take_one_of(at, "-:")) &&
-                 take_field(at, fewest, 2, &fields->tm_mon) &&
-                 (is_compact || take_one_of(at, "-:")) &&
-                 take_field(at, fewest, 2, &fields->tm_mday);
+    if (!take_field(at, 4, 4, &fields->tm_year))
+        return false;
+    int *const later_fields[] = {&fields->tm_mon, &fields->tm_mday};
+    for (size_t i = 0; i < 2; i++) {
+        if (!is_compact && !take_one_of(at, "-:"))
+            return false;
+        if (!take_field(at, fewest, 2, later_fields[i]))
+            return false;
+    }
     fields->tm_year -= YEAR_BASE;
     fields->tm_mon--;
-    return found;
+    return true;
 }
 
 static bool take_clock(const char **at, bool may_be_compact, struct calendar *calendar)
@@ -174,7 +179,8 @@ static bool take_clock(const char **at, bool may_be_compact, struct calendar *ca
     bool has_colons = take_one_of(at, ":");
     if ((!has_colons && !may_be_compact) || !take_field(at, 2, 2, &fields->tm_min))
         return false;
-    if (has_colons ? !take_one_of(at, ":") : !digit_count(*at))
+    bool has_seconds = has_colons ? take_one_of(at, ":") : digit_count(*at) > 0;
+    if (!has_seconds)
         return true;
     if (!take_field(at, 2, 2, &fields->tm_sec))
         return false;
@@ -217,17 +223,24 @@ static enum when_verdict calendar_time(const struct calendar *calendar, bool has
     return set_time(when, seconds, calendar->nanoseconds);
 }
 
+/* The rest of the text: a time of day, and perhaps an offset. */
+static bool take_time_of_day(const char **at, bool may_be_compact, struct calendar *calendar)
+{
+    return take_clock(at, may_be_compact, calendar) && take_offset(at, calendar) && !**at;
+}
+
 static enum when_verdict parse_date(const char *at, struct when *when)
 {
     struct calendar calendar = {0};
     if (!take_date(&at, &calendar.fields))
         return WHEN_MALFORMED;
-    bool has_clock = *at != '\0';
+    if (!*at)
+        return calendar_time(&calendar, false, when);
     bool is_iso = take_one_of(&at, "Tt");
-    if (has_clock && !((is_iso || take_one_of(&at, ":_") || take_spaces(&at)) &&
-                       take_clock(&at, is_iso, &calendar) && take_offset(&at, &calendar)))
+    bool has_separator = is_iso || take_one_of(&at, ":_") || take_spaces(&at);
+    if (!has_separator || !take_time_of_day(&at, is_iso, &calendar))
         return WHEN_MALFORMED;
-    return *at ? WHEN_MALFORMED : calendar_time(&calendar, has_clock, when);
+    return calendar_time(&calendar, true, when);
 }
 
 /* 14:30, yesterday, "yesterday 14:30" */
@@ -237,8 +250,9 @@ static enum when_verdict parse_recent(const char *at, int64_t now, struct when *
     if (is_yesterday && !*at)
         return parse_age("1d", now, when);
     struct calendar calendar = {0};
-    if ((is_yesterday && !take_spaces(&at)) || !take_clock(&at, false, &calendar) ||
-        !take_offset(&at, &calendar) || *at)
+    if (is_yesterday && !take_spaces(&at))
+        return WHEN_MALFORMED;
+    if (!take_time_of_day(&at, false, &calendar))
         return WHEN_MALFORMED;
     time_t seconds = now / NANOS_PER_SECOND + calendar.offset;
     struct tm day;
@@ -257,8 +271,10 @@ static enum when_verdict parse_recent(const char *at, int64_t now, struct when *
 static bool is_name(const char *text)
 {
     size_t length = strlen(text);
-    if (length > SNAPSHOT_NAME_LIMIT || digit_count(text) == length || strchr("-.", text[0]) ||
-        strpbrk(text, "/@ "))
+    bool is_number_or_empty = digit_count(text) == length;
+    if (is_number_or_empty || length > SNAPSHOT_NAME_LIMIT)
+        return false;
+    if (strchr("-.", text[0]) || strpbrk(text, "/@ "))
         return false;
     for (size_t at = 0, size = 0; at < length; at += size) {
         uint32_t character = 0;

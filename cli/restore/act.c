@@ -225,7 +225,9 @@ int act_set_attributes(struct dir_entry entry, const struct file_state *now,
     uid_t owner = own_uid() == 0 ? wanted->uid : now->uid;
     int error = owner_can_be_restored(now, wanted) ? act_chown(entry, owner, wanted->gid) : -EPERM;
     /* The file system may have no owners, and a user namespace may not know this one. */
-    if (error && error != -EPERM && error != -EINVAL && error != -EOPNOTSUPP && error != -ENOSYS)
+    bool is_impossible =
+        error == -EPERM || error == -EINVAL || error == -EOPNOTSUPP || error == -ENOSYS;
+    if (error && !is_impossible)
         return error;
     bool has_new_owner = !error;
     if (has_new_owner)
@@ -236,8 +238,9 @@ int act_set_attributes(struct dir_entry entry, const struct file_state *now,
     if (S_ISREG(mode) && !has_new_owner && now->gid != wanted->gid)
         wanted_mode &= (mode_t)~S_ISGID;
     error = xattrs ? set_xattrs(entry, &mode, xattrs) : 0;
-    bool needs_mode =
-        !S_ISLNK(wanted_mode) && (mode != wanted_mode || (has_new_owner && S_ISDIR(wanted_mode)));
+    /* Whether chown took a directory's set-id bits depends on the file system. */
+    bool is_mode_in_doubt = has_new_owner && S_ISDIR(wanted_mode);
+    bool needs_mode = !S_ISLNK(wanted_mode) && (mode != wanted_mode || is_mode_in_doubt);
     int mode_error = needs_mode ? act_chmod(entry, wanted_mode) : 0;
     return error ? error : mode_error;
 }

@@ -104,8 +104,9 @@ static bool is_blocked(const struct job *job, const struct item *item)
 {
     for (size_t i = 0; i < job->count; i++) {
         const struct item *other = job->items[i];
-        bool is_leaving = !other->is_cleared && other->state != ITEM_REFUSED &&
-                          (other->is_moved_away || item_clears_first(other));
+        if (other->is_cleared || other->state == ITEM_REFUSED)
+            continue;
+        bool is_leaving = other->is_moved_away || item_clears_first(other);
         if (is_leaving && strcmp(other->base, item->base) == 0 &&
             path_is_within(item->rest, other->rest))
             return true;
@@ -263,9 +264,9 @@ static bool link_to_live_link(struct job *job, struct item *item, struct dir_ent
     const struct file_state *chosen = item->live_link_state;
     char *path = job_path_now(job, item->live_link);
     struct file_info now;
-    bool is_linked = path_stat(path, &now) == 0 && now.state.id == chosen->id &&
-                     now.state.size == chosen->size && now.state.mtime == chosen->mtime &&
-                     link_into_place(item, path, entry) == 0;
+    bool is_unchanged = path_stat(path, &now) == 0 && now.state.id == chosen->id &&
+                        now.state.size == chosen->size && now.state.mtime == chosen->mtime;
+    bool is_linked = is_unchanged && link_into_place(item, path, entry) == 0;
     free(path);
     return is_linked;
 }
@@ -346,8 +347,8 @@ static void finish_directories(struct job *job)
         bool wants_directory =
             item->want.presence == NODE_PRESENT && S_ISDIR(item->want.state.mode);
         bool only_sets_times = item->action == ACTION_NONE;
-        if (item->state == ITEM_REFUSED || !wants_directory ||
-            (only_sets_times && !item->sets_times))
+        bool has_work = item->state != ITEM_REFUSED && (!only_sets_times || item->sets_times);
+        if (!wants_directory || !has_work)
             continue;
         char *path = item_path(job, item);
         struct dir_entry entry = job_reach_entry(job, path);

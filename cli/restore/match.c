@@ -6,8 +6,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cli/base/files.h"
 #include "cli/base/memory.h"
-#include "cli/base/scratch.h"
 #include "cli/history/handles.h"
 #include "cli/history/history.h"
 #include "cli/history/xattrs.h"

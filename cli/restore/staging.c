@@ -40,8 +40,11 @@ static int open_plain(int parent, const char *name)
 {
     SYS(fchmodat, parent, name, S_IRWXU); /* not every file system has modes */
     int fd = sys_open(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW, 0);
-    int error = fd < 0 ? fd : (int)SYS(fremovexattr, fd, "system.posix_acl_default");
-    if (fd >= 0 && (!error || error == -ENODATA || error == -EOPNOTSUPP || error == -EPERM))
+    if (fd < 0)
+        return fd;
+    int error = (int)SYS(fremovexattr, fd, "system.posix_acl_default");
+    bool has_no_acls = error == -ENODATA || error == -EOPNOTSUPP || error == -EPERM;
+    if (!error || has_no_acls)
         return fd;
     sys_close(fd);
     return error;

@@ -63,7 +63,7 @@ static struct node live_at_path_of(struct undoing *undoing, struct dir_history *
     return node;
 }
 
-/* A directory that is gone may have been made again in its place, by an undo for one. */
+/* A directory that is gone may have been made again at one of its paths, as by an undo. */
 static struct node live_directory(struct undoing *undoing, struct dir_history *dir,
                                   const char **path)
 {
@@ -301,11 +301,12 @@ static void plan_path(struct undoing *undoing, const struct affected_path *path)
         item_refuse(item, ACTION_CONFLICT, conflict);
 }
 
-static void hold_source_if_refused(struct undoing *undoing, const struct affected_path *path)
+/* What can't be moved stays where it is, so nothing else may take its path. */
+static void hold_sources_of_refused(struct job *job)
 {
-    (void)undoing;
-    if (path->item->source && path->item->state == ITEM_REFUSED)
-        path->item->source->state = ITEM_REFUSED;
+    for (size_t i = 0; i < job->count; i++)
+        if (job->items[i]->source && job->items[i]->state == ITEM_REFUSED)
+            job->items[i]->source->state = ITEM_REFUSED;
 }
 
 static int64_t mtime_on_side(struct undoing *undoing, struct dir_history *dir,
@@ -355,7 +356,7 @@ static void plan(struct undoing *undoing)
             add_item(undoing, effects->affected[i]);
     each_chosen(undoing, plan_move);
     each_chosen(undoing, plan_path);
-    each_chosen(undoing, hold_source_if_refused);
+    hold_sources_of_refused(&undoing->job);
     for (size_t i = 0; i < undoing->changes->unreachable_count; i++) {
         const struct unreachable *unreachable = &undoing->changes->unreachable[i];
         if (may_hide_chosen(undoing, unreachable))

@@ -21,6 +21,7 @@ static const struct {
 const struct layout_answer *coverage_explain(const char *path, bool is_directory)
 {
     static struct layout_answer answer;
+    /* Whether a path is versioned can depend on where the run began. */
     own_run()->directory[0] = '\0';
     capture_reset();
     int error = layout_explain(path, is_directory, &answer);

@@ -1,13 +1,10 @@
-/*
- * Folds a line that stays through several versions into one match. Where a version has the same
- * line more than once, its nth copy continues the nth copy in the next newer version.
- */
+#include "cli/commands/common/matches.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <uthash.h>
 
 #include "cli/base/memory.h"
-#include "cli/commands/common/pattern.h"
 
 /* Matches are referred to by 1 + their index, so that 0 is none. */
 struct match_text {
@@ -40,22 +37,22 @@ void matches_add(struct matches *matches, uint64_t version, const struct line *l
         text->version = version;
         text->first = text->latest = 0;
     }
-    size_t place = text->unclaimed;
-    if (!place) {
+    size_t number = text->unclaimed;
+    if (!number) {
         struct match match = {.line = *line, .newest = version};
         match.line.bytes = text->bytes;
         ARRAY_PUSH(matches->items, matches->count, match);
-        place = matches->count;
+        number = matches->count;
     }
-    struct match *match = &matches->items[place - 1];
+    struct match *match = &matches->items[number - 1];
     text->unclaimed = match->next_twin;
     match->oldest = version;
     match->next_twin = 0;
     if (text->latest)
-        matches->items[text->latest - 1].next_twin = place;
+        matches->items[text->latest - 1].next_twin = number;
     else
-        text->first = place;
-    text->latest = place;
+        text->first = number;
+    text->latest = number;
 }
 
 void matches_release(struct matches *matches)

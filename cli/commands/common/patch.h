@@ -17,10 +17,4 @@ struct side {
 int compare_trees(struct history *history, const struct side *before, const struct side *after);
 int compare_effects(const struct run_effects *effects);
 
-/* Each side is a regular file, a symbolic link or absent; if both are present, of one type. */
-int compare_files(struct history *history, const struct side *before, const struct side *after);
-
-/* Runs diff on two open files, and prints its output under these labels. */
-int compare_print_hunks(const int fds[2], char *const labels[2]);
-
 #endif

@@ -1,3 +1,5 @@
+#include "cli/commands/common/pattern.h"
+
 #include <limits.h>
 #include <regex.h>
 #include <stdlib.h>
@@ -5,7 +7,6 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
-#include "cli/commands/common/pattern.h"
 #include "sys.h"
 
 enum {

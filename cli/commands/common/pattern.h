@@ -1,7 +1,4 @@
-/*
- * Finds lines in the versions of a file: compile a pattern, scan each version with it, newest
- * first, and add the lines found to a set of matches. Both objects can be released twice.
- */
+/* Finds the lines of a file that match, as grep does. A pattern can be released twice. */
 #ifndef WAYBACK_PATTERN_H
 #define WAYBACK_PATTERN_H
 
@@ -36,23 +33,5 @@ struct line {
 /* Visits the matching lines of `fd` while `visit` returns true. Returns a negative errno. */
 int pattern_scan(const struct pattern *pattern, int fd,
                  bool (*visit)(void *context, const struct line *line), void *context);
-
-/* A line that stood in each version from `oldest` to `newest`, and its number in the latter. */
-struct match {
-    struct line line;
-    uint64_t oldest;
-    uint64_t newest;
-    size_t next_twin; /* private: 1 + the index of the next match with the same text, or 0 */
-};
-
-/* Folds the matches of one file, whose versions are added newest first. Starts zeroed. */
-struct matches {
-    struct match *items;
-    size_t count;
-    struct match_text *texts;
-};
-
-void matches_add(struct matches *matches, uint64_t version, const struct line *line);
-void matches_release(struct matches *matches);
 
 #endif

@@ -7,8 +7,7 @@
 #include "cli/run/own_run.h"
 #include "sys.h"
 
-/* Loads the newest run of this session among the first `*count`, and leaves the count of older
- * ones. */
+/* Loads the newest run of this shell among the first `*count`, and lowers that to below it. */
 static int load_previous(struct journal *journal, uint64_t *count)
 {
     uint64_t session = own_run()->session;
@@ -76,13 +75,16 @@ static bool may_have_changes(const struct journal *journal)
     return summary.total || summary.unreachable;
 }
 
-/* -ENOENT if it is no undo that stands. On success, `journal` may have become that of its run. */
+/*
+ * -ENOENT unless the run is an undo that still stands. A whole undo is reversed by redoing its run,
+ * which `journal` then becomes; one that was narrowed to some paths is itself undone.
+ */
 static int try_reversing(struct journal *journal, enum undo_direction *direction)
 {
     const struct journal_entry *undoes = journal_last(journal, JOURNAL_UNDOES);
+    bool is_undo = undoes && strcmp(undoes->text, REVERSAL_UNDO) == 0;
     struct journal original;
-    if (!undoes || strcmp(undoes->text, REVERSAL_UNDO) != 0 || run_is_undone(journal) ||
-        !journal_load_by_id(&original, undoes->value))
+    if (!is_undo || run_is_undone(journal) || !journal_load_by_id(&original, undoes->value))
         return -ENOENT;
     if (original.error)
         return original.error;

@@ -28,7 +28,7 @@ static bool comes_after(const struct journal_entry *entry, const struct journal_
     return entry && (!other || entry > other);
 }
 
-/* They hold only if no process has joined the run, and no log has been written to, since. */
+/* Kept counts hold only if no process has joined the run since, and no log was written to. */
 static bool read_kept_counts(const struct journal *journal, struct run_summary *summary)
 {
     const struct journal_entry *kept = journal_last(journal, JOURNAL_COUNTS);

@@ -13,7 +13,7 @@ extern const char *const EFFECT_NAMES[EFFECT_KINDS];
 struct run_summary {
     size_t counts[EFFECT_KINDS];
     size_t total;
-    size_t unreachable; /* places that it changed, whose history can't be found now */
+    size_t unreachable; /* paths that it changed, whose history can't be found now */
 };
 
 /* Keeps the counts of a finished run in its journal, so that they are worked out only once. */
@@ -32,7 +32,8 @@ bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);
 /* The closing lines of `run` and `shell`. `journal` is NULL if the run changed nothing. */
 void run_report_end(const struct journal *journal);
-/* Prints `opening`, the number and the command; and on a second line the time, place and counts. */
+/* Prints `opening`, the number and the command; and on a second line the time, directory and
+ * counts. */
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary);
 

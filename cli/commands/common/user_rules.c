@@ -93,7 +93,8 @@ static int edit_file(const char *file, const char *path, enum user_rule rule)
     struct buffer old = {0};
     int error = text_file_read(file, &old);
     bool is_text = strlen((const char *)old.bytes) == old.length;
-    if (is_text && (!error || (error == -ENOENT && rule != USER_RULE_NONE))) {
+    bool is_to_be_made = error == -ENOENT && rule != USER_RULE_NONE;
+    if (is_text && (!error || is_to_be_made)) {
         struct buffer edited = text_with_rule((const char *)old.bytes, path, rule);
         error = replace_keeping_mode(file, &edited);
         buffer_release(&edited);
