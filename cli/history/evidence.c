@@ -369,6 +369,16 @@ struct gap gap_judge(struct history *history, struct loaded_record *last, struct
     return gap;
 }
 
+bool gap_is_outside_change(struct history *history, struct loaded_record *last, bool is_own,
+                           struct name_history *name, struct loaded_record *next)
+{
+    uint32_t mode = state_seen(name, next)->mode;
+    bool was_there = !is_own || record_leaves_something(history, last);
+    if (!was_there || !mode)
+        return was_there != (mode != 0);
+    return !S_ISDIR(mode) && gap_judge(history, last, name, next).verdict == GAP_BROKEN;
+}
+
 /* Missing records break a gap just as a change from outside does, so they are named first. */
 struct doubt gap_explain(struct history *history, struct gap gap, const struct loaded_record *last,
                          const struct name_history *name)
@@ -472,13 +482,14 @@ bool gap_keeps_names(struct history *history, struct dir_history *dir, int64_t f
     for (size_t i = dir_timeline_after(history, dir, from); i <= dir->timeline_count; i++) {
         if (i && record_time(dir->timeline[i - 1]) > until)
             break;
-        const struct loaded_record *record = i < dir->timeline_count ? dir->timeline[i] : NULL;
-        if (record && record_seals_dir(record))
+        bool is_past_end = i == dir->timeline_count;
+        if (!is_past_end && record_seals_dir(dir->timeline[i]))
             continue;
         /* With no last state there is no evidence. The root has none, and is trusted. */
-        if (!record && !dir_last_state(dir)->mode)
+        if (is_past_end && !dir_last_state(dir)->mode)
             return !dir->end_name;
-        int64_t mtime = record ? fields_of(record)->parent_mtime : dir_last_state(dir)->mtime;
+        int64_t mtime =
+            is_past_end ? dir_last_state(dir)->mtime : fields_of(dir->timeline[i])->parent_mtime;
         if (mtime > from && !mtime_is_explained(dir, i, mtime))
             return false;
     }
@@ -743,20 +754,17 @@ struct node node_judge(struct history *history, struct node node)
 static bool shows_outside_change(struct history *history, struct name_history *name, int64_t time)
 {
     struct loaded_record *next = name_record_after(history, name, time);
-    for (struct loaded_record *last = record_before(name, next);; last = next, next = next->next) {
-        const struct file_state *state = state_seen(name, next);
-        bool is_there = state->mode != 0;
-        bool was_there = record_leaves_something(history, last);
-        if (!last && is_there && state->ctime > time)
+    struct loaded_record *last = record_before(name, next);
+    if (!last) {
+        const struct file_state *oldest = state_seen(name, next);
+        if (oldest->mode && oldest->ctime > time)
             return true;
-        if (last && was_there != is_there)
-            return true;
-        if (was_there && !S_ISDIR(state->mode) &&
-            gap_judge(history, last, name, next).verdict == GAP_BROKEN)
-            return true;
-        if (!next)
-            return false;
+        last = next;
     }
+    for (; last; last = last->next)
+        if (gap_is_outside_change(history, last, true, name, last->next))
+            return true;
+    return false;
 }
 
 /*

@@ -15,6 +15,12 @@ struct gap {
 struct gap gap_judge(struct history *history, struct loaded_record *last, struct name_history *name,
                      struct loaded_record *next);
 bool gap_keeps_content(enum gap_verdict verdict);
+/*
+ * Whether the name was filled, emptied or given other content in that gap. `is_own` is false where
+ * `last` is a record of the file under another link.
+ */
+bool gap_is_outside_change(struct history *history, struct loaded_record *last, bool is_own,
+                           struct name_history *name, struct loaded_record *next);
 /* Puts into words a gap after `last` that does not keep the content. */
 struct doubt gap_explain(struct history *history, struct gap gap, const struct loaded_record *last,
                          const struct name_history *name);

@@ -153,17 +153,6 @@ static void note_doubt(struct walker *walker, const struct name_history *name,
         walker->summary.newest_doubt = until;
 }
 
-/* Whether the name's content went unrecorded from `last` to `next`. */
-static bool is_break(struct history *history, struct loaded_record *last, bool is_own,
-                     struct name_history *name, struct loaded_record *next)
-{
-    const struct file_state *state = state_seen(name, next);
-    bool was_there = !is_own || record_leaves_something(history, last);
-    if (!was_there || !state->mode)
-        return was_there != (state->mode != 0);
-    return !S_ISDIR(state->mode) && gap_judge(history, last, name, next).verdict == GAP_BROKEN;
-}
-
 /* A change from outside began the version that the walk is in, and the one before it is lost. */
 static void pass_break(struct walker *walker, struct loaded_record *last, bool is_own,
                        struct name_history *name, struct loaded_record *next)
@@ -245,7 +234,7 @@ static struct loaded_record *walk_span(struct walker *walker, const struct span 
     while (!walker->has_stopped) {
         bool is_own;
         struct loaded_record *last = step_back(walker, name, position, &is_own);
-        bool breaks = last && is_break(history, last, is_own, name, position.record);
+        bool breaks = last && gap_is_outside_change(history, last, is_own, name, position.record);
         /* A floor may lie in the middle of a save, which then goes on. */
         bool is_first = !last && (!name->missing.floor || name->missing.is_forgotten);
         if (is_pending)

@@ -339,15 +339,15 @@ TEST(damage_reaches_a_tick_beyond_its_own_times)
 TEST(a_change_from_outside_is_over_by_its_ctime_or_a_tick_later_near_a_record)
 {
     static const struct {
-        bool has_record;
         int64_t time;
+        bool has_record;
         enum presence presence;
         enum evidence_rule rule;
     } ROWS[] = {
-        {false, BETWEEN - 1, NODE_UNKNOWN, EVIDENCE_OLD_CTIME},
-        {false, BETWEEN, NODE_PRESENT, EVIDENCE_OLD_CTIME},
-        {true, BETWEEN + TICK - 1, NODE_UNKNOWN, EVIDENCE_SEALED_TIMES},
-        {true, BETWEEN + TICK, NODE_PRESENT, EVIDENCE_OLD_CTIME},
+        {BETWEEN - 1, false, NODE_UNKNOWN, EVIDENCE_OLD_CTIME},
+        {BETWEEN, false, NODE_PRESENT, EVIDENCE_OLD_CTIME},
+        {BETWEEN + TICK - 1, true, NODE_UNKNOWN, EVIDENCE_SEALED_TIMES},
+        {BETWEEN + TICK, true, NODE_PRESENT, EVIDENCE_OLD_CTIME},
     };
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         test_row("row %zu", i);

@@ -19,7 +19,6 @@
 #include "cli/base/terminal.h"
 #include "cli/commands/common/refusals.h"
 #include "cli/history/history.h"
-#include "cli/history/model.h"
 #include "sys.h"
 
 /* Hunks: the system's diff makes them, and they are made fit for a terminal if they go to one. */
