@@ -398,3 +398,12 @@ reads_to_collect_gathered() {
     many=$(reads_to_collect_gathered 100)
     ((few > 0 && many < 5 * few))
 }
+
+@test "a renamed file keeps its numbers when its old name is collected in two goes" {
+    shim_sh 'for n in 1 2 3; do echo $n >old; done'
+    middle=$(moment)
+    shim_sh 'mv old new; echo 4 >new'
+    vrm -d "$middle" old
+    wayback gc --max-age 0 old
+    assert_equal "$(wayback cat new@v3 new@v4)" $'3\n4'
+}

@@ -157,7 +157,8 @@ struct search {
     int64_t next_saved; /* when the next version was complete; 0 if that is not known */
     bool is_unreadable;
 
-    uint64_t version; /* 0 if there is none */
+    uint64_t collected; /* versions, under this name or an earlier one */
+    uint64_t version;   /* 0 if there is none */
     int64_t until; /* it goes with the records up to this time, and the next version stays whole */
 };
 
@@ -196,6 +197,7 @@ static struct search search_versions(struct home_reader *reader, const char *nam
     history->skims_after = time;
     struct lineage lineage = lineage_of(history, &view->holders, name);
     struct walk_summary summary = lineage_count(history, &lineage);
+    search.collected = summary.collected;
     if (summary.has_history)
         lineage_walk(history, &lineage, GRAIN_VERSIONS, &summary, try_version, &search);
     history->skims_after = 0;
@@ -207,9 +209,8 @@ bool home_count_versions(struct home_reader *reader, const char *name, int64_t t
                          uint64_t *versions)
 {
     struct search search = search_versions(reader, name, time, UINT64_MAX);
-    const struct name_history *own = name[0] ? home_name(reader, name) : NULL;
-    /* If no version has ended since the last floor, the count is still that floor's. */
-    *versions = MAX(search.version, own ? own->missing.floor_versions : 0);
+    /* If no version that is left had ended by then, the count is still that of the last floor. */
+    *versions = MAX(search.version, search.collected);
     return !search.is_unreadable && !home_reader_fault(reader);
 }
 
