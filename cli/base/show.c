@@ -29,6 +29,11 @@ static char *keep(char *result)
     return result;
 }
 
+static bool may_be_shown(uint32_t character, char first_byte, const char *raw)
+{
+    return !character_is_control(character) || (first_byte && strchr(raw, first_byte));
+}
+
 /* `raw` are control characters that may stay; `quoted` are characters that need a backslash. */
 static char *escape(const char *bytes, size_t length, const char *raw, const char *quoted)
 {
@@ -38,8 +43,7 @@ static char *escape(const char *bytes, size_t length, const char *raw, const cha
         uint32_t character = 0;
         char byte = bytes[at];
         size = utf8_decode(bytes + at, length - at, &character);
-        bool may_stay_raw = byte && strchr(raw, byte);
-        if (size && (!character_is_control(character) || may_stay_raw)) {
+        if (size && may_be_shown(character, byte, raw)) {
             if (strchr(quoted, byte))
                 *out++ = '\\';
             out = mempcpy(out, bytes + at, size);

@@ -392,18 +392,18 @@ TEST(a_record_explains_the_mtime_of_its_directory_only_for_a_while)
 {
     static const struct {
         const char *label;
-        uint8_t kind;
         int64_t mtime;
+        uint8_t kind;
         bool is_explained;
     } ROWS[] = {
-        {"removal, at the slack", RECORD_REMOVE, T0 + SECOND, true},
-        {"removal, past the slack", RECORD_REMOVE, T0 + SECOND + 1, false},
-        {"new log, a tick early", RECORD_WRITE, T0 - TICK, true},
-        {"new log, earlier", RECORD_WRITE, T0 - TICK - 1, false},
-        {"new log, a tick late", RECORD_WRITE, T0 + TICK, true},
-        {"new log, later", RECORD_WRITE, T0 + TICK + 1, false},
-        {"no record, but the birth", RECORD_CHMOD, BIRTH, true},
-        {"no record", RECORD_CHMOD, BIRTH + 1, false},
+        {"removal, at the slack", T0 + SECOND, RECORD_REMOVE, true},
+        {"removal, past the slack", T0 + SECOND + 1, RECORD_REMOVE, false},
+        {"new log, a tick early", T0 - TICK, RECORD_WRITE, true},
+        {"new log, earlier", T0 - TICK - 1, RECORD_WRITE, false},
+        {"new log, a tick late", T0 + TICK, RECORD_WRITE, true},
+        {"new log, later", T0 + TICK + 1, RECORD_WRITE, false},
+        {"no record, but the birth", BIRTH, RECORD_CHMOD, true},
+        {"no record", BIRTH + 1, RECORD_CHMOD, false},
     };
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         test_row("%s", ROWS[i].label);
