@@ -69,6 +69,9 @@ static const struct {
          "A name holds what its last record left there, or else something replaced it."},
     [EVIDENCE_MAPPING] =
         {"mapping", "Writes through a shared mapping make no call, and need not move any time."},
+    [EVIDENCE_UNSEEN_CALLS] =
+        {"unseen-calls",
+         "A file that was opened by a call which no hook saw may have been changed the same way."},
     [EVIDENCE_SIZE] = {"size", "A size that the last record does not allow for shows a change."},
     [EVIDENCE_SEALED_TIMES] =
         {"sealed-times",
@@ -788,6 +791,16 @@ struct doubt listing_judge(struct history *history, const struct node *directory
             return (struct doubt){0};
     return (struct doubt){EVIDENCE_DIR_MTIME,
                           "names may be missing, as something was removed from it without Wayback"};
+}
+
+struct doubt record_doubt_before(const struct loaded_record *record)
+{
+    const struct record *fields = fields_of(record);
+    if (fields->kind != RECORD_MAP || fields->length)
+        return (struct doubt){0};
+    return (struct doubt){
+        EVIDENCE_UNSEEN_CALLS,
+        "it was changed by calls that got past Wayback, before it could be saved"};
 }
 
 struct doubt run_start_judge(struct history *history, const struct loaded_record *first)

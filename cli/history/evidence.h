@@ -45,6 +45,8 @@ bool record_is_sealed(const struct loaded_record *record); /* false for NULL */
 struct node node_judge(struct history *history, struct node node);
 /* Whether a directory may have had names of which no record is left. All its names are ready. */
 struct doubt listing_judge(struct history *history, const struct node *directory);
+/* Whether the writer found that what `record` saw may already have been changed, unseen. */
+struct doubt record_doubt_before(const struct loaded_record *record);
 /* Whether a run may have changed a name before `first`, its oldest record there that is left. */
 struct doubt run_start_judge(struct history *history, const struct loaded_record *first);
 

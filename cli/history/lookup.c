@@ -48,6 +48,8 @@ struct node node_seen_by(struct history *history, struct name_history *name,
     node.presence = node.state.mode ? NODE_PRESENT : NODE_ABSENT;
     if (S_ISDIR(node.state.mode))
         node.dir = dir_before(history, name, own);
+    if (first && record_doubt_before(first).why)
+        return node_doubted(node, record_doubt_before(first));
     return first && record_time(first) <= time ? within_burst(node, first) : node;
 }
 

@@ -142,6 +142,8 @@ static struct doubt find_route(struct history *history, const struct node *node,
         route->starts_from_known = may_start_from_known && is_same_position(&cursor, &goal);
         if (route->starts_from_known || !record)
             return (struct doubt){0};
+        if (record_doubt_before(record).why)
+            return record_doubt_before(record);
         if (record_time(record) > node->time && has_whole_image(history, record)) {
             route->image = record;
             return (struct doubt){0};
