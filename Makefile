@@ -68,6 +68,8 @@ $(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h) $(GATE)
 		-Wl,--gc-sections -o $@
 
 $(BUILD)/tests/static_%: override CFLAGS += -static
+# Lazy binding needs thread-local storage, which one of its children lacks.
+$(BUILD)/tests/self_sandboxing: override CFLAGS += -Wl,-z,now
 
 # These install what is missing, so the build is a make of its own that starts afterwards.
 SETUP = CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/setup

@@ -38,10 +38,24 @@ struct capture_setup {
     bool has_no_signal_handlers; /* until capture_note_signal_handler; saves two calls a change */
     /* Called inside a change, when a log in `directory` is worth compacting. May be NULL. */
     void (*request_compaction)(const char *directory);
+    /* For the shim: every descriptor is the process's own, so a strange one shows an unseen call.
+     */
+    bool sees_own_process;
+    /*
+     * For a supervisor, or NULL. `path` is the kernel's name for `fd`, which may hold only in
+     * another process's view. This makes it ours, or returns false if we have no name for it.
+     */
+    bool (*translate_path)(int fd, char path[PATH_CAPACITY]);
 };
 
-/* Makes no system call. Nothing is captured, or traced, before it. */
+/* Nothing is captured, or traced, before it. */
 void capture_start(const struct capture_setup *setup);
+/*
+ * Ends all saves, and calls `take_over` while no thread is in a change. If that returns true,
+ * nothing more is captured in this process, nor in its forks.
+ */
+void capture_stop(bool (*take_over)(void *), void *argument);
+bool capture_is_running(void);
 /* For a supervisor: whose changes these are. */
 void capture_set_program(const char *program);
 void capture_set_process(pid_t process);
@@ -78,6 +92,8 @@ int capture_link(struct change *change, int from_dirfd, const char *from, int to
  */
 int capture_attribute(struct change *change, enum record_kind kind, int dirfd, const char *path,
                       int flags);
+/* The flags that chattr sets. No record has room for them, so the run's journal notes them. */
+int capture_flags(struct change *change, int fd);
 
 /* Content. */
 
@@ -119,6 +135,8 @@ void capture_closing(unsigned first, unsigned last);
 /* After a descriptor came to be other than by capture_open, or its flags changed. */
 void capture_descriptor_changed(int fd);
 bool capture_owns_descriptor(int fd);
+/* For an O_PATH descriptor that stands in for another process's, after capture_is_versioned. */
+void capture_assume_flags(int fd, int flags);
 /* Before the host takes a POSIX record lock. */
 void capture_note_lock(int fd);
 void capture_note_signal_handler(void);

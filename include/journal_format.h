@@ -4,6 +4,7 @@
 
 #include "run.h"
 
+#define SPARE_STATE_PREFIX "/var/tmp/wayback-" /* and the user's number */
 #define RUNS_DIRECTORY "runs"
 #define RUN_INDEX_NAME "index"
 
@@ -28,6 +29,13 @@ enum {
 static inline uint64_t log_mark(uint64_t id, uint64_t size)
 {
     return size >> LOG_MARK_SIZE_BITS ? 0 : id >> LOG_MARK_SIZE_BITS << LOG_MARK_SIZE_BITS | size;
+}
+
+/* A pid, under the inode number of the namespace in which it holds; that is 0 if it is not known.
+ */
+static inline uint64_t process_mark(uint64_t pid_namespace, pid_t pid)
+{
+    return pid_namespace << 32 | (uint32_t)pid;
 }
 
 _Static_assert(sizeof(struct journal_entry_header) == JOURNAL_ENTRY_HEADER_SIZE, "it is stored");

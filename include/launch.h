@@ -41,6 +41,9 @@ struct launch {
 /* Calls `launch->start` with a completed copy of `launch`, and returns its result. */
 int launch_start(const struct inherited *inherited, const struct launch *launch);
 
+/* The same for a process that is locked in: it makes no call, and the program gets no shim. */
+int launch_without_shim(const struct inherited *inherited, const struct launch *launch);
+
 bool launch_is_disabled(char *const environment[]); /* by WAYBACK_DISABLE */
 
 #endif

@@ -29,9 +29,9 @@ struct past_reply {
     int32_t error; /* an errno; 0 with an empty `path` if nothing in the past is meant */
     /* The answer for a directory holds, also for what is beneath it, while all three do: */
     int64_t valid_until;
-    uint64_t watch;         /* for capture_tree_is_unchanged, or 0 */
-    uint64_t witness_print; /* of `witness`, unless that is empty */
-    char witness[PATH_MAX];
+    uint64_t watch;            /* for capture_tree_is_unchanged, or 0 */
+    uint64_t dependency_print; /* of `dependency`, unless that is empty */
+    char dependency[PATH_MAX];
     char path[PATH_MAX];
 };
 

@@ -59,9 +59,9 @@ void run_format(const struct run *run, char *out /* run_text_size bytes */);
 bool run_parse(const char *text, struct run *run);
 
 enum journal_kind {
-    JOURNAL_BEGIN = 1,      /* value: leader; text: as run_format gives it */
+    JOURNAL_BEGIN = 1,      /* value: leader, as process_mark; text: as run_format gives it */
     JOURNAL_NUMBER = 2,     /* value: the run's position in the index, from 1 */
-    JOURNAL_PROCESS = 3,    /* value: a process that made changes; text: its program */
+    JOURNAL_PROCESS = 3,    /* value: process_mark of one that made changes; text: its program */
     JOURNAL_LOG = 4,        /* text: directory/name, or directory/ for a catalog; value: log_mark */
     JOURNAL_END = 5,        /* the leader has finished with the run */
     JOURNAL_INCOMPLETE = 6, /* text: a program whose changes could not be seen, and why */
@@ -69,6 +69,7 @@ enum journal_kind {
     JOURNAL_UNDONE = 8,     /* value: the run that took this one back in full */
     JOURNAL_REDONE = 9,     /* value: the run that did it again */
     JOURNAL_COUNTS = 10,    /* text: created, modified, deleted, renamed; caches the net effect */
+    JOURNAL_FLAGS = 11,     /* text: a path; value: its chattr flags after, over those before */
 };
 
 #endif

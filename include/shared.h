@@ -41,6 +41,7 @@ struct cached_seal {
     bool saved_whole;       /* in that run, and since any outside change */
     bool awaits_write;      /* an open began a save, but its descriptor could not be tagged */
     uint8_t catalog_writes; /* so far; past a limit, the file has a log of its own */
+    bool has_first_name;    /* it was made under Wayback, and no record has changed a name of it */
 };
 
 /* Whether it can tell, either way, if the file has changed since the last record's call. */

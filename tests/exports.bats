@@ -24,8 +24,18 @@ setup_file() {
     export LIBC
 }
 
+# Functions that only a newer glibc has. A program may run on one, whichever we were built on.
+NEWER=(openat2 pidfd_getfd pidfd_spawn pidfd_spawnp)
+
 @test "every export is a name of libc's" {
-    assert_equal "$(comm -23 <(names_of "$SHIM") <(names_of "$LIBC"))" __asan_default_options
+    known=$({ names_of "$LIBC" && printf '%s\n' "${NEWER[@]}"; } | sort -u)
+    # AddressSanitizer, and the start files of every library, ask for these.
+    assert_equal "$(comm -23 <(names_of "$SHIM") <(echo "$known") | LC_ALL=C sort)" \
+        $'__asan_default_options\n__gmon_start__'
+}
+
+@test "the functions of newer releases of glibc are wrapped" {
+    assert_equal "$(comm -13 <(names_of "$SHIM") <(printf '%s\n' "${NEWER[@]}" | sort))" ""
 }
 
 @test "every variant of a wrapped function is wrapped" {

@@ -41,6 +41,7 @@ COMMAND(help)
 /* For the shim and the supervisor */
 COMMAND(shift)
 COMMAND(supervise)
+COMMAND(supervisor)
 COMMAND(probe)
 
 /* For the build, and for completion scripts */

@@ -14,7 +14,7 @@ static int run_probe(const struct arguments *arguments)
 }
 
 const struct command probe_command = {
-    .name = "probe",
+    .name = PROBE_COMMAND,
     .operands = "ROUTE",
     .summary = "make a trial change",
     .description = "'wayback status' starts this in a scratch folder.",

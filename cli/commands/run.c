@@ -18,17 +18,17 @@ const struct command run_command = {
     .description = "Runs COMMAND and all its descendants as one run, which 'wayback undo' takes "
                    "back. Its exit status, signals, terminal and standard streams pass through. "
                    "On a terminal, one line at the end counts what changed.\n"
-                   "Static and Go programs are put under a supervisor by themselves.",
+                   "Programs that make their own system calls, static ones and those in a "
+                   "sandbox need no option.",
     .options =
         (const struct command_option[]){
-            {"supervise", 0, NULL, "also see the raw system calls of other programs, such as Bun"},
+            {"supervise", 0, NULL, "put it and all that it starts under a supervisor"},
             {0},
         },
     .examples =
         (const struct example[]){
             {"wayback run -- ./cleanup.sh", "run a script that you may regret"},
             {"wayback run -- sh -c 'sort list > sorted'", "include a redirection in the run"},
-            {"wayback run --supervise -- bun build.ts", "cover a program that goes around libc"},
             {0},
         },
     .min_operands = 1,

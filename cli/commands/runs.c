@@ -67,7 +67,10 @@ static void print_run_row(const struct journal *journal, const struct run_summar
         printf("  %s[%s]%s", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
     if (run_is_incomplete(journal))
         printf("  %s[incomplete: %s]%s", colour(COLOUR_RED),
-               unseen ? show_text(unseen->text) : "damaged journal", colour(COLOUR_PLAIN));
+               unseen             ? show_text(unseen->text)
+               : journal->damaged ? "damaged journal"
+                                  : "a part is noted elsewhere",
+               colour(COLOUR_PLAIN));
     putchar('\n');
 }
 

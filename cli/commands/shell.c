@@ -35,26 +35,28 @@ static int print_init(const struct arguments *arguments, struct inherited *inher
         return STATUS_DONE;
     if (!runner_begin(inherited, NULL))
         return STATUS_FAILED;
-    char *command = memory_format("%s shell", show_word(runner_cli_path()));
+    char *command = memory_format("%s shell%s", show_word(runner_cli_path()),
+                                  option_given(arguments, "supervise") ? " --supervise" : "");
     shell->print_init(command);
     free(command);
     return STATUS_DONE;
 }
 
 /* Takes the CLI's place. Between command lines, the shell belongs to a run that is not listed. */
-static int exec_wrapped(struct inherited *inherited, const struct shell *shell, char **argv)
+static int exec_wrapped(struct inherited *inherited, const struct shell *shell, char **argv,
+                        bool supervise)
 {
     runner_collect_later(journal_newest_number(), false);
     inherited->run.session = inherited->run.id;
     if (!shell->prepare(argv + 1)) {
         hint("this whole shell will be one run");
-        return runner_run(inherited, argv, false, run_report_end);
+        return runner_run(inherited, argv, supervise, run_report_end);
     }
     inherited->run.flags = RUN_UNLISTED;
     char *pid = memory_format("%d", getpid());
     setenv(SHELL_VARIABLE, pid, true);
     free(pid);
-    return runner_exec(inherited, argv, false);
+    return runner_exec(inherited, argv, supervise);
 }
 
 static int run_shell(const struct arguments *arguments)
@@ -67,11 +69,12 @@ static int run_shell(const struct arguments *arguments)
     if (!runner_begin(&inherited, argv))
         return STATUS_FAILED;
     const struct shell *shell = shell_find(argv[0]);
+    bool supervise = option_given(arguments, "supervise");
     if (shell && isatty(STDIN_FILENO) && isatty(STDERR_FILENO))
-        return exec_wrapped(&inherited, shell, argv);
+        return exec_wrapped(&inherited, shell, argv, supervise);
     if (isatty(STDIN_FILENO))
         message("this whole shell is one run; in bash, zsh and fish each command line is");
-    return runner_run(&inherited, argv, false, run_report_end);
+    return runner_run(&inherited, argv, supervise, run_report_end);
 }
 
 const struct command shell_command = {
@@ -86,6 +89,7 @@ const struct command shell_command = {
     .options =
         (const struct command_option[]){
             {"init", 0, "SHELL", "print the code with which an rc file wraps its own shell"},
+            {"supervise", 0, NULL, "put the shell and all that it starts under a supervisor"},
             {0},
         },
     .examples =

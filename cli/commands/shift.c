@@ -40,10 +40,10 @@ static int64_t time_to_next_change(const struct resolved_path *resolved, int64_t
     return next.time - next.after;
 }
 
-static void set_witness(struct past_reply *reply, const char *path)
+static void depend_on(struct past_reply *reply, const char *path)
 {
-    text_copy(reply->witness, sizeof reply->witness, path);
-    reply->witness_print = past_fingerprint(path);
+    text_copy(reply->dependency, sizeof reply->dependency, path);
+    reply->dependency_print = past_fingerprint(path);
 }
 
 /* Says how long the shim may keep the answer for a directory. Without that, it asks each time. */
@@ -59,13 +59,13 @@ static void set_validity(struct past_reply *reply, struct resolved_path *resolve
         if (!resolved->watch || counts_changes)
             return;
         reply->watch = resolved->watch;
-        set_witness(reply, resolved->anchor);
+        depend_on(reply, resolved->anchor);
     } else if (resolved->when.value >= asked) {
         return;
     } else if (form == WHEN_NAMED) {
         char *snapshot =
             memory_format("%s/snapshots/%s", layout_state_directory(false), resolved->when_text);
-        set_witness(reply, snapshot);
+        depend_on(reply, snapshot);
         free(snapshot);
     } else if (form == WHEN_RELATIVE) {
         int64_t left = time_to_next_change(resolved, asked);

@@ -32,9 +32,8 @@ static int run_supervise(const struct arguments *arguments)
     if (enclosing_run())
         *own_run() = *enclosing_run();
 
-    const char *obstacle = supervision_is_active() ? NULL : supervisor_enter(arguments->operands);
-    if (obstacle)
-        program_report_unseen(path[0] || !argv[0] ? path : argv[0], obstacle);
+    if (!supervision_is_active())
+        supervisor_enter(path[0] || !argv[0] ? path : argv[0], arguments->operands);
     capture_reset();
     if (dirfd != AT_FDCWD || flags)
         errno = (int)-SYS(execveat, dirfd, path, argv, environ, flags);

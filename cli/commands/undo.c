@@ -13,6 +13,7 @@
 #include "cli/commands/common/confirm.h"
 #include "cli/commands/common/run_choice.h"
 #include "cli/commands/common/target.h"
+#include "cli/restore/file_flags.h"
 #include "cli/run/own_run.h"
 
 struct reversal {
@@ -42,8 +43,13 @@ static enum restore_outcome perform(void *context, const struct restore_options 
         return RESTORE_FAILED;
     }
     const char *const *paths = (const char *const *)reversal->paths;
-    return run_undo(&reversal->journal, &reversal->effects, reversal->direction, paths,
-                    reversal->path_count, options);
+    struct flag_changes flags = file_flags_begin(&reversal->journal, reversal->direction, paths,
+                                                 reversal->path_count, options);
+    enum restore_outcome outcome =
+        run_undo(&reversal->journal, &reversal->effects, reversal->direction, paths,
+                 reversal->path_count, options);
+    enum restore_outcome of_flags = file_flags_finish(&flags, options);
+    return outcome ? outcome : of_flags;
 }
 
 static void count_step(void *steps, const struct restore_report *report)
@@ -170,7 +176,7 @@ static int reverse(struct reversal *reversal)
         hint("wait for it to end, name another run, or use --force");
         return STATUS_PARTIAL;
     }
-    if (!reversal->summary.total && !reversal->summary.unreachable)
+    if (!run_has_recorded_effect(journal, &reversal->summary))
         return pass_over_unseen(reversal);
     int status = reversal->path_count ? check_paths(reversal) : STATUS_DONE;
     if (!status)

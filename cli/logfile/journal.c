@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <glob.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,6 +10,7 @@
 #include <unistd.h>
 
 #include "cli/base/memory.h"
+#include "cli/base/processes.h"
 #include "cli/logfile/log_file.h"
 #include "journal_format.h"
 #include "layout.h"
@@ -92,6 +94,38 @@ static size_t take_entry(struct journal *journal, const char *bytes, size_t left
     return size;
 }
 
+static bool holds_other_journal(const char *runs, const char *name, const struct file_info *own)
+{
+    struct file_info found;
+    char *path = memory_format("%s/%s", runs, name);
+    bool holds = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, &found) == 0;
+    free(path);
+    return holds && !file_is_same(&found, own);
+}
+
+bool journal_has_stray_part(const struct run *run)
+{
+    static glob_t spares;
+    static bool has_looked;
+    if (!has_looked)
+        glob(SPARE_STATE_PREFIX "[0-9]*/" RUNS_DIRECTORY, GLOB_NOSORT, NULL, &spares);
+    has_looked = true;
+
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, "", run->id);
+    struct file_info own = {0};
+    sys_close(open_in_runs(name, &own));
+    const char *state_home = run->user_dirs[USER_DIR_STATE];
+    char *usual = state_home[0] ? memory_format("%s/wayback/" RUNS_DIRECTORY, state_home)
+                                : memory_format("%s/.local/state/wayback/" RUNS_DIRECTORY,
+                                                run->user_dirs[USER_DIR_HOME]);
+    bool has_stray = holds_other_journal(usual, name, &own);
+    free(usual);
+    for (size_t i = 0; i < spares.gl_pathc && !has_stray; i++)
+        has_stray = holds_other_journal(spares.gl_pathv[i], name, &own);
+    return has_stray;
+}
+
 bool journal_load_by_id(struct journal *journal, uint64_t id)
 {
     char name[NAME_CAPACITY];
@@ -138,8 +172,9 @@ const struct journal_entry *journal_last(const struct journal *journal, enum jou
 }
 
 /* A process that began after it was noted merely has the same number. */
-static bool process_lives(pid_t pid, int64_t noted_at)
+static bool process_lives(uint64_t mark, int64_t noted_at)
 {
+    pid_t pid = proc_find(mark >> 32, (pid_t)mark);
     char state = sys_process_state(pid);
     if (!state || state == 'Z' || state == 'X' || pid == getpid())
         return false;
@@ -161,15 +196,17 @@ static bool process_lives(pid_t pid, int64_t noted_at)
 bool journal_is_running(const struct journal *journal)
 {
     bool has_ended = journal_last(journal, JOURNAL_END) != NULL;
-    pid_t leader = journal->run.leader;
+    const struct journal_entry *begin = journal_last(journal, JOURNAL_BEGIN);
+    uint64_t leader = begin ? begin->value : 0;
     /* A shell outlives its lines, so it counts only while a line of its own doing has no end. */
     if (!has_ended && !(journal->run.flags & RUN_SHELL_LINE) &&
         process_lives(leader, (int64_t)journal->run.id))
         return true;
     for (size_t i = journal->entry_count; i-- > 0;) {
         const struct journal_entry *entry = &journal->entries[i];
-        if (entry->kind == JOURNAL_PROCESS && !(has_ended && (pid_t)entry->value == leader) &&
-            process_lives((pid_t)entry->value, entry->time))
+        if (entry->kind == JOURNAL_PROCESS &&
+            !(has_ended && (pid_t)entry->value == (pid_t)leader) &&
+            process_lives(entry->value, entry->time))
             return true;
     }
     return false;

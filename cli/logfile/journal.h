@@ -39,6 +39,10 @@ bool journal_load_by_id(struct journal *journal, uint64_t id);
 void journal_release(struct journal *journal);
 
 const struct journal_entry *journal_last(const struct journal *journal, enum journal_kind kind);
+/* Whether some process of the run kept a journal elsewhere: as another user, or in a sandbox. */
+bool journal_has_stray_part(const struct run *run);
+#define STRAY_PART_LINE "a program that ran as another user, or could not reach the journal,"
+
 bool journal_is_running(const struct journal *journal);
 
 #endif

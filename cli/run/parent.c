@@ -87,6 +87,9 @@ void runner_collect_later(uint64_t run_number, bool wrote_much)
 
 static void end_run(const struct run *run, const struct rusage *usage, run_reporter *report)
 {
+    /* So that the run is listed, even if all its changes are noted elsewhere. */
+    if (journal_has_stray_part(run))
+        program_report_line(STRAY_PART_LINE);
     own_run_end();
     own_run()->flags |= RUN_UNLISTED;
     struct journal journal;

@@ -23,6 +23,8 @@ int companion_call(char *const argv[], char *const environment[], char *output, 
 
 /* Leaves it running in a session of its own. */
 int companion_detach(char *const argv[], char *const environment[]);
+/* The same, and it gets a copy of `channel` as its descriptor HANDOVER_CHANNEL. */
+int companion_detach_with(int channel, char *const argv[], char *const environment[]);
 
 /* Closes every descriptor from `first` on. */
 void descriptors_close_from(unsigned first);

@@ -24,7 +24,16 @@ bool program_search(const char *name, const char *search_path, char out[PATH_MAX
 /* Why neither the shim nor a supervisor can see a program of this kind, or NULL. */
 const char *program_obstacle(enum program_kind kind);
 
+#define REASON_32_BIT_CALLS "it makes 32-bit system calls"
+
+enum {
+    UNSEEN_LINE_CAPACITY = 512
+};
+
 /* Marks the current run as incomplete. */
 void program_report_unseen(const char *path, const char *reason);
+/* The same in two steps. */
+void program_describe_unseen(char line[UNSEEN_LINE_CAPACITY], const char *path, const char *reason);
+void program_report_line(const char *line);
 
 #endif

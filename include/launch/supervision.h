@@ -8,19 +8,32 @@
 
 /* Modes for access(2), which refuses them with EINVAL where there is no filter. */
 enum {
-    SUPERVISION_PROBE = 0x57420000,   /* the filter itself answers with EALREADY */
-    SUPERVISION_NEW_RUN = 0x57420001, /* the path is a run, as run_format gives it */
+    SUPERVISION_PROBE = 0x57420000,     /* the filter itself answers with EALREADY */
+    SUPERVISION_NEW_RUN = 0x57420001,   /* the path is a run, as run_format gives it */
+    SUPERVISION_LOCKED_IN = 0x57420002, /* succeeds for a process with a filter besides ours */
 };
 
 /* The hidden command that puts itself under a supervisor, then becomes the program. */
 #define SUPERVISE_COMMAND "supervise"
 
-/* Makes the shim and the supervisor treat the CLI as any other program, for `wayback status`. */
+/* The hidden command that is the supervisor of a process which is already running. */
+#define SUPERVISOR_COMMAND "supervisor"
+
+/*
+ * With this variable set, a supervisor records this command like any program. So does the shim,
+ * unless it is set to 0.
+ */
+#define PROBE_COMMAND "probe"
 #define PROBE_VARIABLE "WAYBACK_PROBE"
 
 static inline bool supervision_is_active(void)
 {
     return SYS(access, "", SUPERVISION_PROBE) == -EALREADY;
+}
+
+static inline bool supervision_says_locked_in(void)
+{
+    return SYS(access, "", SUPERVISION_LOCKED_IN) == 0;
 }
 
 #endif

@@ -1,5 +1,6 @@
 /* Changes of mode, owner, times and extended attributes. */
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <sys/stat.h>
 
 #include "shim/capture/descriptor.h"
@@ -7,6 +8,35 @@
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+#include "shim/log/journal.h"
+
+static long read_flags(const struct subject *subject)
+{
+    unsigned flags = 0;
+    long error = SYS(ioctl, subject->fd, FS_IOC_GETFLAGS, &flags);
+    /* A supervisor may have only O_PATH. It holds no locks that closing another could drop. */
+    if (error == -EBADF && !capture_settings.sees_own_process) {
+        int fd = sys_open(subject->dir->fd, subject->name, O_RDONLY | O_NONBLOCK | O_NOFOLLOW, 0);
+        error = SYS(ioctl, fd, FS_IOC_GETFLAGS, &flags);
+        sys_close(fd);
+    }
+    return error ? error : (long)flags;
+}
+
+static int note_flags(struct context *context, struct subject *subject)
+{
+    long before = context->pending.old_flags;
+    int error = subject_open_dir(context, subject);
+    long after = error ? error : read_flags(subject);
+    if (before < 0 || after < 0 || before == after)
+        return error;
+    struct text path = text_start(subject->buffers->peer, PATH_CAPACITY);
+    text_add(&path, subject->dir_path);
+    text_add(&path, "/");
+    text_add(&path, subject->name);
+    uint64_t both = (uint64_t)after << 32 | (uint64_t)before;
+    return journal_add(&context->writer, JOURNAL_FLAGS, both, path.bytes);
+}
 
 static int finish_attribute(struct context *context)
 {
@@ -15,6 +45,8 @@ static int finish_attribute(struct context *context)
     struct descriptor *descriptor = subject->descriptor;
     if (call_failed(pending->result))
         return subject_cancel(context, subject);
+    if (pending->call.sets_flags)
+        note_flags(context, subject);
     if (S_ISDIR(subject->info.state.mode)) {
         /* Its mode and owner decide where its history goes. */
         if (pending->call.kind == RECORD_CHMOD || pending->call.kind == RECORD_CHOWN)
@@ -63,6 +95,8 @@ static int prepare_attribute(struct context *context)
     if (!mode || (!subject->name[0] && !S_ISREG(mode)))
         return 0;
     pending->finish = finish_attribute;
+    if (pending->call.sets_flags)
+        pending->old_flags = read_flags(subject);
     subject_describe(context, subject, pending->call.kind);
     if ((error = save_link_target(subject)))
         return error;
@@ -80,4 +114,14 @@ int capture_attribute(struct change *change, enum record_kind kind, int dirfd, c
     if (!operand_look_or_descriptor(&call.operands[0], dirfd, path, flags))
         return 0;
     return change_begin(change, &call, prepare_attribute);
+}
+
+int capture_flags(struct change *change, int fd)
+{
+    *change = (struct change){0};
+    struct captured_call call = {.kind = RECORD_XATTR, .sets_flags = true, .looked_at = sys_now()};
+    if (fd < 0 || !operand_look_or_descriptor(&call.operands[0], fd, "", AT_EMPTY_PATH))
+        return 0;
+    mode_t mode = call.operands[0].info.state.mode;
+    return S_ISREG(mode) || S_ISDIR(mode) ? change_begin(change, &call, prepare_attribute) : 0;
 }

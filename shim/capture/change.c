@@ -20,6 +20,7 @@
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+#include "shim/capture/unseen.h"
 #include "shim/sys/pages.h"
 
 #define COMPACTION_DELAY (5 * NANOS_PER_SECOND)
@@ -46,6 +47,8 @@ static pid_t acting_process;
 static bool fork_keeps_context; /* on kernels without MADV_WIPEONFORK */
 static __thread bool is_inside;
 static __thread pid_t vfork_parent;
+static atomic_bool is_stopped;
+static __thread bool vfork_child_is_stopped;
 
 static const char *program_name(void)
 {
@@ -66,7 +69,24 @@ void capture_start(const struct capture_setup *setup)
     capture_settings = *setup;
     if (!setup->has_no_signal_handlers)
         has_signal_handlers = true;
+    if (setup->sees_own_process)
+        unseen_note_inherited();
     configure_trace();
+}
+
+bool capture_is_running(void)
+{
+    if (vfork_child_is_stopped && capture_in_vfork_child())
+        return false;
+    return capture_settings.run && !is_stopped;
+}
+
+void context_stop_capture(void)
+{
+    if (capture_in_vfork_child())
+        vfork_child_is_stopped = true;
+    else
+        is_stopped = true;
 }
 
 void capture_set_program(const char *program)
@@ -95,6 +115,7 @@ void capture_note_vfork(void)
     if (capture_in_vfork_child())
         return;
     descriptors_share();
+    vfork_child_is_stopped = false;
     vfork_parent = (pid_t)SYS(getpid);
 }
 
@@ -121,7 +142,7 @@ bool context_seals_at_once(const struct context *context)
 struct context *context_peek(void)
 {
     struct context *context = process_context;
-    return context && !capture_in_vfork_child() ? context : NULL;
+    return context && !is_stopped && !capture_in_vfork_child() ? context : NULL;
 }
 
 static struct context *context_of(struct pending *pending)
@@ -190,7 +211,7 @@ struct context *context_enter(void)
     static const uint64_t HELD_OFF =
         ~(SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGSYS) |
           SIGNAL_BIT(SIGNAL_CANCEL) | SIGNAL_BIT(SIGNAL_SETXID));
-    if (!capture_settings.run || is_inside)
+    if (!capture_is_running() || is_inside)
         return NULL;
     bool is_transient = capture_in_vfork_child();
     struct context *context = is_transient ? pages_map(sizeof *context) : context_of_process();
@@ -208,6 +229,11 @@ struct context *context_enter(void)
     context->restores_signals = holds_signals;
     context->signal_mask = mask;
     context->cancel_state = cancel_state;
+    /* Another thread may have stopped capture while this one waited. */
+    if (is_stopped) {
+        context_leave(context);
+        return NULL;
+    }
     make_ready(context);
     return context;
 }
@@ -216,7 +242,7 @@ int context_refusal(void)
 {
     static const char LINE[] = "wayback: no memory to save a file with, so it was not changed. "
                                "Raise the limit on memory, or set WAYBACK_DISABLE=1.\n";
-    if (!capture_settings.run || is_inside)
+    if (!capture_is_running() || is_inside)
         return 0;
     SYS(write, STDERR_FILENO, LINE, sizeof LINE - 1);
     return -ENOMEM;
@@ -392,6 +418,8 @@ int change_run_alone(const struct captured_call *call, stage *work)
 
 static void end_change(struct context *context)
 {
+    if (context->writer.journal_error)
+        refusal_warn_of_journal(context);
     locks_release(context);
     if (context_seals_at_once(context)) {
         seal_all_descriptors(context);
@@ -468,6 +496,8 @@ void capture_finish(struct change *change, long result)
     struct pending *pending = change->pending;
     bool has_opened = change->opens && result >= 0;
     change->pending = NULL;
+    if (has_opened)
+        unseen_note_opened((int)result);
     if (!pending) {
         if (has_opened)
             host_note_opened((int)result);

@@ -77,8 +77,9 @@ struct operand {
 
 /* The arguments of a call, as far as saving for it goes. */
 struct captured_call {
-    uint8_t kind;  /* of the record; an open has RECORD_TRUNCATE */
-    bool is_clone; /* a RECORD_WRITE by FICLONE or FICLONERANGE */
+    uint8_t kind;    /* of the record; an open has RECORD_TRUNCATE */
+    bool is_clone;   /* a RECORD_WRITE by FICLONE or FICLONERANGE */
+    bool sets_flags; /* a RECORD_XATTR by chattr */
     int flags;
     mode_t type; /* of what is created */
     struct operand operands[2];
@@ -93,6 +94,7 @@ enum {
     MOST_LOCKS = 2 * SUBJECTS,
     DESCRIPTOR_BUCKETS = 1024,
     READABLE_PAGES = 64,
+    CREATED_FILES = 4,
 };
 
 /* Pages of the host's that were found readable during one burst. */
@@ -111,7 +113,16 @@ struct pending {
     long result;              /* of the call */
     bool is_step;             /* of a burst, which runs no stages */
     bool is_diff;             /* the payload leaves out old bytes that equal the new ones */
+    long old_flags;           /* for capture_flags: as chattr has them, or a negative errno */
     bool has_followed_rename; /* so a second run of the finish stage must not do it again */
+};
+
+/* One of the last few that the process has made: see unseen.h. */
+struct created_file {
+    char *path;
+    uint64_t id;
+    const struct slot *slot;
+    struct file_info parent;
 };
 
 struct context {
@@ -129,6 +140,8 @@ struct context {
     struct descriptor *descriptors;
     _Atomic uint16_t tracked[DESCRIPTOR_BUCKETS]; /* counts descriptors, for a look without lock */
     struct readable_pages readable;
+    struct created_file created[CREATED_FILES];
+    size_t created_count;
     struct pending pending;
     struct writer writer;
     uint8_t old_bytes[SMALL_FILE_LIMIT];
@@ -144,6 +157,7 @@ struct context *context_enter(void);
 /* What a capture function returns after that gave NULL: -ENOMEM in the last case, else 0. */
 int context_refusal(void);
 void context_leave(struct context *context);
+void context_stop_capture(void); /* from inside, and for good */
 /* The process's context, for a look at its atomic fields. NULL if it has none, or after vfork. */
 struct context *context_peek(void);
 /* Whether the process may end with no further word to us, so that no seal can be put off. */

@@ -10,12 +10,13 @@
 #include "shim/capture/save.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+#include "shim/capture/unseen.h"
 #include "shim/capture/write.h"
 #include "shim/sys/pages.h"
 
 bool content_is_plainly_ignored(int fd, struct captured_call *call)
 {
-    if (fd < 0 || !capture_settings.run || descriptor_is_marked_ignored(fd))
+    if (fd < 0 || !capture_is_running() || descriptor_is_marked_ignored(fd))
         return true;
     struct operand *operand = &call->operands[0];
     *operand = (struct operand){.dirfd = fd};
@@ -281,6 +282,8 @@ static int prepare_content(struct context *context)
     uint64_t length;
     if (!range_of_call(call, subject, &offset, &length))
         return offset == (uint64_t)-ESPIPE ? 0 : (int)offset;
+    if ((error = unseen_check_descriptor(context, subject)))
+        return error;
     pending->finish = finish_content;
     return content_record(context, subject, call->kind, offset, length);
 }

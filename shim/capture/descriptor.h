@@ -22,9 +22,10 @@ struct descriptor {
     struct file_info parent;
     char *path; /* absolute, as last found; or NULL */
     struct slot *slot;
-    int preimage_fd; /* our own descriptor for reading the file, or -1 */
-    int64_t last;    /* the time of our last record */
-    bool is_private; /* opened here, and neither duplicated nor inherited since */
+    int preimage_fd;        /* our own descriptor for reading the file, or -1 */
+    int64_t last;           /* the time of our last record */
+    bool is_private;        /* opened here, and neither duplicated nor inherited since */
+    bool has_assumed_flags; /* see capture_assume_flags */
     bool began_save;
     bool owes_save; /* the record with FLAG_BEGINS_SAVE was cancelled, so the next must have it */
     bool has_written;

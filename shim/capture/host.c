@@ -2,6 +2,7 @@
 
 #include "shim/capture/descriptor.h"
 #include "shim/capture/seal.h"
+#include "shim/capture/unseen.h"
 
 enum {
     CLEARANCE = 32 /* between the host's highest descriptor and ours */
@@ -28,6 +29,7 @@ void capture_closing(unsigned first, unsigned last)
 {
     if (first > last || first > INT_MAX)
         return;
+    unseen_note_closing(first, last);
     for (unsigned i = 0; i < DESCRIPTOR_MARKS && i <= last - first; i++)
         descriptor_unmark((int)((first + i) % DESCRIPTOR_MARKS));
     struct context *context = context_peek();
@@ -77,6 +79,7 @@ void capture_descriptor_changed(int fd)
 {
     if (fd < 0)
         return;
+    unseen_note_opened(fd);
     descriptor_unmark(fd);
     struct context *context = context_peek();
     if (!context)
@@ -88,7 +91,8 @@ void capture_descriptor_changed(int fd)
     /* `fd` may be a copy of any other descriptor, and flags belong to all copies. */
     for (struct descriptor *each = context->descriptors; each; each = each->hh.next) {
         descriptor_tag(each);
-        each->flags = -1;
+        if (!each->has_assumed_flags)
+            each->flags = -1;
         descriptor_end_burst(each);
     }
     host_make_way(context, fd);
@@ -112,17 +116,47 @@ bool capture_release(void)
     return true;
 }
 
+void capture_assume_flags(int fd, int flags)
+{
+    struct context *context = context_enter();
+    if (!context)
+        return;
+    struct descriptor *descriptor = descriptor_find(context, fd);
+    if (descriptor) {
+        descriptor->flags = flags;
+        descriptor->has_assumed_flags = true;
+    }
+    context_leave(context);
+}
+
+static void reset(struct context *context)
+{
+    seal_all_descriptors(context);
+    while (context->descriptors)
+        descriptor_forget(context, context->descriptors);
+    unseen_check_created(context);
+    context_close_files(context);
+    context_request_compaction(context, true);
+    writer_stop(&context->writer);
+    context->is_ready = false;
+}
+
 void capture_reset(void)
 {
     struct context *context = context_peek();
     if (!context || !context->is_ready || !(context = context_enter()))
         return;
-    seal_all_descriptors(context);
-    while (context->descriptors)
-        descriptor_forget(context, context->descriptors);
-    context_close_files(context);
-    context_request_compaction(context, true);
-    writer_stop(&context->writer);
-    context->is_ready = false;
+    reset(context);
     context_leave(context);
+}
+
+void capture_stop(bool (*take_over)(void *), void *argument)
+{
+    struct context *context = context_enter();
+    if (context)
+        reset(context);
+    if (take_over(argument))
+        context_stop_capture();
+    if (context)
+        context_leave(context);
 }

@@ -66,7 +66,8 @@ static void run_task(void *argument)
 int isolate_call(struct context *context, int (*function)(void *), void *argument)
 {
     static const uint64_t ALL_SIGNALS = ~UINT64_C(0);
-    if (!context->isolation_stack) {
+    bool may_have_child = sys_may_run_in_child();
+    if (may_have_child && !context->isolation_stack) {
         long address = SYS(mmap, NULL, STACK_SIZE, PROT_READ | PROT_WRITE,
                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_STACK, -1, 0);
         context->isolation_stack = address < 0 ? NULL : (void *)address;
@@ -75,7 +76,7 @@ int isolate_call(struct context *context, int (*function)(void *), void *argumen
     uint64_t mask = 0;
     SYS(rt_sigprocmask, SIG_SETMASK, &ALL_SIGNALS, &mask, sizeof mask);
     long child =
-        context->isolation_stack
+        may_have_child && context->isolation_stack
             ? sys_run_in_child(CLONE_UNTRACED, (char *)context->isolation_stack + STACK_SIZE,
                                run_task, &task)
             : -ENOMEM;

@@ -7,6 +7,7 @@
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+#include "shim/capture/unseen.h"
 
 /* The caller can't tell us the descriptor, and the open may be still to come. */
 static int finish_unseen_open(struct context *context, struct subject *subject)
@@ -29,6 +30,7 @@ static void begin_save(struct context *context, struct subject *subject,
     if (subject->record.kind == RECORD_CREATE) {
         cached_seal_start(context, now, time);
         subject_note_name_changed(context, subject);
+        unseen_note_created(context, descriptor);
     }
     cached_seal_settle(context, now, time);
     descriptor->last = time;
@@ -118,7 +120,7 @@ int capture_open(struct change *change, int dirfd, const char *path, int flags)
 {
     bool may_change = (flags & O_ACCMODE) != O_RDONLY || (flags & (O_CREAT | O_TRUNC));
     *change = (struct change){.opens = true};
-    if (!may_change || (flags & (O_PATH | O_DIRECTORY)) || !capture_settings.run)
+    if (!may_change || (flags & (O_PATH | O_DIRECTORY)) || !capture_is_running())
         return 0;
     struct captured_call call = {.kind = RECORD_TRUNCATE, .flags = flags, .looked_at = sys_now()};
     if (!operand_look(&call.operands[0], dirfd, path) || !may_be_regular(&call.operands[0]))

@@ -12,6 +12,7 @@ enum {
     FILTER_BITS = 4096,
     INHERITED_LOOKED_AT = 256,
     POLL_BATCH = 32,
+    MOST_OPENED_FOR_GOOD = 32,
 };
 
 /*
@@ -126,6 +127,30 @@ static int open_unreadable(const struct context *context, const struct subject *
     return fd;
 }
 
+/* Where no child can be had, as under Valgrind, a locked file is opened once and never closed. */
+static int opened_for_good[MOST_OPENED_FOR_GOOD];
+static size_t opened_for_good_count;
+
+static int open_for_good(const struct context *context, const struct subject *subject)
+{
+    struct file_info now;
+    for (size_t i = 0; i < opened_for_good_count; i++)
+        if (sys_stat_fd(opened_for_good[i], &now) == 0 && file_is_same(&now, &subject->info))
+            return opened_for_good[i];
+    int fd = opened_for_good_count < MOST_OPENED_FOR_GOOD ? open_as_is(context, subject) : -EAGAIN;
+    if (fd >= 0)
+        opened_for_good[opened_for_good_count++] = fd;
+    return fd;
+}
+
+static bool is_opened_for_good(int fd)
+{
+    for (size_t i = 0; i < opened_for_good_count; i++)
+        if (opened_for_good[i] == fd)
+            return true;
+    return false;
+}
+
 int preimage_open(struct context *context, struct subject *subject, bool will_seek)
 {
     struct writer *writer = &context->writer;
@@ -138,7 +163,7 @@ int preimage_open(struct context *context, struct subject *subject, bool will_se
         if (!writer->is_isolated)
             return ERROR_NEEDS_ISOLATION;
         if (writer->isolation_failed)
-            return -EAGAIN;
+            return open_for_good(context, subject);
     }
     fd = open_as_is(context, subject);
     if (fd == -EACCES)
@@ -154,6 +179,6 @@ int preimage_open(struct context *context, struct subject *subject, bool will_se
 void preimage_close(struct subject *subject, int fd)
 {
     bool is_kept = subject->descriptor && subject->descriptor->preimage_fd == fd;
-    if (fd != subject->fd && !is_kept)
+    if (fd != subject->fd && !is_kept && !is_opened_for_good(fd))
         sys_close(fd);
 }

@@ -90,3 +90,22 @@ int refusal_report(struct context *context, int error)
     note_unrecorded_change(&context->pending);
     return 0;
 }
+
+void refusal_warn_of_journal(struct context *context)
+{
+    static uint64_t warned_run;
+    struct writer *writer = &context->writer;
+    int error = writer->journal_error;
+    writer->journal_error = 0;
+    if (warned_run == writer->run->id)
+        return;
+    warned_run = writer->run->id;
+    struct text line = text_start(writer->path, PATH_CAPACITY);
+    text_add(&line, "wayback: warning: ");
+    text_add_printable(&line, writer->program, SHOWN_PATH_LIMIT);
+    text_add(&line, " can't write the run's journal: ");
+    text_add(&line, error_description(error));
+    text_add(&line, ". The run is incomplete: `wayback undo` will miss these changes, but "
+                    "`wayback revert` can take them back.\n");
+    SYS(write, STDERR_FILENO, line.bytes, line.length);
+}

@@ -131,6 +131,18 @@ static int follow_rename(struct context *context)
     return 0;
 }
 
+/* It fills the name that the file has left, and so destroys nothing. */
+static int record_whiteout(struct context *context, struct subject *from)
+{
+    from->info = (struct file_info){0};
+    from->slot = NULL;
+    subject_describe(context, from, RECORD_CREATE);
+    from->record.new_mode = S_IFCHR;
+    from->record.flags = FLAG_BEGINS_SAVE;
+    int error = subject_record(context, from, shared_stamp(context->writer.shared));
+    return error ? error : seal_subject(context, from, from->record.time);
+}
+
 static int finish_rename(struct context *context)
 {
     struct pending *pending = &context->pending;
@@ -147,6 +159,8 @@ static int finish_rename(struct context *context)
     for (size_t i = exchanges ? FROM : TO; i < SUBJECTS && !error; i++)
         if (subjects[i].is_recorded)
             error = seal_subject(context, &subjects[i], subjects[i].record.time);
+    if (!error && (pending->call.flags & RENAME_WHITEOUT) && subjects[FROM].is_recorded)
+        error = record_whiteout(context, &subjects[FROM]);
     return error;
 }
 

@@ -109,8 +109,11 @@ static void claim(struct cached_seal *cached, uint64_t id)
 /* A new file had no content before this run, which is as good as saved whole. */
 void cached_seal_start(struct context *context, const struct file_info *file, int64_t time)
 {
-    shared_slot(context->writer.shared, file)->cached_seal = (struct cached_seal){
-        .id = file->state.id, .run = context->writer.run->id, .saved_whole = true};
+    shared_slot(context->writer.shared, file)->cached_seal =
+        (struct cached_seal){.id = file->state.id,
+                             .run = context->writer.run->id,
+                             .saved_whole = true,
+                             .has_first_name = true};
     cached_seal_settle(context, file, time);
 }
 
@@ -129,6 +132,8 @@ void cached_seal_note_record(struct cached_seal *cached, const struct record *re
 {
     if (cached->id != record->before.id)
         return;
+    if (record_changes_name(record->kind))
+        cached->has_first_name = false;
     cached->last = record->time;
     cached->ctime_limit = CTIME_LIMIT_UNKNOWN;
 }

@@ -203,6 +203,9 @@ static int locate_by_kernel(struct context *context, struct subject *subject, in
     path[length] = '\0';
     if (path[0] != '/')
         return 0;
+    if (capture_settings.translate_path && !capture_settings.translate_path(fd, path))
+        return 0;
+    length = (long)strlen(path);
     /* The mark may be part of a real name, so the path is first tried as it is. */
     int error = locate(context, subject, AT_FDCWD, path);
     if (error || name_holds_file(subject))

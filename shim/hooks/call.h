@@ -31,6 +31,13 @@ struct call {
                     .returns_int = sizeof(name(__VA_ARGS__)) == sizeof(int),                       \
                     .arguments = {AS_LONGS_(__VA_ARGS__, 0, 0, 0, 0, 0, 0)}})
 
+/* For a function that libc may be too old to have. */
+#define CALL_BY_NUMBER(call_number, ...)                                                           \
+    (&(struct call){.function = NEXT(syscall),                                                     \
+                    .is_syscall = true,                                                            \
+                    .number = (call_number),                                                       \
+                    .arguments = {AS_LONGS_(__VA_ARGS__, 0, 0, 0, 0, 0, 0)}})
+
 /* For a cancellation point: the capture layer holds cancellation off, so it must act before. */
 #define CANCELLABLE_CALL(name, ...) (pthread_testcancel(), CALL(name, __VA_ARGS__))
 
@@ -61,7 +68,11 @@ static inline long call_forward(const struct call *call)
 
 void call_replace_path(struct call *call, const char *path, const char *replacement);
 
-/* Copies from an address that the host gave. False where the kernel says EFAULT. */
+/*
+ * For an address that the host gave. False where the kernel says EFAULT, and in a process that is
+ * locked in, where it must not be asked.
+ */
+bool host_memory_is_readable(const void *address, size_t size);
 bool host_memory_read(void *out, const void *address, size_t size);
 bool host_path_is_readable(const char *path);
 

@@ -2,10 +2,8 @@
  * Calls that move bytes from one descriptor to another. Programs ask for far more than there is, so
  * the length is first lowered to what the source holds: only that much needs saving.
  */
-#include <linux/fs.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdarg.h>
 #include <sys/ioctl.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
@@ -152,17 +150,6 @@ ssize_t hook_splice(struct call *call)
     }
 }
 
-int hook_ioctl(struct call *call, int fd, unsigned request, const void *argument)
-{
-    struct file_clone_range range = {.src_fd = (int)(long)argument};
-    bool clones = request == FICLONE ||
-                  (request == FICLONERANGE && host_memory_read(&range, argument, sizeof range));
-    if (!clones)
-        return (int)hook_use_descriptor(call, fd);
-    return (int)to_libc(CAPTURED(call, capture_clone, fd, (int64_t)range.dest_offset,
-                                 (int)range.src_fd, range.src_length));
-}
-
 EXPORT ssize_t copy_file_range(int source, off_t *source_offset, int target, off_t *target_offset,
                                size_t length, unsigned flags)
 {
@@ -181,13 +168,4 @@ EXPORT ssize_t splice(int source, off_t *source_offset, int target, off_t *targe
 {
     return hook_splice(
         CANCELLABLE_CALL(splice, source, source_offset, target, target_offset, length, flags));
-}
-
-EXPORT int ioctl(int fd, unsigned long request, ...)
-{
-    va_list rest;
-    va_start(rest, request);
-    void *argument = va_arg(rest, void *);
-    va_end(rest);
-    return hook_ioctl(CALL(ioctl, fd, request, argument), fd, (unsigned)request, argument);
 }

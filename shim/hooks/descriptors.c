@@ -6,6 +6,7 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include "shim/hooks/families.h"
@@ -26,8 +27,7 @@ static int note_new(long fd)
 {
     if (fd >= 0 && hooks_active()) {
         capture_descriptor_changed((int)fd);
-        if (fd == STDOUT_FILENO || fd == STDERR_FILENO)
-            stdio_patch_cover((int)fd);
+        stdio_patch_note_descriptor((int)fd);
     }
     return (int)to_libc(fd);
 }
@@ -245,4 +245,11 @@ EXPORT int eventfd(unsigned count, int flags)
 EXPORT int memfd_create(const char *name, unsigned flags)
 {
     return hook_new_descriptor(CALL(memfd_create, name, flags));
+}
+
+/* New in glibc 2.36. */
+EXPORT int take_descriptor(int pidfd, int fd, unsigned flags) __asm__("pidfd_getfd");
+int take_descriptor(int pidfd, int fd, unsigned flags)
+{
+    return hook_new_descriptor(CALL_BY_NUMBER(SYS_pidfd_getfd, pidfd, fd, flags));
 }

@@ -31,7 +31,10 @@ static inline int64_t explicit_offset(int64_t offset)
 ssize_t hook_copy_range(struct call *call);
 ssize_t hook_send_file(struct call *call, int target, int source, const off_t *offset);
 ssize_t hook_splice(struct call *call);
+
+/* ioctl.c */
 int hook_ioctl(struct call *call, int fd, unsigned request, const void *argument);
+int hook_unsaved(struct call *call, const char *reason); /* marks the run, if the call succeeds */
 
 /* async.c */
 long hook_submit(struct call *call);
@@ -91,8 +94,19 @@ static inline bool descriptors_made_room(long error)
 long hook_map(struct call *call);
 long hook_remap(struct call *call);
 int hook_remap_pages(struct call *call);
-int hook_protect(struct call *call, bool makes_writable);
+int hook_protect(struct call *call, int protection);
+int hook_advise(struct call *call, int advice);
 int hook_unmap(struct call *call);
+
+/* process/signals.c and masks.c */
+long hook_kernel_action(struct call *call); /* rt_sigaction */
+int hook_change_mask(struct call *call);
+int hook_pending(struct call *call);
+int hook_wait_with_mask(struct call *call, size_t mask_argument);
+int hook_select_with_mask(struct call *call); /* pselect6 */
+
+/* syscall.c. False if no hook makes the call, which is then the caller's to make. */
+bool hook_by_number(struct call *call, long *result);
 
 /* listing.c */
 ssize_t hook_list(struct call *call, int fd, char *buffer, size_t name_offset);

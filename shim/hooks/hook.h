@@ -40,11 +40,16 @@
  * the default one. A name that no one defines gives a function that fails with ENOSYS.
  */
 void *hook_find_next(const char *name, const char *version);
+bool hook_is_implemented(const void *next); /* false for that function */
 /* libc's own definition, of a function or of data, past all other interposers. May be NULL. */
 void *hook_find_in_libc(const char *name);
 
 void hook_find_strings(void);                 /* all that strings.c would find on first use */
 const struct link_map *hook_own_object(void); /* the loader's entry for this library, or NULL */
+const struct link_map *hook_libc_object(void);
+
+/* A copy of libc's symbols as they were, once libc_symbols.c has rewritten them. Else NULL. */
+extern const Elf64_Sym *_Atomic hook_libc_symbols __attribute__((visibility("hidden")));
 
 /* Whether the loader made this address in libc read-only once it had relocated it. */
 bool hook_is_sealed_in_libc(const void *address);
@@ -67,10 +72,31 @@ static inline void *hook_remember_next(void **slot, const char *name, const char
 /* NEXT(unlink)(path) */
 #define NEXT(name) NEXT_VERSION(name, NULL)
 
+/*
+ * Exports a function that calls `prepare`, then jumps to the address that this returns. It leaves
+ * no frame, and keeps the first three arguments, which `prepare` is given too.
+ */
+#define EXPORT_JUMP(name, prepare)                                                                 \
+    EXPORT __attribute__((naked)) void jump_to_##name(void) __asm__(#name);                        \
+    void jump_to_##name(void)                                                                      \
+    {                                                                                              \
+        __asm__(".irp register, rdi, rsi, rdx\n"                                                   \
+                "push %\\register\n"                                                               \
+                ".cfi_adjust_cfa_offset 8\n"                                                       \
+                ".endr\n"                                                                          \
+                "call " #prepare "\n"                                                              \
+                ".irp register, rdx, rsi, rdi\n"                                                   \
+                "pop %\\register\n"                                                                \
+                ".cfi_adjust_cfa_offset -8\n"                                                      \
+                ".endr\n"                                                                          \
+                "jmp *%rax");                                                                      \
+    }
+
 enum hooks_state {
     HOOKS_UNSTARTED,
     HOOKS_ACTIVE,
-    HOOKS_OFF, /* inside the CLI, or with WAYBACK_DISABLE=1 */
+    HOOKS_OFF,       /* inside the CLI, or with WAYBACK_DISABLE=1 */
+    HOOKS_LOCKED_IN, /* in a sandbox that may forbid any call but the host's own */
 };
 
 extern enum hooks_state hooks_state __attribute__((visibility("hidden")));

@@ -12,6 +12,9 @@
 #include <sys/mman.h>
 
 #include "capture.h"
+#include "shim/hooks/hook.h"
+#include "shim/hooks/process/process.h"
+#include "shim/hooks/trap/sigsys.h"
 #include "shim/sys/heap.h"
 #include "shim/sys/pages.h"
 #include "sys.h"
@@ -33,7 +36,7 @@ static struct {
 
 static uint64_t lock_table(void)
 {
-    uint64_t all = UINT64_MAX;
+    uint64_t all = ~SIGSYS_BIT; /* the trap may need that one */
     uint64_t previous = 0;
     SYS(rt_sigprocmask, SIG_SETMASK, &all, &previous, sizeof all);
     while (atomic_exchange(&table.is_locked, true))
@@ -49,7 +52,8 @@ static void unlock_table(uint64_t signals)
 
 bool mappings_exist(void)
 {
-    return atomic_load_explicit(&table.count, memory_order_relaxed) != 0;
+    return atomic_load_explicit(&table.count, memory_order_relaxed) != 0 &&
+           !process_inherited.supervised && hooks_state == HOOKS_ACTIVE;
 }
 
 /* The old array is left mapped: a child that another thread forks just now may still use it. */

@@ -4,6 +4,7 @@
 
 #include "shim/hooks/families.h"
 #include "shim/hooks/mappings.h"
+#include "shim/hooks/trap/trap.h"
 #include "shim/sys/pages.h"
 #include "sys.h"
 
@@ -79,6 +80,8 @@ long hook_map(struct call *call)
     const long *given = call->arguments;
     if (given[FLAGS] & MAP_FIXED)
         note_unmapping(given[ADDRESS], given[LENGTH]);
+    if (given[PROTECTION] & PROT_EXEC)
+        trap_note_generated_code();
     int fd = (int)given[DESCRIPTOR];
     bool shares_file = given[FLAGS] & MAP_SHARED && !(given[FLAGS] & MAP_ANONYMOUS);
     struct range in_file = range_of(given[OFFSET], given[LENGTH]);
@@ -93,12 +96,21 @@ int hook_unmap(struct call *call)
     return (int)to_libc(call_forward(call));
 }
 
-int hook_protect(struct call *call, bool makes_writable)
+int hook_protect(struct call *call, int protection)
 {
+    if (protection & PROT_EXEC)
+        trap_note_generated_code();
+    bool makes_writable = protection & PROT_WRITE;
     struct range range = range_of(call->arguments[ADDRESS], call->arguments[LENGTH]);
     capture_note_memory_change();
     int refused = makes_writable ? mappings_make_writable(range.start, range.end) : 0;
     return (int)to_libc(refused ? refused : call_forward(call));
+}
+
+/* MADV_REMOVE punches a hole in the file, even through a mapping that is not writable. */
+int hook_advise(struct call *call, int advice)
+{
+    return hook_protect(call, advice == MADV_REMOVE ? PROT_WRITE : PROT_NONE);
 }
 
 long hook_remap(struct call *call)
@@ -153,13 +165,12 @@ EXPORT int munmap(void *address, size_t length)
 
 EXPORT int mprotect(void *address, size_t length, int protection)
 {
-    return hook_protect(CALL(mprotect, address, length, protection), protection & PROT_WRITE);
+    return hook_protect(CALL(mprotect, address, length, protection), protection);
 }
 
 EXPORT int pkey_mprotect(void *address, size_t length, int protection, int key)
 {
-    return hook_protect(CALL(pkey_mprotect, address, length, protection, key),
-                        protection & PROT_WRITE);
+    return hook_protect(CALL(pkey_mprotect, address, length, protection, key), protection);
 }
 
 EXPORT void *mremap(void *address, size_t length, size_t new_length, int flags, ...)
@@ -176,8 +187,7 @@ EXPORT int remap_file_pages(void *address, size_t length, int protection, size_t
     return hook_remap_pages(CALL(remap_file_pages, address, length, protection, page, flags));
 }
 
-/* MADV_REMOVE punches a hole in the file, even through a mapping that is not writable. */
 EXPORT int madvise(void *address, size_t length, int advice)
 {
-    return hook_protect(CALL(madvise, address, length, advice), advice == MADV_REMOVE);
+    return hook_advise(CALL(madvise, address, length, advice), advice);
 }

@@ -2,12 +2,16 @@
 #include <linux/openat2.h>
 #include <stdarg.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "shim/hooks/families.h"
 #include "shim/hooks/opening.h"
 #include "shim/hooks/shift/shift.h"
+#include "shim/hooks/stdio_patch.h"
 #include "sys.h"
 
+/* New in glibc 2.43, which may be the one that we run on, though not the one we were built on. */
+int open_with_how(int dirfd, const char *path, const void *how, size_t size) __asm__("openat2");
 int __open_2(const char *path, int flags);
 int __openat_2(int dirfd, const char *path, int flags);
 
@@ -30,6 +34,8 @@ static long open_present(struct call *call, int dirfd, const char *path, int fla
     int saved_errno = errno;
     for (;;) {
         long result = CAPTURED(call, capture_open, dirfd, path, flags);
+        if (hooks_active())
+            stdio_patch_note_descriptor((int)result);
         if (!descriptors_made_room(-result))
             return result;
         errno = saved_errno;
@@ -157,6 +163,12 @@ EXPORT int openat(int dirfd, const char *path, int flags, ...)
     return hook_open(CANCELLABLE_CALL(openat, dirfd, path, flags, mode), dirfd, path, flags);
 }
 EXPORT_ALIAS(openat64, openat);
+
+EXPORT int open_with_how(int dirfd, const char *path, const void *how, size_t size)
+{
+    pthread_testcancel();
+    return hook_open_how(CALL_BY_NUMBER(SYS_openat2, dirfd, path, how, size), dirfd, path, how);
+}
 
 EXPORT int __open_2(const char *path, int flags)
 {

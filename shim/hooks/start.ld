@@ -12,16 +12,24 @@ SECTIONS
         */start.o(.text .text.*) */hook.o(.text .text.*) */strings.o(.text .text.*)
         */stdio_patch.o(.text .text.*) */run.o(.text .text.*) */settings.o(.text .text.*)
         */text.o(.text .text.*) */time.o(.text .text.*) */environment.o(.text .text.*)
-        */gate.o(.text .text.*) *libc_nonshared.a:(.text)
+        *(.text.sys_call6 .text.own_gate) *libc_nonshared.a:(.text)
         *(.text.launch_is_disabled .text.capture_start .text.trace_configure .text.context_peek)
-        *(.text.capture_note_signal_handler .text.capture_in_vfork_child)
+        *(.text.capture_note_signal_handler .text.capture_in_vfork_child .text.capture_is_running)
         *(.text.mappings_end .text.capture_exiting .text.capture_reset)
 
-        */fork.o(.text .text.*) */signals.o(.text .text.*) */exec.o(.text .text.*)
+        */symbols.o(.text .text.*) */objects.o(.text .text.*) */verdicts.o(.text .text.*)
+        *(.text.code_makes_raw_calls .text.__gmon_start__)
+        *(.text.unseen_note_inherited .text.unseen_note_opened)
+
+        *(.text.fork .text.vfork .text.prepare_vfork .text.clone_prepare)
+        *(.text.sigaction .text.signal) */exec.o(.text .text.*)
         */launch.o(.text .text.*) */program.o(.text .text.*) */file.o(.text .text.*)
         *(.text.mappings_after_fork .text.for_each_saved .text.hash_pair)
         *(.text.close .text.hook_close .text.capture_owns_descriptor .text.capture_closing)
         *(.text.descriptor_unmark .text.writer_keeps .text.capture_note_vfork)
+        *(.text.unseen_note_closing .text.threads_after_fork .text.trap_arm_child)
+        *(.text.trap_sees_raw_calls .text.sigsys_is_* .text.sigsys_before_program)
+        *(.text.sigprocmask .text.hook_change_mask .text.waitpid)
     }
 }
 INSERT BEFORE .init;
@@ -38,7 +46,9 @@ SECTIONS
     .bss.start : {
         */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */change.o(.bss.*)
         */mappings.o(.bss.*) */program.o(.bss.*) */shell.o(.bss.*) */shift.o(.bss.*)
-        *(.bss.marks .bss.trace_is_on) *(.bss.next_definition.*) *(.bss.process_inherited)
+        */objects.o(.bss.*) */trap.o(.bss.*) */unseen.o(.bss.*)
+        *(.bss.is_taken .bss.has_started_threads .bss.marks .bss.trace_is_on)
+        *(.bss.next_definition.*) *(.bss.process_inherited)
     }
 }
 INSERT BEFORE .bss;

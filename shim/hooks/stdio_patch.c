@@ -5,8 +5,10 @@
 #include "shim/hooks/stdio_patch.h"
 
 #include <fcntl.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "shim/hooks/call.h"
@@ -68,16 +70,28 @@ static bool patch(stream_writer **low, stream_writer **high)
 
 void stdio_patch_install(void)
 {
+    static atomic_bool was_tried;
+    if (was_tried || !capture_is_running() || atomic_exchange(&was_tried, true))
+        return;
     libc_writer = (stream_writer *)hook_find_in_libc("_IO_file_write");
     stream_writer **narrow = find_slot("_IO_file_jumps");
     stream_writer **wide = find_slot("_IO_wfile_jumps");
     is_installed = narrow && wide && (narrow < wide ? patch(narrow, wide) : patch(wide, narrow));
-    stdio_patch_cover(STDOUT_FILENO);
-    stdio_patch_cover(STDERR_FILENO);
 }
 
 void stdio_patch_cover(int fd)
 {
+    stdio_patch_install();
     if (!is_installed && capture_is_versioned(fd) && SYS(fcntl, fd, F_GETFL) & O_ACCMODE)
         capture_map(fd, 0, INT64_MAX, (pid_t)SYS(getpid));
+}
+
+void stdio_patch_note_descriptor(int fd)
+{
+    struct stat file = {0};
+    if ((fd != STDOUT_FILENO && fd != STDERR_FILENO) || is_installed || !capture_is_running())
+        return;
+    SYS(fstat, fd, &file);
+    if (S_ISREG(file.st_mode))
+        stdio_patch_cover(fd);
 }

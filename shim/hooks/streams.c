@@ -165,8 +165,10 @@ EXPORT FILE *tmpfile(void)
     do
         stream = NEXT(tmpfile)();
     while (!stream && descriptors_made_room(errno));
-    if (stream && hooks_active())
+    if (stream && hooks_active()) {
         capture_descriptor_changed(descriptor_of(stream));
+        stdio_patch_cover(descriptor_of(stream));
+    }
     return stream;
 }
 EXPORT_ALIAS(tmpfile64, tmpfile);

@@ -1,4 +1,4 @@
-/* syscall(): the same families, reached by number. */
+/* The same families, reached by number: through syscall(), or from the trap. */
 #include <stdarg.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -13,6 +13,7 @@ enum {
     NUMBER_FCHMODAT2 = 452,
     NUMBER_SETXATTRAT = 463,
     NUMBER_REMOVEXATTRAT = 466,
+    NUMBER_FILE_SETATTR = 469,
 };
 
 #define NOT_HERE LONG_MIN
@@ -55,8 +56,8 @@ static long change_content(struct call *call)
     case SYS_mremap: return hook_remap(call);
     case SYS_remap_file_pages: return hook_remap_pages(call);
     case SYS_mprotect:
-    case SYS_pkey_mprotect: return hook_protect(call, INT(2) & PROT_WRITE);
-    case SYS_madvise: return hook_protect(call, INT(2) == MADV_REMOVE);
+    case SYS_pkey_mprotect: return hook_protect(call, INT(2));
+    case SYS_madvise: return hook_advise(call, INT(2));
     default: return NOT_HERE;
     }
 }
@@ -110,6 +111,7 @@ static long change_attribute(struct call *call)
     case NUMBER_SETXATTRAT:
     case NUMBER_REMOVEXATTRAT:
         return hook_attribute(call, RECORD_XATTR, INT(0), LONG(1) ? POINTER(1) : "", INT(2));
+    case NUMBER_FILE_SETATTR: return hook_unsaved(call, "it sets a file's flags by file_setattr");
     default: return NOT_HERE;
     }
 }
@@ -163,7 +165,36 @@ static long look(struct call *call)
     default: return NOT_HERE;
     }
 }
+
+static long handle_signals(struct call *call)
+{
+    switch (call->number) {
+    case SYS_rt_sigaction: return hook_kernel_action(call);
+    case SYS_rt_sigprocmask: return hook_change_mask(call);
+    case SYS_rt_sigpending: return hook_pending(call);
+    case SYS_rt_sigsuspend: return hook_wait_with_mask(call, 0);
+    case SYS_ppoll: return hook_wait_with_mask(call, 3);
+    case SYS_epoll_pwait:
+    case SYS_epoll_pwait2: return hook_wait_with_mask(call, 4);
+    case SYS_pselect6: return hook_select_with_mask(call);
+    default: return NOT_HERE;
+    }
+}
 // clang-format on
+
+bool hook_by_number(struct call *call, long *result)
+{
+    if ((*result = change_content(call)) != NOT_HERE || (*result = change_name(call)) != NOT_HERE ||
+        (*result = change_attribute(call)) != NOT_HERE ||
+        (*result = change_descriptor(call)) != NOT_HERE || (*result = look(call)) != NOT_HERE ||
+        (*result = handle_signals(call)) != NOT_HERE)
+        return true;
+    /* A sanitizer waits on futexes while it starts, too early for the shim to start as well. */
+    if (call->number == SYS_futex || !process_syscall(call, result))
+        return false;
+    *result = to_libc(*result);
+    return true;
+}
 
 EXPORT long syscall(long number, ...)
 {
@@ -175,12 +206,5 @@ EXPORT long syscall(long number, ...)
     va_end(rest);
 
     long result;
-    if ((result = change_content(&call)) != NOT_HERE || (result = change_name(&call)) != NOT_HERE ||
-        (result = change_attribute(&call)) != NOT_HERE ||
-        (result = change_descriptor(&call)) != NOT_HERE || (result = look(&call)) != NOT_HERE)
-        return result;
-    /* A sanitizer waits on futexes while it starts, too early for the shim to start as well. */
-    if (number != SYS_futex && hooks_active() && process_syscall(number, call.arguments, &result))
-        return to_libc(result);
-    return to_libc(call_forward(&call));
+    return hook_by_number(&call, &result) ? result : to_libc(call_forward(&call));
 }

@@ -11,6 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "launch/handover.h"
 #include "sys.h"
 
 enum {
@@ -24,6 +25,7 @@ struct errand {
     char *const *environment;
     char *output; /* NULL for a detached program */
     size_t capacity;
+    int channel; /* or -1 */
     int pipe_ends[2];
     int result;
 };
@@ -100,7 +102,7 @@ static void become_program(void *argument)
 }
 
 /* What the host ignores stays ignored, but for SIGCHLD, which would lose us the status. */
-static void drop_host_state(void)
+static void drop_host_state(int channel)
 {
     for (int number = 1; number <= SIGNAL_COUNT; number++) {
         const unsigned long standard[4] = {0};
@@ -110,14 +112,20 @@ static void drop_host_state(void)
             SYS(rt_sigaction, number, standard, NULL, sizeof(uint64_t));
     }
     struct rlimit limit = {0};
-    descriptors_close_from(0);
+    if (channel >= 0) {
+        SYS(dup2, channel, HANDOVER_CHANNEL);
+        SYS(fcntl, HANDOVER_CHANNEL, F_SETFD, 0);
+    }
+    descriptors_close_from(channel < 0 ? HANDOVER_CHANNEL : HANDOVER_CHANNEL + 1);
     if (SYS(getrlimit, RLIMIT_NOFILE, &limit) == 0) {
         limit.rlim_cur = limit.rlim_max;
         SYS(setrlimit, RLIMIT_NOFILE, &limit);
     }
-    for (int fd = 0; fd <= STDERR_FILENO; fd++)
+    for (int fd = 0; fd <= STDERR_FILENO; fd++) {
+        SYS(close, fd);
         if (SYS(open, "/dev/null", O_RDWR) < 0)
             SYS(open, "/", O_RDONLY);
+    }
 }
 
 static int collect(struct errand *errand, long program)
@@ -141,7 +149,7 @@ static int collect(struct errand *errand, long program)
 static void go_between(void *argument)
 {
     struct errand *errand = argument;
-    drop_host_state();
+    drop_host_state(errand->channel);
     errand->result = errand->output ? (int)SYS(pipe2, errand->pipe_ends, O_CLOEXEC) : 0;
     long program =
         errand->result ? errand->result : sys_run_in_child(SIGCHLD, NULL, become_program, errand);
@@ -155,6 +163,8 @@ static void go_between(void *argument)
 
 static int run_errand(struct errand *errand)
 {
+    if (!sys_may_run_in_child())
+        return -ECHILD;
     uint64_t all_signals = ~UINT64_C(0), mask = 0;
     SYS(rt_sigprocmask, SIG_SETMASK, &all_signals, &mask, sizeof mask);
     long child = sys_run_in_child(0, NULL, go_between, errand);
@@ -167,10 +177,15 @@ static int run_errand(struct errand *errand)
 int companion_call(char *const argv[], char *const environment[], char *output, size_t capacity)
 {
     output[0] = '\0';
-    return run_errand(&(struct errand){argv, environment, output, capacity, {-1, -1}, -ECHILD});
+    return run_errand(&(struct errand){argv, environment, output, capacity, -1, {-1, -1}, -ECHILD});
 }
 
 int companion_detach(char *const argv[], char *const environment[])
+{
+    return companion_detach_with(-1, argv, environment);
+}
+
+int companion_detach_with(int channel, char *const argv[], char *const environment[])
 {
     /* Orphans go to process 1, or to the nearest subreaper. */
     if (SYS(getpid) == 1)
@@ -179,7 +194,8 @@ int companion_detach(char *const argv[], char *const environment[])
     SYS(prctl, PR_GET_CHILD_SUBREAPER, &is_subreaper);
     if (is_subreaper)
         SYS(prctl, PR_SET_CHILD_SUBREAPER, 0);
-    int result = run_errand(&(struct errand){argv, environment, NULL, 0, {-1, -1}, -ECHILD});
+    int result =
+        run_errand(&(struct errand){argv, environment, NULL, 0, channel, {-1, -1}, -ECHILD});
     if (is_subreaper)
         SYS(prctl, PR_SET_CHILD_SUBREAPER, 1);
     return result;

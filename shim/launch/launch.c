@@ -174,3 +174,9 @@ int launch_start(const struct inherited *inherited, const struct launch *launch)
         must_arrange && !obstacle && (kind == PROGRAM_DIRECT || kind == PROGRAM_OTHER_LIBC);
     return start_in_run(inherited, &completed, can_load ? inherited->library : NULL, supervise);
 }
+
+int launch_without_shim(const struct inherited *inherited, const struct launch *launch)
+{
+    struct launch completed = *launch;
+    return start_in_run(inherited, &completed, NULL, false);
+}

@@ -202,14 +202,35 @@ const char *program_obstacle(enum program_kind kind)
     }
 }
 
-void program_report_unseen(const char *path, const char *reason)
+void program_describe_unseen(char line[UNSEEN_LINE_CAPACITY], const char *path, const char *reason)
 {
     const char *slash = strrchr(path, '/');
-    char line[2 * NAME_CAPACITY];
-    struct text text = text_start(line, sizeof line);
+    struct text text = text_start(line, UNSEEN_LINE_CAPACITY);
     text_add(&text, slash ? slash + 1 : path[0] ? path : "a program started by descriptor");
     text_add(&text, " (");
     text_add(&text, reason);
     text_add(&text, ")");
-    capture_journal(JOURNAL_INCOMPLETE, 0, line);
+}
+
+void program_report_unseen(const char *path, const char *reason)
+{
+    char line[UNSEEN_LINE_CAPACITY];
+    program_describe_unseen(line, path, reason);
+    program_report_line(line);
+}
+
+void program_report_line(const char *line)
+{
+    int error = capture_journal(JOURNAL_INCOMPLETE, 0, line);
+    /* Capture has stopped only where the run is supervised, or is marked already. */
+    if (!error || !capture_is_running())
+        return;
+    char warning[2 * UNSEEN_LINE_CAPACITY];
+    struct text text = text_start(warning, sizeof warning);
+    text_add(&text, "wayback: warning: the run is incomplete: changes by ");
+    text_add_printable(&text, line, UNSEEN_LINE_CAPACITY);
+    text_add(&text, " can't be seen, nor can the journal be told: ");
+    text_add(&text, error_description(error));
+    text_add(&text, ".\n");
+    SYS(write, STDERR_FILENO, text.bytes, text.length);
 }

@@ -39,6 +39,13 @@ static int write_entry(struct writer *writer, int fd, uint64_t run, enum journal
     return count == (long)size ? 0 : -ENOSPC;
 }
 
+static uint64_t mark_of(pid_t pid)
+{
+    struct file_info pid_namespace;
+    sys_stat(AT_FDCWD, "/proc/self/ns/pid", 0, &pid_namespace);
+    return process_mark(pid_namespace.inode, pid);
+}
+
 /* Begins a new journal. The run's number is the position at which its entry lands in the index. */
 static int enter_in_index(struct writer *writer, int runs, int journal)
 {
@@ -49,7 +56,7 @@ static int enter_in_index(struct writer *writer, int runs, int journal)
         return index;
     run_format(run, writer->path);
     int error =
-        write_entry(writer, journal, run->id, JOURNAL_BEGIN, (uint64_t)run->leader, writer->path);
+        write_entry(writer, journal, run->id, JOURNAL_BEGIN, mark_of(run->leader), writer->path);
     long count = error ? error : SYS(write, index, &entry, sizeof entry);
     long end = count < 0 ? count : SYS(lseek, index, 0, SEEK_CUR);
     if (end == sizeof entry)
@@ -76,12 +83,18 @@ static int create_journal(struct writer *writer, int runs, const char *name)
     return error;
 }
 
-static int open_journal(struct writer *writer, uint64_t run, bool create)
+static bool is_out_of_reach(int error)
+{
+    return error == -EACCES || error == -EPERM || error == -EROFS || error == -ENOENT ||
+           error == -ENOTDIR || error == -ELOOP;
+}
+
+static int open_journal_in(struct writer *writer, const char *state, uint64_t run, bool create)
 {
     char name[24];
     struct text text = text_start(name, sizeof name);
     text_add_hex(&text, run);
-    int runs = user_dirs_open(writer, RUNS_DIRECTORY);
+    int runs = user_dirs_open_in(writer, state, RUNS_DIRECTORY);
     if (runs < 0)
         return runs;
     int fd = create ? create_journal(writer, runs, name) : -EEXIST;
@@ -89,6 +102,18 @@ static int open_journal(struct writer *writer, uint64_t run, bool create)
         fd = sys_open(runs, name, APPENDING, 0);
     sys_close(runs);
     return fd;
+}
+
+/* The CLI finds a run's journal in the spare directory too, and calls the run incomplete. */
+static int open_journal(struct writer *writer, uint64_t run, bool create)
+{
+    const char *state = user_dirs_state(writer);
+    const char *spare = writer->user_dirs.spare_state;
+    int fd = open_journal_in(writer, state, run, create);
+    if (!create || !is_out_of_reach(fd) || state == spare)
+        return fd;
+    writer->journal_error = fd;
+    return open_journal_in(writer, spare, run, true);
 }
 
 static void forget_noted(struct writer *writer)
@@ -118,7 +143,7 @@ static int make_ready(struct writer *writer)
         return 0;
     writer->journal_run = run;
     writer->journal_actor = actor;
-    return write_entry(writer, writer->journal - 1, run, JOURNAL_PROCESS, (uint64_t)actor,
+    return write_entry(writer, writer->journal - 1, run, JOURNAL_PROCESS, mark_of(actor),
                        writer->program);
 }
 
@@ -167,5 +192,9 @@ int journal_note_log(struct writer *writer, const char *directory, const char *n
         noted->key = key;
         HASH_ADD(hh, writer->noted_logs, key, sizeof key, noted);
     }
-    return error == -EMFILE ? error : 0;
+    /* A program in a sandbox must still run, and its logs serve without a journal. */
+    if (!is_out_of_reach(error))
+        return error;
+    writer->journal_error = error;
+    return 0;
 }

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "journal_format.h"
 #include "shim/log/writer.h"
 
 enum {
@@ -66,7 +67,7 @@ int user_dirs_load(struct writer *writer)
     *dirs = (struct user_dirs){
         .user_home = heap_string(&writer->heap, user_home, ""),
         .temporary = absolute_or_empty(environment_value(writer->environment, "TMPDIR")),
-        .spare_state = heap_string(&writer->heap, "/var/tmp/wayback-", user),
+        .spare_state = heap_string(&writer->heap, SPARE_STATE_PREFIX, user),
     };
     if (!dirs->user_home || !dirs->spare_state)
         return -ENOMEM;
@@ -118,7 +119,11 @@ const char *user_dirs_state(struct writer *writer)
 
 int user_dirs_open(struct writer *writer, const char *name)
 {
-    const char *state = user_dirs_state(writer);
+    return user_dirs_open_in(writer, user_dirs_state(writer), name);
+}
+
+int user_dirs_open_in(struct writer *writer, const char *state, const char *name)
+{
     /* The spare one lies where anyone could have put a link instead. */
     int flags = O_PATH | O_DIRECTORY | (state == writer->user_dirs.spare_state ? O_NOFOLLOW : 0);
     int fd = sys_open(AT_FDCWD, state, flags, 0);

@@ -19,5 +19,7 @@ int user_dirs_load(struct writer *writer);
 const char *user_dirs_state(struct writer *writer);
 /* Opens a directory in that, and makes both if need be. */
 int user_dirs_open(struct writer *writer, const char *name);
+/* The same in the given one, which is `state` or `spare_state`. */
+int user_dirs_open_in(struct writer *writer, const char *state, const char *name);
 
 #endif

@@ -62,6 +62,7 @@ struct writer {
     int journal; /* its descriptor plus one; 0 if it is not open */
     uint64_t journal_run;
     pid_t journal_actor;
+    int journal_error;            /* a change went ahead, though the journal was out of reach */
     struct noted_log *noted_logs; /* those that the journal already names */
 
     char *overgrown; /* a directory whose history is worth compacting */

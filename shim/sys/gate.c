@@ -1,5 +1,6 @@
-/* The one instruction by which this code enters the kernel. */
+/* The one instruction by which this code enters the kernel, and children that return through it. */
 #include <sched.h>
+#include <sys/stat.h>
 
 #include "sys.h"
 
@@ -58,4 +59,33 @@ long sys_run_in_child(long flags, void *stack_top, void (*body)(void *), void *a
                        "b"(argument), [exit] "i"(SYS_exit)
                      : "rcx", "r11", "cc", "memory");
     return result;
+}
+
+/* Valgrind answers this sequence, which does nothing on a real processor. */
+static bool is_under_valgrind(void)
+{
+    const unsigned long request[6] = {0x1001}; /* "am I running on you?" */
+    unsigned long answer = 0;
+    __asm__ volatile("rol $3, %%rdi; rol $13, %%rdi; rol $61, %%rdi; rol $51, %%rdi\n"
+                     "xchg %%rbx, %%rbx"
+                     : "+d"(answer)
+                     : "a"(request)
+                     : "cc", "memory");
+    return answer != 0;
+}
+
+/* After unshare(CLONE_NEWPID) the first child is init, and once that has ended fork fails. */
+static bool children_get_other_pids(void)
+{
+    struct stat own = {0}, for_children = {0};
+    if (SYS(stat, "/proc/thread-self/ns/pid", &own))
+        return false;
+    /* The second link leads nowhere until that namespace has its init. */
+    return SYS(stat, "/proc/thread-self/ns/pid_for_children", &for_children) ||
+           own.st_ino != for_children.st_ino;
+}
+
+bool sys_may_run_in_child(void)
+{
+    return !is_under_valgrind() && !children_get_other_pids();
 }

@@ -1,7 +1,9 @@
 /* Seeded workloads for the benchmark and the tests of compaction: workload NAME PATH [COUNT]. */
 #include <err.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <spawn.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,8 +11,6 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
-
-#include "sys.h"
 
 #define WORDS_PATH "/usr/share/dict/words"
 
@@ -255,9 +255,12 @@ static void show_footprint(const char *directory, size_t count)
     save_tree(directory, count);
     save_tree(directory, count);
     size_t descriptors = 0;
-    /* By raw calls, as the shim hides its own. */
-    for (long fd = 0, limit = sysconf(_SC_OPEN_MAX); fd < limit && fd < MIB; fd++)
-        descriptors += SYS(fcntl, fd, F_GETFD) >= 0;
+    /* By poll, from which the shim does not hide its own. */
+    for (int fd = 0; fd < sysconf(_SC_OPEN_MAX) && fd < MIB; fd++) {
+        struct pollfd probe = {.fd = fd};
+        poll(&probe, 1, 0);
+        descriptors += !(probe.revents & POLLNVAL);
+    }
     FILE *status = fopen("/proc/self/status", "r");
     char line[LINE_CAPACITY];
     while (status && fgets(line, sizeof line, status))

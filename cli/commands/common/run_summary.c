@@ -88,9 +88,14 @@ struct run_summary run_summarize(const struct journal *journal)
     return summary;
 }
 
+bool run_has_recorded_effect(const struct journal *journal, const struct run_summary *summary)
+{
+    return summary->total || summary->unreachable || journal_last(journal, JOURNAL_FLAGS);
+}
+
 bool run_has_effect(const struct journal *journal, const struct run_summary *summary)
 {
-    return summary->total || summary->unreachable || run_is_incomplete(journal);
+    return run_has_recorded_effect(journal, summary) || run_is_incomplete(journal);
 }
 
 const char *run_summary_text(const struct run_summary *summary)
@@ -135,7 +140,8 @@ bool run_is_undone(const struct journal *journal)
 
 bool run_is_incomplete(const struct journal *journal)
 {
-    return journal->damaged || journal_last(journal, JOURNAL_INCOMPLETE);
+    return journal->damaged || journal_last(journal, JOURNAL_INCOMPLETE) ||
+           journal_has_stray_part(&journal->run);
 }
 
 void run_warn_if_incomplete(const struct journal *journal)
@@ -153,6 +159,9 @@ void run_warn_if_incomplete(const struct journal *journal)
                 entry->text);
         ARRAY_PUSH(named, count, entry->text);
     }
+    if (!count && journal_has_stray_part(&journal->run))
+        message("run %" PRIu64 " is incomplete: changes by %s could not be seen", journal->number,
+                STRAY_PART_LINE);
     free(named);
     if (journal->damaged)
         message("run %" PRIu64 " is incomplete: its journal is damaged", journal->number);

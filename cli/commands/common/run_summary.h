@@ -28,6 +28,7 @@ const char *run_summary_text(const struct run_summary *summary);
 
 uint64_t run_number_of(uint64_t id); /* 0 if it has no journal */
 bool run_is_undone(const struct journal *journal);
+bool run_has_recorded_effect(const struct journal *journal, const struct run_summary *summary);
 bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);
 /* The closing lines of `run` and `shell`. `journal` is NULL if the run changed nothing. */

@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "cli/base/memory.h"
-#include "cli/run/supervisor/call.h"
+#include "cli/run/supervisor/stopped_call.h"
 #include "sys.h"
 
 #define PRIVATE_REASON "it keeps its memory from the supervisor"
@@ -27,7 +27,7 @@ static const struct {
     {"/dev/stdin", "/fd/0"}, {"/dev/stdout", "/fd/1"},  {"/dev/stderr", "/fd/2"},
 };
 
-bool call_is_recorded(struct call *call)
+bool call_is_recorded(struct stopped_call *call)
 {
     struct client *client = call->client;
     if (client->is_exempt)
@@ -41,7 +41,7 @@ bool call_is_recorded(struct call *call)
     return true;
 }
 
-bool call_read(struct call *call, long address, void *out, size_t length)
+bool call_read(struct stopped_call *call, long address, void *out, size_t length)
 {
     ssize_t count = process_vm_readv(call->thread, &(struct iovec){out, length}, 1,
                                      &(struct iovec){(void *)address, length}, 1, 0);
@@ -50,19 +50,19 @@ bool call_read(struct call *call, long address, void *out, size_t length)
     return count == (ssize_t)length;
 }
 
-bool call_write(struct call *call, long address, const void *bytes, size_t length)
+bool call_write(struct stopped_call *call, long address, const void *bytes, size_t length)
 {
     return process_vm_writev(call->thread, &(struct iovec){(void *)bytes, length}, 1,
                              &(struct iovec){(void *)address, length}, 1, 0) == (ssize_t)length;
 }
 
-void *call_allocate(struct call *call, size_t size)
+void *call_allocate(struct stopped_call *call, size_t size)
 {
     assert(call->block_count < CALL_POSSESSIONS);
     return call->blocks[call->block_count++] = memory_resize(NULL, size + 1, 1);
 }
 
-void *call_copy(struct call *call, argument_number argument, size_t length)
+void *call_copy(struct stopped_call *call, argument_number argument, size_t length)
 {
     void *copy = call_allocate(call, length);
     call->local[argument - 1] = (long)copy;
@@ -70,7 +70,7 @@ void *call_copy(struct call *call, argument_number argument, size_t length)
 }
 
 /* Page by page, since the one after the string's end may not be there. */
-char *call_copy_string(struct call *call, argument_number argument, size_t capacity)
+char *call_copy_string(struct stopped_call *call, argument_number argument, size_t capacity)
 {
     char *copy = call_allocate(call, capacity);
     call->local[argument - 1] = (long)copy;
@@ -86,7 +86,7 @@ char *call_copy_string(struct call *call, argument_number argument, size_t capac
     return NULL;
 }
 
-static int borrow(struct call *call, int fd)
+static int borrow(struct stopped_call *call, int fd)
 {
     assert(fd < 0 || call->borrowed_count < CALL_POSSESSIONS);
     if (fd >= 0)
@@ -98,7 +98,7 @@ static int borrow(struct call *call, int fd)
     return fd;
 }
 
-int call_descriptor(struct call *call, argument_number argument)
+int call_descriptor(struct stopped_call *call, argument_number argument)
 {
     bool is_held;
     int number = (int)call_argument(call, argument);
@@ -111,19 +111,44 @@ int call_descriptor(struct call *call, argument_number argument)
     return is_held ? fd : borrow(call, fd);
 }
 
-int call_watched_descriptor(struct call *call)
+static void tell_of_handle(struct stopped_call *call, int fd)
 {
-    int fd = call_is_recorded(call) ? call_descriptor(call, call->rule->place.fd) : -1;
-    return fd >= 0 && !call->borrowed_count ? fd : -1;
+    /* A handle can't be read, so the capture layer is to open the file for that. */
+    int flags = call->state.flags;
+    bool is_readable = (flags & O_ACCMODE) == O_RDWR;
+    capture_is_versioned(fd);
+    capture_assume_flags(fd, is_readable ? (flags & ~O_ACCMODE) | O_WRONLY : flags);
+    call->must_be_its_own = true;
 }
 
-static int open_its_directory(struct call *call, const char *name)
+int call_watched_descriptor(struct stopped_call *call)
+{
+    argument_number argument = call->rule->place.fd;
+    if (!call_is_recorded(call))
+        return -1;
+    call->client->has_hidden_file = false;
+    int fd = call_descriptor(call, argument);
+    if (call->client->has_hidden_file)
+        client_report_unseen(call->client, HIDDEN_REASON);
+    if (fd < 0 || call->borrowed_count)
+        return -1;
+    call->is_about_content = true;
+    if (descriptors_are_handles()) {
+        call->state = descriptor_state(call->thread, (int)call_argument(call, argument));
+        tell_of_handle(call, fd);
+    } else {
+        call->state = (struct descriptor_state){fcntl(fd, F_GETFL), WRITE_AT_CURSOR};
+    }
+    return fd;
+}
+
+static int open_its_directory(struct stopped_call *call, const char *name)
 {
     char link[PROC_PATH_CAPACITY];
     return borrow(call, sys_open(AT_FDCWD, proc_path(link, call->thread, name), O_PATH, 0));
 }
 
-static const char *translate_absolute(struct call *call, const char *path)
+static const char *translate_absolute(struct stopped_call *call, const char *path)
 {
     for (size_t i = 0; i < sizeof SELF_NAMES / sizeof *SELF_NAMES; i++) {
         size_t length = strlen(SELF_NAMES[i].name);
@@ -139,78 +164,90 @@ static const char *translate_absolute(struct call *call, const char *path)
     return path;
 }
 
-static bool add_place(struct call *call, struct place place)
+static bool add_place(struct stopped_call *call, struct place place)
 {
     call->places[call->place_count++] = place;
     return place.dirfd >= 0 || place.dirfd == AT_FDCWD;
 }
 
 /* Where a relative path starts: at a descriptor, or the program's working directory. */
-static int open_start(struct call *call, argument_number dirfd)
+static int open_start(struct stopped_call *call, argument_number dirfd)
 {
     if (dirfd && (int)call_argument(call, dirfd) != AT_FDCWD)
         return call_descriptor(call, dirfd);
     return open_its_directory(call, "cwd");
 }
 
-bool call_add_path(struct call *call, argument_number dirfd, const char *path)
+/* The place is then our absolute path for what the program's leads to. */
+static bool add_from_its_view(struct stopped_call *call, struct view_lookup lookup)
 {
-    struct place place = {AT_FDCWD, path[0] == '/' ? translate_absolute(call, path) : path};
-    if (!call->client->identity.has_our_view)
-        client_report_unseen(call->client, "it has a root directory or mounts of its own");
-    if (path[0] != '/') {
-        place.dirfd = open_start(call, dirfd);
-        call->working_directory = dirfd ? -1 : place.dirfd;
-    } else if (!call->client->identity.has_our_view && place.path == path) {
-        place = (struct place){open_its_directory(call, "root"), path + strspn(path, "/")};
-    }
-    if (dirfd)
-        call->local[dirfd - 1] = place.dirfd;
-    return add_place(call, place);
+    if (lookup.root < 0 || lookup.start < 0)
+        return false;
+    char *path = call_allocate(call, PATH_CAPACITY);
+    enum view_result result = view_find(&lookup, path);
+    if (result == VIEW_HIDDEN)
+        client_report_unseen(call->client, HIDDEN_REASON);
+    return result == VIEW_FOUND && add_place(call, (struct place){AT_FDCWD, path});
 }
 
-bool call_add_place(struct call *call, struct place_arguments arguments)
+/* A link to /proc/self would lead us to our own descriptors. */
+static bool means_the_same_here(const struct place *place)
+{
+    if (!place->path[0] || strncmp(place->path, "/proc/", strlen("/proc/")) == 0)
+        return true;
+    struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_NO_MAGICLINKS};
+    int fd = (int)SYS(openat2, place->dirfd, place->path, &how, sizeof how);
+    sys_close(fd);
+    return fd != -ELOOP;
+}
+
+bool call_add_path(struct stopped_call *call, argument_number dirfd, const char *path,
+                   enum reach reach)
+{
+    bool is_absolute = path[0] == '/';
+    struct place place = {is_absolute ? AT_FDCWD : open_start(call, dirfd), path};
+    if (!is_absolute && place.dirfd < 0)
+        return false;
+    /* A handle can start a path, but no call can be made on it. */
+    if (!path[0] && descriptors_are_handles())
+        call->must_be_its_own = true;
+    if (call->client->identity.has_our_view) {
+        place.path = is_absolute ? translate_absolute(call, path) : path;
+        if (means_the_same_here(&place)) {
+            if (dirfd)
+                call->local[dirfd - 1] = place.dirfd;
+            else if (!is_absolute)
+                call->working_directory = place.dirfd;
+            return add_place(call, place);
+        }
+    }
+    call->must_be_its_own = true;
+    /* By its descriptor, a file keeps to the save that is under way. */
+    if (!path[0] && dirfd && (int)call_argument(call, dirfd) != AT_FDCWD)
+        return add_place(call, place);
+    int root = open_its_directory(call, "root");
+    return add_from_its_view(
+        call,
+        (struct view_lookup){call->thread, root, is_absolute ? root : place.dirfd, path, reach});
+}
+
+bool call_add_place(struct stopped_call *call, struct place_arguments arguments, enum reach reach)
 {
     if (!call_argument(call, arguments.path))
         return arguments.fd && (int)call_argument(call, arguments.fd) >= 0 &&
-               call_add_path(call, arguments.fd, "");
+               call_add_path(call, arguments.fd, "", reach);
     const char *path = call_copy_string(call, arguments.path, PATH_MAX);
-    if (!path || !call_add_path(call, arguments.fd, path))
+    if (!path || !call_add_path(call, arguments.fd, path, reach))
         return false;
     call->local[arguments.path - 1] = (long)call->places[call->place_count - 1].path;
     return true;
 }
 
-static int look_in_root(int root, const char *path, int flags)
-{
-    struct open_how how = {.flags = (unsigned)flags | O_PATH | O_CLOEXEC,
-                           .resolve = RESOLVE_IN_ROOT};
-    return (int)SYS(openat2, root, path, &how, sizeof how);
-}
-
-/* The file itself, by a name that leads to it from anywhere; or its parent, if it is to be made. */
-static struct place place_in_root(struct call *call, int root, const char *path, int flags)
-{
-    int found = look_in_root(root, path, flags & O_NOFOLLOW);
-    if (found >= 0) {
-        char *link = call_allocate(call, FD_PATH_CAPACITY);
-        sys_fd_path(link, borrow(call, found));
-        return (struct place){AT_FDCWD, link};
-    }
-    const char *slash = strrchr(path, '/');
-    const char *name = slash ? slash + 1 : path;
-    char *parent = memory_format("%.*s.", (int)(name - path), path);
-    found = found == -ENOENT ? look_in_root(root, parent, 0) : found;
-    free(parent);
-    return (struct place){found < 0 ? found : borrow(call, found), name};
-}
-
-bool call_add_place_in_root(struct call *call, struct place_arguments arguments, int flags)
+bool call_add_place_in_root(struct stopped_call *call, struct place_arguments arguments,
+                            enum reach reach)
 {
     const char *path = call_copy_string(call, arguments.path, PATH_MAX);
-    int root = path ? open_start(call, arguments.fd) : -1;
-    if (root < 0)
-        return false;
+    int root = path && path[0] ? open_start(call, arguments.fd) : -1;
     call->local[arguments.fd - 1] = root;
-    return add_place(call, place_in_root(call, root, path, flags));
+    return add_from_its_view(call, (struct view_lookup){call->thread, root, root, path, reach});
 }

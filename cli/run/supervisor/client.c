@@ -11,6 +11,7 @@
 #include "cli/base/memory.h"
 #include "cli/run/own_run.h"
 #include "cli/run/runner.h"
+#include "cli/run/supervisor/view.h"
 #include "launch/companion.h"
 #include "launch/supervision.h"
 
@@ -22,6 +23,7 @@ static struct client *clients;
 static pid_t process_of_thread[THREAD_SLOTS]; /* a guess, which tgkill confirms */
 static int exits;                             /* an epoll set of the clients' pidfds */
 static struct run first_run;
+static uint64_t first_given_run; /* how the first process's environment names that, or 0 */
 static pid_t active_pid;
 
 static void request_compaction(const char *directory)
@@ -30,8 +32,25 @@ static void request_compaction(const char *directory)
                      environ);
 }
 
-int clients_start(void)
+static struct client *find(pid_t pid)
 {
+    struct client *client = NULL;
+    HASH_FIND_INT(clients, &pid, client);
+    return client;
+}
+
+static bool translate_path(int fd, char path[PATH_CAPACITY])
+{
+    struct client *client = find(active_pid);
+    enum view_result result = view_translate(active_pid, fd, path);
+    if (client && !client->identity.has_our_view && result == VIEW_HIDDEN)
+        client->has_hidden_file = true;
+    return result == VIEW_FOUND;
+}
+
+int clients_start(uint64_t given_run)
+{
+    first_given_run = given_run;
     static struct capture_setup setup;
     setup = (struct capture_setup){
         .environment = environ,
@@ -39,6 +58,7 @@ int clients_start(void)
         .program = "wayback",
         .has_no_signal_handlers = true,
         .request_compaction = request_compaction,
+        .translate_path = translate_path,
     };
     capture_start(&setup);
     first_run = *own_run();
@@ -47,11 +67,20 @@ int clients_start(void)
     return exits;
 }
 
-static struct client *find(pid_t pid)
+void clients_adopt(pid_t program)
 {
-    struct client *client = NULL;
-    HASH_FIND_INT(clients, &pid, client);
-    return client;
+    struct client *client = client_of(program);
+    if (!client)
+        return;
+    /* Its threads may have entered different namespaces before the filter was there. */
+    client->identity_varies = true;
+    client_adopt_mappings(client);
+}
+
+void clients_doubt_identities(void)
+{
+    for (struct client *client = clients; client; client = client->hh.next)
+        client->identity_varies = true;
 }
 
 void clients_reap(void)
@@ -78,7 +107,9 @@ static void read_environment(struct client *client, const struct client *parent)
     ARRAY_PUSH(environment, count, NULL);
     const char *run = environment_value(environment, RUN_VARIABLE);
     client->run_at_exec = run && run_parse(run, &client->run) ? client->run.id : 0;
-    if (!client->run_at_exec || (parent && parent->run_at_exec == client->run_at_exec))
+    uint64_t unchanged = parent ? parent->run_at_exec : first_given_run;
+    if (!client->run_at_exec || client->run_at_exec == unchanged ||
+        client->run_at_exec == first_given_run)
         client->run = parent ? parent->run : first_run;
     client->is_exempt = launch_is_disabled(environment) ||
                         (is_cli(client->pid) && !environment_value(environment, PROBE_VARIABLE));
@@ -92,7 +123,7 @@ static struct client *learn(pid_t pid, pid_t thread, const char *status)
     if (pidfd < 0)
         return NULL;
     struct client *client = memory_zeroed(sizeof *client);
-    const struct client *parent = find((pid_t)proc_status_number(status, "\nPPid:", 10));
+    const struct client *parent = find((pid_t)proc_number(status, "\nPPid:", 10));
     client->pid = pid;
     client->pidfd = pidfd;
     client->identity = identity_read(thread, status);
@@ -117,7 +148,7 @@ struct client *client_of(pid_t thread)
     if (client && SYS(tgkill, client->pid, thread, 0) != -ESRCH)
         return client;
     char *status = proc_read(thread, "status", NULL);
-    *guess = (pid_t)proc_status_number(status, "\nTgid:", 10);
+    *guess = (pid_t)proc_number(status, "\nTgid:", 10);
     client = find(*guess);
     if (!client)
         client = learn(*guess, thread, status);
@@ -156,7 +187,12 @@ void client_activate(const struct client *client)
 void client_relay_messages(int pipe)
 {
     const struct client *client = find(active_pid);
-    int its_stderr = client ? (int)SYS(pidfd_getfd, client->pidfd, STDERR_FILENO, 0) : -1;
+    int its_stderr = -1;
+    if (client && descriptors_are_handles())
+        its_stderr = descriptor_reopen(client->pid, STDERR_FILENO,
+                                       O_WRONLY | O_APPEND | O_NONBLOCK | O_NOCTTY);
+    else if (client)
+        its_stderr = client_take_descriptor(client, STDERR_FILENO);
     char bytes[PIPE_BUF];
     for (ssize_t count; (count = read(pipe, bytes, sizeof bytes)) > 0;)
         SYS(write, its_stderr, bytes, count);

@@ -10,6 +10,7 @@
 #include <sys/types.h>
 #include <uthash.h>
 
+#include "cli/base/processes.h"
 #include "format.h"
 #include "run.h"
 
@@ -23,8 +24,9 @@ struct held {
 /* How a thread compares with the supervisor. */
 struct identity {
     mode_t umask;
-    bool has_our_rights; /* user, groups, capabilities and security label */
-    bool has_our_view;   /* root directory and mounts */
+    bool has_our_rights;     /* user, groups, capabilities and security label */
+    bool has_all_our_rights; /* those, or more that count only in a user namespace of its own */
+    bool has_our_view;       /* root directory and mounts */
 };
 
 struct client {
@@ -36,6 +38,8 @@ struct client {
     bool is_exempt; /* the CLI, or a program with WAYBACK_DISABLE */
     bool is_traced;
     bool resists_watching;
+    bool is_listing_history; /* see listing.c */
+    bool has_hidden_file;    /* found inside the capture layer, where it can't be reported */
     bool was_reported;
     struct identity identity;
     bool identity_varies; /* it must be read again, for each thread and call */
@@ -48,8 +52,12 @@ struct client {
 };
 
 /* Returns a descriptor that is readable when clients_reap has work. */
-int clients_start(void);
+int clients_start(uint64_t given_run);
+/* Learns the first one, which may have been running for long. */
+void clients_adopt(pid_t program);
 void clients_reap(void);
+/* After one has changed its root, which others may share. */
+void clients_doubt_identities(void);
 
 struct client *client_of(pid_t thread); /* NULL if it has gone */
 void client_forget(struct client *client);
@@ -58,10 +66,26 @@ void client_forget(struct client *client);
 void client_activate(const struct client *client);
 /* Passes on what the capture layer wrote to our stderr, to that of the last active client. */
 void client_relay_messages(int pipe);
+#define HIDDEN_REASON "it changes files that have no path outside its sandbox"
+
 void client_report_unseen(struct client *client, const char *reason);
 
 /* descriptors.c */
 
+void descriptors_start(pid_t program);
+bool descriptors_are_handles(void); /* and no duplicates */
+
+struct descriptor_state {
+    int flags;
+    int64_t cursor;
+};
+
+/* These two go through /proc. */
+struct descriptor_state descriptor_state(pid_t pid, int number);
+int descriptor_reopen(pid_t pid, int number, int flags);
+
+/* A new duplicate or handle, or a negative errno. */
+int client_take_descriptor(const struct client *client, int number);
 /* Our duplicate of a descriptor, or a negative errno. Unless `*is_held`, the caller closes it. */
 int client_descriptor(struct client *client, int number, bool *is_held);
 void client_hold(struct client *client, int number, int fd);
@@ -69,18 +93,13 @@ void client_release(struct client *client, unsigned first, unsigned last);
 void descriptor_close(int fd);
 
 /* mappings.c */
+void client_adopt_mappings(struct client *client);
 void client_end_mappings(struct client *client);
 
-/* proc.c */
+/* identity.c */
 
-enum {
-    PROC_PATH_CAPACITY = 64
-};
-
-const char *proc_path(char out[PROC_PATH_CAPACITY], pid_t pid, const char *name);
-/* The whole file with a NUL after it, for the caller to free. Empty if it can't be read. */
-char *proc_read(pid_t pid, const char *name, size_t *length);
-long proc_status_number(const char *status, const char *label, int base);
 struct identity identity_read(pid_t thread, const char *status);
+bool identity_has_other_filter(pid_t thread); /* a seccomp filter that it added to ours */
+bool identity_may_trace(pid_t thread);        /* by a capability, whatever Yama says */
 
 #endif

@@ -1,26 +1,37 @@
 /* Compiles the rules into a seccomp filter. */
+#include <assert.h>
 #include <linux/audit.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
-#include <stdlib.h>
-#include <sys/prctl.h>
 
 #include "cli/base/memory.h"
 #include "cli/run/supervisor/rules.h"
 #include "cli/run/supervisor/supervisor.h"
+#include "ioctls.h"
+#include "launch/handover.h"
 #include "launch/supervision.h"
 
-#ifndef SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV
-#define SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV (1UL << 5)
-#endif
+#define X32_BIT 0x40000000U
+#define X32_NUMBER_MASK 0xc0000000U /* so that -1, which is no call, is not taken for one */
 
 enum {
     NUMBER_SETXATTRAT = 463,
     NUMBER_REMOVEXATTRAT = 466,
+    NUMBER_FILE_SETATTR = 469,
 };
 
 /* Callers of these fall back on calls that we can see. */
-static const int WITHHELD[] = {SYS_io_uring_setup, NUMBER_SETXATTRAT, NUMBER_REMOVEXATTRAT};
+static const int WITHHELD[] = {SYS_io_uring_setup, NUMBER_SETXATTRAT, NUMBER_REMOVEXATTRAT,
+                               NUMBER_FILE_SETATTR};
+
+/*
+ * Any other 32-bit call is stopped, only to mark the run incomplete. These are the frequent ones
+ * that change no file: exit, read, time, getpid, gettimeofday, socketcall, mprotect, _llseek,
+ * _newselect, sched_yield, nanosleep, poll, rt_sigreturn, rt_sigprocmask, gettid, futex,
+ * exit_group, epoll_wait, clock_gettime, recvmsg, and the forms with 64-bit times.
+ */
+static const int HARMLESS_I386[] = {1,   3,   13,  20,  78,  102, 125, 140, 142, 158, 162, 168,
+                                    173, 175, 224, 240, 252, 256, 265, 372, 403, 407, 422};
 
 struct program {
     struct sock_filter *steps;
@@ -53,33 +64,37 @@ static void add_rule(struct program *program, const struct rule *rule, uint32_t 
     add(program, BPF_RET, verdict, 0);
 }
 
-static struct program compile(void)
+static void add_32_bit_calls(struct program *program)
+{
+    const size_t count = sizeof HARMLESS_I386 / sizeof *HARMLESS_I386;
+    const size_t steps_of_rule = 3;
+    add_load(program, offsetof(struct seccomp_data, arch));
+    add(program, BPF_JMP | BPF_JEQ, AUDIT_ARCH_I386, (uint8_t)(count * steps_of_rule + 1));
+    for (size_t i = 0; i < count; i++)
+        add_rule(program, &(struct rule){.number = HARMLESS_I386[i]}, SECCOMP_RET_ALLOW);
+    add(program, BPF_RET, SECCOMP_RET_USER_NOTIF, 0);
+
+    add_load(program, offsetof(struct seccomp_data, nr));
+    add(program, BPF_ALU | BPF_AND, X32_NUMBER_MASK, 0);
+    add(program, BPF_JMP | BPF_JEQ, X32_BIT, 1);
+    add(program, BPF_RET, SECCOMP_RET_USER_NOTIF, 0);
+}
+
+struct sock_fprog filter_compile(void)
 {
     struct program program = {0};
-    add_load(&program, offsetof(struct seccomp_data, arch));
-    add(&program, BPF_JMP | BPF_JEQ, AUDIT_ARCH_I386, 1);
-    add(&program, BPF_RET, SECCOMP_RET_ALLOW, 0);
+    add_32_bit_calls(&program);
     for (size_t i = 0; i < RULE_COUNT; i++)
         add_rule(&program, &RULES[i], SECCOMP_RET_USER_NOTIF);
+    for (size_t i = 0; i < IOCTL_KIND_COUNT; i++)
+        add_rule(&program,
+                 &(struct rule){SYS_ioctl, .only_if = {2, .equals = IOCTL_KINDS[i].request}},
+                 SECCOMP_RET_USER_NOTIF);
     for (size_t i = 0; i < sizeof WITHHELD / sizeof *WITHHELD; i++)
         add_rule(&program, &(struct rule){.number = WITHHELD[i]}, SECCOMP_RET_ERRNO | ENOSYS);
     add_rule(&program, &(struct rule){SYS_access, .only_if = {2, .equals = SUPERVISION_PROBE}},
              SECCOMP_RET_ERRNO | EALREADY);
     add(&program, BPF_RET, SECCOMP_RET_ALLOW, 0);
-    return program;
-}
-
-int filter_install(void)
-{
-    /* Once the supervisor has taken a call, no signal may make the program repeat it. */
-    const unsigned long flags = SECCOMP_FILTER_FLAG_NEW_LISTENER | SECCOMP_FILTER_FLAG_SPEC_ALLOW |
-                                SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
-    struct program program = compile();
-    struct sock_fprog filter = {(unsigned short)program.count, program.steps};
-    long listener = SYS(seccomp, SECCOMP_SET_MODE_FILTER, flags, &filter);
-    /* Only an administrator may have a filter and still gain privileges. */
-    if (listener == -EACCES && prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0)
-        listener = SYS(seccomp, SECCOMP_SET_MODE_FILTER, flags, &filter);
-    free(program.steps);
-    return (int)listener;
+    assert(program.count <= HANDOVER_FILTER_CAPACITY);
+    return (struct sock_fprog){(unsigned short)program.count, program.steps};
 }

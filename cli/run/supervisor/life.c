@@ -2,10 +2,10 @@
 #include <linux/aio_abi.h>
 #include <sys/stat.h>
 
-#include "cli/run/supervisor/call.h"
+#include "cli/run/supervisor/stopped_call.h"
 #include "launch/program.h"
 
-void serve_close(struct call *call)
+void serve_close(struct stopped_call *call)
 {
     const struct rule *rule = call->rule;
     unsigned first = (unsigned)call_argument(call, rule->place.fd);
@@ -14,17 +14,17 @@ void serve_close(struct call *call)
 }
 
 /* Saves end here and not when the process has gone, since its parent may act on that at once. */
-void serve_exit(struct call *call)
+void serve_exit(struct stopped_call *call)
 {
     client_forget(call->client);
     call->client = NULL;
 }
 
-void serve_exec(struct call *call)
+void serve_exec(struct stopped_call *call)
 {
     const struct place *place = call->places;
     call->client->was_reported = true; /* a path that we can't read loses no change */
-    if (call_add_place(call, call->rule->place) &&
+    if (call_add_place(call, call->rule->place, REACH_TARGET) &&
         program_examine(place->dirfd, place->path, call_flags(call)) == PROGRAM_OTHER_MACHINE) {
         client_activate(call->client);
         program_report_unseen(place->path, program_obstacle(PROGRAM_OTHER_MACHINE));
@@ -32,25 +32,43 @@ void serve_exec(struct call *call)
     serve_exit(call);
 }
 
-void serve_umask(struct call *call)
+void serve_umask(struct stopped_call *call)
 {
     call->client->identity.umask = (mode_t)call_argument(call, 1) & ACCESSPERMS;
 }
 
-void serve_identity(struct call *call)
+void serve_identity(struct stopped_call *call)
 {
     call->client->identity_varies = true;
 }
 
+void serve_new_root(struct stopped_call *call)
+{
+    (void)call;
+    clients_doubt_identities();
+}
+
+/* A shim asks this as it starts, by access("", SUPERVISION_LOCKED_IN). */
+void serve_lock_question(struct stopped_call *call)
+{
+    if (identity_has_other_filter(call->thread))
+        call_answer(call, 0);
+}
+
+void serve_32_bit_call(struct stopped_call *call)
+{
+    client_report_unseen(call->client, REASON_32_BIT_CALLS);
+}
+
 /* /proc does not tell which processes a Landlock sandbox holds. */
-void serve_sandbox(struct call *call)
+void serve_sandbox(struct stopped_call *call)
 {
     (void)call;
     calls_note_sandbox();
 }
 
 /* io_submit(context, count, requests) */
-void serve_async_io(struct call *call)
+void serve_async_io(struct stopped_call *call)
 {
     for (long i = 0; i < call_argument(call, 2) && call_is_recorded(call); i++) {
         long address;
@@ -71,7 +89,7 @@ void serve_async_io(struct call *call)
 }
 
 /* A wrapped shell tells of each command line by access(run, SUPERVISION_NEW_RUN). */
-void serve_new_run(struct call *call)
+void serve_new_run(struct stopped_call *call)
 {
     static struct run run;
     const char *text = call_copy_string(call, 1, RUN_TEXT_CAPACITY);

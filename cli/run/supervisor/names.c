@@ -7,14 +7,20 @@
 #include <sys/stat.h>
 #include <sys/un.h>
 
-#include "cli/run/supervisor/call.h"
+#include "cli/run/supervisor/stopped_call.h"
 
-/* False if the call is of no concern. */
-static bool find_places(struct call *call)
+/* False if the call is of no concern. `reach` is that of the first path. */
+static bool find_places(struct stopped_call *call, enum reach reach)
 {
     const struct rule *rule = call->rule;
-    return call_is_recorded(call) && call_add_place(call, rule->place) &&
-           (!rule->second.path || call_add_place(call, rule->second));
+    return call_is_recorded(call) && call_add_place(call, rule->place, reach) &&
+           (!rule->second.path || call_add_place(call, rule->second, REACH_ENTRY));
+}
+
+static enum reach reach_of_open(int flags)
+{
+    bool must_be_new = (flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL);
+    return must_be_new || (flags & O_NOFOLLOW) ? REACH_LINK : REACH_TARGET;
 }
 
 static bool open_may_change(int flags)
@@ -22,7 +28,7 @@ static bool open_may_change(int flags)
     return flags & (O_CREAT | O_TRUNC) && !(flags & O_PATH);
 }
 
-static void open_place(struct call *call, int flags)
+static void open_place(struct stopped_call *call, int flags)
 {
     const struct place *place = call->places;
     long result;
@@ -34,51 +40,51 @@ static void open_place(struct call *call, int flags)
         call_answer_descriptor(call, (int)result, flags & O_CLOEXEC);
 }
 
-void serve_open(struct call *call)
+void serve_open(struct stopped_call *call)
 {
-    if (open_may_change(call_flags(call)) && find_places(call))
+    if (open_may_change(call_flags(call)) && find_places(call, reach_of_open(call_flags(call))))
         open_place(call, call_flags(call));
 }
 
 /* openat2(dirfd, path, &how, size) */
-void serve_open_how(struct call *call)
+void serve_open_how(struct stopped_call *call)
 {
     const struct open_how *how = call_copy(call, 3, sizeof *how);
     call->must_be_its_own = call_argument(call, 4) != sizeof *how;
     int flags = how ? (int)how->flags : 0;
     if (!open_may_change(flags))
         return;
-    if (!(how->resolve & RESOLVE_IN_ROOT)) {
-        if (find_places(call))
-            open_place(call, flags);
-    } else if (call_is_recorded(call) && call_add_place_in_root(call, call->rule->place, flags)) {
-        /* The look-up has heeded O_NOFOLLOW, and the place may be a link in /proc. */
-        open_place(call, call->places->dirfd == AT_FDCWD ? flags & ~O_NOFOLLOW : flags);
-    }
+    enum reach reach = reach_of_open(flags);
+    bool is_found =
+        how->resolve & RESOLVE_IN_ROOT
+            ? call_is_recorded(call) && call_add_place_in_root(call, call->rule->place, reach)
+            : find_places(call, reach);
+    if (is_found)
+        open_place(call, flags);
 }
 
-static void create(struct call *call, mode_t type)
+static void create(struct stopped_call *call, mode_t type)
 {
     const struct place *place = call->places;
     call_conclude(call, capture_create(&call->change, place->dirfd, place->path, type));
 }
 
-void serve_create(struct call *call)
+void serve_create(struct stopped_call *call)
 {
     mode_t type = (mode_t)call_flags(call) & S_IFMT;
-    if (find_places(call))
+    if (find_places(call, REACH_ENTRY))
         create(call, type ? type : S_IFREG);
 }
 
 /* symlink(target, path), or symlinkat(target, dirfd, path) */
-void serve_symlink(struct call *call)
+void serve_symlink(struct stopped_call *call)
 {
     if (call_copy_string(call, 1, PATH_MAX))
         serve_create(call);
 }
 
 /* bind(fd, &address, length) */
-void serve_bind(struct call *call)
+void serve_bind(struct stopped_call *call)
 {
     size_t length = (socklen_t)call_argument(call, 3);
     if (length <= sizeof(sa_family_t) || length > sizeof(struct sockaddr_un) ||
@@ -91,57 +97,57 @@ void serve_bind(struct call *call)
     bytes[length] = '\0';
     /* A socket remembers the path as it was given, and its network namespace may not be ours. */
     call->must_be_its_own = true;
-    if (call_add_path(call, 0, bytes + offsetof(struct sockaddr_un, sun_path)))
+    if (call_add_path(call, 0, bytes + offsetof(struct sockaddr_un, sun_path), REACH_ENTRY))
         create(call, S_IFSOCK);
 }
 
-void serve_remove(struct call *call)
+void serve_remove(struct stopped_call *call)
 {
     const struct place *place = call->places;
-    if (find_places(call))
+    if (find_places(call, REACH_ENTRY))
         call_conclude(call,
                       capture_remove(&call->change, place->dirfd, place->path, call_flags(call)));
 }
 
-void serve_rename(struct call *call)
+void serve_rename(struct stopped_call *call)
 {
     const struct place *from = &call->places[0], *to = &call->places[1];
-    if (find_places(call))
+    if (find_places(call, REACH_ENTRY))
         call_conclude(call, capture_rename(&call->change, from->dirfd, from->path, to->dirfd,
                                            to->path, (unsigned)call_flags(call)));
 }
 
-void serve_link(struct call *call)
+void serve_link(struct stopped_call *call)
 {
     const struct place *from = &call->places[0], *to = &call->places[1];
     /* The kernel lets only the one who opened a descriptor link it by itself. */
     call->must_be_its_own = call_flags(call) & AT_EMPTY_PATH;
-    if (find_places(call))
+    if (find_places(call, call_flags(call) & AT_SYMLINK_FOLLOW ? REACH_TARGET : REACH_LINK))
         call_conclude(call, capture_link(&call->change, from->dirfd, from->path, to->dirfd,
                                          to->path, call_flags(call)));
 }
 
-static void change_attribute(struct call *call, enum record_kind kind)
+static void change_attribute(struct stopped_call *call, enum record_kind kind)
 {
     const struct place *place = call->places;
     int flags =
         call_flags(call) | (call_argument(call, call->rule->place.path) ? 0 : AT_EMPTY_PATH);
-    if (find_places(call))
+    if (find_places(call, flags & AT_SYMLINK_NOFOLLOW ? REACH_LINK : REACH_TARGET))
         call_conclude(call,
                       capture_attribute(&call->change, kind, place->dirfd, place->path, flags));
 }
 
-void serve_chmod(struct call *call)
+void serve_chmod(struct stopped_call *call)
 {
     change_attribute(call, RECORD_CHMOD);
 }
 
-void serve_chown(struct call *call)
+void serve_chown(struct stopped_call *call)
 {
     change_attribute(call, RECORD_CHOWN);
 }
 
-void serve_utime(struct call *call)
+void serve_utime(struct stopped_call *call)
 {
     const struct rule *rule = call->rule;
     if (!call_argument(call, rule->data) || call_copy(call, rule->data, rule->data_size))
@@ -149,7 +155,7 @@ void serve_utime(struct call *call)
 }
 
 /* setxattr(file, name, value, size, flags), or removexattr(file, name) */
-void serve_xattr(struct call *call)
+void serve_xattr(struct stopped_call *call)
 {
     argument_number value = call->rule->data;
     size_t size = value ? (size_t)call_argument(call, value + 1) : 0;

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -74,24 +75,61 @@ static void explain(struct probe_result *result, const char *printed, const char
     snprintf(result->reason, sizeof result->reason, "%.*s", (int)strcspn(reason, "\n"), reason);
 }
 
-static void probe_route(const char *scratch, enum probe_route route, struct probe_result *result)
+static bool holds_text(const char *path, const char *text)
+{
+    char found[sizeof OLD_TEXT] = "";
+    int fd = sys_open(AT_FDCWD, path, O_RDONLY, 0);
+    sys_read_at(fd, found, strlen(text), 0);
+    sys_close(fd);
+    return strcmp(found, text) == 0;
+}
+
+/* A route is protected if the file did change, and its old bytes then came back. */
+static void try_route(const char *scratch, const char *option, struct probe_result *result)
 {
     char *path = path_join(scratch, result->key);
     int fd = sys_open(AT_FDCWD, path, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
     int error = fd < 0 ? fd : sys_write_at(fd, OLD_TEXT, strlen(OLD_TEXT), 0);
     sys_close(fd);
-    free(path);
     const char *cli = runner_cli_path();
-    const char *change[] = {
-        cli, "run", route == PROBE_SYSCALL ? "--supervise" : "--", cli, "probe", result->key, NULL};
-    char warning[PROBE_REASON_CAPACITY] = "", restored[PROBE_REASON_CAPACITY];
-    result->is_protected = !error && call_cli(scratch, PROBE_VARIABLE "=1", change, warning) &&
-                           call_cli(scratch, "NO_COLOR=1",
-                                    (const char *[]){cli, "cat", result->key, NULL}, restored) &&
+    const char *change[] = {cli, "run", option, cli, PROBE_COMMAND, result->key, NULL};
+    /* The shim must not step in for a supervisor that has failed. */
+    char *mark = strcmp(option, "--") == 0 ? PROBE_VARIABLE "=1" : PROBE_VARIABLE "=0";
+    const char *read_back[] = {cli, "cat", result->key, NULL};
+    char warning[PROBE_REASON_CAPACITY] = "", restored[PROBE_REASON_CAPACITY] = "";
+    bool has_changed =
+        !error && call_cli(scratch, mark, change, warning) && holds_text(path, NEW_TEXT);
+    result->is_protected = has_changed && call_cli(scratch, "NO_COLOR=1", read_back, restored) &&
                            strcmp(restored, OLD_TEXT) == 0;
-    if (!result->is_protected)
+    if (error)
+        explain(result, warning, strerror(-error));
+    else if (!result->is_protected)
         explain(result, warning,
-                error ? strerror(-error) : "a trial change could not be taken back");
+                has_changed ? "a trial change could not be taken back" : "a trial change failed");
+    free(path);
+}
+
+/* Each trial has a folder of its own, so that it can't read back what another has saved. */
+static void try_in_folder(const char *scratch, const char *option, struct probe_result *result)
+{
+    char *folder = memory_format("%s/%s%s", scratch, result->key, option);
+    mkdir(folder, S_IRWXU);
+    try_route(folder, option, result);
+    free(folder);
+}
+
+/* Raw calls are tried both ways: as a dynamic program makes them, and as a static one does. */
+static void probe_route(const char *scratch, enum probe_route route, struct probe_result *result)
+{
+    try_in_folder(scratch, "--", result);
+    if (route != PROBE_SYSCALL || !result->is_protected)
+        return;
+    struct probe_result supervised = *result;
+    try_in_folder(scratch, "--supervise", &supervised);
+    result->is_protected = supervised.is_protected;
+    if (!supervised.is_protected)
+        snprintf(result->reason, sizeof result->reason, "in static programs and sandboxes: %.200s",
+                 supervised.reason);
 }
 
 void probe_routes(struct probe_result results[PROBE_ROUTES])

@@ -1,12 +1,12 @@
 #include "cli/run/supervisor/rules.h"
 
 #include <fcntl.h>
-#include <linux/fs.h>
 #include <sys/mman.h>
 #include <sys/ptrace.h>
 #include <sys/stat.h>
 #include <utime.h>
 
+#include "ioctls.h"
 #include "launch/supervision.h"
 
 #ifndef SYS_fchmodat2
@@ -19,7 +19,7 @@ enum {
     TWO_TIMES = 2 * sizeof(struct timespec),
 };
 
-/* Reads, and opens that change nothing, are not here: they run at full speed. */
+/* Reads, and opens that change nothing, are not here: they run at full speed. See also ioctls.h. */
 // clang-format off
 const struct rule RULES[] = {
     {SYS_write, serve_write, .place = {1}},
@@ -34,8 +34,6 @@ const struct rule RULES[] = {
     {SYS_ftruncate, serve_truncate, .place = {1}},
     {SYS_truncate, serve_truncate, .place = {0, 1}},
     {SYS_fallocate, serve_allocate, .place = {1}},
-    {SYS_ioctl, serve_clone, .place = {1}, .only_if = {2, .equals = FICLONE}},
-    {SYS_ioctl, serve_clone, .place = {1}, .only_if = {2, .equals = FICLONERANGE}},
     {SYS_mmap, serve_map, .place = {5}, .only_if = {4, .bits = MAP_SHARED}},
     {SYS_mprotect, serve_protect, .only_if = {3, .bits = PROT_WRITE}},
     {SYS_pkey_mprotect, serve_protect, .only_if = {3, .bits = PROT_WRITE}},
@@ -98,13 +96,14 @@ const struct rule RULES[] = {
     {SYS_setfsgid, .serve = serve_identity},
     {SYS_setgroups, .serve = serve_identity},
     {SYS_capset, .serve = serve_identity},
-    {SYS_chroot, .serve = serve_identity},
-    {SYS_pivot_root, .serve = serve_identity},
+    {SYS_chroot, .serve = serve_new_root},
+    {SYS_pivot_root, .serve = serve_new_root},
     {SYS_unshare, .serve = serve_identity},
     {SYS_setns, .serve = serve_identity},
     {SYS_landlock_restrict_self, .serve = serve_sandbox},
     {SYS_io_submit, .serve = serve_async_io},
     {SYS_access, serve_new_run, .only_if = {2, .equals = SUPERVISION_NEW_RUN}},
+    {SYS_access, serve_lock_question, .only_if = {2, .equals = SUPERVISION_LOCKED_IN}},
     {SYS_rt_sigaction, serve_signal_action, .only_if = {2, .bits = UINT32_MAX}},
     {SYS_ptrace, serve_trace, .only_if = {1, .equals = PTRACE_TRACEME}},
     {SYS_ptrace, serve_trace, .only_if = {1, .equals = PTRACE_ATTACH}},
@@ -116,6 +115,9 @@ const size_t RULE_COUNT = sizeof RULES / sizeof *RULES;
 
 const struct rule *rule_find(int number, const long arguments[CALL_ARGUMENTS])
 {
+    static const struct rule IOCTL_RULE = {SYS_ioctl, serve_ioctl, .place = {1}};
+    if (number == SYS_ioctl)
+        return ioctl_kind_of((uint32_t)arguments[1]) ? &IOCTL_RULE : NULL;
     for (const struct rule *rule = RULES; rule < RULES + RULE_COUNT; rule++) {
         if (rule->number != number)
             continue;

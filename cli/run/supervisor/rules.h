@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-struct call;
+struct stopped_call;
 
 enum {
     CALL_ARGUMENTS = 6
@@ -23,7 +23,7 @@ struct place_arguments {
 // NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): in the order that the table reads
 struct rule {
     int number;
-    void (*serve)(struct call *call);
+    void (*serve)(struct stopped_call *call);
     struct place_arguments place;
     struct place_arguments second; /* the new name, or the source of a copy */
     argument_number flags;
@@ -46,46 +46,49 @@ const struct rule *rule_find(int number,
                              const long arguments[CALL_ARGUMENTS]); /* as the filter decides */
 
 /* names.c */
-void serve_open(struct call *call);
-void serve_open_how(struct call *call);
-void serve_create(struct call *call);
-void serve_symlink(struct call *call);
-void serve_bind(struct call *call);
-void serve_remove(struct call *call);
-void serve_rename(struct call *call);
-void serve_link(struct call *call);
-void serve_chmod(struct call *call);
-void serve_chown(struct call *call);
-void serve_utime(struct call *call);
-void serve_xattr(struct call *call);
+void serve_open(struct stopped_call *call);
+void serve_open_how(struct stopped_call *call);
+void serve_create(struct stopped_call *call);
+void serve_symlink(struct stopped_call *call);
+void serve_bind(struct stopped_call *call);
+void serve_remove(struct stopped_call *call);
+void serve_rename(struct stopped_call *call);
+void serve_link(struct stopped_call *call);
+void serve_chmod(struct stopped_call *call);
+void serve_chown(struct stopped_call *call);
+void serve_utime(struct stopped_call *call);
+void serve_xattr(struct stopped_call *call);
 
 /* content.c */
-void serve_write(struct call *call);
-void serve_write_vector(struct call *call);
-void serve_copy(struct call *call);
-void serve_truncate(struct call *call);
-void serve_allocate(struct call *call);
-void serve_clone(struct call *call);
+void serve_write(struct stopped_call *call);
+void serve_write_vector(struct stopped_call *call);
+void serve_copy(struct stopped_call *call);
+void serve_truncate(struct stopped_call *call);
+void serve_allocate(struct stopped_call *call);
+void serve_ioctl(struct stopped_call *call);
 
 /* mappings.c */
-void serve_map(struct call *call);
-void serve_protect(struct call *call);
+void serve_map(struct stopped_call *call);
+void serve_protect(struct stopped_call *call);
 
 /* listing.c */
-void serve_listing(struct call *call);
+void serve_listing(struct stopped_call *call);
 
 /* life.c */
-void serve_close(struct call *call);
-void serve_exec(struct call *call);
-void serve_exit(struct call *call);
-void serve_umask(struct call *call);
-void serve_identity(struct call *call);
-void serve_sandbox(struct call *call);
-void serve_async_io(struct call *call);
-void serve_new_run(struct call *call);
+void serve_close(struct stopped_call *call);
+void serve_exec(struct stopped_call *call);
+void serve_exit(struct stopped_call *call);
+void serve_umask(struct stopped_call *call);
+void serve_identity(struct stopped_call *call);
+void serve_new_root(struct stopped_call *call);
+void serve_lock_question(struct stopped_call *call);
+void serve_sandbox(struct stopped_call *call);
+void serve_32_bit_call(struct stopped_call *call);
+void serve_async_io(struct stopped_call *call);
+void serve_new_run(struct stopped_call *call);
 
 /* tracer.c */
-void serve_signal_action(struct call *call);
-void serve_trace(struct call *call);
+void serve_signal_action(struct stopped_call *call);
+void serve_trace(struct stopped_call *call);
 
 #endif

@@ -1,6 +1,6 @@
 /* The supervisor's loop. It has one thread, so calls are recorded in the order that they happen. */
-#include <assert.h>
 #include <fcntl.h>
+#include <linux/audit.h>
 #include <linux/seccomp.h>
 #include <poll.h>
 #include <signal.h>
@@ -8,7 +8,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
-#include "cli/run/supervisor/call.h"
+#include "cli/run/supervisor/stopped_call.h"
 #include "cli/run/supervisor/supervisor.h"
 #include "cli/run/supervisor/tracer.h"
 
@@ -32,8 +32,12 @@ static void serve_next(int listener)
         return;
     long arguments[CALL_ARGUMENTS];
     memcpy(arguments, notice.data.args, sizeof arguments);
-    struct call *call = call_new((pid_t)notice.pid, notice.data.nr, arguments);
-    assert(call); /* the filter was compiled from the same rules */
+    static const struct rule OTHER_MACHINE = {.serve = serve_32_bit_call};
+    const struct rule *rule =
+        notice.data.arch == AUDIT_ARCH_X86_64 ? rule_find(notice.data.nr, arguments) : NULL;
+    /* The filter stops nothing else that has no rule. */
+    struct stopped_call *call =
+        call_new((pid_t)notice.pid, rule ? rule : &OTHER_MACHINE, arguments);
     call->id = notice.id;
     call_serve(call);
 }
@@ -57,17 +61,18 @@ static int collect_messages(void)
     return ends[0];
 }
 
-void supervisor_serve(int listener)
+void supervisor_serve(int listener, pid_t program, uint64_t given_run)
 {
     /* Hands the processor straight over, on kernels that can. */
     ioctl(listener, SECCOMP_IOCTL_NOTIF_SET_FLAGS, SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP);
     struct pollfd sources[SOURCES] = {
         [SOURCE_CALLS] = {listener, POLLIN, 0},
-        [SOURCE_EXITS] = {clients_start(), POLLIN, 0},
+        [SOURCE_EXITS] = {clients_start(given_run), POLLIN, 0},
         [SOURCE_STOPS] = {watch_stops(), POLLIN, 0},
         [SOURCE_MESSAGES] = {collect_messages(), POLLIN, 0},
     };
     calls_start(listener, sources[SOURCE_MESSAGES].fd);
+    clients_adopt(program);
     while (!(sources[SOURCE_CALLS].revents & POLLHUP)) {
         if (poll(sources, SOURCES, -1) <= 0)
             continue;

@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "cli/run/supervisor/call.h"
+#include "cli/run/supervisor/stopped_call.h"
 #include "sys.h"
 
 /* The kernel's own results for an interrupted call, which only a tracer sees. */
@@ -30,16 +30,6 @@ enum {
 };
 
 static bool traces_everything;
-
-bool tracer_begin(pid_t program)
-{
-    char scope = '0';
-    int fd = sys_open(AT_FDCWD, "/proc/sys/kernel/yama/ptrace_scope", O_RDONLY, 0);
-    sys_read_at(fd, &scope, 1, 0);
-    sys_close(fd);
-    traces_everything = scope != '0' && geteuid() != 0;
-    return !traces_everything || SYS(ptrace, PTRACE_SEIZE, program, 0, FOLLOW_ALL) == 0;
-}
 
 static int seize_thread(void *seized_any, const char *name, unsigned char type)
 {
@@ -62,6 +52,17 @@ static void seize_process(pid_t pid)
     }
 }
 
+void tracer_begin(pid_t program)
+{
+    char scope = '0';
+    int fd = sys_open(AT_FDCWD, "/proc/sys/kernel/yama/ptrace_scope", O_RDONLY, 0);
+    sys_read_at(fd, &scope, 1, 0);
+    sys_close(fd);
+    traces_everything = scope != '0' && !identity_may_trace(program);
+    if (traces_everything)
+        seize_process(program);
+}
+
 static bool is_fault(long number)
 {
     return number == SIGSEGV || number == SIGBUS || number == SIGILL || number == SIGFPE ||
@@ -69,7 +70,7 @@ static bool is_fault(long number)
 }
 
 /* rt_sigaction(signal, &action, &old) */
-void serve_signal_action(struct call *call)
+void serve_signal_action(struct stopped_call *call)
 {
     struct {
         unsigned long handler;
@@ -83,19 +84,36 @@ void serve_signal_action(struct call *call)
     seize_process(call->client->pid);
 }
 
-static bool would_wait(struct call *call, argument_number argument, short event)
+/* A handle can't be polled. A socket can't be opened again, and is taken not to wait. */
+static bool would_wait_by_proc(const struct stopped_call *call, int number, short event)
+{
+    int flags = descriptor_state(call->thread, number).flags;
+    struct pollfd end = {
+        .fd = descriptor_reopen(call->thread, number, (flags & O_ACCMODE) | O_NONBLOCK | O_NOCTTY),
+        .events = event};
+    bool waits = end.fd >= 0 && !(flags & O_NONBLOCK) && poll(&end, 1, 0) == 0;
+    sys_close(end.fd);
+    return waits;
+}
+
+static bool would_wait(struct stopped_call *call, argument_number argument, short event)
 {
     struct pollfd end = {.fd = argument ? call_descriptor(call, argument) : -1, .events = event};
-    return end.fd >= 0 && !(fcntl(end.fd, F_GETFL) & O_NONBLOCK) && poll(&end, 1, 0) == 0;
+    struct file_info file;
+    if (sys_stat_fd(end.fd, &file) || S_ISREG(file.state.mode))
+        return false;
+    if (descriptors_are_handles())
+        return would_wait_by_proc(call, (int)call_argument(call, argument), event);
+    return !(fcntl(end.fd, F_GETFL) & O_NONBLOCK) && poll(&end, 1, 0) == 0;
 }
 
 /* Whether the signal would have interrupted the call without us, too. */
-static bool call_would_wait(struct call *call)
+static bool call_would_wait(struct stopped_call *call)
 {
     const struct rule *rule = call->rule;
     struct file_info file;
     if (rule->serve == serve_open || rule->serve == serve_open_how)
-        return call_add_place(call, rule->place) &&
+        return call_add_place(call, rule->place, REACH_TARGET) &&
                sys_stat(call->places->dirfd, call->places->path, 0, &file) == 0 &&
                S_ISFIFO(file.state.mode);
     bool writes = rule->serve == serve_write || rule->serve == serve_write_vector ||
@@ -108,9 +126,10 @@ static bool was_interrupted_by_us(pid_t thread, const struct user_regs_struct *r
 {
     const long arguments[] = {(long)registers->rdi, (long)registers->rsi, (long)registers->rdx,
                               (long)registers->r10, (long)registers->r8,  (long)registers->r9};
-    struct call *call = call_new(thread, (int)registers->orig_rax, arguments);
-    if (!call)
+    const struct rule *rule = rule_find((int)registers->orig_rax, arguments);
+    if (!rule)
         return false;
+    struct stopped_call *call = call_new(thread, rule, arguments);
     bool by_us = call->client && !call_would_wait(call);
     call_free(call);
     return by_us;
@@ -196,6 +215,16 @@ bool watch_result(struct watch *watch, long *result)
     return *result > RESTART_IF_ASKED;
 }
 
+void watch_set_result(const struct watch *watch, long result)
+{
+    SYS(ptrace, PTRACE_POKEUSER, watch->thread, offsetof(struct user_regs_struct, rax), result);
+}
+
+void watch_repeat_call(const struct watch *watch)
+{
+    watch_set_result(watch, RESTART_ALWAYS);
+}
+
 void watch_end(struct watch *watch)
 {
     if (watch->has_stopped)
@@ -203,10 +232,12 @@ void watch_end(struct watch *watch)
 }
 
 /* ptrace(request, thread). A thread has one tracer, so we give way to a debugger. */
-void serve_trace(struct call *call)
+void serve_trace(struct stopped_call *call)
 {
     bool is_of_itself = call_argument(call, 1) == PTRACE_TRACEME;
-    struct watch watch = {.thread = is_of_itself ? call->thread : (pid_t)call_argument(call, 2)};
+    struct watch watch = {.thread = call->thread};
+    if (!is_of_itself)
+        watch.thread = proc_find(proc_pid_namespace(call->thread), (pid_t)call_argument(call, 2));
     if (SYS(ptrace, PTRACE_INTERRUPT, watch.thread) != 0)
         return;
     /* It can't stop for us while it waits for our answer, so it is told to call again. */

@@ -16,8 +16,8 @@
 #include <stdbool.h>
 #include <sys/types.h>
 
-/* False if the program's children would be out of reach. */
-bool tracer_begin(pid_t program);
+/* Under Yama, the children of a program that another already traces stay out of reach. */
+void tracer_begin(pid_t program);
 
 /* Lets every stopped thread go on. Call it after SIGCHLD. */
 void tracer_resume_all(void);
@@ -33,6 +33,9 @@ struct watch {
 bool watch_begin(struct watch *watch, pid_t thread);
 /* After the answer. False if the thread has died, or the watch itself cut the call short. */
 bool watch_result(struct watch *watch, long *result);
+/* After watch_result: what the thread is to see instead. */
+void watch_set_result(const struct watch *watch, long result);
+void watch_repeat_call(const struct watch *watch);
 void watch_end(struct watch *watch);
 
 #endif

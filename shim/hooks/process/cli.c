@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "launch/companion.h"
+#include "launch/supervision.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
@@ -11,13 +12,14 @@
 enum {
     WORD_LIMIT = 8,
     PASSED_COUNT = 3,
-    ENVIRONMENT_LIMIT = USER_DIR_COUNT + SETTINGS_COUNT + PASSED_COUNT,
+    NUMBER_CAPACITY = 24,
+    ENVIRONMENT_LIMIT = USER_DIR_COUNT + SETTINGS_COUNT + PASSED_COUNT + 1, /* with the run */
 };
 
 /* Local times in a WHEN need the zone, and the CLI may need the path to find libzstd. */
 static const char PASSED_VARIABLES[PASSED_COUNT][16] = {"TZ", "TZDIR", "LD_LIBRARY_PATH"};
 
-static size_t places_size(const struct run *run)
+static size_t user_dirs_size(const struct run *run)
 {
     size_t size = 0;
     for (size_t i = 0; i < USER_DIR_COUNT; i++)
@@ -25,15 +27,16 @@ static size_t places_size(const struct run *run)
     return size;
 }
 
-/* `places` has room for places_size bytes. */
-static void gather_environment(char *environment[ENVIRONMENT_LIMIT + 1], char *places)
+/* `user_dirs` has room for user_dirs_size bytes. */
+static void gather_environment(char **environment, char *user_dirs)
 {
     const struct run *run = &process_inherited.run;
     for (size_t i = 0; i < USER_DIR_COUNT; i++) {
         if (!run->user_dirs[i][0])
             continue;
-        *environment++ = places;
-        places = stpcpy(stpcpy(stpcpy(places, USER_DIR_VARIABLES[i]), "="), run->user_dirs[i]) + 1;
+        *environment++ = user_dirs;
+        user_dirs =
+            stpcpy(stpcpy(stpcpy(user_dirs, USER_DIR_VARIABLES[i]), "="), run->user_dirs[i]) + 1;
     }
     for (char **entry = process_inherited.settings.entries; *entry; entry++)
         *environment++ = *entry;
@@ -43,9 +46,17 @@ static void gather_environment(char *environment[ENVIRONMENT_LIMIT + 1], char *p
     *environment = NULL;
 }
 
-/* Detaches it if there is no `output`. */
-static int start_cli(const char *const words[], char *output, size_t capacity)
+struct request {
+    const char *const *words;
+    char *output; /* NULL to leave the CLI running */
+    size_t capacity;
+    int channel;        /* or -1 */
+    char *run_variable; /* or NULL */
+};
+
+static int start_cli(struct request request)
 {
+    const char *const *words = request.words;
     char cli[PATH_MAX];
     if (!companion_find_cli(process_inherited.library, cli))
         return -ENOENT;
@@ -55,20 +66,37 @@ static int start_cli(const char *const words[], char *output, size_t capacity)
             return -E2BIG;
         argv[i + 1] = (char *)words[i];
     }
-    char *environment[ENVIRONMENT_LIMIT + 1];
-    char places[places_size(&process_inherited.run)];
-    gather_environment(environment, places);
-    return output ? companion_call(argv, environment, output, capacity)
-                  : companion_detach(argv, environment);
+    char *environment[ENVIRONMENT_LIMIT + 1] = {request.run_variable};
+    char user_dirs[user_dirs_size(&process_inherited.run)];
+    gather_environment(environment + (request.run_variable != NULL), user_dirs);
+    return request.output ? companion_call(argv, environment, request.output, request.capacity)
+                          : companion_detach_with(request.channel, argv, environment);
 }
 
 int process_call_cli(const char *const words[], char *output, size_t capacity)
 {
     char unwanted;
-    return output && capacity ? start_cli(words, output, capacity) : start_cli(words, &unwanted, 1);
+    bool wants_output = output && capacity;
+    return start_cli((struct request){.words = words,
+                                      .output = wants_output ? output : &unwanted,
+                                      .capacity = wants_output ? capacity : 1,
+                                      .channel = -1});
 }
 
 void process_request_compaction(const char *directory)
 {
-    start_cli((const char *[]){"gc", "--auto", directory, NULL}, NULL, 0);
+    const char *words[] = {"gc", "--auto", directory, NULL};
+    start_cli((struct request){.words = words, .channel = -1});
+}
+
+int process_start_supervisor(int channel)
+{
+    char given_run[NUMBER_CAPACITY];
+    struct text text = text_start(given_run, sizeof given_run);
+    text_add_decimal(&text, process_inherited.given_run);
+    char run_variable[sizeof RUN_VARIABLE + run_text_size(&process_inherited.run)];
+    run_format(&process_inherited.run, stpcpy(run_variable, RUN_VARIABLE "="));
+    const char *words[] = {SUPERVISOR_COMMAND, given_run, NULL};
+    return start_cli(
+        (struct request){.words = words, .channel = channel, .run_variable = run_variable});
 }

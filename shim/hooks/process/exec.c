@@ -9,6 +9,7 @@
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
 #include "shim/hooks/shift/shift.h"
+#include "shim/hooks/trap/sigsys.h"
 #include "sys.h"
 
 static __typeof__(execve) *next_execve(void)
@@ -19,6 +20,11 @@ static __typeof__(execve) *next_execve(void)
 static __typeof__(execvpe) *next_execvpe(void)
 {
     return NEXT(execvpe);
+}
+
+bool exec_is_hooked(void)
+{
+    return hooks_active() || hooks_state == HOOKS_LOCKED_IN;
 }
 
 void exec_anticipate(void)
@@ -32,6 +38,7 @@ void exec_anticipate(void)
 static int replace_process(const struct launch *launch)
 {
     process_end();
+    sigsys_before_program(true);
     int error;
     if (launch->context && !launch->redirected)
         error = (int)from_libc(next_execvpe()(launch->context, launch->argv, launch->environment));
@@ -40,14 +47,17 @@ static int replace_process(const struct launch *launch)
     else
         error = (int)SYS(execveat, launch->dirfd, launch->path, launch->argv, launch->environment,
                          launch->flags);
+    sigsys_after_program();
     mappings_resume();
     return error;
 }
 
 static int examine_and_start(struct launch launch)
 {
-    launch.kind = program_examine(launch.dirfd, launch.path, launch.flags);
     launch.start = replace_process;
+    if (hooks_state == HOOKS_LOCKED_IN)
+        return launch_without_shim(&process_inherited, &launch);
+    launch.kind = program_examine(launch.dirfd, launch.path, launch.flags);
     return launch_start(&process_inherited, &launch);
 }
 
@@ -74,11 +84,12 @@ int exec_in_run(int dirfd, const char *path, char *const argv[], char *const env
 /* libc still does the search that counts, with its own errors and its fallback on the shell. */
 static int exec_searching(const char *name, char *const argv[], char *const environment[])
 {
-    if (!hooks_active() || !name)
+    if (!exec_is_hooked() || !name)
         return next_execvpe()(name, argv, environment);
     char found[PATH_MAX];
     bool has_slash = strchr(name, '/');
-    if (!has_slash && !program_search(name, environment_value(environ, "PATH"), found))
+    if (has_slash || !hooks_active() ||
+        !program_search(name, environment_value(environ, "PATH"), found))
         found[0] = '\0';
     struct launch launch = {.dirfd = AT_FDCWD,
                             .path = has_slash ? name : found,
@@ -91,7 +102,7 @@ static int exec_searching(const char *name, char *const argv[], char *const envi
 
 static int exec_path(const char *path, char *const argv[], char *const environment[])
 {
-    if (!hooks_active())
+    if (!exec_is_hooked())
         return next_execve()(path, argv, environment);
     return (int)to_libc(exec_in_run(AT_FDCWD, path, argv, environment, 0));
 }
@@ -119,7 +130,7 @@ EXPORT int execvp(const char *name, char *const argv[])
 EXPORT int execveat(int dirfd, const char *path, char *const argv[], char *const environment[],
                     int flags)
 {
-    if (!hooks_active())
+    if (!exec_is_hooked())
         return NEXT(execveat)(dirfd, path, argv, environment, flags);
     return (int)to_libc(exec_in_run(dirfd, path, argv, environment, flags));
 }
@@ -127,7 +138,7 @@ EXPORT int execveat(int dirfd, const char *path, char *const argv[], char *const
 EXPORT int fexecve(int fd, char *const argv[], char *const environment[])
 {
     char *const *volatile checked_argv = argv; /* the header promises that it is not NULL */
-    if (!hooks_active() || fd < 0 || !checked_argv || !environment)
+    if (!exec_is_hooked() || fd < 0 || !checked_argv || !environment)
         return NEXT(fexecve)(fd, argv, environment);
     return (int)to_libc(exec_in_run(fd, "", argv, environment, AT_EMPTY_PATH));
 }

@@ -8,6 +8,9 @@
 #include "shim/hooks/hook.h"
 #include "shim/hooks/mappings.h"
 #include "shim/hooks/process/family.h"
+#include "shim/hooks/process/sandbox.h"
+#include "shim/hooks/trap/trap.h"
+#include "sys.h"
 
 static void fork_prepare(void)
 {
@@ -18,9 +21,11 @@ static void fork_prepare(void)
     capture_release();
 }
 
-void fork_in_child(void)
+static void fork_in_child(void)
 {
     mappings_after_fork();
+    threads_after_fork();
+    trap_arm_child();
 }
 
 static pid_t fork_finish(pid_t result)
@@ -30,14 +35,68 @@ static pid_t fork_finish(pid_t result)
     return result;
 }
 
-bool fork_prepare_clone(unsigned long flags)
+bool clone_request_read(const struct call *call, struct clone_request *request)
 {
-    if (flags & CLONE_FILES)
+    const long *given = call->arguments;
+    struct {
+        uint64_t flags, pidfd, child_tid, parent_tid, exit_signal, stack;
+    } block;
+    *request = (struct clone_request){0};
+    switch (call->number) {
+    case SYS_fork:
+        return true;
+    case SYS_vfork:
+        request->flags = CLONE_VM | CLONE_VFORK;
+        return true;
+    case SYS_clone:
+        *request = (struct clone_request){.flags = (uint32_t)given[0], .has_stack = given[1]};
+        return true;
+    case SYS_clone3:
+        if (!host_memory_read(&block, (const void *)given[0], sizeof block))
+            return false;
+        *request = (struct clone_request){.flags = block.flags, .has_stack = block.stack};
+        return true;
+    default:
         return false;
+    }
+}
+
+bool clone_child_can_use_hooks(const struct clone_request *request)
+{
+    bool runs_beside_us = (request->flags & (CLONE_VM | CLONE_VFORK)) == CLONE_VM;
+    return !runs_beside_us && !(request->flags & CLONE_SETTLS);
+}
+
+void clone_prepare(struct clone_request *request)
+{
+    request->ticket = request->flags & SANDBOX_NAMESPACES ? sandbox_approach() : SANDBOX_NO_TICKET;
+    if (!clone_child_can_use_hooks(request)) {
+        /* Such a child can do nothing for itself, so it inherits what is done for us. */
+        sandbox_enter(request->ticket, false);
+        request->ticket = SANDBOX_NO_TICKET;
+        if (trap_sees_raw_calls())
+            trap_rule_out();
+    }
+    if (request->flags & CLONE_FILES)
+        return;
     capture_release();
-    if (flags & CLONE_VM)
+    if (request->flags & CLONE_VM)
         capture_note_vfork();
-    return !(flags & CLONE_VM);
+}
+
+void clone_finish(const struct clone_request *request, long result)
+{
+    bool child_closes_ticket = result > 0 && (request->flags & CLONE_FILES);
+    if (result != 0) {
+        if (!child_closes_ticket)
+            sandbox_stay_outside(request->ticket);
+        return;
+    }
+    if (request->flags & (CLONE_VM | CLONE_FILES))
+        trap_arm_child();
+    else
+        fork_in_child();
+    sandbox_enter(request->ticket, request->flags & (CLONE_NEWUSER | CLONE_NEWNS));
 }
 
 EXPORT pid_t fork(void)
@@ -67,35 +126,56 @@ EXPORT int daemon(int keeps_directory, int keeps_streams)
     return fork_finish(NEXT(daemon)(keeps_directory, keeps_streams));
 }
 
+static __attribute__((used)) long vfork_result(long result)
+{
+    return to_libc(result);
+}
+
+/* A raw call, for the trap to catch: libc's vfork would leave the child unarmed. */
+static __attribute__((naked)) void vfork_through_trap(void)
+{
+    __asm__("pop %%rdi\n"
+            "mov %0, %%eax\n"
+            "syscall\n"
+            "push %%rdi\n"
+            "mov %%rax, %%rdi\n"
+            "jmp vfork_result" ::"i"(SYS_vfork));
+}
+
 static __attribute__((used)) void *prepare_vfork(void)
 {
     if (hooks_active())
-        fork_prepare_clone(CLONE_VM);
-    return (void *)NEXT(vfork);
+        clone_prepare(&(struct clone_request){.flags = CLONE_VM | CLONE_VFORK});
+    return trap_sees_raw_calls() ? (void *)vfork_through_trap : (void *)NEXT(vfork);
 }
 
-/* The child would destroy a frame of ours by returning through it, so this leaves none. */
-EXPORT __attribute__((naked)) pid_t vfork(void)
-{
-    __asm__("push %rax\n"
-            "call prepare_vfork\n"
-            "pop %rcx\n"
-            "jmp *%rax");
-}
-EXPORT_ALIAS(__vfork, vfork);
+/* The child would destroy a frame of ours by returning through it. */
+EXPORT_JUMP(vfork, prepare_vfork)
+EXPORT_JUMP(__vfork, prepare_vfork)
 
 struct clone_body {
     int (*function)(void *);
     void *argument;
+    struct clone_request request;
 };
 
-static int enter_forked_clone(void *context)
+static int enter_clone(void *context)
 {
     const struct clone_body *body = context;
-    fork_in_child();
+    clone_finish(&body->request, 0);
     int status = body->function(body->argument);
-    capture_reset();
+    if (hooks_active() && !(body->request.flags & CLONE_FILES))
+        capture_reset();
     return status;
+}
+
+/*
+ * A sandbox may give a short-lived child zeroed thread-local storage, to keep libc from touching
+ * the parent's. Our hooks can't run on that, and do no harm to the parent's.
+ */
+static bool is_empty_storage(const void *tls)
+{
+    return !tls || !*(const uintptr_t *)tls; /* a real block begins with its own address */
 }
 
 EXPORT int clone(int (*function)(void *), void *stack, int flags, void *argument, ...)
@@ -107,11 +187,18 @@ EXPORT int clone(int (*function)(void *), void *stack, int flags, void *argument
     pid_t *child_tid = va_arg(rest, pid_t *);
     va_end(rest);
 
-    struct clone_body body = {function, argument};
-    if (function && hooks_active() && fork_prepare_clone((unsigned)flags)) {
-        function = enter_forked_clone;
+    if ((flags & CLONE_SETTLS) && is_empty_storage(tls))
+        flags &= ~CLONE_SETTLS;
+    if (!function || !hooks_active())
+        return NEXT(clone)(function, stack, flags, argument, parent_tid, tls, child_tid);
+    struct clone_body body = {function, argument, {.flags = (unsigned)flags}};
+    clone_prepare(&body.request);
+    if (clone_child_can_use_hooks(&body.request)) {
+        function = enter_clone;
         argument = &body;
     }
-    return NEXT(clone)(function, stack, flags, argument, parent_tid, tls, child_tid);
+    int child = NEXT(clone)(function, stack, flags, argument, parent_tid, tls, child_tid);
+    clone_finish(&body.request, child);
+    return child;
 }
 EXPORT_ALIAS(__clone, clone);

@@ -1,5 +1,6 @@
 /* Calls after which what the capture layer has learnt about the process no longer holds. */
 #include <grp.h>
+#include <linux/nsfs.h>
 #include <sched.h>
 #include <sys/fsuid.h>
 #include <sys/mount.h>
@@ -8,6 +9,11 @@
 
 #include "capture.h"
 #include "shim/hooks/hook.h"
+#include "shim/hooks/process/family.h"
+#include "shim/hooks/process/sandbox.h"
+#include "sys.h"
+
+int pivot_root(const char *new_root, const char *put_old);
 
 /* Saves end while they can still be written, and nothing opened before is used afterwards. */
 // NOLINTBEGIN(bugprone-macro-parentheses): the lists bring their own
@@ -34,12 +40,62 @@ RESETTING_HOOK(setregid, (gid_t real, gid_t effective), (real, effective))
 RESETTING_HOOK(setresgid, (gid_t real, gid_t effective, gid_t saved), (real, effective, saved))
 RESETTING_HOOK(setgroups, (size_t count, const gid_t *groups), (count, groups))
 RESETTING_HOOK(initgroups, (const char *user, gid_t group), (user, group))
-RESETTING_HOOK(chroot, (const char *path), (path))
-RESETTING_HOOK(unshare, (int flags), (flags))
-RESETTING_HOOK(setns, (int fd, int type), (fd, type))
 RESETTING_HOOK(umount, (const char *path), (path))
 RESETTING_HOOK(umount2, (const char *path, int flags), (path, flags))
 // clang-format on
+
+static long forward_into_sandbox(struct call *call, bool has_new_view)
+{
+    int ticket = sandbox_approach();
+    long result = call_forward(call);
+    if (result == 0)
+        sandbox_enter(ticket, has_new_view);
+    else
+        sandbox_stay_outside(ticket);
+    return result;
+}
+
+long process_change_namespaces(struct call *call, int flags)
+{
+    if (flags & SANDBOX_NAMESPACES)
+        return forward_into_sandbox(call, flags & (CLONE_NEWUSER | CLONE_NEWNS));
+    if (hooks_active())
+        capture_reset();
+    return call_forward(call);
+}
+
+long process_join_namespaces(struct call *call, int types)
+{
+    int fd = (int)call->arguments[0];
+    if (!types && hooks_active())
+        types = (int)SYS(ioctl, fd, NS_GET_NSTYPE);
+    return process_change_namespaces(call, types > 0 ? types : 0);
+}
+
+long process_change_root(struct call *call)
+{
+    return forward_into_sandbox(call, false);
+}
+
+EXPORT int unshare(int flags)
+{
+    return (int)to_libc(process_change_namespaces(CALL(unshare, flags), flags));
+}
+
+EXPORT int setns(int fd, int types)
+{
+    return (int)to_libc(process_join_namespaces(CALL(setns, fd, types), types));
+}
+
+EXPORT int chroot(const char *path)
+{
+    return (int)to_libc(process_change_root(CALL(chroot, path)));
+}
+
+EXPORT int pivot_root(const char *new_root, const char *put_old)
+{
+    return (int)to_libc(process_change_root(CALL(pivot_root, new_root, put_old)));
+}
 
 static bool bears_on_capture(__rlimit_resource_t resource)
 {

@@ -22,8 +22,13 @@ int process_call_cli(const char *const words[], char *output, size_t capacity);
 /* Ends this process's saves, before it exits or becomes another program. */
 void process_end(void);
 
-/* For syscall(). True if it made the call: `result` is then its value or a negative errno. */
-bool process_syscall(long number, const long arguments[6], long *result);
+/* Marks the run incomplete, in this program's name. */
+void process_report_unseen(const char *reason);
+
+struct call;
+/* For a call by number. True if it made the call: `result` is then its value or a negative errno.
+ */
+bool process_syscall(struct call *call, long *result);
 
 /* For fclose, which waits for popen's child as pclose does. Gives 0 for any other stream. */
 pid_t popen_take_child(FILE *stream);

@@ -10,6 +10,7 @@
 #include "shim/hooks/process/process.h"
 #include "shim/hooks/process/spawn_actions.h"
 #include "shim/hooks/shift/shift.h"
+#include "shim/hooks/trap/sigsys.h"
 #include "sys.h"
 
 typedef __typeof__(posix_spawn) spawn_function;
@@ -23,6 +24,16 @@ struct spawn {
     const posix_spawnattr_t *attributes;
 };
 
+static int forward_spawn(const struct launch *launch)
+{
+    const struct spawn *spawn = launch->context;
+    sigsys_before_program(false);
+    int error = spawn->next(spawn->child, launch->redirected ? launch->path : spawn->name,
+                            spawn->actions, spawn->attributes, launch->argv, launch->environment);
+    sigsys_after_program();
+    return -error;
+}
+
 static int capture_and_spawn(const struct launch *launch)
 {
     const struct spawn *spawn = launch->context;
@@ -30,14 +41,13 @@ static int capture_and_spawn(const struct launch *launch)
     if (refused)
         return refused;
     capture_release();
-    return -spawn->next(spawn->child, launch->redirected ? launch->path : spawn->name,
-                        spawn->actions, spawn->attributes, launch->argv, launch->environment);
+    return forward_spawn(launch);
 }
 
 /* The past is looked up first: a second attempt would repeat the file actions. */
 static int spawn_in_run(struct spawn spawn, char *const argv[], char *const environment[])
 {
-    if (!hooks_active() || !spawn.name)
+    if (!exec_is_hooked() || !spawn.name)
         return spawn.next(spawn.child, spawn.name, spawn.actions, spawn.attributes, argv,
                           environment);
     char found[PATH_MAX];
@@ -47,6 +57,10 @@ static int spawn_in_run(struct spawn spawn, char *const argv[], char *const envi
                             .environment = environment,
                             .start = capture_and_spawn,
                             .context = &spawn};
+    if (hooks_state == HOOKS_LOCKED_IN) {
+        launch.start = forward_spawn;
+        return -launch_without_shim(&process_inherited, &launch);
+    }
     if (spawn.searches && !strchr(spawn.name, '/'))
         launch.path =
             program_search(spawn.name, environment_value(environ, "PATH"), found) ? found : "";
@@ -86,7 +100,10 @@ SPAWN_HOOK(spawn_searching, posix_spawnp, true, "GLIBC_2.15", "@@");
 SPAWN_HOOK(old_spawn_path, posix_spawn, false, "GLIBC_2.2.5", "@");
 SPAWN_HOOK(old_spawn_searching, posix_spawnp, true, "GLIBC_2.2.5", "@");
 
-/* New in glibc 2.39. They give a descriptor where the others give a pid, and both are ints. */
+/*
+ * New in glibc 2.39, which may be the one that we run on, though not the one that we were built on.
+ * They give a descriptor where the others give a pid, and both are ints.
+ */
 #define PIDFD_SPAWN_HOOK(name, searches)                                                           \
     EXPORT spawn_function name;                                                                    \
     EXPORT int name(int *child, const char *path, const posix_spawn_file_actions_t *actions,       \
@@ -94,10 +111,10 @@ SPAWN_HOOK(old_spawn_searching, posix_spawnp, true, "GLIBC_2.2.5", "@");
                     char *const environment[])                                                     \
     {                                                                                              \
         struct spawn spawn = {NEXT(name), searches, child, path, actions, attributes};             \
+        if (!hook_is_implemented(spawn.next))                                                      \
+            return ENOSYS;                                                                         \
         return spawn_in_run(spawn, argv, environment);                                             \
     }
 
-#if __GLIBC_PREREQ(2, 39)
 PIDFD_SPAWN_HOOK(pidfd_spawn, false)
 PIDFD_SPAWN_HOOK(pidfd_spawnp, true)
-#endif

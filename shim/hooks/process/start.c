@@ -8,9 +8,11 @@
 #include "launch/supervision.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/mappings.h"
+#include "shim/hooks/objects.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
 #include "shim/hooks/stdio_patch.h"
+#include "shim/hooks/trap/trap.h"
 
 extern const char wayback_cli_marker[] __attribute__((weak, visibility("default")));
 /* Where the kernel left argc, argv and the environment. It is set before environ is. */
@@ -63,14 +65,19 @@ static void join_run(char *const argv[], char *const environment[])
     settings_load(&inherited->settings, environment);
 }
 
+static bool is_probe(char *const argv[], char *const environment[])
+{
+    return argv[0] && argv[1] && strcmp(argv[1], PROBE_COMMAND) == 0 &&
+           environment_enables(environment, PROBE_VARIABLE);
+}
+
 void process_start(void)
 {
     /* Whatever this calls that is hooked goes straight through. */
     hooks_state = HOOKS_OFF;
     char **argv = (char **)(initial_stack + 1);
     char **environment = argv + initial_stack[0] + 1;
-    if ((wayback_cli_marker && !environment_value(environment, PROBE_VARIABLE)) ||
-        launch_is_disabled(environment))
+    if ((wayback_cli_marker && !is_probe(argv, environment)) || launch_is_disabled(environment))
         return;
 
     int saved_errno = errno;
@@ -80,22 +87,40 @@ void process_start(void)
     join_run(argv, environment);
     sys_use_clock((int (*)(clockid_t, struct timespec *))hook_find_in_libc("clock_gettime"));
     process_inherited.supervised = supervision_is_active();
+    if (process_inherited.supervised && supervision_says_locked_in()) {
+        hooks_state = HOOKS_LOCKED_IN;
+        errno = saved_errno;
+        return;
+    }
     static const struct capture_setup setup = {
         .environment = process_inherited.settings.entries,
         .run = &process_inherited.run,
         .program = process_inherited.program,
         .has_no_signal_handlers = true,
+        .sees_own_process = true,
         .request_compaction = process_request_compaction,
     };
     if (!process_inherited.supervised)
         capture_start(&setup);
-    stdio_patch_install();
+    stdio_patch_note_descriptor(STDOUT_FILENO);
+    stdio_patch_note_descriptor(STDERR_FILENO);
     hooks_state = HOOKS_ACTIVE;
+    if (process_inherited.supervised)
+        trap_give_up();
+    else
+        objects_survey();
     errno = saved_errno;
+}
+
+void process_report_unseen(const char *reason)
+{
+    program_report_unseen(process_inherited.program, reason);
 }
 
 void process_end(void)
 {
+    if (!hooks_active())
+        return;
     mappings_end();
     capture_reset();
 }
@@ -103,6 +128,8 @@ void process_end(void)
 static void end_after_destructors(int status, void *unused)
 {
     (void)status, (void)unused;
+    if (!hooks_active())
+        return;
     mappings_end();
     capture_exiting();
 }
@@ -118,8 +145,7 @@ __attribute__((constructor)) static void construct(void)
 
 EXPORT void _exit(int status)
 {
-    if (hooks_active())
-        process_end();
+    process_end();
     NEXT(_exit)(status);
     __builtin_unreachable();
 }

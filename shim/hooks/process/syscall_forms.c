@@ -1,27 +1,28 @@
-/* The process calls, as made through syscall(). */
+/* The process calls, as made by number. */
 #include <fcntl.h>
-#include <sched.h>
 
 #include "capture.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/process.h"
+#include "shim/hooks/process/sandbox.h"
 #include "sys.h"
 
-/* One with a stack of its own can't return through our frames, so it is left to the caller. */
-static bool clone_process(long number, const long arguments[6], long *result)
+/* A child that has another stack, or shares ours, can't return through our frames. */
+static bool clone_process(struct call *call, struct clone_request *request, long *result)
 {
-    unsigned long flags = number == SYS_clone ? (unsigned long)arguments[0] : 0;
-    if (!fork_prepare_clone(flags) || (number == SYS_clone && arguments[1]))
+    if (request->has_stack || (request->flags & CLONE_VM)) {
+        capture_release();
         return false;
-    *result = sys_call6(number, arguments[0], 0, arguments[2], arguments[3], arguments[4], 0);
-    if (*result == 0)
-        fork_in_child();
+    }
+    clone_prepare(request);
+    *result = call_forward(call);
+    clone_finish(request, *result);
     return true;
 }
 
-static bool changes_identity(long number, const long arguments[6])
+static bool changes_identity(const struct call *call)
 {
-    switch (number) {
+    switch (call->number) {
     case SYS_setuid:
     case SYS_setreuid:
     case SYS_setresuid:
@@ -31,44 +32,55 @@ static bool changes_identity(long number, const long arguments[6])
     case SYS_setresgid:
     case SYS_setfsgid:
     case SYS_setgroups:
-    case SYS_chroot:
-    case SYS_pivot_root:
-    case SYS_unshare:
-    case SYS_setns:
     case SYS_umount2:
     case SYS_setrlimit:
         return true;
     default:
-        return number == SYS_prlimit64 && arguments[2];
+        return call->number == SYS_prlimit64 && call->arguments[2];
     }
 }
 
-bool process_syscall(long number, const long arguments[6], long *result)
+/* For the calls that the caller is to make itself. */
+static void anticipate(const struct call *call)
 {
-    switch (number) {
-    case SYS_execve:
-        *result = exec_in_run(AT_FDCWD, (const char *)arguments[0], (char **)arguments[1],
-                              (char **)arguments[2], 0);
-        return true;
-    case SYS_execveat:
-        *result = exec_in_run((int)arguments[0], (const char *)arguments[1], (char **)arguments[2],
-                              (char **)arguments[3], (int)arguments[4]);
-        return true;
-    case SYS_fork:
-    case SYS_clone:
-        return clone_process(number, arguments, result);
-    case SYS_clone3:
-        capture_release();
-        return false;
-    case SYS_exit_group:
+    if (call->number == SYS_exit_group)
         process_end();
+    else if (changes_identity(call))
+        capture_reset();
+    else
+        sandbox_before_restriction(call->number, call->arguments);
+}
+
+bool process_syscall(struct call *call, long *result)
+{
+    const long *given = call->arguments;
+    if (call->number == SYS_execve || call->number == SYS_execveat) {
+        if (!exec_is_hooked())
+            return false;
+        bool is_at = call->number == SYS_execveat;
+        *result = exec_in_run(is_at ? (int)given[0] : AT_FDCWD, (const char *)given[is_at],
+                              (char **)given[is_at + 1], (char **)given[is_at + 2],
+                              is_at ? (int)given[4] : 0);
+        return true;
+    }
+    if (!hooks_active())
         return false;
-    case SYS_rt_sigaction:
-        capture_note_signal_handler();
-        return false;
+    struct clone_request request;
+    switch (call->number) {
+    case SYS_unshare:
+        *result = process_change_namespaces(call, (int)given[0]);
+        return true;
+    case SYS_setns:
+        *result = process_join_namespaces(call, (int)given[1]);
+        return true;
+    case SYS_chroot:
+    case SYS_pivot_root:
+        *result = process_change_root(call);
+        return true;
     default:
-        if (changes_identity(number, arguments))
-            capture_reset();
+        if (clone_request_read(call, &request))
+            return clone_process(call, &request, result);
+        anticipate(call);
         return false;
     }
 }

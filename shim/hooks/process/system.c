@@ -64,7 +64,7 @@ static int await_command(pid_t child)
 
 EXPORT int system(const char *command)
 {
-    if (!hooks_active())
+    if (!exec_is_hooked())
         return NEXT(system)(command);
     sigset_t restored, child_signal, mask;
     ignore_keyboard(&restored);

@@ -101,7 +101,8 @@ static bool still_holds(const struct past_reply *reply)
 {
     return sys_now() < reply->valid_until &&
            (!reply->watch || capture_tree_is_unchanged(reply->watch)) &&
-           (!reply->witness[0] || past_fingerprint(reply->witness) == reply->witness_print) &&
+           (!reply->dependency[0] ||
+            past_fingerprint(reply->dependency) == reply->dependency_print) &&
            SYS(access, reply->path, F_OK) == 0;
 }
 

@@ -1,8 +1,7 @@
-#include "cli/run/supervisor/call.h"
+#include "cli/run/supervisor/stopped_call.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/openat2.h>
 #include <linux/seccomp.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,13 +10,10 @@
 #include <unistd.h>
 
 #include "cli/base/memory.h"
-#include "cli/run/supervisor/supervisor.h"
 #include "cli/run/supervisor/tracer.h"
 #include "sys.h"
 
 #define UNWATCHED_CALL_TIME (2 * NANOS_PER_MILLI)
-
-static const struct kernel_version FIRST_TO_KEEP_ANSWERS = {6, 18};
 
 static int listener;
 static int messages;
@@ -28,7 +24,7 @@ void calls_start(int listener_fd, int message_pipe)
 {
     listener = listener_fd;
     messages = message_pipe;
-    answers_can_be_lost = !kernel_is_at_least(FIRST_TO_KEEP_ANSWERS);
+    answers_can_be_lost = !sys_kernel_is_at_least(6, 18);
 }
 
 void calls_note_sandbox(void)
@@ -36,29 +32,27 @@ void calls_note_sandbox(void)
     has_sandbox = true;
 }
 
-struct call *call_new(pid_t thread, int number, const long arguments[CALL_ARGUMENTS])
+struct stopped_call *call_new(pid_t thread, const struct rule *rule,
+                              const long arguments[CALL_ARGUMENTS])
 {
-    const struct rule *rule = rule_find(number, arguments);
-    if (!rule)
-        return NULL;
-    struct call *call = memory_zeroed(sizeof *call);
+    struct stopped_call *call = memory_zeroed(sizeof *call);
     call->thread = thread;
     call->client = client_of(thread);
     call->rule = rule;
-    call->number = number;
+    call->number = rule->number;
     call->working_directory = -1;
     memcpy(call->arguments, arguments, sizeof call->arguments);
     memcpy(call->local, arguments, sizeof call->local);
     return call;
 }
 
-static void close_borrowed(struct call *call)
+static void close_borrowed(struct stopped_call *call)
 {
     while (call->borrowed_count)
         descriptor_close(call->borrowed[--call->borrowed_count]);
 }
 
-void call_free(struct call *call)
+void call_free(struct stopped_call *call)
 {
     close_borrowed(call);
     for (size_t i = 0; i < call->block_count; i++)
@@ -66,7 +60,7 @@ void call_free(struct call *call)
     free(call);
 }
 
-static void respond(struct call *call, long result, unsigned flags)
+static void respond(struct stopped_call *call, long result, unsigned flags)
 {
     struct seccomp_notif_resp response = {.id = call->id,
                                           .val = result < 0 ? 0 : result,
@@ -76,12 +70,17 @@ static void respond(struct call *call, long result, unsigned flags)
     call->is_answered = true;
 }
 
-void call_answer(struct call *call, long result)
+void call_let_go(struct stopped_call *call)
+{
+    respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+}
+
+void call_answer(struct stopped_call *call, long result)
 {
     respond(call, result, 0);
 }
 
-void call_answer_descriptor(struct call *call, int fd, bool closes_on_exec)
+void call_answer_descriptor(struct stopped_call *call, int fd, bool closes_on_exec)
 {
     struct seccomp_notif_addfd request = {.id = call->id,
                                           .flags = SECCOMP_ADDFD_FLAG_SEND,
@@ -101,7 +100,7 @@ void call_answer_descriptor(struct call *call, int fd, bool closes_on_exec)
  * In older kernels, a thread that a signal woke just before we took its call drops a quick answer
  * and calls again. A request that it must refuse itself proves that it is past that point.
  */
-bool call_commit(struct call *call)
+bool call_commit(struct stopped_call *call)
 {
     struct seccomp_notif_addfd impossible = {
         .id = call->id, .flags = SECCOMP_ADDFD_FLAG_SETFD, .srcfd = 0, .newfd = INT_MAX};
@@ -109,27 +108,19 @@ bool call_commit(struct call *call)
            (errno != ENOENT && errno != ESRCH);
 }
 
-/* A link to /proc/self would lead us to our own descriptors. */
-static bool means_the_same_here(const struct place *place)
-{
-    if (!place->path[0] || strncmp(place->path, "/proc/", strlen("/proc/")) == 0)
-        return true;
-    struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_NO_MAGICLINKS};
-    int fd = (int)SYS(openat2, place->dirfd, place->path, &how, sizeof how);
-    sys_close(fd);
-    return fd != -ELOOP;
-}
-
-static bool can_stand_in(const struct call *call)
+bool call_can_stand_in(const struct stopped_call *call)
 {
     const struct identity *identity = &call->client->identity;
-    bool can = !call->must_be_its_own && !has_sandbox && identity->has_our_rights;
-    for (size_t i = 0; i < call->place_count; i++)
-        can = can && identity->has_our_view && means_the_same_here(&call->places[i]);
-    return can;
+    if (call->must_be_its_own)
+        return false;
+    if (call->place_count && !identity->has_our_view)
+        return false;
+    if (call->is_about_content)
+        return identity->has_all_our_rights;
+    return identity->has_our_rights && !has_sandbox;
 }
 
-static long stand_in(const struct call *call)
+static long stand_in(const struct stopped_call *call)
 {
     const long *local = call->local;
     bool moves = call->working_directory >= 0;
@@ -146,24 +137,24 @@ static long stand_in(const struct call *call)
 }
 
 /* The program makes the call itself, and stops after it for us to read the result. */
-static void watch(struct call *call)
+static void watch(struct stopped_call *call)
 {
     struct watch watch;
     if (call->may_wait || call->client->resists_watching || !watch_begin(&watch, call->thread)) {
         /* The capture layer then looks at the name, so the call is given a moment. */
         if (call->place_count && !call->change.opens) {
-            respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+            call_let_go(call);
             sys_sleep(UNWATCHED_CALL_TIME);
         }
         capture_finish(&call->change, CAPTURE_UNKNOWN);
         return;
     }
-    respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+    call_let_go(call);
     long result = CAPTURE_UNKNOWN, number = -1;
     call->client->resists_watching = !watch_result(&watch, &result);
     if (call->change.opens && result >= 0) {
         number = result;
-        result = SYS(pidfd_getfd, call->client->pidfd, number, 0);
+        result = client_take_descriptor(call->client, (int)number);
         result = result < 0 ? CAPTURE_UNKNOWN : result;
     }
     capture_finish(&call->change, result);
@@ -172,7 +163,7 @@ static void watch(struct call *call)
     watch_end(&watch);
 }
 
-bool call_perform(struct call *call, int refused, long *result)
+bool call_perform(struct stopped_call *call, int refused, long *result)
 {
     if (refused) {
         client_relay_messages(messages);
@@ -182,7 +173,7 @@ bool call_perform(struct call *call, int refused, long *result)
     } else if (!call_commit(call)) {
         capture_finish(&call->change, -EAGAIN);
         call_answer(call, -EAGAIN);
-    } else if (can_stand_in(call)) {
+    } else if (call_can_stand_in(call)) {
         *result = stand_in(call);
         capture_finish(&call->change, *result);
         return true;
@@ -192,20 +183,20 @@ bool call_perform(struct call *call, int refused, long *result)
     return false;
 }
 
-void call_conclude(struct call *call, int refused)
+void call_conclude(struct stopped_call *call, int refused)
 {
     long result;
     if (call_perform(call, refused, &result))
         call_answer(call, result);
 }
 
-void call_serve(struct call *call)
+void call_serve(struct stopped_call *call)
 {
     if (call->client)
         call->rule->serve(call);
     /* Before the program goes on: a pipe must end when the program closes it. */
     close_borrowed(call);
     if (!call->is_answered)
-        respond(call, 0, SECCOMP_USER_NOTIF_FLAG_CONTINUE);
+        call_let_go(call);
     call_free(call);
 }
