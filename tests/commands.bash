@@ -31,3 +31,14 @@ json() {
     rows=$("$@" --json) || return
     jq -r "$filter" <<<"$rows" | paste -sd ' '
 }
+
+# comes_back COMMAND...: it changes the tree, as one whole run, and all of that can be taken back.
+comes_back() {
+    local before
+    before=$(manifest . --times)
+    "$@"
+    [[ $(manifest . --times) != "$before" ]]
+    assert_equal "$(wayback runs --json | jq 'select(.incomplete)')" ""
+    wayback undo --yes
+    assert_equal "$(manifest . --times)" "$before"
+}

@@ -12,16 +12,6 @@ setup() {
     seq 100000 >big
 }
 
-# comes_back COMMAND...: it changes the tree, as one run, and all of that can be taken back.
-comes_back() {
-    local before
-    before=$(manifest . --times)
-    "$@"
-    [[ $(manifest . --times) != "$before" ]]
-    wayback undo --yes
-    assert_equal "$(manifest . --times)" "$before"
-}
-
 # The scenario leaves the same tree as it does unsupervised.
 scenario_comes_back() {
     cp -a . ../plain
