@@ -182,6 +182,7 @@ bool record_is_valid(const struct record *record); /* kind, time and names make 
 /* The part of the old content that a record's blob stands for. */
 void record_saved_range(const struct record *record, uint64_t *start, uint64_t *end);
 
+const char *record_kind_name(uint8_t kind); /* as a dump and the trace show it; "" if unknown */
 bool record_changes_content(uint8_t kind);
 bool record_changes_name(uint8_t kind);
 bool record_changes_attributes(uint8_t kind);

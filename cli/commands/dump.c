@@ -13,19 +13,6 @@
 #include "cli/logfile/readers.h"
 #include "cli/logfile/segment.h"
 
-static const char *const KIND_NAMES[RECORD_FLOOR + 1] = {
-    [RECORD_WRITE] = "write",         [RECORD_TRUNCATE] = "truncate",
-    [RECORD_ALLOCATE] = "allocate",   [RECORD_MAP] = "map",
-    [RECORD_SEAL] = "seal",           [RECORD_CREATE] = "create",
-    [RECORD_REMOVE] = "remove",       [RECORD_RENAME_FROM] = "rename-from",
-    [RECORD_RENAME_TO] = "rename-to", [RECORD_EXCHANGE] = "exchange",
-    [RECORD_LINK_FROM] = "link-from", [RECORD_LINK_TO] = "link-to",
-    [RECORD_CHMOD] = "chmod",         [RECORD_CHOWN] = "chown",
-    [RECORD_UTIME] = "utime",         [RECORD_XATTR] = "xattr",
-    [RECORD_CANCEL] = "cancel",       [RECORD_DAMAGE] = "damage",
-    [RECORD_FLOOR] = "floor",
-};
-
 static const struct {
     enum record_flag flag;
     const char *name;
@@ -131,7 +118,7 @@ static void print_burst(struct dump *dump, const struct stored_record *stored)
 static void print_record(void *context, const struct stored_record *stored)
 {
     const struct record *record = &stored->record;
-    printf("%s %s %s", show_unix_time(record->time), KIND_NAMES[record->kind],
+    printf("%s %s %s", show_unix_time(record->time), record_kind_name(record->kind),
            show_word(record->name));
     if (record->peer[0])
         printf(" peer=%s", show_word(record->peer));

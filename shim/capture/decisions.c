@@ -2,18 +2,6 @@
 
 #include <fcntl.h>
 
-/* Arrays, as pointers would have to be relocated at every start. */
-static const char KIND_NAMES[][12] = {
-    [RECORD_WRITE] = "write",         [RECORD_TRUNCATE] = "truncate",
-    [RECORD_ALLOCATE] = "allocate",   [RECORD_MAP] = "map",
-    [RECORD_SEAL] = "seal",           [RECORD_CREATE] = "create",
-    [RECORD_REMOVE] = "remove",       [RECORD_RENAME_FROM] = "rename-from",
-    [RECORD_RENAME_TO] = "rename-to", [RECORD_EXCHANGE] = "exchange",
-    [RECORD_LINK_FROM] = "link-from", [RECORD_LINK_TO] = "link-to",
-    [RECORD_CHMOD] = "chmod",         [RECORD_CHOWN] = "chown",
-    [RECORD_UTIME] = "utime",         [RECORD_XATTR] = "xattr",
-};
-
 static void add_count(struct text *text, const char *before, uint64_t count, const char *after)
 {
     text_add(text, before);
@@ -58,7 +46,6 @@ static const char *placement_name(enum placement placement)
 void decisions_trace_record(const struct context *context, const struct subject *subject)
 {
     const struct record *record = &subject->record;
-    ASSERT(record->kind < sizeof KIND_NAMES / sizeof *KIND_NAMES);
     char buffer[160];
     struct text what = text_start(buffer, sizeof buffer);
     if (record->kind == RECORD_SEAL)
@@ -67,8 +54,8 @@ void decisions_trace_record(const struct context *context, const struct subject 
     else
         add_saved_bytes(&what, &context->pending, subject);
     bool follows_gap = record->previous == PREVIOUS_BROKEN;
-    trace_line("%s %s/%s: %s; %s %s%s", KIND_NAMES[record->kind], subject->dir_path, subject->name,
-               buffer, subject->in_own_log ? "own log" : "catalog",
+    trace_line("%s %s/%s: %s; %s %s%s", record_kind_name(record->kind), subject->dir_path,
+               subject->name, buffer, subject->in_own_log ? "own log" : "catalog",
                placement_name(subject->dir->placement),
                follows_gap ? "; it has changed since its last record" : "");
 }

@@ -215,6 +215,24 @@ void record_saved_range(const struct record *record, uint64_t *start, uint64_t *
         *end = *start + record->length;
 }
 
+const char *record_kind_name(uint8_t kind)
+{
+    /* Arrays, as pointers would have to be relocated at every start. */
+    static const char NAMES[][sizeof "rename-from"] = {
+        [RECORD_WRITE] = "write",         [RECORD_TRUNCATE] = "truncate",
+        [RECORD_ALLOCATE] = "allocate",   [RECORD_MAP] = "map",
+        [RECORD_SEAL] = "seal",           [RECORD_CREATE] = "create",
+        [RECORD_REMOVE] = "remove",       [RECORD_RENAME_FROM] = "rename-from",
+        [RECORD_RENAME_TO] = "rename-to", [RECORD_EXCHANGE] = "exchange",
+        [RECORD_LINK_FROM] = "link-from", [RECORD_LINK_TO] = "link-to",
+        [RECORD_CHMOD] = "chmod",         [RECORD_CHOWN] = "chown",
+        [RECORD_UTIME] = "utime",         [RECORD_XATTR] = "xattr",
+        [RECORD_CANCEL] = "cancel",       [RECORD_DAMAGE] = "damage",
+        [RECORD_FLOOR] = "floor",
+    };
+    return kind <= RECORD_FLOOR ? NAMES[kind] : "";
+}
+
 bool record_changes_content(uint8_t kind)
 {
     return kind >= RECORD_WRITE && kind <= RECORD_MAP;
