@@ -155,7 +155,7 @@ static bool nothing_came(const struct loaded_record *record)
     return dir->end_name && dir->live_path && dir->end_name->live.state.mtime == mtime_before;
 }
 
-bool call_took_place(struct history *history, struct loaded_record *record)
+static bool call_took_place(struct history *history, struct loaded_record *record)
 {
     const struct record *fields = fields_of(record);
     if (!record_changes_name(fields->kind) || record_is_sealed(record))
@@ -166,6 +166,13 @@ bool call_took_place(struct history *history, struct loaded_record *record)
     if (fields->kind == RECORD_RENAME_TO && record_pair(history, record))
         return record_happened(history, record->pair);
     return fields->before.mode ? !is_still_there(record) : !nothing_came(record);
+}
+
+bool record_happened(struct history *history, struct loaded_record *record)
+{
+    if (record->outcome == OUTCOME_UNJUDGED)
+        record->outcome = call_took_place(history, record) ? OUTCOME_HAPPENED : OUTCOME_NOTHING;
+    return record->outcome == OUTCOME_HAPPENED;
 }
 
 /* 2. Did a file change in the gap between two records? */

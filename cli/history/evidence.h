@@ -29,16 +29,7 @@ struct doubt gap_explain(struct history *history, struct gap gap, const struct l
 bool gap_keeps_names(struct history *history, struct dir_history *dir, int64_t from, int64_t until);
 
 /* Whether the call that a record announced took place. */
-bool call_took_place(struct history *history, struct loaded_record *record);
-
-/* The same, remembered. A walk asks it several times of every record. */
-static inline bool record_happened(struct history *history, struct loaded_record *record)
-{
-    if (record->outcome == OUTCOME_UNJUDGED)
-        record->outcome = call_took_place(history, record) ? OUTCOME_HAPPENED : OUTCOME_NOTHING;
-    return record->outcome == OUTCOME_HAPPENED;
-}
-
+bool record_happened(struct history *history, struct loaded_record *record);
 bool record_is_sealed(const struct loaded_record *record); /* false for NULL */
 
 /* Takes what node_seen_by gave for a time in the past, and gives it back confirmed or unknown. */
