@@ -24,16 +24,6 @@ struct removal {
     int error; /* the last */
 };
 
-uid_t own_uid(void)
-{
-    static bool is_known;
-    static uid_t uid;
-    if (!is_known)
-        uid = geteuid();
-    is_known = true;
-    return uid;
-}
-
 char *state_path(const char *name)
 {
     const char *state = layout_state_directory(false);

@@ -5,9 +5,8 @@
 #include <string.h>
 
 #include "cli/base/buffer.h"
+#include "cli/base/user.h"
 #include "sys.h"
-
-uid_t own_uid(void); /* the effective one; the kernel is asked only once */
 
 /* For the caller to free. NULL if there is no state directory. */
 char *state_path(const char *name);
