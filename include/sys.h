@@ -37,6 +37,7 @@ extern const void *sys_gate __attribute__((visibility("hidden")));
 long sys_run_in_child(long flags, void *stack_top, void (*body)(void *), void *argument);
 /* False where such a child would harm the process, or would not share its memory. */
 bool sys_may_run_in_child(void);
+bool sys_is_under_valgrind(void);
 
 #define SYS_PAD_(n, a, b, c, d, e, f, ...)                                                         \
     sys_call6(n, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))

@@ -52,10 +52,17 @@ static __attribute__((used)) void *prepare_dlmopen(Lmid_t namespace, const char 
 }
 EXPORT_JUMP(dlmopen, prepare_dlmopen)
 
-/* A library without start files is searched before its first function is handed out. */
+/*
+ * RTLD_NEXT leads from a library straight to libc. And a library without start files is searched
+ * here, before its first function is handed out.
+ */
 static void prepare_lookup(const void *handle)
 {
-    if (handle != RTLD_NEXT && shim_records())
+    if (!shim_records())
+        return;
+    if (handle == RTLD_NEXT)
+        libc_symbols_redirect();
+    else
         objects_survey();
 }
 

@@ -1,7 +1,6 @@
 #include "shim/hooks/objects.h"
 
 #include <link.h>
-#include <string.h>
 #include <sys/auxv.h>
 
 #include "launch/code_search.h"
@@ -124,10 +123,7 @@ static int visit(struct dl_phdr_info *object, size_t size, void *context)
     bool is_new = survey->object_count-- <= survey->new_count;
     if (!is_new || is_part_of_system(object->dlpi_addr))
         return 0;
-    /* Valgrind makes every call itself, from outside libc. */
-    if (strstr(object->dlpi_name, "/vgpreload_"))
-        survey->rules_out_trap = true;
-    else if (makes_raw_calls(&survey->verdicts, object))
+    if (makes_raw_calls(&survey->verdicts, object))
         note_raw_calls(survey, object);
     return 0;
 }

@@ -62,7 +62,7 @@ long sys_run_in_child(long flags, void *stack_top, void (*body)(void *), void *a
 }
 
 /* Valgrind answers this sequence, which does nothing on a real processor. */
-static bool is_under_valgrind(void)
+bool sys_is_under_valgrind(void)
 {
     const unsigned long request[6] = {0x1001}; /* "am I running on you?" */
     unsigned long answer = 0;
@@ -87,5 +87,5 @@ static bool children_get_other_pids(void)
 
 bool sys_may_run_in_child(void)
 {
-    return !is_under_valgrind() && !children_get_other_pids();
+    return !sys_is_under_valgrind() && !children_get_other_pids();
 }

@@ -70,20 +70,24 @@ void *call_copy(struct stopped_call *call, argument_number argument, size_t leng
 }
 
 /* Page by page, since the one after the string's end may not be there. */
+bool call_read_string(struct stopped_call *call, long address, char *out, size_t capacity)
+{
+    for (size_t used = 0, step; used < capacity; used += step) {
+        step = PAGE - ((size_t)address + used) % PAGE;
+        step = step < capacity - used ? step : capacity - used;
+        if (!call_read(call, address + (long)used, out + used, step))
+            return false;
+        if (memchr(out + used, '\0', step))
+            return true;
+    }
+    return false;
+}
+
 char *call_copy_string(struct stopped_call *call, argument_number argument, size_t capacity)
 {
     char *copy = call_allocate(call, capacity);
     call->local[argument - 1] = (long)copy;
-    long address = call_argument(call, argument);
-    for (size_t used = 0, step; used < capacity; used += step) {
-        step = PAGE - ((size_t)address + used) % PAGE;
-        step = step < capacity - used ? step : capacity - used;
-        if (!call_read(call, address + (long)used, copy + used, step))
-            return NULL;
-        if (memchr(copy + used, '\0', step))
-            return copy;
-    }
-    return NULL;
+    return call_read_string(call, call_argument(call, argument), copy, capacity) ? copy : NULL;
 }
 
 static int borrow(struct stopped_call *call, int fd)

@@ -24,6 +24,7 @@ void serve_exec(struct stopped_call *call)
 {
     const struct place *place = call->places;
     call->client->was_reported = true; /* a path that we can't read loses no change */
+    preload_leave_out_if_unreachable(call, call_argument(call, call->rule->data));
     if (call_add_place(call, call->rule->place, REACH_TARGET) &&
         program_examine(place->dirfd, place->path, call_flags(call)) == PROGRAM_OTHER_MACHINE) {
         client_activate(call->client);
@@ -61,10 +62,10 @@ void serve_32_bit_call(struct stopped_call *call)
 }
 
 /* /proc does not tell which processes a Landlock sandbox holds. */
-void serve_sandbox(struct stopped_call *call)
+void serve_landlock(struct stopped_call *call)
 {
     (void)call;
-    calls_note_sandbox();
+    calls_note_landlock();
 }
 
 /* io_submit(context, count, requests) */

@@ -82,7 +82,7 @@ void serve_umask(struct stopped_call *call);
 void serve_identity(struct stopped_call *call);
 void serve_new_root(struct stopped_call *call);
 void serve_lock_question(struct stopped_call *call);
-void serve_sandbox(struct stopped_call *call);
+void serve_landlock(struct stopped_call *call);
 void serve_32_bit_call(struct stopped_call *call);
 void serve_async_io(struct stopped_call *call);
 void serve_new_run(struct stopped_call *call);

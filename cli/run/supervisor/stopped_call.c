@@ -18,7 +18,7 @@
 static int listener;
 static int messages;
 static bool answers_can_be_lost;
-static bool has_sandbox;
+static bool has_landlock;
 
 void calls_start(int listener_fd, int message_pipe)
 {
@@ -27,9 +27,14 @@ void calls_start(int listener_fd, int message_pipe)
     answers_can_be_lost = !sys_kernel_is_at_least(6, 18);
 }
 
-void calls_note_sandbox(void)
+void calls_note_landlock(void)
 {
-    has_sandbox = true;
+    has_landlock = true;
+}
+
+bool calls_have_landlock(void)
+{
+    return has_landlock;
 }
 
 struct stopped_call *call_new(pid_t thread, const struct rule *rule,
@@ -117,7 +122,7 @@ bool call_can_stand_in(const struct stopped_call *call)
         return false;
     if (call->is_about_content)
         return identity->has_all_our_rights;
-    return identity->has_our_rights && !has_sandbox;
+    return identity->has_our_rights && !has_landlock;
 }
 
 static long stand_in(const struct stopped_call *call)

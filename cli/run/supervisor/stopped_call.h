@@ -57,7 +57,7 @@ static inline int call_flags(const struct stopped_call *call)
     return (int)call_argument(call, call->rule->flags) | call->rule->implied;
 }
 
-/* call.c */
+/* stopped_call.c */
 
 void calls_start(int listener, int message_pipe);
 struct stopped_call *call_new(pid_t thread, const struct rule *rule,
@@ -76,14 +76,16 @@ bool call_can_stand_in(const struct stopped_call *call);
 /* True if it made the call, which is then the caller's to answer with `result`. */
 bool call_perform(struct stopped_call *call, int refused, long *result);
 void call_conclude(struct stopped_call *call, int refused);
-/* No call is made in any program's stead from now on. */
-void calls_note_sandbox(void);
+/* From now on only writes are made in a program's stead: Landlock would not check the others. */
+void calls_note_landlock(void);
+bool calls_have_landlock(void);
 
 /* arguments.c: each fails quietly where the call itself is bound to. */
 
 /* False for an exempt program. Otherwise readies the capture layer for this one. */
 bool call_is_recorded(struct stopped_call *call);
 bool call_read(struct stopped_call *call, long address, void *out, size_t length);
+bool call_read_string(struct stopped_call *call, long address, char *out, size_t capacity);
 bool call_write(struct stopped_call *call, long address, const void *bytes, size_t length);
 /* With one byte more. It lasts as long as the call. */
 void *call_allocate(struct stopped_call *call, size_t size);
@@ -102,5 +104,8 @@ bool call_add_path(struct stopped_call *call, argument_number dirfd, const char 
 /* For RESOLVE_IN_ROOT: absolute paths and links start from the descriptor. */
 bool call_add_place_in_root(struct stopped_call *call, struct place_arguments arguments,
                             enum reach reach);
+
+/* preload.c: before an exec, with the address of its environment. */
+void preload_leave_out_if_unreachable(struct stopped_call *call, long environment);
 
 #endif

@@ -69,7 +69,8 @@ static bool may_pass_link(int dirfd, const char *path, int flags)
 
 static bool is_worth_a_look(int dirfd, const char *path, int flags)
 {
-    if (!path || !path[0])
+    /* Under Valgrind the CLI can't be called, and openat2 would print a warning. */
+    if (!path || !path[0] || sys_is_under_valgrind())
         return false;
     if (strchr(path, '@') || syntax_ends_in_version(path))
         return true;

@@ -70,7 +70,8 @@ void trap_arm_child(void)
 
 bool trap_arm_first_thread(void)
 {
-    if (is_ruled_out)
+    /* Valgrind makes every call itself, from outside libc. */
+    if (is_ruled_out || sys_is_under_valgrind())
         return false;
     if (!sigsys_is_reserved() && (libc_code.end || use_gate_in_libc()))
         trap_arm_thread(false);
