@@ -68,6 +68,7 @@ $(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h) $(GATE)
 		-Wl,--gc-sections -o $@
 
 $(BUILD)/tests/static_%: override CFLAGS += -static
+$(BUILD)/tests/static_jail: tests/programs/jail.c
 # Lazy binding needs thread-local storage, which one of its children lacks.
 $(BUILD)/tests/self_sandboxing: override CFLAGS += -Wl,-z,now
 

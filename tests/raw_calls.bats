@@ -106,6 +106,9 @@ raw_plugin() {
     plugin deep.so -include stdio.h <<<'int act(void) { return rename("a", "b"); }'
     comes_back shim plugin_host deep "$SCRATCH/deep.so"
     comes_back shim plugin_host namespace "$SCRATCH/deep.so"
+    plugin next.so -D_GNU_SOURCE -include dlfcn.h <<<'__attribute__((constructor)) void early(void) {
+        ((int (*)(const char *))dlsym(RTLD_NEXT, "unlink"))("a"); }'
+    comes_back env LD_PRELOAD="$SHIM $SCRATCH/next.so" true
 }
 
 @test "so are functions that are looked up in libc, as by ctypes" {
@@ -222,6 +225,12 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
     plugin go.so <<<'void _cgo_topofstack(void) {}
         int act(void) { return RAW(prctl, 21) != 2 || RAW(unlink, "a"); }'
     comes_back shim plugin_host plain "$SCRATCH/go.so"
+}
+
+@test "on a kernel without the trap, a supervisor takes over, also from a running program" {
+    two_files
+    raw_plugin
+    comes_back jail no_dispatch env LD_PRELOAD="$SHIM" plugin_host older_thread "$SCRATCH/raw.so"
 }
 
 @test "where neither the trap nor a supervisor can be had, the run is incomplete" {

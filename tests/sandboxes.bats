@@ -116,6 +116,8 @@ in_bwrap() {
     quiet() { output=$("$@" 2>&1); }
     comes_back quiet wayback run -- bwrap --bind / / --tmpfs "$BUILD" /bin/rm "$PWD/top"
     assert_equal "$output" ""
+    HIDDEN=$BUILD comes_back quiet wayback run -- static_jail hiding /bin/rm top
+    assert_equal "$output" ""
 }
 
 @test "a run in a pid namespace is going while its process is, and no longer" {
@@ -211,7 +213,8 @@ in_bwrap() {
         int status;
         return fork() ? wait(&status) < 0 || status : lockf(fd, F_TEST, 0) == 0; }'
     before=$(manifest .)
-    without_seccomp wayback run -- valgrind -q --tool=none ../locker
+    run -0 without_seccomp wayback run -- valgrind -q --tool=none ../locker
+    assert_equal "$(grep -v incomplete <<<"$output")" ""
     wayback undo --yes
     assert_equal "$(manifest .)" "$before"
 }

@@ -35,7 +35,7 @@ types() {
     local shell
     shell=$(command -v "$1")
     shift
-    run -0 env SHELL="$shell" typist wayback shell < <(printf '%s\n' "$@" "exit 0")
+    run -0 env SHELL="$shell" typist wayback shell ${SHELL_OPTION:+"$SHELL_OPTION"} < <(printf '%s\n' "$@" "exit 0")
 }
 
 commands_run() {
@@ -53,6 +53,17 @@ lines_are_runs() {
     assert_equal "$(cat f; shim ls)" $'one\nf'
     wayback undo --yes
     assert_equal "$(cat f)" original
+}
+
+@test "--supervise puts the shell under a supervisor, and each line is still a run" {
+    SHELL_OPTION=--supervise lines_are_runs bash 'grep Seccomp: /proc/self/status > f'
+    assert_equal "$(wayback cat f@v4)" $'Seccomp:\t2'
+    assert_contains "$(wayback shell --init bash --supervise)" "shell --supervise "
+}
+
+@test "a sandbox on one line belongs to that line's run" {
+    jail landlock true || skip "needs Landlock"
+    lines_are_runs bash 'jail landlock sh -c "echo three > f"'
 }
 
 @test "bash: each line is a run, with its builtins and redirections" {

@@ -5,6 +5,7 @@
 #include <linux/filter.h>
 #include <linux/landlock.h>
 #include <linux/seccomp.h>
+#include <sched.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <sys/prctl.h>
@@ -16,6 +17,24 @@ enum {
     LISTED_CALLS = 32, /* at most */
     END_OF_CALLS = -1,
 };
+
+static inline void write_line(const char *path, const char *format, unsigned number)
+{
+    int fd = MUST(open(path, O_WRONLY));
+    MUST(dprintf(fd, format, number));
+    close(fd);
+}
+
+static inline void enter_namespaces(int flags)
+{
+    uid_t user = getuid();
+    gid_t group = getgid();
+    if (unshare(CLONE_NEWUSER | flags))
+        exit(STATUS_UNSUPPORTED);
+    write_line("/proc/self/setgroups", "deny", 0);
+    write_line("/proc/self/uid_map", "0 %u 1", user);
+    write_line("/proc/self/gid_map", "0 %u 1", group);
+}
 
 /* Anything may be read, but only what lies beneath those directories changed. NULL ends them. */
 static inline void landlock_to(const char *const directories[])

@@ -1,4 +1,5 @@
 /* A dynamic program that makes its own system calls. Each scenario finds "file" and "other". */
+#include <limits.h>
 #include <linux/sched.h>
 #include <poll.h>
 #include <pthread.h>
@@ -100,6 +101,16 @@ SCENARIO(thread)
 {
     pthread_t thread;
     EXPECT(pthread_create(&thread, NULL, destroy_in_thread, NULL) == 0);
+    pthread_join(thread, NULL);
+}
+
+SCENARIO(thread_with_the_smallest_stack)
+{
+    pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, (size_t)PTHREAD_STACK_MIN);
+    EXPECT(pthread_create(&thread, &attributes, destroy_in_thread, NULL) == 0);
     pthread_join(thread, NULL);
 }
 

@@ -24,24 +24,6 @@ static void expect_success(pid_t child)
     EXPECT(child > 0 && waitpid(child, &status, 0) == child && status == 0);
 }
 
-static void write_line(const char *path, const char *format, unsigned number)
-{
-    int fd = MUST(open(path, O_WRONLY));
-    MUST(dprintf(fd, format, number));
-    close(fd);
-}
-
-static void enter_namespaces(int flags)
-{
-    uid_t user = getuid();
-    gid_t group = getgid();
-    if (unshare(CLONE_NEWUSER | flags))
-        exit(STATUS_UNSUPPORTED);
-    write_line("/proc/self/setgroups", "deny", 0);
-    write_line("/proc/self/uid_map", "0 %u 1", user);
-    write_line("/proc/self/gid_map", "0 %u 1", group);
-}
-
 SCENARIO(landlock_with_only_an_open_file)
 {
     int fd = MUST(open("file", O_WRONLY));
