@@ -168,3 +168,31 @@ SCRIPT
     wayback undo 1
     assert_equal "$(manifest .)" "$before"
 }
+
+@test "redo puts back what the undo took away: later work, and no more" {
+    echo old | tee inside >outside
+    mkdir d
+    as_run 'echo run | tee inside outside calm d/new'
+    as_run 'echo later >inside; rm -r d'
+    echo edited >outside
+    before=$(manifest . --times)
+    run -3 wayback undo 1
+    wayback undo 1 --force
+    wayback redo
+    assert_equal "$(manifest . --times)" "$before"
+    assert_equal "$(json 'select(.id == 1) | .state' wayback runs)" finished
+    refuses 1 "nothing to redo" wayback redo
+}
+
+@test "redo takes back narrowed undos one by one, or all of a run that is named" {
+    touch a b c
+    as_run 'rm a b c'
+    wayback undo 1 a
+    wayback undo 1 b
+    wayback redo
+    [[ -e a && ! -e b ]]
+    wayback undo 1 b
+    wayback redo 1
+    [[ ! -e a && ! -e b ]]
+    refuses 1 "not undone" wayback redo 1
+}

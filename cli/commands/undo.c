@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "capture.h"
 #include "cli/base/memory.h"
@@ -11,6 +12,7 @@
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/confirm.h"
+#include "cli/commands/common/redo_choice.h"
 #include "cli/commands/common/run_choice.h"
 #include "cli/commands/common/target.h"
 #include "cli/restore/file_flags.h"
@@ -21,9 +23,15 @@ struct reversal {
     struct journal journal;
     struct run_summary summary;
     struct run_effects effects; /* if they have been loaded; they serve the first pass only */
-    enum undo_direction direction;
+    struct undos undos;         /* of a redo */
     char **paths;
     size_t path_count;
+};
+
+/* A run that is to be gone through, and which way. */
+struct turn {
+    const struct journal *journal;
+    enum undo_direction direction;
 };
 
 static bool is_redo(const struct reversal *reversal)
@@ -31,60 +39,107 @@ static bool is_redo(const struct reversal *reversal)
     return reversal->arguments->command == &redo_command;
 }
 
-static enum restore_outcome perform(void *context, const struct restore_options *options)
+/*
+ * A redo takes back the undos, which brings back just what they took away. Only where none is known
+ * does it put back what the run left.
+ */
+static size_t turn_count(const struct reversal *reversal)
 {
-    struct reversal *reversal = context;
-    /* First, so that an undo which is killed is not itself taken for the run to undo. */
+    return reversal->undos.count ? reversal->undos.count : 1;
+}
+
+static struct turn turn_at(const struct reversal *reversal, size_t index)
+{
+    if (reversal->undos.count)
+        return (struct turn){&reversal->undos.list[index], UNDO_BACKWARD};
+    return (struct turn){&reversal->journal, is_redo(reversal) ? UNDO_FORWARD : UNDO_BACKWARD};
+}
+
+/* First of all, so that an undo which is killed is not itself taken for the run to undo. */
+static int note_purpose(const struct reversal *reversal)
+{
+    int error = 0;
+    for (size_t i = 0; !error && i < reversal->undos.count; i++)
+        error = capture_journal(JOURNAL_UNDOES, reversal->undos.list[i].run.id, REVERSAL_UNDO);
     const char *kind = is_redo(reversal) ? REVERSAL_REDO : REVERSAL_UNDO;
-    int error =
-        options->dry_run ? 0 : capture_journal(JOURNAL_UNDOES, reversal->journal.run.id, kind);
-    if (error) {
-        message("can't write to the journal of runs: %s", strerror(-error));
-        return RESTORE_FAILED;
-    }
+    return error ? error : capture_journal(JOURNAL_UNDOES, reversal->journal.run.id, kind);
+}
+
+static enum restore_outcome take_turn(struct reversal *reversal, struct turn turn,
+                                      const struct restore_options *options)
+{
     const char *const *paths = (const char *const *)reversal->paths;
-    struct flag_changes flags = file_flags_begin(&reversal->journal, reversal->direction, paths,
-                                                 reversal->path_count, options);
-    enum restore_outcome outcome =
-        run_undo(&reversal->journal, &reversal->effects, reversal->direction, paths,
-                 reversal->path_count, options);
+    if (turn.journal != &reversal->journal)
+        run_effects_release(&reversal->effects);
+    struct flag_changes flags =
+        file_flags_begin(turn.journal, turn.direction, paths, reversal->path_count, options);
+    enum restore_outcome outcome = run_undo(turn.journal, &reversal->effects, turn.direction, paths,
+                                            reversal->path_count, options);
     enum restore_outcome of_flags = file_flags_finish(&flags, options);
     return outcome ? outcome : of_flags;
 }
 
-static void count_step(void *steps, const struct restore_report *report)
+static enum restore_outcome perform(void *context, const struct restore_options *options)
 {
-    *(size_t *)steps += report->action != ACTION_EXCLUDED;
+    struct reversal *reversal = context;
+    int error = options->dry_run ? 0 : note_purpose(reversal);
+    if (error) {
+        message("can't write to the journal of runs: %s", strerror(-error));
+        return RESTORE_FAILED;
+    }
+    enum restore_outcome worst = RESTORE_DONE;
+    for (size_t i = 0; i < turn_count(reversal); i++) {
+        enum restore_outcome outcome = take_turn(reversal, turn_at(reversal, i), options);
+        worst = MAX(worst, outcome);
+    }
+    return worst;
 }
 
-static bool has_work_left(const struct reversal *reversal)
+static void count_change(void *changes, const struct restore_report *report)
 {
-    size_t steps = 0;
-    struct restore_options options = {.dry_run = true, .report = count_step, .context = &steps};
+    *(size_t *)changes += report->action != ACTION_EXCLUDED;
+}
+
+static bool has_work_left(struct turn turn)
+{
+    size_t changes = 0;
+    struct restore_options options = {.dry_run = true, .report = count_change, .context = &changes};
     struct run_effects effects = {0};
     enum restore_outcome outcome =
-        run_undo(&reversal->journal, &effects, reversal->direction, NULL, 0, &options);
-    return outcome != RESTORE_DONE || steps > 0;
+        run_undo(turn.journal, &effects, turn.direction, NULL, 0, &options);
+    return outcome != RESTORE_DONE || changes > 0;
 }
 
-static int mark(uint64_t run, enum journal_kind kind)
+/* `cause` is the text of the mark. An undo or a redo also turns the runs that it was about. */
+static int mark(const struct journal *journal, bool is_undone, const char *cause)
 {
-    int error = capture_journal_existing(run, kind, own_run()->id, "");
-    return error ? fail(STATUS_FAILED, "can't mark the run in its journal: %s", strerror(-error))
-                 : STATUS_DONE;
+    enum journal_kind kind = is_undone ? JOURNAL_UNDONE : JOURNAL_REDONE;
+    int error = capture_journal_existing(journal->run.id, kind, own_run()->id, cause);
+    if (error)
+        return fail(STATUS_FAILED, "can't mark the run in its journal: %s", strerror(-error));
+    int status = STATUS_DONE;
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *about = &journal->entries[i];
+        struct journal other;
+        if (about->kind != JOURNAL_UNDOES || !journal_load_by_id(&other, about->value))
+            continue;
+        bool was_undo = strcmp(about->text, REVERSAL_UNDO) == 0;
+        if (other.number < journal->number)
+            status = status_worst(status, mark(&other, was_undo != is_undone, about->text));
+        journal_release(&other);
+    }
+    return status;
 }
 
 static int mark_reversed(const struct reversal *reversal)
 {
     int status = STATUS_DONE;
-    /* Taking back an undo or a redo also turns the run that it was about, if that is still kept. */
-    const struct journal_entry *about = journal_last(&reversal->journal, JOURNAL_UNDOES);
-    if (about && !is_redo(reversal) && run_number_of(about->value)) {
-        bool was_undo = strcmp(about->text, REVERSAL_UNDO) == 0;
-        status = mark(about->value, was_undo ? JOURNAL_REDONE : JOURNAL_UNDONE);
+    for (size_t i = 0; i < turn_count(reversal); i++) {
+        struct turn turn = turn_at(reversal, i);
+        if (!reversal->path_count || !has_work_left(turn))
+            status = status_worst(status, mark(turn.journal, turn.direction == UNDO_BACKWARD, ""));
     }
-    enum journal_kind kind = reversal->direction == UNDO_BACKWARD ? JOURNAL_UNDONE : JOURNAL_REDONE;
-    return status_worst(status, mark(reversal->journal.run.id, kind));
+    return status;
 }
 
 static void suggest_next_step(const struct reversal *reversal,
@@ -116,9 +171,7 @@ static int carry_out(struct reversal *reversal)
     bool is_given_up =
         status == STATUS_PARTIAL && restoration.force && !restoration.counts[ACTION_FAILED];
     bool is_settled = restoration.was_carried_out && (!status || is_given_up);
-    if (!is_settled || (reversal->path_count && has_work_left(reversal)))
-        return status;
-    return status_worst(status, mark_reversed(reversal));
+    return is_settled ? status_worst(status, mark_reversed(reversal)) : status;
 }
 
 static bool effect_concerns(const struct effect *effect, const char *path)
@@ -167,9 +220,7 @@ static int pass_over_unseen(const struct reversal *reversal)
 static int reverse(struct reversal *reversal)
 {
     const struct journal *journal = &reversal->journal;
-    bool takes_back_undo = is_redo(reversal) && reversal->direction == UNDO_BACKWARD;
-    run_print_heading(is_redo(reversal) && !takes_back_undo ? "Redo run" : "Undo run", journal,
-                      &reversal->summary);
+    run_print_heading(is_redo(reversal) ? "Redo run" : "Undo run", journal, &reversal->summary);
     run_warn_if_incomplete(journal);
     if (journal_is_running(journal) && !option_given(reversal->arguments, "force")) {
         message("run %" PRIu64 " is still running", journal->number);
@@ -199,7 +250,12 @@ static int load_named_run(struct reversal *reversal, const char *id)
     if (status)
         return status;
     reversal->summary = run_summarize_into(&reversal->journal, &reversal->effects);
-    if (run_is_undone(&reversal->journal) == is_redo(reversal) ||
+    int error = is_redo(reversal) ? undos_find(&reversal->undos, &reversal->journal) : 0;
+    if (error) {
+        journal_release(&reversal->journal);
+        return report_unreadable_runs(error);
+    }
+    if (reversal->undos.count || run_is_undone(&reversal->journal) == is_redo(reversal) ||
         option_given(reversal->arguments, "force"))
         return STATUS_DONE;
     message("run %s is %s undone", id, is_redo(reversal) ? "not" : "already");
@@ -212,7 +268,7 @@ static int choose_run(struct reversal *reversal)
 {
     struct journal *journal = &reversal->journal;
     int error = is_redo(reversal)
-                    ? run_choose_to_redo(journal, &reversal->direction)
+                    ? undos_choose(&reversal->undos, journal)
                     : run_choose_to_undo(journal, &reversal->summary, &reversal->effects);
     if (error)
         return error == -ENOENT ? report_nothing_to_do(reversal) : report_unreadable_runs(error);
@@ -229,7 +285,6 @@ static bool is_number(const char *word)
 static int run_reversal(const struct arguments *arguments)
 {
     struct reversal reversal = {.arguments = arguments};
-    reversal.direction = is_redo(&reversal) ? UNDO_FORWARD : UNDO_BACKWARD;
     char **operand = arguments->operands;
     const char *id = *operand && is_number(*operand) ? *operand++ : NULL;
     int status = STATUS_DONE;
@@ -244,6 +299,7 @@ static int run_reversal(const struct arguments *arguments)
         status = reverse(&reversal);
         journal_release(&reversal.journal);
     }
+    undos_release(&reversal.undos);
     run_effects_release(&reversal.effects);
     for (size_t i = 0; i < reversal.path_count; i++)
         free(reversal.paths[i]);

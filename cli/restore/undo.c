@@ -112,9 +112,11 @@ static bool was_last_changed_by_reversal(struct undoing *undoing, struct name_hi
         return false;
     struct journal journal;
     if (run != undoing->known_reversal && journal_load_by_id(&journal, run)) {
-        const struct journal_entry *undoes = journal_last(&journal, JOURNAL_UNDOES);
-        if (undoes && undoes->value == undoing->changes->run)
-            undoing->known_reversal = run;
+        for (size_t i = 0; i < journal.entry_count; i++) {
+            const struct journal_entry *entry = &journal.entries[i];
+            if (entry->kind == JOURNAL_UNDOES && entry->value == undoing->changes->run)
+                undoing->known_reversal = run;
+        }
         journal_release(&journal);
     }
     return run == undoing->known_reversal;

@@ -12,7 +12,7 @@ enum undo_direction {
 
 /*
  * Puts back what the run changed, at or beneath `paths` if any are given. A path that is already as
- * it was is passed over, so an interrupted undo is finished by calling this again. Redoing is the
+ * it was is passed over, so an interrupted undo is finished by calling this again. Forward is the
  * same the other way round: it brings back what the run left.
  *
  * `effects` is zeroed, or was loaded just now, which saves reading again. It is released.

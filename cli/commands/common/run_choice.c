@@ -1,14 +1,12 @@
 #include "cli/commands/common/run_choice.h"
 
 #include <errno.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "cli/run/own_run.h"
 #include "sys.h"
 
-/* Loads the newest run of this shell among the first `*count`, and lowers that to below it. */
-static int load_previous(struct journal *journal, uint64_t *count)
+int run_load_previous(struct journal *journal, uint64_t *count)
 {
     uint64_t session = own_run()->session;
     while (*count) {
@@ -56,7 +54,7 @@ int run_choose_to_undo(struct journal *journal, struct run_summary *summary,
 {
     uint64_t count;
     int error = journal_count(&count);
-    while (!error && !(error = load_previous(journal, &count))) {
+    while (!error && !(error = run_load_previous(journal, &count))) {
         if (!journal_last(journal, JOURNAL_UNDOES) && !run_is_undone(journal) &&
             !only_redirects_us(journal)) {
             *summary = run_summarize_into(journal, effects);
@@ -65,51 +63,6 @@ int run_choose_to_undo(struct journal *journal, struct run_summary *summary,
             run_effects_release(effects);
         }
         journal_release(journal);
-    }
-    return error;
-}
-
-static bool may_have_changes(const struct journal *journal)
-{
-    struct run_summary summary = run_summarize(journal);
-    return summary.total || summary.unreachable;
-}
-
-/*
- * -ENOENT unless the run is an undo that still stands. A whole undo is reversed by redoing its run,
- * which `journal` then becomes; one that was narrowed to some paths is itself undone.
- */
-static int try_reversing(struct journal *journal, enum undo_direction *direction)
-{
-    const struct journal_entry *undoes = journal_last(journal, JOURNAL_UNDOES);
-    bool is_undo = undoes && strcmp(undoes->text, REVERSAL_UNDO) == 0;
-    struct journal original;
-    if (!is_undo || run_is_undone(journal) || !journal_load_by_id(&original, undoes->value))
-        return -ENOENT;
-    if (original.error)
-        return original.error;
-    const struct journal_entry *redone = journal_last(&original, JOURNAL_REDONE);
-    bool still_stands = !redone || redone->time < undoes->time;
-    *direction = run_is_undone(&original) ? UNDO_FORWARD : UNDO_BACKWARD;
-    if (still_stands && *direction == UNDO_FORWARD && may_have_changes(&original)) {
-        journal_release(journal);
-        *journal = original;
-        return 0;
-    }
-    journal_release(&original);
-    return still_stands && may_have_changes(journal) ? 0 : -ENOENT;
-}
-
-int run_choose_to_redo(struct journal *journal, enum undo_direction *direction)
-{
-    uint64_t count;
-    int error = journal_count(&count);
-    while (!error && !(error = load_previous(journal, &count))) {
-        int verdict = try_reversing(journal, direction);
-        if (verdict)
-            journal_release(journal);
-        if (verdict != -ENOENT)
-            return verdict;
     }
     return error;
 }
