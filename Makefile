@@ -24,7 +24,7 @@ CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c cli/*/*/*.c)
 ALIASES := vstat vrevert vextract vrm
 
 .DELETE_ON_ERROR:
-.PHONY: all clean setup packages demo test lint
+.PHONY: all clean setup packages demo test test-slow lint
 all: $(BUILD)/libwayback.so $(BUILD)/wayback $(addprefix $(BUILD)/,$(ALIASES))
 
 # Names any package that is missing, before the compiler can fail on it.
@@ -89,6 +89,12 @@ test:
 	@$(SETUP) build test deb
 	@$(MAKE) $(IN_PARALLEL) all test-programs
 	@WAYBACK_BUILD="$(abspath $(BUILD))" scripts/test $(SUITES)
+
+# Real browsers and package managers, as root.
+test-slow:
+	@$(SETUP) build test
+	@$(MAKE) $(IN_PARALLEL) all test-programs
+	@WAYBACK_BUILD="$(abspath $(BUILD))" scripts/slow-tests $(SUITES)
 
 lint:
 	@$(SETUP) build lint

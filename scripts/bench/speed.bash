@@ -66,12 +66,23 @@ bench_compile() {
 }
 
 compare_starts() {
-    FUSE_PID='' ROUNDS=$((3 * MANY_PAIRS)) compare "$@" true workload start /bin/true "$(scaled 100)"
+    FUSE_PID='' ROUNDS=$((3 * MANY_PAIRS)) compare "$@" true workload start "${PROGRAM:-/bin/true}" "$(scaled 100)"
 }
 
 bench_start() {
     compare_starts "start /bin/true" 1.1
     compare_floor compare_starts
+    # Large enough that its verdict on raw calls is looked up.
+    PROGRAM=$(type -P ls) compare_starts "start ls" -
+}
+
+BUN_SCRIPT='for (const name of ["a", "b", "c"]) await Bun.write(name, "new");'
+
+make_small_files() { echo old | tee a b c >/dev/null; }
+
+bench_bun() {
+    has "a short Bun script" bun || return 0
+    FUSE_PID='' ROUNDS=$MANY_PAIRS compare "a short Bun script" 1.2 make_small_files bun -e "$BUN_SCRIPT"
 }
 
 bench_andrew() {

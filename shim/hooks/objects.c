@@ -103,7 +103,7 @@ static __attribute__((noinline)) void note_raw_calls(struct survey *survey,
         survey->rules_out_trap = true;
         return;
     }
-    TRACE("raw calls %s: found in its code",
+    TRACE("raw %s: its code makes raw calls",
           object->dlpi_name[0] ? object->dlpi_name : "(program)");
     survey->has_raw_calls = true;
     /* Go's stacks are too small for a signal's frame. */
