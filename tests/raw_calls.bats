@@ -72,7 +72,13 @@ raw_plugin() {
     done
 }
 
-@test "so is one without start files, and one without a build id" {
+@test "a handler from before the library was opened may block every signal" {
+    two_files
+    raw_plugin
+    comes_back shim plugin_host older_handler "$SCRATCH/raw.so"
+}
+
+@test "a library without start files is seen, and one without a build id" {
     two_files
     raw_plugin -nostdlib
     comes_back shim plugin_host plain "$SCRATCH/raw.so"

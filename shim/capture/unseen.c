@@ -9,8 +9,8 @@
 #include "shim/capture/subject.h"
 #include "shim/log/journal.h"
 
-/* A file's times come from a clock that may lag by this much. */
-#define COARSE_CLOCK_LAG (10 * NANOS_PER_MILLI)
+/* A file's times may lag the clock by this much, on the coarsest file systems. */
+#define COARSEST_GRAIN (2 * NANOS_PER_SECOND)
 /* Later than this, someone else may well have removed the file. */
 #define ONLY_JUST NANOS_PER_SECOND
 
@@ -81,7 +81,7 @@ int unseen_check_descriptor(struct context *context, struct subject *subject)
     subject_describe(context, subject, RECORD_MAP);
     bool follows_record = subject->record.previous > 0;
     bool is_older_than_run =
-        subject->info.state.ctime < (int64_t)context->writer.run->id - COARSE_CLOCK_LAG;
+        subject->info.state.ctime < (int64_t)context->writer.run->id - COARSEST_GRAIN;
     if (follows_record || is_older_than_run)
         return 0;
     mark_incomplete(context, subject->name, "' was opened unseen)");

@@ -73,8 +73,8 @@ static inline void *hook_remember_next(void **slot, const char *name, const char
 #define NEXT(name) NEXT_VERSION(name, NULL)
 
 /*
- * Exports a function that calls `prepare`, then jumps to the address that this returns. It leaves
- * no frame, and keeps the first three arguments, which `prepare` is given too.
+ * Exports a function that calls `prepare`, then jumps to the address that this returns. It leaves no
+ * frame, and keeps the first three arguments. `prepare` is given those, and the caller's address.
  */
 #define EXPORT_JUMP(name, prepare)                                                                 \
     EXPORT __attribute__((naked)) void jump_to_##name(void) __asm__(#name);                        \
@@ -84,6 +84,7 @@ static inline void *hook_remember_next(void **slot, const char *name, const char
                 "push %\\register\n"                                                               \
                 ".cfi_adjust_cfa_offset 8\n"                                                       \
                 ".endr\n"                                                                          \
+                "mov 24(%rsp), %rcx\n"                                                             \
                 "call " #prepare "\n"                                                              \
                 ".irp register, rdx, rsi, rdi\n"                                                   \
                 "pop %\\register\n"                                                                \

@@ -28,6 +28,12 @@ static struct symbol_table table_of(const struct link_map *object)
     return symbol_table_of(object->l_addr, object->l_ld);
 }
 
+bool libc_symbols_have_hook(const char *name)
+{
+    struct symbol_table own = table_of(hook_own_object());
+    return symbol_find(&own, (struct symbol_name){name, NULL}) != STN_UNDEF;
+}
+
 static void list_hooks(struct redirections *all, uint32_t libc_count)
 {
     struct symbol_table own = table_of(hook_own_object());

@@ -8,7 +8,8 @@
 
 #include <stdbool.h>
 
-/* Does its work once. False if the table could not be written. */
+bool libc_symbols_have_hook(const char *name);
+/* Does its work once, which takes some forty page faults. False if the table could not be written. */
 bool libc_symbols_redirect(void);
 
 #endif

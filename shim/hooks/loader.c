@@ -27,16 +27,11 @@ void before_constructors(void)
         objects_survey();
 }
 
-static void prepare_opening(int flags)
-{
-    if (hooks_active() && shim_records() && !libc_symbols_redirect() && (flags & RTLD_DEEPBIND))
-        process_report_unseen("it opens a library that is bound straight to libc");
-}
-
 static __attribute__((used)) void *prepare_dlopen(const char *path, int flags)
 {
     (void)path;
-    prepare_opening(flags);
+    if ((flags & RTLD_DEEPBIND) && hooks_active() && shim_records() && !libc_symbols_redirect())
+        process_report_unseen("it opens a library that is bound straight to libc");
     return NEXT(dlopen);
 }
 EXPORT_JUMP(dlopen, prepare_dlopen)
@@ -44,38 +39,48 @@ EXPORT_JUMP(dlopen, prepare_dlopen)
 /* Another namespace has a libc of its own, all of whose calls are raw to us. */
 static __attribute__((used)) void *prepare_dlmopen(Lmid_t namespace, const char *path, int flags)
 {
-    (void)path;
-    prepare_opening(flags);
-    if (namespace != LM_ID_BASE && shim_records())
+    if (namespace == LM_ID_BASE)
+        prepare_dlopen(path, flags);
+    else if (hooks_active() && shim_records())
         trap_note_raw_calls();
     return NEXT(dlmopen);
 }
 EXPORT_JUMP(dlmopen, prepare_dlmopen)
 
-/*
- * RTLD_NEXT leads from a library straight to libc. And a library without start files is searched
- * here, before its first function is handed out.
- */
-static void prepare_lookup(const void *handle)
+/* The shim comes after the program, and before every library. */
+static bool may_pass_shim_by(const void *handle, uintptr_t caller)
+{
+    if (handle == RTLD_NEXT)
+        return !range_holds(objects_program_code(), caller);
+    return handle != RTLD_DEFAULT;
+}
+
+static void prepare_lookup(const void *handle, const char *name, uintptr_t caller)
 {
     if (!shim_records())
         return;
-    if (handle == RTLD_NEXT)
-        libc_symbols_redirect();
-    else
+    /* A library without start files is searched before its first function is handed out. */
+    if (handle != RTLD_NEXT)
         objects_survey();
+    if (may_pass_shim_by(handle, caller) && name && libc_symbols_have_hook(name) &&
+        !libc_symbols_redirect())
+        process_report_unseen("it looks functions up in libc itself");
 }
 
-static __attribute__((used)) void *prepare_dlsym(const void *handle)
+static __attribute__((used)) void *prepare_dlsym(const void *handle, const char *name, long unused,
+                                                 uintptr_t caller)
 {
-    prepare_lookup(handle);
+    (void)unused;
+    prepare_lookup(handle, name, caller);
     return NEXT(dlsym);
 }
 EXPORT_JUMP(dlsym, prepare_dlsym)
 
-static __attribute__((used)) void *prepare_dlvsym(const void *handle)
+static __attribute__((used)) void *prepare_dlvsym(const void *handle, const char *name,
+                                                  const char *version, uintptr_t caller)
 {
-    prepare_lookup(handle);
+    (void)version;
+    prepare_lookup(handle, name, caller);
     return NEXT(dlvsym);
 }
 EXPORT_JUMP(dlvsym, prepare_dlvsym)

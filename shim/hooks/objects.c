@@ -26,6 +26,7 @@ struct survey {
 };
 
 static _Atomic unsigned long long surveyed_so_far;
+static struct address_range program_code;
 
 uintptr_t object_loader(void)
 {
@@ -42,16 +43,26 @@ static bool is_code(const Elf64_Phdr *segment)
     return segment->p_type == PT_LOAD && (segment->p_flags & PF_X);
 }
 
+static struct address_range first_code(uintptr_t base, const Elf64_Phdr *segments, size_t count)
+{
+    for (const Elf64_Phdr *segment = segments; segment < segments + count; segment++)
+        if (is_code(segment))
+            return (struct address_range){base + segment->p_vaddr,
+                                          base + segment->p_vaddr + segment->p_memsz};
+    return (struct address_range){0};
+}
+
 struct address_range object_code(uintptr_t object)
 {
     const Elf64_Ehdr *header = (const void *)object;
-    for (size_t i = 0; header && i < header->e_phnum; i++) {
-        const Elf64_Phdr *segment = (const Elf64_Phdr *)(object + header->e_phoff) + i;
-        uintptr_t start = object + segment->p_vaddr;
-        if (is_code(segment))
-            return (struct address_range){start, start + segment->p_memsz};
-    }
-    return (struct address_range){0};
+    if (!header)
+        return (struct address_range){0};
+    return first_code(object, (const void *)(object + header->e_phoff), header->e_phnum);
+}
+
+struct address_range objects_program_code(void)
+{
+    return program_code;
 }
 
 static bool search(const struct dl_phdr_info *object)
@@ -146,6 +157,7 @@ static int visit_new_objects(struct dl_phdr_info *first, size_t size, void *cont
     survey->new_count = first->dlpi_adds - surveyed_so_far;
     if (!survey->new_count)
         return 1;
+    program_code = first_code(first->dlpi_addr, first->dlpi_phdr, first->dlpi_phnum);
     for (const struct link_map *object = _r_debug.r_map; object; object = object->l_next)
         survey->object_count++;
     for_each_object(visit, survey);

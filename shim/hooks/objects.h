@@ -20,6 +20,8 @@ uintptr_t object_loader(void);
 uintptr_t object_vdso(void);
 struct address_range object_code(uintptr_t object); /* its first executable segment */
 
+struct address_range objects_program_code(void); /* empty before the first survey */
+
 /* Searches those that are new since the last call, and tells the trap. Not async-signal-safe. */
 void objects_survey(void);
 

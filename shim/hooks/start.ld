@@ -22,14 +22,14 @@ SECTIONS
         *(.text.unseen_note_inherited .text.unseen_note_opened)
 
         *(.text.fork .text.vfork .text.prepare_vfork .text.clone_prepare)
-        *(.text.sigaction .text.signal) */exec.o(.text .text.*)
+        *(.text.sigaction .text.settle_masks* .text.signal) */exec.o(.text .text.*)
         */launch.o(.text .text.*) */program.o(.text .text.*) */file.o(.text .text.*)
         *(.text.mappings_after_fork .text.for_each_saved .text.hash_pair)
         *(.text.close .text.hook_close .text.capture_owns_descriptor .text.capture_closing)
         *(.text.descriptor_unmark .text.writer_keeps .text.capture_note_vfork)
         *(.text.unseen_note_closing .text.threads_after_fork .text.trap_arm_child)
         *(.text.trap_sees_raw_calls .text.sigsys_is_* .text.sigsys_before_program)
-        *(.text.sigprocmask .text.hook_change_mask .text.waitpid)
+        *(.text.sigsys_note_handler_mask .text.sigprocmask .text.hook_change_mask .text.waitpid)
     }
 }
 INSERT BEFORE .init;
@@ -47,7 +47,7 @@ SECTIONS
         */hook.o(.bss.*) */strings.o(.bss.*) */stdio_patch.o(.bss.*) */change.o(.bss.*)
         */mappings.o(.bss.*) */program.o(.bss.*) */shell.o(.bss.*) */shift.o(.bss.*)
         */objects.o(.bss.*) */trap.o(.bss.*) */unseen.o(.bss.*)
-        *(.bss.is_taken .bss.has_started_threads .bss.marks .bss.trace_is_on)
+        *(.bss.is_taken .bss.handlers_that_block .bss.has_started_threads .bss.marks .bss.trace_is_on)
         *(.bss.next_definition.*) *(.bss.process_inherited)
     }
 }

@@ -44,12 +44,30 @@ static int act_in_older_thread(const char *library, bool blocks_signals)
     return pthread_join(thread, NULL);
 }
 
+static void act_on_signal(int number)
+{
+    (void)number;
+    _exit(act());
+}
+
+static int act_in_older_handler(const char *library)
+{
+    struct sigaction reaction = {.sa_handler = act_on_signal};
+    sigfillset(&reaction.sa_mask);
+    MUST(sigaction(SIGUSR1, &reaction, NULL));
+    act = load(dlopen(library, RTLD_NOW));
+    raise(SIGUSR1);
+    return EXIT_FAILURE;
+}
+
 int main(int argc, char **argv)
 {
     EXPECT(argc == 3);
     const char *how = argv[1], *library = argv[2];
     if (strcmp(how, "older_thread") == 0 || strcmp(how, "deaf_thread") == 0)
         return act_in_older_thread(library, how[0] == 'd');
+    if (strcmp(how, "older_handler") == 0)
+        return act_in_older_handler(library);
     if (strcmp(how, "namespace") == 0)
         return load(dlmopen(LM_ID_NEWLM, library, RTLD_NOW))();
     return load(dlopen(library, strcmp(how, "deep") == 0 ? RTLD_LAZY | RTLD_DEEPBIND : RTLD_NOW))();

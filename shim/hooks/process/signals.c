@@ -24,9 +24,16 @@ static void note_handler(sighandler_t handler)
         capture_note_signal_handler();
 }
 
-/* After an action was exchanged with SIGSYS left out of its mask. Either may be NULL. */
+static uint64_t real_mask_for(uint64_t wanted)
+{
+    return sigsys_is_taken() ? wanted & ~SIGSYS_BIT : wanted;
+}
+
+/* After an action was exchanged, perhaps with SIGSYS left out of its mask. Either may be NULL. */
 static void settle_masks(int number, const uint64_t *wanted, uint64_t *previous)
 {
+    if (hooks_state != HOOKS_ACTIVE)
+        return;
     bool was_in_mask = wanted ? sigsys_note_handler_mask(number, *wanted & SIGSYS_BIT)
                               : sigsys_is_in_handler_mask(number);
     if (previous && was_in_mask)
@@ -36,15 +43,13 @@ static void settle_masks(int number, const uint64_t *wanted, uint64_t *previous)
 EXPORT int sigaction(int number, const struct sigaction *action, struct sigaction *previous)
 {
     note_handler(action ? action->sa_handler : SIG_DFL);
-    if (!sigsys_is_taken())
-        return NEXT(sigaction)(number, action, previous);
-    if (number == SIGSYS) {
+    if (number == SIGSYS && sigsys_is_taken()) {
         sigsys_exchange_action(action, previous);
         return 0;
     }
     struct sigaction real = action ? *action : (struct sigaction){0};
     uint64_t wanted = real.sa_mask.__val[0];
-    real.sa_mask.__val[0] &= ~SIGSYS_BIT;
+    real.sa_mask.__val[0] = real_mask_for(wanted);
     int result = NEXT(sigaction)(number, action ? &real : NULL, previous);
     if (result == 0)
         settle_masks(number, action ? &wanted : NULL, previous ? previous->sa_mask.__val : NULL);
@@ -74,15 +79,15 @@ long hook_kernel_action(struct call *call)
     bool sets = given[ACTION] != 0;
     if (sets && hooks_active())
         capture_note_signal_handler();
-    if (!sigsys_is_taken() || given[MASK_SIZE] != sizeof real.mask ||
+    if (given[MASK_SIZE] != sizeof real.mask ||
         (sets && !host_memory_read(&real, (const void *)given[ACTION], sizeof real)))
         return to_libc(call_forward(call));
-    if ((int)given[NUMBER] == SIGSYS) {
+    if ((int)given[NUMBER] == SIGSYS && sigsys_is_taken()) {
         exchange_sigsys(sets ? &real : NULL, previous);
         return 0;
     }
     uint64_t wanted = real.mask;
-    real.mask &= ~SIGSYS_BIT;
+    real.mask = real_mask_for(wanted);
     given[ACTION] = sets ? (long)&real : 0;
     long result = call_forward(call);
     if (result == 0)

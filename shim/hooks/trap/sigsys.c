@@ -8,10 +8,6 @@
 #include "shim/hooks/trap/trap.h"
 #include "sys.h"
 
-enum {
-    SIGNAL_COUNT = 64
-};
-
 static atomic_bool is_taken;
 static atomic_bool was_given_back;
 static struct sigaction host_action;
@@ -63,14 +59,13 @@ bool sigsys_is_in_handler_mask(int number)
 
 static void clear_handler_masks(void)
 {
-    for (int number = 1; number <= SIGNAL_COUNT; number++) {
+    for (uint64_t left = handlers_that_block; left; left &= left - 1) {
+        int number = __builtin_ctzll(left) + 1;
         struct kernel_action action = {0};
         SYS(rt_sigaction, number, NULL, &action, sizeof action.mask);
-        if (!(action.mask & SIGSYS_BIT))
-            continue;
         action.mask &= ~SIGSYS_BIT;
-        SYS(rt_sigaction, number, &action, NULL, sizeof action.mask);
-        sigsys_note_handler_mask(number, true);
+        if (number != SIGSYS)
+            SYS(rt_sigaction, number, &action, NULL, sizeof action.mask);
     }
 }
 

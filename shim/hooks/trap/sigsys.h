@@ -38,7 +38,7 @@ bool sigsys_is_pending(void);
 
 /* The host's view of the action, while the signal is taken. Either may be NULL. */
 void sigsys_exchange_action(const struct sigaction *action, struct sigaction *previous);
-/* Notes whether the host's handler for a signal is to block SIGSYS. Returns what was noted before.
+/* Notes, at any time, whether the host's handler for a signal blocks SIGSYS. Returns the old note.
  */
 bool sigsys_note_handler_mask(int number, bool is_in_mask);
 bool sigsys_is_in_handler_mask(int number);
