@@ -41,6 +41,7 @@ struct capture_setup {
     /* For the shim: every descriptor is the process's own, so a strange one shows an unseen call.
      */
     bool sees_own_process;
+    bool acts_for_more_rights; /* see capture_set_rights */
     /*
      * For a supervisor, or NULL. `path` is the kernel's name for `fd`, which may hold only in
      * another process's view. This makes it ours, or returns false if we have no name for it.
@@ -59,6 +60,8 @@ bool capture_is_running(void);
 /* For a supervisor: whose changes these are. */
 void capture_set_program(const char *program);
 void capture_set_process(pid_t process);
+/* Whether that process can change what our own rights say that it can't. */
+void capture_set_rights(bool has_more);
 
 struct pending;
 struct change {

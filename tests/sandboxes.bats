@@ -120,6 +120,17 @@ in_bwrap() {
     assert_equal "$output" ""
 }
 
+@test "root of a user namespace may change what the user may not" {
+    small_project
+    become_user
+    as_user unshare -r true || skip "needs user namespaces"
+    chmod 444 notes && chmod 555 src
+    comes_back wayback run -- unshare -r sh -ec 'echo new >notes; rm src/main.c; : >src/new'
+    chmod 000 src
+    run -0 wayback run -- unshare -r rm src/main.c
+    assert_contains "$output" "incomplete: changes by rm (it changes files that can't be reached"
+}
+
 @test "a run in a pid namespace is going while its process is, and no longer" {
     small_project
     unshare -rpf true || skip "needs user namespaces"

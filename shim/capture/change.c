@@ -103,6 +103,11 @@ void capture_set_process(pid_t process)
         configure_trace();
 }
 
+void capture_set_rights(bool has_more)
+{
+    capture_settings.acts_for_more_rights = has_more;
+}
+
 void capture_note_signal_handler(void)
 {
     /* In a forked child, even a store that changes nothing copies a page. */

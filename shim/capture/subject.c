@@ -332,13 +332,18 @@ int subject_of_target(struct context *context, struct subject *subject,
     return judge_located(context, subject, error);
 }
 
+static bool overrides_modes(const struct context *context)
+{
+    return context->writer.user == 0 || capture_settings.acts_for_more_rights;
+}
+
 static bool may_write(const struct context *context, const struct subject *subject,
                       const struct file_info *info, const char *name)
 {
     uid_t user = context->writer.user;
     if (info->frozen && !S_ISDIR(info->state.mode))
         return false;
-    if (user == 0 || (info->state.uid == user && (info->state.mode & S_IWUSR)))
+    if (overrides_modes(context) || (info->state.uid == user && (info->state.mode & S_IWUSR)))
         return true;
     return SYS(faccessat2, subject->dir->fd, name, W_OK, AT_EACCESS) != -EACCES;
 }
@@ -353,7 +358,7 @@ bool subject_may_change_name(const struct context *context, const struct subject
     uid_t user = context->writer.user;
     const struct file_state *parent = &subject->parent.state;
     const struct file_state *file = &subject->info.state;
-    bool may_pass_sticky_bit = user == 0 || user == parent->uid || user == file->uid;
+    bool may_pass_sticky_bit = overrides_modes(context) || user == parent->uid || user == file->uid;
     if (file->mode && (parent->mode & S_ISVTX) && !may_pass_sticky_bit)
         return false;
     return !subject->info.frozen && may_write(context, subject, &subject->parent, ".");

@@ -73,8 +73,9 @@ static inline void *hook_remember_next(void **slot, const char *name, const char
 #define NEXT(name) NEXT_VERSION(name, NULL)
 
 /*
- * Exports a function that calls `prepare`, then jumps to the address that this returns. It leaves no
- * frame, and keeps the first three arguments. `prepare` is given those, and the caller's address.
+ * Exports a function that calls `prepare`, then jumps to the address that this returns. It leaves
+ * no frame, and keeps the first three arguments. `prepare` is given those, and the caller's
+ * address.
  */
 #define EXPORT_JUMP(name, prepare)                                                                 \
     EXPORT __attribute__((naked)) void jump_to_##name(void) __asm__(#name);                        \

@@ -9,7 +9,8 @@
 #include <stdbool.h>
 
 bool libc_symbols_have_hook(const char *name);
-/* Does its work once, which takes some forty page faults. False if the table could not be written. */
+/* Does its work once, which takes some forty page faults. False if the table could not be written.
+ */
 bool libc_symbols_redirect(void);
 
 #endif

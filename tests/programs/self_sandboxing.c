@@ -85,7 +85,7 @@ SCENARIO(own_handler_for_trapped_calls)
 {
     signal(SIGSYS, note_trap);
     /* So that our trap is on, and must give the signal back. */
-    mmap(NULL, 4096, PROT_READ | PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    EXPECT(mmap(NULL, 4096, PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
     filter_calls((const int[]){SYS_unlink, END_OF_CALLS}, SECCOMP_RET_TRAP, SECCOMP_RET_ALLOW, 0);
     unlink("other");
     EXPECT(trapped == SIGSYS);
@@ -150,6 +150,16 @@ SCENARIO(other_mounts)
     overwrite(MUST(open("file", O_WRONLY | O_TRUNC)));
     MUST(mount("none", "dir", "tmpfs", 0, NULL));
     overwrite(MUST(creat("dir/fleeting", 0644)));
+}
+
+SCENARIO(unnamed_file_is_linked_in)
+{
+    char path[32];
+    enter_namespaces(CLONE_NEWNS);
+    int fd = MUST(open(".", O_TMPFILE | O_WRONLY, 0644));
+    overwrite(fd);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    MUST(linkat(AT_FDCWD, path, AT_FDCWD, "new", AT_SYMLINK_FOLLOW));
 }
 
 static int chdir_and_leave(void *unused)

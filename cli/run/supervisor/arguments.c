@@ -189,7 +189,9 @@ static bool add_from_its_view(struct stopped_call *call, struct view_lookup look
         return false;
     char *path = call_allocate(call, PATH_CAPACITY);
     enum view_result result = view_find(&lookup, path);
-    if (result == VIEW_HIDDEN)
+    bool is_hidden =
+        result == VIEW_HIDDEN || (result == VIEW_BARRED && call->client->identity.has_more_rights);
+    if (is_hidden)
         client_report_unseen(call->client, HIDDEN_REASON);
     return result == VIEW_FOUND && add_place(call, (struct place){AT_FDCWD, path});
 }
@@ -215,7 +217,8 @@ bool call_add_path(struct stopped_call *call, argument_number dirfd, const char 
     /* A handle can start a path, but no call can be made on it. */
     if (!path[0] && descriptors_are_handles())
         call->must_be_its_own = true;
-    if (call->client->identity.has_our_view) {
+    const struct identity *identity = &call->client->identity;
+    if (identity->has_our_view && !identity->has_more_rights) {
         place.path = is_absolute ? translate_absolute(call, path) : path;
         if (means_the_same_here(&place)) {
             if (dirfd)

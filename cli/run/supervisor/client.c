@@ -176,6 +176,7 @@ void client_activate(const struct client *client)
         capture_reset();
         *own_run() = client->run;
     }
+    capture_set_rights(client->identity.has_more_rights);
     if (active_pid == client->pid)
         return;
     active_pid = client->pid;

@@ -26,6 +26,7 @@ struct identity {
     mode_t umask;
     bool has_our_rights;     /* user, groups, capabilities and security label */
     bool has_all_our_rights; /* those, or more that count only in a user namespace of its own */
+    bool has_more_rights;    /* as root of a user namespace, over the files that are mapped there */
     bool has_our_view;       /* root directory and mounts */
 };
 
@@ -66,7 +67,7 @@ void client_forget(struct client *client);
 void client_activate(const struct client *client);
 /* Passes on what the capture layer wrote to our stderr, to that of the last active client. */
 void client_relay_messages(int pipe);
-#define HIDDEN_REASON "it changes files that have no path outside its sandbox"
+#define HIDDEN_REASON "it changes files that can't be reached from outside its sandbox"
 
 void client_report_unseen(struct client *client, const char *reason);
 

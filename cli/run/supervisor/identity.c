@@ -62,6 +62,7 @@ struct identity identity_read(pid_t thread, const char *status)
         .umask = (mode_t)proc_number(status, "\nUmask:", 8),
         .has_our_rights = is_our_user && has_our_capabilities,
         .has_all_our_rights = is_our_user && (has_our_capabilities || !own_capabilities()),
+        .has_more_rights = (proc_number(status, "\nCapEff:", 16) & ~own_capabilities()) != 0,
         .has_our_view = same_object(thread, "root") && same_object(thread, "ns/mnt"),
     };
 }

@@ -53,7 +53,9 @@ void mounts_load(struct mounts *mounts, pid_t pid)
 {
     free(mounts->list);
     free(mounts->text);
-    *mounts = (struct mounts){.text = proc_read(pid, "mountinfo", NULL)};
+    mounts->list = NULL;
+    mounts->count = 0;
+    mounts->text = proc_read(pid, "mountinfo", NULL);
     char *rest = mounts->text;
     for (char *line; (line = strsep(&rest, "\n"));)
         add_line(mounts, line);

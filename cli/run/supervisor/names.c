@@ -122,9 +122,23 @@ void serve_link(struct stopped_call *call)
     const struct place *from = &call->places[0], *to = &call->places[1];
     /* The kernel lets only the one who opened a descriptor link it by itself. */
     call->must_be_its_own = call_flags(call) & AT_EMPTY_PATH;
-    if (find_places(call, call_flags(call) & AT_SYMLINK_FOLLOW ? REACH_TARGET : REACH_LINK))
+    const struct rule *rule = call->rule;
+    enum reach reach = call_flags(call) & AT_SYMLINK_FOLLOW ? REACH_TARGET : REACH_LINK;
+    if (!call_is_recorded(call))
+        return;
+    bool has_source = call_add_place(call, rule->place, reach);
+    if (!has_source) {
+        /* In a sandbox, a file from O_TMPFILE has no path of ours. Its first name is a new file. */
+        call->place_count = 0;
+        call->must_be_its_own = true;
+    }
+    if (!call_add_place(call, rule->second, REACH_ENTRY))
+        return;
+    if (has_source)
         call_conclude(call, capture_link(&call->change, from->dirfd, from->path, to->dirfd,
                                          to->path, call_flags(call)));
+    else
+        create(call, S_IFREG);
 }
 
 static void change_attribute(struct stopped_call *call, enum record_kind kind)

@@ -1,7 +1,7 @@
 /*
- * A static program that sets a sandbox up passes LD_PRELOAD on, and the loader inside would complain
- * of a library that it can't reach. The supervisor records that program anyway, so the library's
- * name is blanked out of the environment that is about to be passed.
+ * A static program that sets a sandbox up passes LD_PRELOAD on, and the loader inside would
+ * complain of a library that it can't reach. The supervisor records that program anyway, so the
+ * library's name is blanked out of the environment that is about to be passed.
  */
 #include <fcntl.h>
 #include <linux/openat2.h>

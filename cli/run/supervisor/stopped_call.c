@@ -168,9 +168,20 @@ static void watch(struct stopped_call *call)
     watch_end(&watch);
 }
 
+static void drop_messages(void)
+{
+    char bytes[PIPE_BUF];
+    while (read(messages, bytes, sizeof bytes) > 0)
+        continue;
+}
+
 bool call_perform(struct stopped_call *call, int refused, long *result)
 {
-    if (refused) {
+    bool lacks_rights = refused == -EACCES || refused == -EPERM;
+    if (lacks_rights && call->client->identity.has_more_rights) {
+        drop_messages();
+        client_report_unseen(call->client, HIDDEN_REASON);
+    } else if (refused) {
         client_relay_messages(messages);
         call_answer(call, refused);
     } else if (!call->change.pending) {

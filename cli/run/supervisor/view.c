@@ -141,6 +141,7 @@ struct walk {
     char path[PATH_CAPACITY];
     char name[NAME_CAPACITY]; /* what is to be added to `at` in the end, or "" */
     size_t links;
+    bool is_barred;
 };
 
 static bool move_to(struct walk *walk, int fd)
@@ -209,6 +210,7 @@ static enum progress take_step(struct walk *walk)
         return WALK_MOVES_ON;
     int next = sys_open(walk->at, walk->name, O_PATH | O_NOFOLLOW, 0);
     struct file_info found;
+    walk->is_barred = next == -EACCES;
     if (sys_stat_fd(next, &found))
         return is_last && next == -ENOENT ? WALK_ENDS_AT_NAME : WALK_FAILS;
     bool follows = reach == REACH_TARGET || walk->rest[0] == '/';
@@ -233,6 +235,8 @@ static enum view_result name_end(const struct walk *walk, char out[PATH_CAPACITY
     struct statvfs system;
     if (fstatvfs(walk->at, &system) == 0 && (system.f_flag & ST_RDONLY))
         return VIEW_NOTHING;
+    if (walk->name[0] && SYS(faccessat2, walk->at, ".", X_OK, AT_EACCESS) == -EACCES)
+        return VIEW_BARRED;
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, walk->at);
     ssize_t length = readlink(link, out, PATH_MAX);
@@ -255,9 +259,12 @@ enum view_result view_find(const struct view_lookup *lookup, char out[PATH_CAPAC
     walk.at = dup(lookup->start);
     walk.rest = "";
     walk.links = 0;
+    walk.is_barred = false;
     walk.name[0] = '\0';
     bool has_arrived = !lookup->path[0] || (go_through(&walk, lookup->path) && walk_to_end(&walk));
-    enum view_result result = has_arrived ? name_end(&walk, out) : VIEW_NOTHING;
+    enum view_result result = walk.is_barred ? VIEW_BARRED : VIEW_NOTHING;
+    if (has_arrived)
+        result = name_end(&walk, out);
     sys_close(walk.at);
     return result;
 }

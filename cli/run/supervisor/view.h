@@ -13,6 +13,7 @@
 enum view_result {
     VIEW_FOUND,
     VIEW_NOTHING, /* the call is bound to fail, or concerns only the sandbox's own mounts */
+    VIEW_BARRED,  /* we may not search a directory on the way */
     VIEW_HIDDEN,  /* the file lasts, but we have no path for it */
 };
 
