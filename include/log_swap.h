@@ -8,7 +8,7 @@
  *     freeze, thaw                the log is final up to the size returned: rewrite that at leisure
  *     freeze                      copy the rest as it is (same salt), and set header.length
  *     replace, or unlink          then delete the blobs that the new log does not name
- *     thaw both
+ *     thaw the new one            the old one stays marked, for writers that still have it open
  *
  * A process that dies thaws what it froze. Open a log once: a second descriptor makes freezing
  * wait. Failure is a negative errno.
@@ -25,9 +25,13 @@
 #define LOG_MODE 0600
 #define LOG_FROZEN_MODE (LOG_MODE | S_ISVTX) /* also that of a new log that has no header yet */
 
-/* Returns the log's size. -ESTALE if it was replaced or deleted meanwhile. */
+/*
+ * Returns the log's size. -ESTALE if it was replaced or deleted meanwhile, and -EOPNOTSUPP where
+ * the file system does not keep the mark. On NFS, `fd` must be open for writing.
+ */
 int64_t log_swap_freeze(int fd);
 void log_swap_thaw(int fd);
+void log_swap_retire(int fd); /* in its place, for a log that has been replaced or deleted */
 
 /*
  * Puts the file `temporary` (open as `new_fd`) in place of the frozen log `name`, and leaves it

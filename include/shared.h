@@ -77,8 +77,9 @@ struct shared {
     _Atomic uint32_t arrivals;       /* unversioned files that were given a versioned name */
     _Atomic uint32_t mappers_used;
     struct shared_lock names[SHARED_NAME_LOCKS];
-    _Atomic uint64_t watches[SHARED_WATCHES];       /* see tree_watch.c */
-    _Atomic uint32_t appends[SHARED_APPEND_COUNTS]; /* by log id: tells who wrote to one last */
+    _Atomic uint64_t watches[SHARED_WATCHES]; /* see tree_watch.c */
+    /* By log id. It makes a shim of 0.1.0 give up its room, so that the log stays in order. */
+    _Atomic uint32_t appends[SHARED_APPEND_COUNTS];
     _Alignas(64) struct slot slots[SHARED_SLOTS];
     struct mapper mappers[SHARED_MAPPERS];
 };

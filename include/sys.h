@@ -73,7 +73,10 @@ const char *error_description(int error); /* of a negative errno; never NULL */
 int sys_stat(int dirfd, const char *path, int flags, struct file_info *info);
 int sys_stat_fd(int fd, struct file_info *info);
 
-/* Adds O_CLOEXEC, and takes paths beyond PATH_MAX. */
+uint32_t sys_file_system(int fd); /* its magic number, or 0 */
+
+/* Adds O_CLOEXEC, and takes paths beyond PATH_MAX. Even with O_NONBLOCK it waits out a short lease.
+ */
 int sys_open(int dirfd, const char *path, int flags, mode_t mode);
 void sys_close(int fd); /* ignores a negative one */
 
@@ -104,6 +107,12 @@ ssize_t sys_directory_path(int fd, char out[PATH_CAPACITY]);
 /* Hidden entries must not show in a directory's mtime: note it before, and put it back after. */
 struct timespec directory_mtime(int fd);
 void directory_restore_mtime(int fd, struct timespec mtime);
+
+int sys_sync_directory(int fd); /* makes the names in it durable; `fd` may be O_PATH */
+void sys_sync_ancestry(int fd); /* the same, and for each directory above it on its file system */
+
+/* -EEXIST if the new name is taken. Atomic only where the file system takes flags. */
+int sys_rename_if_free(int from, const char *name, int to, const char *new_name);
 
 /* Makes a directory for this user alone, whatever the umask. */
 int sys_make_private_directory(int dirfd, const char *name);

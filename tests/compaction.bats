@@ -221,7 +221,7 @@ await_history_below() {
     assert_prints_file "$SCRATCH/expected" wayback cat file --at v1
 }
 
-@test "also if it grows by small records, which go into room claimed ahead" {
+@test "also if it grows by small records" {
     for name in first second; do
         mkdir "$name"
         shim workload saves "$name/file" 15000

@@ -1,6 +1,7 @@
 #include "cli/gc/leftovers.h"
 
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,7 +18,9 @@ static bool is_in_use(const char *path)
 {
     struct file_info info;
     int fd = history_file_open(path, &info);
-    bool is_open = fd >= 0 && !sys_is_unopened(fd, F_RDLCK);
+    /* NFS grants no lease, and keeps a deleted file for whoever has it open. */
+    bool can_tell = fd >= 0 && sys_file_system(fd) != NFS_SUPER_MAGIC;
+    bool is_open = can_tell && !sys_is_unopened(fd, F_RDLCK);
     sys_close(fd);
     return is_open;
 }

@@ -3,7 +3,7 @@
 #include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
+#include <linux/magic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -111,11 +111,21 @@ static int64_t pause_writers(struct draft *draft, const char *path)
     return error ? error : size;
 }
 
-int draft_open(struct draft *draft, const char *log_path)
+/* NFS locks only what is open for writing. Elsewhere that would make each freeze wait. */
+static int open_lockable(const char *path)
 {
     struct file_info info;
+    int fd = history_file_open(path, &info);
+    if (fd < 0 || sys_file_system(fd) != NFS_SUPER_MAGIC)
+        return fd;
+    sys_close(fd);
+    return sys_open(AT_FDCWD, path, O_RDWR | O_NOFOLLOW | O_NONBLOCK, 0);
+}
+
+int draft_open(struct draft *draft, const char *log_path)
+{
     *draft = (struct draft){
-        .log_fd = history_file_open(log_path, &info),
+        .log_fd = open_lockable(log_path),
         .home_fd = path_open_parent(log_path),
         .fd = -1,
     };
@@ -192,19 +202,22 @@ static bool has_long_tail(const struct draft *draft)
     return sys_stat_fd(draft->log_fd, &log) == 0 && log.state.size >= draft->copied + SHORT_TAIL;
 }
 
+static int sync_frames(const struct draft *draft)
+{
+    bool needs_sync = draft->length > LOG_HEADER_SIZE && !draft->is_remote;
+    return needs_sync ? (int)SYS(fdatasync, draft->fd) : 0;
+}
+
 int draft_catch_up(struct draft *draft)
 {
-    for (int round = 0; round < CATCH_UP_ROUNDS; round++) {
-        bool needs_sync = draft->length > LOG_HEADER_SIZE && !draft->is_remote;
-        int error = needs_sync ? (int)SYS(fdatasync, draft->fd) : 0;
-        if (error || !has_long_tail(draft))
-            return error;
+    int error = sync_frames(draft);
+    for (int round = 0; round < CATCH_UP_ROUNDS && !error && has_long_tail(draft); round++) {
         int64_t size = pause_writers(draft, NULL);
         error = size < 0 ? (int)size : carry_over(draft, (uint64_t)size);
-        if (error)
-            return error;
+        if (!error)
+            error = sync_frames(draft);
     }
-    return 0;
+    return error;
 }
 
 static bool is_still_named(const struct draft *draft, const char *name)
@@ -256,19 +269,26 @@ static int replace_log(const struct draft *draft, const char *name)
 
 int draft_commit(struct draft *draft)
 {
+    uint64_t synced = draft->length;
     int64_t size = log_swap_freeze(draft->log_fd);
     int error = size < 0 ? (int)size : carry_over(draft, (uint64_t)size);
+    /* The tail's writers may have synced it, and gone on to destroy what it saves. */
+    if (!error && draft->length > synced)
+        error = sync_frames(draft);
     if (error)
         return error;
     const char *name = path_name(log_file_path(draft->log));
     if (!is_still_named(draft, name))
         return -ESTALE;
-    if (draft->length == LOG_HEADER_SIZE && file_remove_at(draft->home_fd, name) == 0)
+    draft->has_replaced =
+        draft->length == LOG_HEADER_SIZE && file_remove_at(draft->home_fd, name) == 0;
+    if (draft->has_replaced)
         return 0;
     if (draft->is_remote)
         return log_overwrite(draft->log_fd, draft->fd, draft->length);
     struct timespec mtime = directory_mtime(draft->home_fd);
     error = replace_log(draft, name);
+    draft->has_replaced = !error;
     if (!error)
         directory_restore_mtime(draft->home_fd, mtime);
     return error;
@@ -277,7 +297,10 @@ int draft_commit(struct draft *draft)
 void draft_thaw(struct draft *draft)
 {
     log_swap_thaw(draft->fd);
-    log_swap_thaw(draft->log_fd);
+    if (draft->has_replaced)
+        log_swap_retire(draft->log_fd);
+    else
+        log_swap_thaw(draft->log_fd);
 }
 
 void draft_close(struct draft *draft)
@@ -309,8 +332,8 @@ void drafts_clear_away(void)
 static int name_new_log(const struct draft *draft, const char *name)
 {
     struct timespec mtime = directory_mtime(draft->home_fd);
-    int error = draft->path ? (int)SYS(renameat2, draft->home_fd, path_name(draft->path),
-                                       draft->home_fd, name, RENAME_NOREPLACE)
+    int error = draft->path ? sys_rename_if_free(draft->home_fd, path_name(draft->path),
+                                                 draft->home_fd, name)
                             : link_unnamed(draft->fd, draft->home_fd, name);
     if (!error)
         directory_restore_mtime(draft->home_fd, mtime);

@@ -22,9 +22,10 @@ struct draft {
     int log_fd;
     int home_fd;
     int fd;
-    char *path;     /* NULL while it has no name */
-    bool is_remote; /* on another file system, to be copied over the log in place */
-    uint64_t salt;  /* if it is not the log's, no frame can be copied as it is */
+    char *path;        /* NULL while it has no name */
+    bool is_remote;    /* on another file system, to be copied over the log in place */
+    bool has_replaced; /* `log_fd` has lost its name */
+    uint64_t salt;     /* if it is not the log's, no frame can be copied as it is */
     uint64_t length;
     uint64_t copied; /* how many bytes of the old log the draft covers */
 };
@@ -38,7 +39,7 @@ int draft_read_back(const struct draft *draft, const struct log_visitor *visitor
 
 /* Brings the draft up to date and makes it durable, so that the commit holds no one up for long. */
 int draft_catch_up(struct draft *draft);
-/* A draft without frames deletes the log. */
+/* A draft without frames deletes the log. All that the log held is durable before the swap. */
 int draft_commit(struct draft *draft);
 /* Writers wait from the commit, even one that failed, until this. */
 void draft_thaw(struct draft *draft);

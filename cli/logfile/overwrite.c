@@ -60,7 +60,7 @@ static int copy_over_in_child(int fd, int new_fd, uint64_t length)
 
 int log_overwrite(int log_fd, int new_fd, uint64_t length)
 {
-    /* A writer may have the end of the log mapped. */
+    /* A shim of 0.1.0 may have the end of the log mapped. */
     if (!sys_is_unopened(log_fd, F_RDLCK))
         return -EBUSY;
     char path[FD_PATH_CAPACITY];

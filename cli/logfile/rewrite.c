@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 #include <sys/statvfs.h>
+#include <unistd.h>
 
 #include "cli/base/files.h"
 #include "cli/base/numbers.h"
@@ -317,18 +318,20 @@ static int swap_and_delete_blobs(struct job *job)
 {
     int error = draft_commit(&job->draft);
     bool frees_blobs = !error && numbers_count(&job->freed_blobs);
+    /* The swap must be on disk before a blob goes. */
+    if (frees_blobs || environment_enables(environ, "WAYBACK_SYNC"))
+        frees_blobs &= sys_sync_directory(job->draft.home_fd) == 0;
     /* A mapping's blob may be named again, by the carried-over tail or once writers go on. */
     if (frees_blobs && numbers_count(&job->mapping_blobs)) {
         struct log_visitor tail = {
             .record = note_named_blob, .segment = skip_segment, .context = job};
         int scan_error = scan_frames_at(log_file_path(job->draft.log), &tail);
         frees_blobs = !scan_error || failure_of(scan_error) == FAILURE_ABSENT;
-        if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
+        if (frees_blobs)
             numbers_each(&job->freed_blobs, delete_mapping_blob, job);
     }
     draft_thaw(&job->draft);
-    /* The swap must be on disk before a blob goes. */
-    if (frees_blobs && SYS(fsync, job->draft.fd) == 0)
+    if (frees_blobs)
         numbers_each(&job->freed_blobs, delete_other_blob, job);
     return error ? error : job->error;
 }

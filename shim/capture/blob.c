@@ -68,7 +68,7 @@ static void note_blob(struct context *context, struct subject *subject, uint64_t
     subject->record.flags |= FLAG_BLOB;
     log_note_blob(&context->writer, subject->dir, size);
     if (context->writer.syncs)
-        live_dir_sync(subject->dir);
+        sys_sync_directory(subject->dir->home);
 }
 
 int blob_copy(struct context *context, struct subject *subject, int fd, uint64_t start,

@@ -4,7 +4,6 @@
 #include <linux/falloc.h>
 #include <linux/magic.h>
 #include <sys/stat.h>
-#include <sys/vfs.h>
 
 #include "shim/capture/burst.h"
 #include "shim/capture/save.h"
@@ -248,9 +247,8 @@ static bool range_of_call(const struct captured_call *call, const struct subject
 
 static bool can_clone(struct context *context, const struct subject *subject)
 {
-    struct statfs system = {0};
-    SYS(fstatfs, subject->fd, &system);
-    if (system.f_type != EXT4_SUPER_MAGIC && system.f_type != TMPFS_MAGIC)
+    uint32_t kind = sys_file_system(subject->fd);
+    if (kind != EXT4_SUPER_MAGIC && kind != TMPFS_MAGIC)
         return true;
     context->device_without_clone = subject->info.device;
     return false;

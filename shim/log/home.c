@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -39,6 +38,8 @@ static int move_across(const struct writer *writer, int from, int to, const char
         error = -EPERM;
     int copy = error ? error : sys_open(to, temporary, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
     error = copy < 0 ? copy : copy_file(source, copy, info.state.size);
+    if (!error && writer->syncs)
+        error = (int)SYS(fsync, copy);
     sys_close(copy);
     sys_close(source);
     /* Invariant 6: a move overwrites no history. home_empty_into has seen to that. */
@@ -49,18 +50,18 @@ static int move_across(const struct writer *writer, int from, int to, const char
         SYS(unlinkat, to, temporary, 0);
         return error;
     }
+    /* The two file systems don't reach the disk in step. */
+    if (writer->syncs)
+        sys_sync_ancestry(to);
     return (int)SYS(unlinkat, from, name, 0);
 }
 
-static int rename_if_free(int from, const char *name, int to, const char *new_name)
+static void sync_move(const struct writer *writer, int from, int to)
 {
-    struct file_info info;
-    int error = (int)SYS(renameat2, from, name, to, new_name, RENAME_NOREPLACE);
-    if (error != -EINVAL && error != -ENOSYS)
-        return error;
-    if (sys_stat(to, new_name, AT_SYMLINK_NOFOLLOW, &info) == 0)
-        return -EEXIST;
-    return (int)SYS(renameat, from, name, to, new_name);
+    if (!writer->syncs)
+        return;
+    sys_sync_ancestry(to);
+    sys_sync_directory(from);
 }
 
 struct merge {
@@ -101,7 +102,7 @@ static int move_entry(void *context, const char *name, unsigned char type)
         SYS(unlinkat, merge->from, name, 0); /* a store's .gitignore */
         return 0;
     }
-    int error = rename_if_free(merge->from, name, merge->files_to, name);
+    int error = sys_rename_if_free(merge->from, name, merge->files_to, name);
     if (error == -EXDEV)
         error = move_across(merge->writer, merge->from, merge->files_to, name);
     return error == -ENOENT ? 0 : error;
@@ -134,6 +135,7 @@ int home_empty_into(struct writer *writer, int from, int to, enum home_contents 
             return inner;
     }
     int error = found < 0 ? found : sys_list(from, move_entry, &merge);
+    sync_move(writer, from, merge.files_to);
     if (merge.files_to != to)
         sys_close(merge.files_to);
     return error;
@@ -142,7 +144,9 @@ int home_empty_into(struct writer *writer, int from, int to, enum home_contents 
 int home_move(struct writer *writer, int parent, const char *name, int new_parent,
               const char *new_name)
 {
-    int error = rename_if_free(parent, name, new_parent, new_name);
+    int error = sys_rename_if_free(parent, name, new_parent, new_name);
+    if (!error)
+        sync_move(writer, parent, new_parent);
     if (error != -EEXIST && error != -EXDEV)
         return error == -ENOENT ? 0 : error;
     if (!writer->is_isolated)

@@ -5,7 +5,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
-#include <sys/vfs.h>
 
 #include "shim/log/log.h"
 #include "shim/log/store.h"
@@ -14,19 +13,15 @@
 #define MQUEUE_MAGIC 0x19800202
 #define CONFIGFS_MAGIC 0x62656570
 
-static bool is_pseudo(int fd, uint64_t device)
+static bool is_pseudo(uint32_t kind)
 {
     static const uint32_t KINDS[] = {
         PROC_SUPER_MAGIC, SYSFS_MAGIC,     CGROUP_SUPER_MAGIC, CGROUP2_SUPER_MAGIC, DEBUGFS_MAGIC,
         TRACEFS_MAGIC,    HUGETLBFS_MAGIC, DEVPTS_SUPER_MAGIC, SECURITYFS_MAGIC,    BPF_FS_MAGIC,
         SELINUX_MAGIC,    BINFMTFS_MAGIC,  EFIVARFS_MAGIC,     MQUEUE_MAGIC,        CONFIGFS_MAGIC,
     };
-    struct statfs system = {0};
-    /* They all have anonymous devices, so most directories need no system call. */
-    if (major(device) != 0 || SYS(fstatfs, fd, &system))
-        return false;
     for (size_t i = 0; i < sizeof KINDS / sizeof *KINDS; i++)
-        if ((uint32_t)system.f_type == KINDS[i])
+        if (kind == KINDS[i])
             return true;
     return false;
 }
@@ -52,12 +47,14 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
     struct live_dir *dir = heap_take(heap, sizeof *dir);
     if (!dir)
         return -ENOMEM;
+    /* The kinds that matter here have anonymous devices, so most need no system call. */
+    uint32_t kind = major(info->device) == 0 ? sys_file_system(fd) : 0;
     *dir = (struct live_dir){
         .key = live_dir_key_of(info),
         .policy = policy,
         .home = -1,
         .placement = dir_policy_placement(writer, policy, &info->state),
-        .is_pseudo = is_pseudo(fd, info->device),
+        .is_pseudo = is_pseudo(kind),
     };
     HASH_ADD(hh, writer->dirs, key, sizeof dir->key, dir);
     if (!TABLE_HOLDS(dir->hh))
@@ -148,6 +145,8 @@ int live_dir_home(struct writer *writer, struct live_dir *dir)
                    : writer_keep(writer, open_store_home(writer, dir));
     if (home < 0)
         return live_dir_fall_back(writer, dir, home);
+    if (writer->syncs)
+        sys_sync_ancestry(home);
     dir->home = home;
     return home;
 }
@@ -200,13 +199,6 @@ void live_dir_delete(const struct live_dir *dir, const char *name)
     struct timespec mtime = directory_mtime(dir->home);
     if (SYS(unlinkat, dir->home, name, 0) == 0)
         directory_restore_mtime(dir->home, mtime);
-}
-
-void live_dir_sync(const struct live_dir *dir)
-{
-    int fd = sys_open(dir->home, ".", O_RDONLY | O_DIRECTORY, 0);
-    SYS(fsync, fd);
-    sys_close(fd);
 }
 
 void live_dir_reconsider(struct writer *writer, struct live_dir_key key)

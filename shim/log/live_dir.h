@@ -47,6 +47,5 @@ int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error);
 /* Creates a file in the home, and leaves the directory's mtime as it was. */
 int live_dir_create(const struct live_dir *dir, const char *name, mode_t mode);
 void live_dir_delete(const struct live_dir *dir, const char *name);
-void live_dir_sync(const struct live_dir *dir); /* makes the names in its home durable */
 
 #endif

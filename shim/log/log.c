@@ -14,6 +14,8 @@
 #include "trace.h"
 
 #define THAW_PATIENCE (5 * NANOS_PER_SECOND)
+#define BIRTH_PATIENCE (200 * NANOS_PER_MILLI)
+#define POLL_INTERVAL (NANOS_PER_MILLI / 2)
 
 enum {
     OVERGROWN_LOG = 4 << 20,
@@ -45,19 +47,56 @@ void log_note_blob(struct writer *writer, const struct live_dir *dir, uint64_t s
     note_growth(writer, dir, before, before + size, OVERGROWN_BLOBS);
 }
 
-/* Not a blocking flock: the one who froze it may have been stopped. */
-static int wait_for_thaw(int fd, struct file_info *info)
+/*
+ * -ESTALE if the file was replaced or deleted meanwhile. Its link count does not tell: NFS and FUSE
+ * keep an open file under a hidden name.
+ */
+static int wait_for_thaw(const struct log *log, const char *file_name, struct file_info *info)
 {
     int64_t deadline = sys_clock(CLOCK_MONOTONIC) + THAW_PATIENCE;
-    while (SYS(flock, fd, LOCK_SH | LOCK_NB) == -EWOULDBLOCK) {
+    /* Not a blocking flock: the one who froze it may have been stopped. */
+    while (SYS(flock, log->fd, LOCK_SH | LOCK_NB) == -EWOULDBLOCK) {
         if (sys_clock(CLOCK_MONOTONIC) > deadline)
             return -ETIMEDOUT;
-        sys_sleep(NANOS_PER_MILLI / 2);
+        sys_sleep(POLL_INTERVAL);
     }
-    int error = sys_stat_fd(fd, info);
+    int error = sys_stat(log->dir->home, file_name, AT_SYMLINK_NOFOLLOW, info);
+    if (error == -ENOENT || (!error && info->state.id != log->id))
+        error = -ESTALE;
     if (!error && (info->state.mode & S_ISVTX))
-        SYS(fchmod, fd, LOG_MODE);
-    SYS(flock, fd, LOCK_UN);
+        SYS(fchmod, log->fd, LOG_MODE);
+    SYS(flock, log->fd, LOCK_UN);
+    return error;
+}
+
+static bool is_bare(const struct file_state *state)
+{
+    return state->size == 0 && !(state->mode & S_ISVTX);
+}
+
+/*
+ * Some file systems drop the sticky bit at create. One that never keeps it can't tell writers of a
+ * swap, and is fit only as the last resort.
+ */
+static int freeze_newborn(const struct log *log, struct file_info *info)
+{
+    SYS(fchmod, log->fd, LOG_FROZEN_MODE);
+    int error = sys_stat_fd(log->fd, info);
+    if (error || !is_bare(&info->state))
+        return error;
+    info->state.mode |= S_ISVTX;
+    return log->dir->placement == PLACEMENT_USER_STORE ? 0 : -EPERM;
+}
+
+/* An empty log that is not frozen was cut, unless another writer is about to freeze it. */
+static int wait_for_birth(const struct log *log, struct file_info *info)
+{
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + BIRTH_PATIENCE;
+    int error = 0;
+    while (!error && is_bare(&info->state) && sys_clock(CLOCK_MONOTONIC) < deadline) {
+        sys_sleep(POLL_INTERVAL);
+        error = sys_stat_fd(log->fd, info);
+    }
     return error;
 }
 
@@ -94,7 +133,7 @@ static bool is_fit_for_log(const struct writer *writer, const struct file_state 
 }
 
 /* Readies a newly opened file. -ESTALE if it was replaced; -EBADMSG for a damaged header. */
-static int adopt(const struct writer *writer, struct log *log)
+static int adopt(const struct writer *writer, struct log *log, const char *file_name, bool is_new)
 {
     struct file_info info;
     log->checked = sys_now();
@@ -103,12 +142,16 @@ static int adopt(const struct writer *writer, struct log *log)
         return error;
     if (!is_fit_for_log(writer, &info.state))
         return -EPERM;
+    if (is_bare(&info.state))
+        error = is_new ? freeze_newborn(log, &info) : wait_for_birth(log, &info);
+    if (error)
+        return error;
     log->id = info.state.id;
     bool is_frozen = info.state.mode & S_ISVTX;
     if (is_frozen && info.state.size < LOG_HEADER_SIZE)
         return write_header(log, &info);
     if (is_frozen) {
-        error = wait_for_thaw(log->fd, &info);
+        error = wait_for_thaw(log, file_name, &info);
         log->checked = sys_now();
     } else if (info.state.mode & (S_IRWXG | S_IRWXO)) {
         error = (int)SYS(fchmod, log->fd, LOG_MODE);
@@ -127,59 +170,45 @@ static int open_file(struct writer *writer, struct log *log, const char *file_na
     bool is_new = fd == -ENOENT;
     if (is_new)
         fd = live_dir_create(dir, file_name, LOG_FROZEN_MODE);
+    if (fd == -EEXIST)
+        return -ESTALE;
     if (fd < 0)
-        return fd == -EEXIST || fd == -EAGAIN ? -ESTALE : fd;
+        return fd == -EAGAIN ? -ETIMEDOUT : fd;
     log->fd = writer_keep(writer, fd);
-    int error = adopt(writer, log);
+    int error = adopt(writer, log, file_name, is_new);
+    /*
+     * Not RWF_APPEND, which overlayfs ignored before Linux 6.7. Not at the open either: a FUSE
+     * server would go on appending when the flag is cleared to rewrite the header.
+     */
+    if (!error)
+        error = (int)SYS(fcntl, log->fd, F_SETFL, O_APPEND | O_NOATIME);
     if (error) {
         writer_close(writer, log->fd);
         log->fd = -1;
     }
     if (is_new && error == -EPERM)
         live_dir_delete(dir, file_name);
-    if (is_new && !error && writer->syncs)
-        live_dir_sync(dir);
+    /* Whoever made the log, or swapped it in, may not have made its name durable. */
+    if (!error && writer->syncs)
+        sys_sync_directory(dir->home);
     return error;
 }
 
-static int append_bytes(struct writer *writer, struct log *log,
-                        const struct iovec parts[FRAME_PARTS])
+/* `parts` are the head, the payload and the trailer. */
+static int append_bytes(struct writer *writer, struct log *log, const struct iovec parts[3])
 {
-    size_t size = frame_parts_size(parts);
-    /* Without a payload the trailer adjoins the head, and one part is quicker than three. */
-    const struct iovec whole = {parts[FRAME_HEAD].iov_base, size};
-    size_t part_count = parts[FRAME_PAYLOAD].iov_len ? FRAME_PARTS : 1;
-    parts = part_count == 1 ? &whole : parts;
+    size_t size = parts[0].iov_len + parts[1].iov_len + parts[2].iov_len;
     long count = -EINTR;
     /* A short write leaves a torn frame. Only the next attempt tells why. */
     for (int attempt = 0; attempt < MOST_ATTEMPTS && (count >= 0 || count == -EINTR); attempt++) {
-        count = SYS(pwritev2, log->fd, parts, part_count, -1, 0, RWF_APPEND);
-        /* Before Linux 4.16. O_APPEND can't stay set, since the header is rewritten in place. */
-        if (count == -ENOSYS || count == -EOPNOTSUPP) {
-            SYS(fcntl, log->fd, F_SETFL, O_APPEND);
-            count = SYS(writev, log->fd, parts, part_count);
-            SYS(fcntl, log->fd, F_SETFL, 0);
-        }
+        /* Without a payload the trailer adjoins the head, and one part is quicker than three. */
+        count = parts[1].iov_len ? SYS(writev, log->fd, parts, 3)
+                                 : SYS(write, log->fd, parts[0].iov_base, size);
+        log->size += count > 0 ? (uint64_t)count : 0;
         if (count == (long)size)
             return writer->syncs ? (int)SYS(fdatasync, log->fd) : 0;
     }
     return count < 0 ? (int)count : -ENOSPC;
-}
-
-/* A window's room lies before whatever others have appended since, so it is then given up. */
-static bool may_use_window(struct writer *writer, struct log *log)
-{
-    uint32_t count = atomic_fetch_add(&writer->shared->appends[log->id % SHARED_APPEND_COUNTS], 1);
-    if (count != log->appends)
-        window_close(&log->window);
-    log->appends = count + 1;
-    return !writer->syncs && !writer->shared_is_private;
-}
-
-/* Room may never be filled. If it did not count, a log could pass a threshold unnoticed. */
-static uint64_t size_with_room(const struct log *log)
-{
-    return log->size > log->window.end ? log->size : log->window.end;
 }
 
 /* The meta is in writer->head. */
@@ -196,11 +225,10 @@ static int append_frame(struct writer *writer, struct log *log, uint8_t kind, si
     frame_encode(writer->head, trailer, &frame, log->header.salt);
     const struct iovec parts[] = {
         {writer->head, head_length}, {(void *)payload, length}, {trailer, FRAME_TRAILER_SIZE}};
-    uint64_t before = size_with_room(log);
-    bool is_in_window = may_use_window(writer, log) && window_append(&log->window, log->fd, parts);
-    int error = is_in_window ? 0 : append_bytes(writer, log, parts);
-    log->size += frame_size(&frame);
-    note_growth(writer, log->dir, before, size_with_room(log), OVERGROWN_LOG);
+    uint64_t before = log->size;
+    writer->shared->appends[log->id % SHARED_APPEND_COUNTS]++;
+    int error = append_bytes(writer, log, parts);
+    note_growth(writer, log->dir, before, log->size, OVERGROWN_LOG);
     log->has_grown = true;
     return error;
 }
@@ -234,11 +262,10 @@ static __attribute__((noinline)) int set_aside(struct writer *writer, int home, 
     return error && error != -ENOENT ? error : -ESTALE;
 }
 
-static int attach(struct writer *writer, struct log *log)
+static int attach(struct writer *writer, struct log *log, bool lost_records)
 {
     char file_name[NAME_CAPACITY];
     log_name_format(file_name, log->name);
-    bool lost_records = false;
     int error = -ESTALE;
     for (int attempt = 0; attempt < MOST_ATTEMPTS && error == -ESTALE; attempt++) {
         error = open_file(writer, log, file_name);
@@ -259,9 +286,9 @@ static int attach(struct writer *writer, struct log *log)
 static void detach(struct writer *writer, struct log *log)
 {
     struct file_info info;
-    window_close(&log->window);
     if (log->fd >= 0 && log->has_grown && sys_stat_fd(log->fd, &info) == 0 &&
-        info.state.id == log->id) {
+        info.state.id == log->id && info.state.size >= log->size &&
+        SYS(fcntl, log->fd, F_SETFL, 0) == 0) {
         uint8_t bytes[LOG_HEADER_SIZE];
         log->header.length = info.state.size;
         log_header_encode(bytes, &log->header);
@@ -288,7 +315,7 @@ int log_open(struct writer *writer, struct live_dir *dir, const char *name, stru
     log->dir = dir;
     log->fd = -1;
     LL_PREPEND(dir->logs, log);
-    int error = attach(writer, log);
+    int error = attach(writer, log, false);
     if (!error)
         error = journal_note_log(writer, dir->policy->path, name, log_mark(log->id, log->size));
     if (error) {
@@ -313,19 +340,18 @@ static int make_fresh(struct writer *writer, struct log *log)
     int64_t now = sys_now();
     if (log->fd >= 0 && time_is_within(log->checked, now, LOG_FRESH))
         return 0;
-    /* In a longer pause the log may have been frozen and thawed, which makes its room final. */
-    if (!time_is_within(log->checked, now, LOG_GRACE))
-        window_close(&log->window);
     struct file_info info;
     bool is_ours = sys_stat_fd(log->fd, &info) == 0 && info.state.id == log->id;
-    if (is_ours && info.state.nlink > 0 && !(info.state.mode & S_ISVTX)) {
+    bool is_in_service = is_ours && info.state.nlink > 0 && !(info.state.mode & S_ISVTX);
+    bool was_cut = is_in_service && info.state.size < log->size;
+    if (is_in_service && !was_cut) {
         log->checked = now;
         return 0;
     }
     if (!is_ours)
         log->fd = -1; /* the host closed it behind our back, and may have reused the number */
     detach(writer, log);
-    return attach(writer, log);
+    return attach(writer, log, was_cut);
 }
 
 int log_append_record(struct writer *writer, struct log *log, struct record *record,
@@ -338,14 +364,13 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
         if (error || time_is_within(log->checked, sys_now(), LOG_GRACE))
             return error;
         /*
-         * The append took so long that a swap may have missed it. It still counts if it went to the
-         * log's very end, and the log has not been frozen or replaced since. Else it is made again.
+         * The append took so long that a swap may have missed it. It still counts if the log has
+         * not been frozen or replaced since. Else it is made again.
          */
         uint64_t id = log->id;
-        bool is_at_end = !log->window.mapping;
         error = make_fresh(writer, log);
         bool is_same_file = log->id == id && log->has_grown;
-        if (error || (is_at_end && is_same_file))
+        if (error || is_same_file)
             return error;
     }
     return -ETIMEDOUT;

@@ -3,7 +3,6 @@
 #define WAYBACK_LOG_H
 
 #include "shim/log/live_dir.h"
-#include "shim/log/window.h"
 
 struct log {
     struct live_dir *dir;
@@ -11,12 +10,10 @@ struct log {
     int fd;
     uint64_t id; /* of the log's own file */
     struct log_header header;
-    uint64_t size;    /* as far as this process knows */
-    int64_t checked;  /* when it was last seen not to be frozen or replaced: see log_swap.h */
-    bool has_grown;   /* by this process, since `fd` was opened */
-    uint32_t appends; /* the shared count, after this process's last */
-    struct window window;
-    char name[]; /* of the file that it is about; "" for the catalog */
+    uint64_t size;   /* as far as this process knows: others may have added to it */
+    int64_t checked; /* when it was last seen not to be frozen or replaced: see log_swap.h */
+    bool has_grown;  /* by this process, since `fd` was opened */
+    char name[];     /* of the file that it is about; "" for the catalog */
 };
 
 struct log *log_cached(const struct live_dir *dir, const char *name);

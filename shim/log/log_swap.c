@@ -27,6 +27,8 @@ int64_t log_swap_freeze(int fd)
         error = sys_stat_fd(fd, &info);
     if (!error && info.state.nlink == 0)
         error = -ESTALE;
+    if (!error && !(info.state.mode & S_ISVTX))
+        error = -EOPNOTSUPP;
     if (error) {
         log_swap_thaw(fd);
         return error;
@@ -37,6 +39,11 @@ int64_t log_swap_freeze(int fd)
 void log_swap_thaw(int fd)
 {
     SYS(fchmod, fd, LOG_MODE);
+    log_swap_retire(fd);
+}
+
+void log_swap_retire(int fd)
+{
     SYS(flock, fd, LOCK_UN);
 }
 

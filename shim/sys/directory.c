@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdalign.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -140,6 +141,42 @@ void directory_restore_mtime(int fd, struct timespec mtime)
 {
     const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, mtime};
     SYS(utimensat, fd, ".", times, 0);
+}
+
+int sys_sync_directory(int fd)
+{
+    int readable = sys_open(fd, ".", O_RDONLY | O_DIRECTORY, 0);
+    int error = readable < 0 ? readable : (int)SYS(fsync, readable);
+    sys_close(readable);
+    return error == -EINVAL ? 0 : error; /* the file system has no such call */
+}
+
+void sys_sync_ancestry(int fd)
+{
+    struct file_info below = {0};
+    struct file_info info;
+    int current = sys_open(fd, ".", O_PATH | O_DIRECTORY, 0);
+    while (current >= 0 && sys_stat_fd(current, &info) == 0) {
+        if (below.state.mode && (info.device != below.device || info.inode == below.inode))
+            break;
+        sys_sync_directory(current);
+        int parent = sys_open(current, "..", O_PATH | O_DIRECTORY, 0);
+        sys_close(current);
+        current = parent;
+        below = info;
+    }
+    sys_close(current);
+}
+
+int sys_rename_if_free(int from, const char *name, int to, const char *new_name)
+{
+    struct file_info info;
+    int error = (int)SYS(renameat2, from, name, to, new_name, RENAME_NOREPLACE);
+    if (error != -EINVAL && error != -ENOSYS)
+        return error;
+    if (sys_stat(to, new_name, AT_SYMLINK_NOFOLLOW, &info) == 0)
+        return -EEXIST;
+    return (int)SYS(renameat, from, name, to, new_name);
 }
 
 static int remove_entry(void *context, const char *name, unsigned char type)

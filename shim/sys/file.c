@@ -6,10 +6,13 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 #include "hash.h"
 #include "sys.h"
+
+#define LEASE_PATIENCE (5 * NANOS_PER_SECOND)
 
 static int64_t nanoseconds(int64_t seconds, int64_t fraction)
 {
@@ -104,6 +107,13 @@ int sys_stat_fd(int fd, struct file_info *info)
     return sys_stat(fd, "", AT_EMPTY_PATH, info);
 }
 
+uint32_t sys_file_system(int fd)
+{
+    struct statfs system = {0};
+    SYS(fstatfs, fd, &system);
+    return (uint32_t)system.f_type;
+}
+
 /* Walks down a path that is too long for one call, a few parts at a time. */
 static __attribute__((noinline)) int open_long(int dirfd, const char *path, int flags, mode_t mode)
 {
@@ -128,12 +138,26 @@ static __attribute__((noinline)) int open_long(int dirfd, const char *path, int 
     return fd;
 }
 
+/* The lease may be that of sys_is_unopened, in a process that is waiting for a processor. */
+static __attribute__((noinline)) int open_leased(int dirfd, const char *path, int flags)
+{
+    int64_t deadline = sys_clock(CLOCK_MONOTONIC) + LEASE_PATIENCE;
+    int fd = -EAGAIN;
+    while (fd == -EAGAIN && sys_clock(CLOCK_MONOTONIC) < deadline) {
+        sys_sleep(NANOS_PER_MILLI);
+        fd = (int)SYS(openat, dirfd, path, flags & ~O_CREAT);
+    }
+    return fd;
+}
+
 int sys_open(int dirfd, const char *path, int flags, mode_t mode)
 {
     int fd;
     do
         fd = (int)SYS(openat, dirfd, path, flags | O_CLOEXEC, mode);
     while (fd == -EINTR);
+    if (fd == -EAGAIN)
+        return open_leased(dirfd, path, flags | O_CLOEXEC);
     return fd == -ENAMETOOLONG ? open_long(dirfd, path, flags | O_CLOEXEC, mode) : fd;
 }
 
