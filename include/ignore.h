@@ -4,6 +4,17 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <sys/types.h>
+
+enum {
+    IGNORE_SIZE_LIMIT = 256 * 1024 /* of a file; every process reads it, and tries each line */
+};
+
+/* Rules that a third user has planted don't count: they could switch history off. */
+static inline bool ignore_file_is_trusted(uid_t owner, uid_t user, uid_t directory_owner)
+{
+    return owner == user || owner == directory_owner || owner == 0;
+}
 
 enum ignore_verdict {
     IGNORE_SILENT,

@@ -8,6 +8,7 @@
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/coverage.h"
+#include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/target.h"
 #include "cli/commands/common/user_rules.h"
 
@@ -55,6 +56,8 @@ static int exclude_or_include(const struct arguments *arguments, const char *ope
         status = exclude_path(path);
     else
         status = include_path(path);
+    if (!status)
+        ignore_files_check(path);
     free(path);
     return status;
 }

@@ -1,4 +1,5 @@
 #include "cli/commands/commands.h"
+#include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/run_summary.h"
 #include "cli/run/runner.h"
 
@@ -7,6 +8,7 @@ static int run_program(const struct arguments *arguments)
     static struct inherited inherited;
     if (!runner_begin(&inherited, arguments->operands))
         return STATUS_FAILED;
+    rule_files_check_here();
     return runner_run(&inherited, arguments->operands, option_given(arguments, "supervise"),
                       run_report_end);
 }

@@ -5,6 +5,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/run_summary.h"
 #include "cli/logfile/journal.h"
 #include "cli/run/own_run.h"
@@ -68,6 +69,7 @@ static int run_shell(const struct arguments *arguments)
                                                          : (char *)usual_shell()};
     if (!runner_begin(&inherited, argv))
         return STATUS_FAILED;
+    rule_files_check_here();
     const struct shell *shell = shell_find(argv[0]);
     bool supervise = option_given(arguments, "supervise");
     if (shell && isatty(STDIN_FILENO) && isatty(STDERR_FILENO))

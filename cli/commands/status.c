@@ -9,6 +9,7 @@
 #include "cli/commands/common/collecting.h"
 #include "cli/commands/common/coverage.h"
 #include "cli/commands/common/json.h"
+#include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/target.h"
 #include "cli/gc/scope.h"
 #include "cli/gc/survey.h"
@@ -56,6 +57,9 @@ static void measure(struct report *report)
     scope_add_path(&scope, report->path);
     scope_sort(&scope);
     report->space = scope_space(&scope);
+    ignore_files_check(report->path);
+    for (size_t i = 0; i < scope.count; i++)
+        ignore_files_check_home(scope.homes[i].path);
     if (report->has_total) {
         scope_add_known(&scope);
         scope_sort(&scope);

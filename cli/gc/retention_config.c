@@ -83,6 +83,8 @@ static bool read_line(struct config_file *file, char *line, unsigned number,
     bool is_maximum = kind != RULE_MIN_VERSIONS && kind != RULE_MIN_FREE;
     if (is_maximum && rule.is_on && rule.value == 0)
         expected = "more than 0, or off for no limit";
+    if (!expected && rule_lacks_unit(kind, value))
+        expected = "a unit, as in 10G or 500M; a bare number this small is ambiguous";
     if (expected) {
         problems_add(problems, PROBLEM_WARNING, "%s:%u: bad value '%s' for %s: use %s", file->path,
                      number, value, rule_name(kind), expected);
@@ -92,17 +94,6 @@ static bool read_line(struct config_file *file, char *line, unsigned number,
     rule.line = number;
     file->retention.of[kind] = rule;
     return true;
-}
-
-/* Ends the first line, after LF, CRLF or CR, and returns the next. */
-static char *split_off_line(char *line)
-{
-    char *end = line + strcspn(line, "\r\n");
-    if (!*end)
-        return end;
-    size_t ending = name_has_prefix(end, "\r\n") ? 2 : 1;
-    *end = '\0';
-    return end + ending;
 }
 
 static bool read_file(struct config_file *file, struct problems *problems)
@@ -118,7 +109,7 @@ static bool read_file(struct config_file *file, struct problems *problems)
         is_sound = false;
     }
     for (unsigned number = 1; *line; number++) {
-        char *next = split_off_line(line);
+        char *next = text_split_off_line(line);
         is_sound &= read_line(file, line, number, problems);
         line = next;
     }

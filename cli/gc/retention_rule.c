@@ -15,6 +15,7 @@
 #define MEBI (KIBI * KIBI)
 #define GIBI (KIBI * MEBI)
 #define TEBI (KIBI * GIBI)
+#define LEAST_BARE_SIZE 1e6
 #define LARGEST_VALUE 4e18 /* fits an int64_t */
 
 enum {
@@ -148,6 +149,13 @@ const char *rule_parse(enum rule_kind kind, const char *text, struct retention_r
         return "no dot between thousands, and for a fraction more or fewer than three decimals";
     *rule = (struct retention_rule){.is_on = true, .value = MIN(number * factor, LARGEST_VALUE)};
     return NULL;
+}
+
+bool rule_lacks_unit(enum rule_kind kind, const char *text)
+{
+    char *unit;
+    double number = strtod(text, &unit);
+    return KINDS[kind].units == SIZE_UNITS && !*unit && number > 0 && number < LEAST_BARE_SIZE;
 }
 
 /* In the largest unit of which it is a whole number. */

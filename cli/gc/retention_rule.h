@@ -28,6 +28,8 @@ struct retention_rule rule_preset(enum rule_kind kind);
 const char *rule_name(enum rule_kind kind);
 /* Returns NULL, or what a good value would look like. */
 const char *rule_parse(enum rule_kind kind, const char *text, struct retention_rule *rule);
+/* Whether a good value is a bare number of bytes so small that a larger unit was surely meant. */
+bool rule_lacks_unit(enum rule_kind kind, const char *text);
 char *rule_format(enum rule_kind kind, const struct retention_rule *rule); /* the caller frees it */
 
 /* In bytes. Spaces include the no-break one, which comes with text pasted from a web page. */

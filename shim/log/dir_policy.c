@@ -6,10 +6,6 @@
 
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
-enum {
-    RULES_SIZE_LIMIT = 256 * 1024
-};
-
 /* Not a pointer, which the loader would have to relocate in every process. */
 typedef char listed_name[16];
 
@@ -77,7 +73,6 @@ static bool is_same_directory(struct writer *writer, const struct dir_policy *po
            sys_stat(AT_FDCWD, path, 0, &named) == 0 && file_is_same(&named, &own);
 }
 
-/* Rules that a third user has planted don't count: they could switch history off. */
 static int rules_load(struct writer *writer, struct ignore_file *rules, const char *path,
                       uid_t owner)
 {
@@ -86,10 +81,9 @@ static int rules_load(struct writer *writer, struct ignore_file *rules, const ch
     if (fd < 0)
         return fd == -EMFILE ? fd : 0;
     sys_stat_fd(fd, &info);
-    uid_t uid = info.state.uid;
     size_t size = info.state.size;
-    bool is_trusted = uid == writer->user || uid == owner || uid == 0;
-    bool has_text = S_ISREG(info.state.mode) && size > 0 && size <= RULES_SIZE_LIMIT;
+    bool is_trusted = ignore_file_is_trusted(info.state.uid, writer->user, owner);
+    bool has_text = S_ISREG(info.state.mode) && size > 0 && size <= IGNORE_SIZE_LIMIT;
     if (is_trusted && has_text) {
         char *raw = heap_take(&writer->cache, size);
         char *text = heap_take(&writer->cache, 2 * size);

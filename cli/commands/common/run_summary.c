@@ -10,6 +10,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
 #include "cli/commands/common/command.h"
+#include "cli/commands/common/rule_files.h"
 #include "sys.h"
 
 enum {
@@ -216,5 +217,6 @@ void run_report_end(const struct journal *journal)
     }
     if (is_on_terminal)
         print_summary(journal);
+    ignore_files_check_run(journal);
     run_warn_if_incomplete(journal);
 }

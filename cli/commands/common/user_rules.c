@@ -10,7 +10,9 @@
 #include "cli/base/files.h"
 #include "cli/base/message.h"
 #include "cli/base/path.h"
+#include "cli/base/show.h"
 #include "cli/commands/common/target.h"
+#include "ignore.h"
 #include "layout.h"
 
 /* A pattern that matches the path. No line can hold a line break, so any byte stands for that. */
@@ -94,9 +96,11 @@ static int edit_file(const char *file, const char *path, enum user_rule rule)
     int error = text_file_read(file, &old);
     bool is_text = strlen((const char *)old.bytes) == old.length;
     bool is_to_be_made = error == -ENOENT && rule != USER_RULE_NONE;
+    bool is_too_large = false;
     if (is_text && (!error || is_to_be_made)) {
         struct buffer edited = text_with_rule((const char *)old.bytes, path, rule);
-        error = replace_keeping_mode(file, &edited);
+        is_too_large = rule != USER_RULE_NONE && edited.length > IGNORE_SIZE_LIMIT;
+        error = is_too_large ? 0 : replace_keeping_mode(file, &edited);
         buffer_release(&edited);
         layout_announce_change();
     } else if (error == -ENOENT) {
@@ -105,6 +109,9 @@ static int edit_file(const char *file, const char *path, enum user_rule rule)
     buffer_release(&old);
     if (!is_text)
         return fail(STATUS_FAILED, "can't update %s: it has a NUL byte; save it as UTF-8", file);
+    if (is_too_large)
+        return fail(STATUS_FAILED, "can't add a rule to %s: a file over %s is not obeyed", file,
+                    show_size(IGNORE_SIZE_LIMIT));
     return error ? fail(STATUS_FAILED, "can't update %s: %s", file, strerror(-error)) : STATUS_DONE;
 }
 
