@@ -35,6 +35,7 @@ struct capture_setup {
     char *const *environment; /* read again later, so it must stay valid: pass the initial one */
     const struct run *run;    /* read at each change; the caller may alter it between changes */
     const char *program;
+    const char *library;         /* the preloaded one, to be rescued if it is removed; or NULL */
     bool has_no_signal_handlers; /* until capture_note_signal_handler; saves two calls a change */
     /* Called inside a change, when a log in `directory` is worth compacting. May be NULL. */
     void (*request_compaction)(const char *directory);

@@ -2,9 +2,9 @@
 #ifndef WAYBACK_JOURNAL_FORMAT_H
 #define WAYBACK_JOURNAL_FORMAT_H
 
+#include "layout.h"
 #include "run.h"
 
-#define SPARE_STATE_PREFIX "/var/tmp/wayback-" /* and the user's number */
 #define RUNS_DIRECTORY "runs"
 #define RUN_INDEX_NAME "index"
 

@@ -13,7 +13,11 @@
 #define IGNORE_FILE_NAME ".waybackignore"
 /* In the config directory: rules for the whole file system, which outrank all others. */
 #define USER_RULES_NAME "ignore"
-#define USER_STORE_NAME "store" /* in the state directory */
+#define SPARE_STATE_PREFIX "/var/tmp/wayback-" /* and the user's number */
+/* In the state directory. */
+#define USER_STORE_NAME "store"
+#define SNAPSHOTS_DIRECTORY "snapshots"
+#define PLACES_NAME "places"
 
 enum coverage {
     COVERAGE_VERSIONED,
@@ -52,8 +56,14 @@ void layout_announce_change(void);
 
 /* Holds store/ (the user's own), runs/, cache/ and snapshots. NULL if there can be none. */
 const char *layout_state_directory(bool create);
-/* Where the state goes when the usual directory is not this user's to write. */
-const char *layout_spare_state_directory(void);
+/* That one, then the user's others, which may hold parts of a store or a journal; then NULL. */
+const char *const *layout_state_directories(void);
+void layout_look_again(void); /* for the state directory, which a run may have moved */
+
+/* Whether the state is in its refuge, and the directory that it came out of is there again. */
+bool layout_state_may_return(void);
+int layout_return_state(void);
+
 const char *layout_config_directory(void); /* "" without a $HOME */
 
 #endif

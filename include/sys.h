@@ -95,6 +95,8 @@ bool sys_next_data(int fd, uint64_t *start, uint64_t *end, uint64_t limit);
 /* Copies all but the holes, to the same offsets. -ENODATA if `from` ends within its data. */
 int sys_copy_sparse(int from, int to, uint64_t length);
 int sys_copy_times(int from, int to);
+/* Copies a file with its times, for this user alone. It takes the new name whole, or not at all. */
+int sys_copy_file(int from_dirfd, const char *path, int to_dirfd, const char *name);
 
 enum {
     FD_PATH_CAPACITY = 48

@@ -110,6 +110,10 @@ load commands
     shim cat f@-1
     shim rm -r ~/.local
     [[ ! -e ~/.local ]]
+    # This takes it out of /var/tmp again.
+    mkdir -p ~/.local/state
+    wayback run -- true
+    [[ -s ~/.local/state/wayback/runs/index ]]
 }
 
 @test "the sample history of format 1 is read whole" {

@@ -35,7 +35,7 @@ static int open_directory(bool create)
     const char *state = layout_state_directory(create);
     if (!state)
         return create ? -EACCES : -ENOENT;
-    char *path = path_join(state, "snapshots");
+    char *path = path_join(state, SNAPSHOTS_DIRECTORY);
     int error = create ? (int)SYS(mkdir, path, S_IRWXU) : 0;
     int fd =
         error && error != -EEXIST ? error : sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY, 0);
@@ -75,6 +75,9 @@ int snapshot_save(const char *name, int64_t time, bool replace)
         error = -errno;
         unlinkat(directory, temporary, 0);
     }
+    /* Retention goes by these names, so one that a crash takes would take history with it. */
+    if (!error)
+        sys_sync_directory(directory);
     sys_close(directory);
     return error;
 }

@@ -57,12 +57,8 @@ static struct homes homes_of_root(void)
 {
     struct homes homes = {0};
     add_with_stores(&homes, memory_string("/"));
-    const char *usual = layout_state_directory(false);
-    const char *spare = layout_spare_state_directory();
-    if (usual)
-        add_with_stores(&homes, path_join(usual, USER_STORE_NAME));
-    if (spare && (!usual || strcmp(usual, spare) != 0))
-        add_with_stores(&homes, path_join(spare, USER_STORE_NAME));
+    for (const char *const *state = layout_state_directories(); *state; state++)
+        add_with_stores(&homes, path_join(*state, USER_STORE_NAME));
     return homes;
 }
 
@@ -107,11 +103,10 @@ void homes_release(struct homes *homes)
 const char *home_route(const char *home)
 {
     static const char STORE[] = "/" USER_STORE_NAME;
-    const char *states[] = {layout_state_directory(false), layout_spare_state_directory()};
-    for (size_t i = 0; i < sizeof states / sizeof *states; i++) {
-        if (!states[i] || !path_is_within(home, states[i]))
+    for (const char *const *state = layout_state_directories(); *state; state++) {
+        if (!path_is_within(home, *state))
             continue;
-        const char *inside = home + strlen(states[i]);
+        const char *inside = home + strlen(*state);
         if (path_is_within(inside, STORE))
             return inside + strlen(STORE);
     }
@@ -168,12 +163,10 @@ static int sort_entry(void *context, const char *name, unsigned char type)
 /* The user's stores are reached as homes of the root, not as parts of the tree that they lie in. */
 static bool is_off_limits(const char *path)
 {
-    const char *barred[] = {layout_state_directory(false), layout_spare_state_directory(), "/proc",
-                            "/sys", "/dev"};
-    for (size_t i = 0; i < sizeof barred / sizeof *barred; i++)
-        if (barred[i] && strcmp(path, barred[i]) == 0)
+    for (const char *const *state = layout_state_directories(); *state; state++)
+        if (strcmp(path, *state) == 0)
             return true;
-    return false;
+    return strcmp(path, "/proc") == 0 || strcmp(path, "/sys") == 0 || strcmp(path, "/dev") == 0;
 }
 
 static void walk_home(const char *home, bool with_store, home_visitor *visit, void *context)

@@ -22,13 +22,19 @@ enum {
 };
 
 /* -ENOENT if this user has no such file. */
-static int open_in_runs(const char *name, struct file_info *info)
+static int open_in_runs_of(const char *state, const char *name, struct file_info *info)
 {
-    const char *state = layout_state_directory(false);
-    char *path = memory_format("%s/" RUNS_DIRECTORY "/%s", state ? state : "", name);
-    int fd = state ? history_file_open(path, info) : -ENOENT;
+    if (!state)
+        return -ENOENT;
+    char *path = memory_format("%s/" RUNS_DIRECTORY "/%s", state, name);
+    int fd = history_file_open(path, info);
     free(path);
     return fd == -EPERM || fd == -ENOTDIR ? -ENOENT : fd;
+}
+
+static int open_in_runs(const char *name, struct file_info *info)
+{
+    return open_in_runs_of(layout_state_directory(false), name, info);
 }
 
 int journal_count(uint64_t *count)
@@ -94,13 +100,20 @@ static size_t take_entry(struct journal *journal, const char *bytes, size_t left
     return size;
 }
 
-static bool holds_other_journal(const char *runs, const char *name, const struct file_info *own)
+/* Whether this state directory has a journal of the run that journal_load_by_id does not read. */
+static bool holds_stray_part(const char *state, const char *name)
 {
     struct file_info found;
-    char *path = memory_format("%s/%s", runs, name);
-    bool holds = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, &found) == 0;
+    char *path = memory_format("%s/" RUNS_DIRECTORY "/%s", state, name);
+    bool is_stray = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, &found) == 0;
     free(path);
-    return holds && !file_is_same(&found, own);
+    for (const char *const *own = layout_state_directories(); *own && is_stray; own++) {
+        struct file_info part;
+        int fd = open_in_runs_of(*own, name, &part);
+        is_stray = fd < 0 || !file_is_same(&part, &found);
+        sys_close(fd);
+    }
+    return is_stray;
 }
 
 bool journal_has_stray_part(const struct run *run)
@@ -108,43 +121,105 @@ bool journal_has_stray_part(const struct run *run)
     static glob_t spares;
     static bool has_looked;
     if (!has_looked)
-        glob(SPARE_STATE_PREFIX "[0-9]*/" RUNS_DIRECTORY, GLOB_NOSORT, NULL, &spares);
+        glob(SPARE_STATE_PREFIX "[0-9]*", GLOB_NOSORT, NULL, &spares);
     has_looked = true;
 
     char name[NAME_CAPACITY];
     numbered_name_format(name, "", run->id);
-    struct file_info own = {0};
-    sys_close(open_in_runs(name, &own));
     const char *state_home = run->user_dirs[USER_DIR_STATE];
-    char *usual = state_home[0] ? memory_format("%s/wayback/" RUNS_DIRECTORY, state_home)
-                                : memory_format("%s/.local/state/wayback/" RUNS_DIRECTORY,
-                                                run->user_dirs[USER_DIR_HOME]);
-    bool has_stray = holds_other_journal(usual, name, &own);
+    char *usual = state_home[0]
+                      ? memory_format("%s/wayback", state_home)
+                      : memory_format("%s/.local/state/wayback", run->user_dirs[USER_DIR_HOME]);
+    bool has_stray = holds_stray_part(usual, name);
     free(usual);
     for (size_t i = 0; i < spares.gl_pathc && !has_stray; i++)
-        has_stray = holds_other_journal(spares.gl_pathv[i], name, &own);
+        has_stray = holds_stray_part(spares.gl_pathv[i], name);
     return has_stray;
+}
+
+bool journal_has_only_spare_part(uint64_t id)
+{
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, "", id);
+    const char *const *states = layout_state_directories();
+    for (const char *const *state = states; *state; state++) {
+        struct file_info info;
+        int fd = open_in_runs_of(*state, name, &info);
+        sys_close(fd);
+        if (fd >= 0)
+            return state != states;
+    }
+    return false;
+}
+
+static int read_part(const char *state, const char *name, struct journal *journal, size_t *length)
+{
+    struct file_info info;
+    int fd = open_in_runs_of(state, name, &info);
+    if (fd < 0)
+        return fd;
+    journal->bytes = memory_resize(journal->bytes, *length + info.state.size + 1, 1);
+    ssize_t count = sys_read_at(fd, journal->bytes + *length, info.state.size, 0);
+    sys_close(fd);
+    if (count < 0)
+        return (int)count;
+    *length += (size_t)count;
+    return 0;
+}
+
+static void take_entries(struct journal *journal, size_t start, size_t end, uint64_t id)
+{
+    for (size_t at = start, size; at < end; at += size ? size : 1) {
+        size = take_entry(journal, journal->bytes + at, end - at, id);
+        journal->damaged |= !size;
+    }
+}
+
+static int compare_entries(const void *left, const void *right)
+{
+    const struct journal_entry *first = left;
+    const struct journal_entry *second = right;
+    if (first->time != second->time)
+        return first->time < second->time ? -1 : 1;
+    return strcmp(first->text, second->text);
+}
+
+/* Another part has its own beginning and number, or is a copy that a rescue has left behind. */
+static void merge_other_parts(struct journal *journal, size_t first_count)
+{
+    size_t count = first_count;
+    for (size_t i = first_count; i < journal->entry_count; i++)
+        if (journal->entries[i].kind != JOURNAL_BEGIN && journal->entries[i].kind != JOURNAL_NUMBER)
+            journal->entries[count++] = journal->entries[i];
+    qsort(journal->entries, count, sizeof *journal->entries, compare_entries);
+    journal->entry_count = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!i || compare_entries(&journal->entries[i - 1], &journal->entries[i]) != 0)
+            journal->entries[journal->entry_count++] = journal->entries[i];
 }
 
 bool journal_load_by_id(struct journal *journal, uint64_t id)
 {
     char name[NAME_CAPACITY];
     numbered_name_format(name, "", id);
-    struct file_info info;
-    int fd = open_in_runs(name, &info);
-    if (fd < 0)
-        return load_unreadable(journal, id, fd);
-    *journal = (struct journal){.bytes = memory_resize(NULL, info.state.size + 1, 1)};
-    ssize_t length = sys_read_at(fd, journal->bytes, info.state.size, 0);
-    sys_close(fd);
-    if (length < 0) {
+    *journal = (struct journal){0};
+    const char *const *state = layout_state_directories();
+    size_t length = 0;
+    int error = read_part(*state, name, journal, &length);
+    size_t first_length = length;
+    while (!error && *++state) {
+        int part_error = read_part(*state, name, journal, &length);
+        error = part_error == -ENOENT ? 0 : part_error;
+    }
+    if (error) {
         journal_release(journal);
-        return load_unreadable(journal, id, (int)length);
+        return load_unreadable(journal, id, error);
     }
-    for (size_t at = 0, size; at < (size_t)length; at += size ? size : 1) {
-        size = take_entry(journal, journal->bytes + at, (size_t)length - at, id);
-        journal->damaged |= !size;
-    }
+    take_entries(journal, 0, first_length, id);
+    size_t first_count = journal->entry_count;
+    take_entries(journal, first_length, length, id);
+    if (journal->entry_count > first_count)
+        merge_other_parts(journal, first_count);
     const struct journal_entry *begin = journal_last(journal, JOURNAL_BEGIN);
     const struct journal_entry *number = journal_last(journal, JOURNAL_NUMBER);
     if (!begin || !run_parse(begin->text, &journal->run))

@@ -1,5 +1,6 @@
 /*
  * Reads the index of runs and their journals. Runs are numbered from 1, oldest first.
+ * A process that can't reach the state directory writes its part of a journal in the spare one.
  *
  * A journal that can't be read is not taken for one that was collected: it loads, without entries,
  * as damaged and with its `error` set. Release whatever loaded; that can be done twice.
@@ -39,7 +40,9 @@ bool journal_load_by_id(struct journal *journal, uint64_t id);
 void journal_release(struct journal *journal);
 
 const struct journal_entry *journal_last(const struct journal *journal, enum journal_kind kind);
-/* Whether some process of the run kept a journal elsewhere: as another user, or in a sandbox. */
+/* Whether the run is not listed, because none of its processes could reach the state directory. */
+bool journal_has_only_spare_part(uint64_t id);
+/* Whether some process of the run kept a journal where this user's are not: as another user. */
 bool journal_has_stray_part(const struct run *run);
 #define STRAY_PART_LINE "a program that ran as another user, or could not reach the journal,"
 

@@ -7,14 +7,27 @@
 
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
+#include "cli/base/path.h"
 #include "cli/logfile/failure.h"
 #include "journal_format.h"
 #include "layout.h"
 #include "run.h"
 
-static char *journal_path(uint64_t id)
+/* Does the same to each part that the journal may have. Returns the first failure. */
+static int each_part(uint64_t id, int (*act)(const char *path, uint64_t id))
 {
-    return memory_format("%s/" RUNS_DIRECTORY "/%016" PRIx64, layout_state_directory(false), id);
+    int error = 0;
+    for (const char *const *state = layout_state_directories(); *state && !error; state++) {
+        char *path = memory_format("%s/" RUNS_DIRECTORY "/%016" PRIx64, *state, id);
+        struct file_info info;
+        error = path_stat(path, &info);
+        if (!error && info.state.uid == own_uid())
+            error = act(path, id);
+        else if (failure_is_out_of_reach(failure_of(error)))
+            error = 0;
+        free(path);
+    }
+    return error;
 }
 
 struct journal_list {
@@ -46,12 +59,15 @@ void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void
     free(runs);
 }
 
+static int delete_part(const char *path, uint64_t id)
+{
+    (void)id;
+    return file_remove(path);
+}
+
 int journal_delete(uint64_t id)
 {
-    char *path = journal_path(id);
-    int error = file_remove(path);
-    free(path);
-    return error;
+    return each_part(id, delete_part);
 }
 
 /* In place and at the same length, because the run may still be appending. */
@@ -78,12 +94,15 @@ static int erase_in_first_entry(int fd, uint64_t id)
     return sys_write_at(fd, entry, size, 0);
 }
 
-int journal_erase_arguments(uint64_t id)
+static int erase_in_part(const char *path, uint64_t id)
 {
-    char *path = journal_path(id);
     int fd = sys_open(AT_FDCWD, path, O_RDWR | O_NOFOLLOW, 0);
     int error = fd < 0 ? fd : erase_in_first_entry(fd, id);
     sys_close(fd);
-    free(path);
     return failure_of(error) == FAILURE_ABSENT ? 0 : error;
+}
+
+int journal_erase_arguments(uint64_t id)
+{
+    return each_part(id, erase_in_part);
 }

@@ -12,8 +12,7 @@
 #include "cli/logfile/journal_files.h"
 #include "journal_format.h"
 
-/* The length of the last sweep in nanoseconds, then directories. A NUL ends each. */
-#define PLACES_NAME "places"
+/* PLACES_NAME has the length of the last sweep in nanoseconds, then directories. NUL ends each. */
 #define LONGEST_PAUSE (NANOS_PER_SECOND * 24 * 60 * 60)
 
 enum {

@@ -10,6 +10,8 @@
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/base/path.h"
+#include "cli/logfile/journal.h"
+#include "cli/logfile/journal_files.h"
 #include "cli/run/own_run.h"
 #include "cli/run/runner.h"
 #include "hash.h"
@@ -47,6 +49,30 @@ static bool make_preloadable(char library[PATH_MAX])
     return linked;
 }
 
+static void note_if_running(void *is_any_running, uint64_t id, int64_t last)
+{
+    (void)last;
+    struct journal journal;
+    if (!journal_load_by_id(&journal, id))
+        return;
+    *(bool *)is_any_running |= journal_is_running(&journal);
+    journal_release(&journal);
+}
+
+static void prepare_state(void)
+{
+    /* Made at the first change, it could appear in a directory that the command is emptying. */
+    layout_state_directory(true);
+    if (!layout_state_may_return())
+        return;
+    bool is_any_running = false;
+    journals_each(note_if_running, &is_any_running);
+    int error = is_any_running ? 0 : layout_return_state();
+    if (error && error != -ENOENT)
+        message("can't move the list of runs back from %s: %s", layout_state_directory(false),
+                strerror(-error));
+}
+
 bool runner_begin(struct inherited *inherited, char *const argv[])
 {
     static char library[PATH_MAX];
@@ -56,6 +82,7 @@ bool runner_begin(struct inherited *inherited, char *const argv[])
         hint("build it with 'make', or install Wayback again");
         return false;
     }
+    prepare_state();
     if (!make_preloadable(library)) {
         message("can't preload '%s': its path has a space or a colon", inherited->library);
         hint("install Wayback under another PREFIX");

@@ -19,6 +19,7 @@
 #include "cli/run/runner.h"
 #include "cli/run/witness.h"
 #include "launch/companion.h"
+#include "layout.h"
 
 enum {
     STATUS_SIGNALLED = 128,
@@ -85,11 +86,21 @@ void runner_collect_later(uint64_t run_number, bool wrote_much)
     free(number);
 }
 
+static void point_to_rescued_cli(const char *library)
+{
+    char rescued[RESCUED_PATH_CAPACITY];
+    if (access(runner_cli_path(), X_OK) != 0 && companion_find_rescued_cli(library, rescued))
+        message("the run removed Wayback itself; take that back with '%s undo'", rescued);
+}
+
 static void end_run(const struct run *run, const struct rusage *usage, run_reporter *report)
 {
+    layout_look_again();
     /* So that the run is listed, even if all its changes are noted elsewhere. */
     if (journal_has_stray_part(run))
         program_report_line(STRAY_PART_LINE);
+    else if (journal_has_only_spare_part(run->id))
+        capture_journal(JOURNAL_END, 0, "");
     own_run_end();
     own_run()->flags |= RUN_UNLISTED;
     struct journal journal;
@@ -141,6 +152,7 @@ int runner_run(struct inherited *inherited, char *const argv[], bool supervise,
         continue;
     sigprocmask(SIG_SETMASK, &mask, NULL);
     end_run(&inherited->run, &usage, report);
+    point_to_rescued_cli(inherited->library);
     if (WIFEXITED(status))
         return WEXITSTATUS(status);
     prctl(PR_SET_DUMPABLE, 0); /* a core dump of ours would replace the command's */

@@ -10,10 +10,23 @@
 #include <stddef.h>
 
 #define LIBRARY_NAME "libwayback.so"
+#define CLI_NAME "wayback"
+
+enum {
+    RESCUED_PATH_CAPACITY = 128
+};
 
 /* Both look beside the given file, then where `make install` puts the other. */
-bool companion_find_cli(const char *library, char out[PATH_MAX]);
+bool companion_find_cli(const char *library, char out[PATH_MAX]); /* or else its rescued copy */
 bool companion_find_library(const char *cli, char out[PATH_MAX]);
+/* Whether the way from a library to its CLI can go through an entry of this name. */
+bool companion_may_lead_to_cli(const char *name);
+
+/* Copies both into the open spare state directory, as they are about to be removed. */
+int companion_rescue(const char *library, int spare);
+/* These find those copies, if they are this user's and can be run where they lie. */
+bool companion_find_rescued_library(const char *library, char out[RESCUED_PATH_CAPACITY]);
+bool companion_find_rescued_cli(const char *library, char out[RESCUED_PATH_CAPACITY]);
 
 /*
  * Waits for the program argv[0], and returns its exit status, or 128 plus its signal. Its stdout

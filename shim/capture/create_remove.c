@@ -3,6 +3,7 @@
 #include <sys/stat.h>
 
 #include "shim/capture/removal.h"
+#include "shim/capture/rescue.h"
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 
@@ -69,12 +70,6 @@ static int finish_remove(struct context *context)
     return removal_finish(context, subject);
 }
 
-static bool is_in_state_directory(const struct subject *subject)
-{
-    const struct dir_policy *policy = subject->dir->policy;
-    return policy->verdict.coverage == COVERAGE_HISTORY && !name_is_history(policy->path);
-}
-
 static bool remove_is_doomed(const struct context *context, const struct subject *subject,
                              bool is_rmdir)
 {
@@ -85,21 +80,6 @@ static bool remove_is_doomed(const struct context *context, const struct subject
     return !subject_may_change_name(context, subject);
 }
 
-/* Whoever removes the state directory means the hidden files in it too. */
-static int clear_for_removal(struct context *context, struct subject *subject)
-{
-    struct dir_contents contents = {0};
-    context->writer.is_losing_state = true;
-    int error =
-        relocate_survey(&context->writer, subject_entry(subject), &subject->info.state, &contents);
-    if (error || contents.has_files || !contents.has_sidecars)
-        return error;
-    if (!context->writer.is_isolated)
-        return ERROR_NEEDS_ISOLATION;
-    sys_empty_directory(subject->dir->fd, subject->name);
-    return 0;
-}
-
 static int prepare_remove(struct context *context)
 {
     struct pending *pending = &context->pending;
@@ -108,8 +88,10 @@ static int prepare_remove(struct context *context)
     int error = subject_of_entry(context, subject, &pending->call.operands[0]);
     if (error || !subject->is_located)
         return error;
-    if (is_rmdir && is_in_state_directory(subject))
-        return clear_for_removal(context, subject);
+    if ((error = rescue_before_loss(context, subject, is_rmdir)))
+        return error;
+    if (is_rmdir && rescue_covers_directory(context, subject))
+        return rescue_clear_directory(context, subject);
     if (subject->dir->is_pseudo || name_is_history(subject->name))
         return 0;
     /* A directory that is not versioned now may hold sidecars from before, which block an rmdir. */

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "shim/capture/change.h"
+#include "shim/log/state_rescue.h"
 #include "shim/log/store.h"
 
 struct question {
@@ -148,6 +149,7 @@ void layout_announce_change(void)
 static struct {
     char state[PATH_MAX];
     char spare_state[NAME_CAPACITY];
+    char deserted_state[PATH_MAX]; /* the usual directory while the refuge serves, or "" */
     char config[PATH_MAX];
     bool is_known;
 } known_dirs;
@@ -161,7 +163,10 @@ static int copy_user_dirs_stage(struct context *context)
         error = fd < 0 ? fd : 0;
         sys_close(fd);
     }
-    text_copy(known_dirs.state, PATH_MAX, user_dirs_state(writer));
+    const char *state = user_dirs_state(writer);
+    text_copy(known_dirs.state, PATH_MAX, state);
+    text_copy(known_dirs.deserted_state, PATH_MAX,
+              state == writer->user_dirs.refuge ? writer->user_dirs.state : "");
     text_copy(known_dirs.spare_state, NAME_CAPACITY, writer->user_dirs.spare_state);
     text_copy(known_dirs.config, PATH_MAX, writer->user_dirs.config);
     known_dirs.is_known = true;
@@ -179,9 +184,47 @@ const char *layout_state_directory(bool create)
     return learn_user_dirs(create) ? known_dirs.state : NULL;
 }
 
-const char *layout_spare_state_directory(void)
+const char *const *layout_state_directories(void)
 {
-    return learn_user_dirs(false) ? known_dirs.spare_state : NULL;
+    static const char *all[4];
+    size_t count = 0;
+    if (learn_user_dirs(false)) {
+        all[count++] = known_dirs.state;
+        if (strcmp(known_dirs.state, known_dirs.spare_state) != 0)
+            all[count++] = known_dirs.spare_state;
+        if (known_dirs.deserted_state[0])
+            all[count++] = known_dirs.deserted_state;
+    }
+    all[count] = NULL;
+    return all;
+}
+
+void layout_look_again(void)
+{
+    known_dirs.is_known = false;
+}
+
+/* Making that directory as well would put it in the way of the undo that is to bring it back. */
+bool layout_state_may_return(void)
+{
+    if (!learn_user_dirs(false) || !known_dirs.deserted_state[0])
+        return false;
+    const char *usual = known_dirs.deserted_state;
+    char parent[PATH_MAX];
+    text_copy(parent, (size_t)(strrchr(usual, '/') - usual) + 1, usual);
+    struct file_info info;
+    return sys_stat(AT_FDCWD, parent, 0, &info) == 0 && info.state.uid == (uid_t)SYS(geteuid);
+}
+
+static int return_state_stage(struct context *context)
+{
+    return context->writer.is_isolated ? state_return(&context->writer) : ERROR_NEEDS_ISOLATION;
+}
+
+int layout_return_state(void)
+{
+    layout_look_again();
+    return ask(return_state_stage, NULL);
 }
 
 const char *layout_config_directory(void)

@@ -105,7 +105,7 @@ void refusal_warn_of_journal(struct context *context)
     text_add_printable(&line, writer->program, SHOWN_PATH_LIMIT);
     text_add(&line, " can't write the run's journal: ");
     text_add(&line, error_description(error));
-    text_add(&line, ". The run is incomplete: `wayback undo` will miss these changes, but "
+    text_add(&line, ". The run may be incomplete: `wayback undo` can miss these changes, but "
                     "`wayback revert` can take them back.\n");
     SYS(write, STDERR_FILENO, line.bytes, line.length);
 }

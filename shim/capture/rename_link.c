@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "shim/capture/removal.h"
+#include "shim/capture/rescue.h"
 #include "shim/capture/save.h"
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
@@ -228,6 +229,9 @@ static int prepare_rename(struct context *context)
         error = subject_of_entry(context, to, &pending->call.operands[TO]);
     if (error || !from->is_located || !to->is_located)
         return error;
+    for (size_t i = 0; i < SUBJECTS; i++)
+        if ((error = rescue_before_loss(context, &pending->subjects[i], false)))
+            return error;
     subject_judge(context, to, S_ISDIR(from->info.state.mode));
     if (!from->is_versioned && !to->is_versioned && !S_ISDIR(from->info.state.mode))
         return 0;

@@ -11,7 +11,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "hash.h"
 #include "launch/handover.h"
+#include "layout.h"
 #include "sys.h"
 
 enum {
@@ -66,7 +68,13 @@ static bool find_near(const char *known, const char *places, char out[PATH_MAX])
 
 bool companion_find_cli(const char *library, char out[PATH_MAX])
 {
-    return find_near(library, "wayback\0../bin/wayback\0../../bin/wayback\0", out);
+    return find_near(library, CLI_NAME "\0../bin/" CLI_NAME "\0../../bin/" CLI_NAME "\0", out) ||
+           companion_find_rescued_cli(library, out);
+}
+
+bool companion_may_lead_to_cli(const char *name)
+{
+    return strcmp(name, CLI_NAME) == 0 || strcmp(name, "bin") == 0;
 }
 
 bool companion_find_library(const char *cli, char out[PATH_MAX])
@@ -75,6 +83,66 @@ bool companion_find_library(const char *cli, char out[PATH_MAX])
                      LIBRARY_NAME "\0../lib/" LIBRARY_NAME "\0../lib/x86_64-linux-gnu/" LIBRARY_NAME
                                   "\0../lib64/" LIBRARY_NAME "\0../lib/wayback/" LIBRARY_NAME "\0",
                      out);
+}
+
+/* Each installation has a directory of its own, as they may be of different versions. */
+static void name_copies(const char *library, char out[NAME_CAPACITY])
+{
+    numbered_name_format(out, "bin.", hash_string(library, 0));
+}
+
+static const char *base_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+int companion_rescue(const char *library, int spare)
+{
+    char cli[PATH_MAX];
+    char name[NAME_CAPACITY];
+    name_copies(library, name);
+    if (!companion_find_cli(library, cli))
+        return -ENOENT;
+    int copies = sys_ensure_directory(spare, name, O_NOFOLLOW);
+    int error = copies < 0 ? copies : sys_copy_file(AT_FDCWD, cli, copies, CLI_NAME);
+    if (!error)
+        error = sys_copy_file(AT_FDCWD, library, copies, base_name(library));
+    /* So that access() tells of a noexec mount, on which the loader would fail. */
+    if (!error)
+        error = (int)SYS(fchmodat, copies, base_name(library), S_IRWXU);
+    sys_close(copies);
+    return error;
+}
+
+static bool find_rescued(const char *library, const char *file, char out[RESCUED_PATH_CAPACITY])
+{
+    uid_t user = (uid_t)SYS(geteuid);
+    struct text path = text_start(out, RESCUED_PATH_CAPACITY);
+    text_add(&path, SPARE_STATE_PREFIX);
+    text_add_decimal(&path, user);
+    /* Anyone may have made a directory of this name, to have us run what is in it. */
+    struct file_info spare;
+    if (sys_stat(AT_FDCWD, out, AT_SYMLINK_NOFOLLOW, &spare) || !S_ISDIR(spare.state.mode) ||
+        spare.state.uid != user || (spare.state.mode & (S_IWGRP | S_IWOTH)))
+        return false;
+    char name[NAME_CAPACITY];
+    name_copies(library, name);
+    text_add(&path, "/");
+    text_add(&path, name);
+    text_add(&path, "/");
+    text_add(&path, file);
+    return !path.overflowed && SYS(access, out, X_OK) == 0;
+}
+
+bool companion_find_rescued_library(const char *library, char out[RESCUED_PATH_CAPACITY])
+{
+    return find_rescued(library, base_name(library), out);
+}
+
+bool companion_find_rescued_cli(const char *library, char out[RESCUED_PATH_CAPACITY])
+{
+    return find_rescued(library, CLI_NAME, out);
 }
 
 void descriptors_close_from(unsigned first)

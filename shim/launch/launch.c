@@ -130,7 +130,8 @@ static int start_in_run(const struct inherited *inherited, struct launch *launch
     char *const *given = launch->environment;
     const char *given_preload = environment_value(given, PRELOAD_VARIABLE);
     given_preload = given_preload ? given_preload : "";
-    char preload[sizeof PRELOAD_VARIABLE "=:" + strlen(given_preload) + strlen(inherited->library)];
+    char preload[sizeof PRELOAD_VARIABLE "=:" + strlen(given_preload) +
+                 (library ? strlen(library) : 0)];
     struct text list = text_start(preload, sizeof preload);
     format_preload(&list, given_preload, library);
 
@@ -162,7 +163,11 @@ int launch_start(const struct inherited *inherited, const struct launch *launch)
 {
     struct launch completed = *launch;
     enum program_kind kind = launch->kind;
-    bool is_reachable = SYS(access, inherited->library, R_OK) == 0;
+    const char *library = inherited->library;
+    char rescued[RESCUED_PATH_CAPACITY];
+    if (SYS(access, library, R_OK) != 0)
+        library = companion_find_rescued_library(library, rescued) ? rescued : NULL;
+    bool is_reachable = library != NULL;
     bool can_load = is_reachable && kind != PROGRAM_OTHER_LIBC && kind != PROGRAM_OTHER_MACHINE;
     bool must_arrange = !inherited->supervised && !launch_is_disabled(launch->environment);
     const char *obstacle = program_obstacle(kind);
@@ -172,7 +177,7 @@ int launch_start(const struct inherited *inherited, const struct launch *launch)
         program_report_unseen(launch->path, obstacle);
     bool supervise =
         must_arrange && !obstacle && (kind == PROGRAM_DIRECT || kind == PROGRAM_OTHER_LIBC);
-    return start_in_run(inherited, &completed, can_load ? inherited->library : NULL, supervise);
+    return start_in_run(inherited, &completed, can_load ? library : NULL, supervise);
 }
 
 int launch_without_shim(const struct inherited *inherited, const struct launch *launch)

@@ -61,6 +61,10 @@ static int enter_in_index(struct writer *writer, int runs, int journal)
     long end = count < 0 ? count : SYS(lseek, index, 0, SEEK_CUR);
     if (end == sizeof entry)
         SYS(fchmod, index, PRIVATE_MODE); /* whatever the umask */
+    if (writer->syncs) {
+        SYS(fdatasync, index);
+        sys_sync_ancestry(runs);
+    }
     sys_close(index);
     return end < 0 ? (int)end
                    : write_entry(writer, journal, run->id, JOURNAL_NUMBER,
@@ -104,7 +108,7 @@ static int open_journal_in(struct writer *writer, const char *state, uint64_t ru
     return fd;
 }
 
-/* The CLI finds a run's journal in the spare directory too, and calls the run incomplete. */
+/* The CLI joins a part of a journal in the spare directory to the rest. */
 static int open_journal(struct writer *writer, uint64_t run, bool create)
 {
     const char *state = user_dirs_state(writer);
@@ -145,6 +149,11 @@ static int make_ready(struct writer *writer)
     writer->journal_actor = actor;
     return write_entry(writer, writer->journal - 1, run, JOURNAL_PROCESS, mark_of(actor),
                        writer->program);
+}
+
+int journal_join(struct writer *writer)
+{
+    return writer->run->flags & RUN_UNLISTED ? 0 : make_ready(writer);
 }
 
 int journal_add(struct writer *writer, enum journal_kind kind, uint64_t value, const char *text)

@@ -4,6 +4,7 @@
 
 #include "shim/log/writer.h"
 
+int journal_join(struct writer *writer); /* begins it if need be, and names this process */
 int journal_add(struct writer *writer, enum journal_kind kind, uint64_t value, const char *text);
 int journal_add_existing(struct writer *writer, uint64_t run, enum journal_kind kind,
                          uint64_t value, const char *text);

@@ -97,7 +97,7 @@ struct store_walk {
     int user_stores_seen;
 };
 
-static bool next_store(const struct writer *writer, struct store_walk *walk)
+static bool next_store(struct writer *writer, struct store_walk *walk)
 {
     while (walk->next && !walk->next->has_store)
         walk->next = walk->next->parent;
@@ -108,7 +108,9 @@ static bool next_store(const struct writer *writer, struct store_walk *walk)
         return true;
     }
     /* The user has two: in the state directory, and in the spare one. */
-    walk->base = walk->user_stores_seen ? writer->user_dirs.spare_state : writer->user_dirs.state;
+    const struct user_dirs *dirs = &writer->user_dirs;
+    const char *state = user_dirs_is_rescued(writer) ? dirs->refuge : dirs->state;
+    walk->base = walk->user_stores_seen ? dirs->spare_state : state;
     return walk->user_stores_seen++ < 2;
 }
 

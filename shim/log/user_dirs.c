@@ -55,6 +55,14 @@ static const char *wayback_dir(struct writer *writer, enum user_dir which, const
                : "";
 }
 
+/* One user may have several state directories, so each has a refuge of its own. */
+static const char *refuge_for(struct writer *writer, const struct user_dirs *dirs)
+{
+    char name[NAME_CAPACITY];
+    numbered_name_format(name, "/state.", hash_string(dirs->state, 0));
+    return heap_string(&writer->heap, dirs->spare_state, name);
+}
+
 int user_dirs_load(struct writer *writer)
 {
     char user[16];
@@ -73,7 +81,20 @@ int user_dirs_load(struct writer *writer)
         return -ENOMEM;
     dirs->config = wayback_dir(writer, USER_DIR_CONFIG, "/.config/wayback");
     dirs->state = wayback_dir(writer, USER_DIR_STATE, "/.local/state/wayback");
-    return dirs->config && dirs->state ? 0 : -ENOMEM;
+    dirs->refuge = dirs->state ? refuge_for(writer, dirs) : NULL;
+    return dirs->config && dirs->refuge ? 0 : -ENOMEM;
+}
+
+bool user_dirs_is_rescued(struct writer *writer)
+{
+    struct user_dirs *dirs = &writer->user_dirs;
+    if (writer->policies && dirs->is_rescued_as_of == writer->cache_time)
+        return dirs->is_rescued;
+    struct file_info refuge;
+    dirs->is_rescued = sys_stat(AT_FDCWD, dirs->refuge, AT_SYMLINK_NOFOLLOW, &refuge) == 0 &&
+                       S_ISDIR(refuge.state.mode) && refuge.state.uid == writer->user;
+    dirs->is_rescued_as_of = writer->cache_time;
+    return dirs->is_rescued;
 }
 
 /* Cuts `path` back to the nearest directory that exists, and stats that. */
@@ -106,8 +127,8 @@ static bool may_hold_state(const struct writer *writer, const char *path,
 const char *user_dirs_state(struct writer *writer)
 {
     const struct user_dirs *dirs = &writer->user_dirs;
-    if (writer->is_losing_state)
-        return dirs->spare_state;
+    if (user_dirs_is_rescued(writer))
+        return dirs->refuge;
     text_copy(writer->path, sizeof writer->path, dirs->state);
     struct file_info nearest;
     int error = stat_nearest(writer->path, &nearest);
@@ -124,10 +145,11 @@ int user_dirs_open(struct writer *writer, const char *name)
 
 int user_dirs_open_in(struct writer *writer, const char *state, const char *name)
 {
-    /* The spare one lies where anyone could have put a link instead. */
-    int flags = O_PATH | O_DIRECTORY | (state == writer->user_dirs.spare_state ? O_NOFOLLOW : 0);
+    /* The others lie where anyone could have put a link instead. */
+    int flags = O_PATH | O_DIRECTORY | (state == writer->user_dirs.state ? 0 : O_NOFOLLOW);
     int fd = sys_open(AT_FDCWD, state, flags, 0);
-    if (fd == -ENOENT) {
+    /* An empty refuge would hide the state that has just been returned. */
+    if (fd == -ENOENT && state != writer->user_dirs.refuge) {
         text_copy(writer->path, sizeof writer->path, state);
         fd = sys_ensure_path(AT_FDCWD, writer->path, 0);
         sys_close(fd);

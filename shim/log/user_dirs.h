@@ -2,6 +2,9 @@
 #ifndef WAYBACK_USER_DIRS_H
 #define WAYBACK_USER_DIRS_H
 
+#include <stdbool.h>
+#include <stdint.h>
+
 struct writer;
 
 /* Absolute paths. Each is "" if there is none. */
@@ -11,15 +14,19 @@ struct user_dirs {
     const char *config;
     const char *state;
     const char *spare_state; /* serves where `state` is not this user's to write */
+    const char *refuge;      /* in that; serves while it exists: see state_rescue.h */
+    bool is_rescued;
+    int64_t is_rescued_as_of; /* the writer's cache_time */
 };
 
 /* Fills in writer->user_dirs. */
 int user_dirs_load(struct writer *writer);
-/* The state directory that serves now: the usual or the spare one. */
+bool user_dirs_is_rescued(struct writer *writer);
+/* The state directory that serves now: the usual one, the spare one or the refuge. */
 const char *user_dirs_state(struct writer *writer);
 /* Opens a directory in that, and makes both if need be. */
 int user_dirs_open(struct writer *writer, const char *name);
-/* The same in the given one, which is `state` or `spare_state`. */
+/* The same in the given one, which is one of those three. */
 int user_dirs_open_in(struct writer *writer, const char *state, const char *name);
 
 #endif

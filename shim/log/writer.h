@@ -38,7 +38,6 @@ struct writer {
     bool is_isolated;      /* it is running in that child */
     bool isolation_failed; /* so the work goes on in the host itself */
     bool syncs;            /* WAYBACK_SYNC */
-    bool is_losing_state;  /* the host is removing the state directory: don't make it again */
     pid_t pid;
     uid_t user;
     gid_t group;

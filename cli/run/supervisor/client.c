@@ -8,12 +8,14 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/run/own_run.h"
 #include "cli/run/runner.h"
 #include "cli/run/supervisor/view.h"
 #include "launch/companion.h"
 #include "launch/supervision.h"
+#include "layout.h"
 
 enum {
     THREAD_SLOTS = 1024
@@ -23,7 +25,10 @@ static struct client *clients;
 static pid_t process_of_thread[THREAD_SLOTS]; /* a guess, which tgkill confirms */
 static int exits;                             /* an epoll set of the clients' pidfds */
 static struct run first_run;
-static uint64_t first_given_run; /* how the first process's environment names that, or 0 */
+static uint64_t first_given_run;
+static char library[PATH_MAX];
+    /* the one that goes with this CLI, or "" */ /* how the first process's environment names that,
+                                                    or 0 */
 static pid_t active_pid;
 
 static void request_compaction(const char *directory)
@@ -52,19 +57,27 @@ int clients_start(uint64_t given_run)
 {
     first_given_run = given_run;
     static struct capture_setup setup;
+    /* The CLI's path is remembered now, before an upgrade can replace the file. */
+    if (!companion_find_library(runner_cli_path(), library))
+        library[0] = '\0';
     setup = (struct capture_setup){
         .environment = environ,
         .run = own_run(),
         .program = "wayback",
+        .library = library[0] ? library : NULL,
         .has_no_signal_handlers = true,
         .request_compaction = request_compaction,
         .translate_path = translate_path,
     };
     capture_start(&setup);
     first_run = *own_run();
-    runner_cli_path(); /* remembered now, before an upgrade can replace the file */
     exits = epoll_create1(EPOLL_CLOEXEC);
     return exits;
+}
+
+bool clients_lack_library(void)
+{
+    return access(library, R_OK) != 0;
 }
 
 void clients_adopt(pid_t program)
@@ -93,8 +106,12 @@ void clients_reap(void)
 static bool is_cli(pid_t pid)
 {
     char link[PROC_PATH_CAPACITY], path[PATH_MAX] = "";
-    return readlink(proc_path(link, pid, "exe"), path, sizeof path - 1) > 0 &&
-           strcmp(path, runner_cli_path()) == 0;
+    if (readlink(proc_path(link, pid, "exe"), path, sizeof path - 1) <= 0)
+        return false;
+    char rescued[RESCUED_PATH_CAPACITY];
+    bool is_rescued = name_has_prefix(path, SPARE_STATE_PREFIX) &&
+                      companion_find_rescued_cli(library, rescued) && strcmp(path, rescued) == 0;
+    return is_rescued || strcmp(path, runner_cli_path()) == 0;
 }
 
 /* A fork still shows its parent's first environment, though that may have begun a new run since. */

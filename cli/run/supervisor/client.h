@@ -56,6 +56,7 @@ struct client {
 int clients_start(uint64_t given_run);
 /* Learns the first one, which may have been running for long. */
 void clients_adopt(pid_t program);
+bool clients_lack_library(void); /* it has been removed */
 void clients_reap(void);
 /* After one has changed its root, which others may share. */
 void clients_doubt_identities(void);

@@ -1,8 +1,11 @@
 /* Calls that change no file, but change what we know of a process. Each is let go. */
 #include <linux/aio_abi.h>
+#include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "cli/run/supervisor/stopped_call.h"
+#include "launch/companion.h"
 #include "launch/program.h"
 
 void serve_close(struct stopped_call *call)
@@ -20,6 +23,35 @@ void serve_exit(struct stopped_call *call)
     call->client = NULL;
 }
 
+/* Overwrites with separators each mention of a shim that is not there, in the list at `address`. */
+static void blank_missing_shim(struct stopped_call *call, long address)
+{
+    char list[PATH_MAX] = "";
+    /* Byte by byte, as the list may end with the program's memory. */
+    for (size_t i = 0; i < sizeof list - 1; i++)
+        if (!call_read(call, address + (long)i, &list[i], 1) || !list[i])
+            break;
+    for (char *rest = list, *path; (path = strsep(&rest, ": "));) {
+        const char *slash = strrchr(path, '/');
+        if (!slash || strcmp(slash + 1, LIBRARY_NAME) != 0 || access(path, R_OK) == 0)
+            continue;
+        size_t length = strlen(path);
+        call_write(call, address + (path - list), memset(path, ':', length), length);
+    }
+}
+
+/* A static program passes LD_PRELOAD on as it is, and the next one's loader would complain. */
+static void spare_the_loader(struct stopped_call *call)
+{
+    static const char PRELOAD[] = "LD_PRELOAD=";
+    long environment = call_argument(call, (argument_number)(call->rule->place.path + 2));
+    char name[sizeof PRELOAD - 1];
+    for (long entry; environment && call_read(call, environment, &entry, sizeof entry) && entry;
+         environment += (long)sizeof entry)
+        if (call_read(call, entry, name, sizeof name) && memcmp(name, PRELOAD, sizeof name) == 0)
+            blank_missing_shim(call, entry + (long)sizeof name);
+}
+
 void serve_exec(struct stopped_call *call)
 {
     const struct place *place = call->places;
@@ -30,6 +62,8 @@ void serve_exec(struct stopped_call *call)
         client_activate(call->client);
         program_report_unseen(place->path, program_obstacle(PROGRAM_OTHER_MACHINE));
     }
+    if (clients_lack_library())
+        spare_the_loader(call);
     serve_exit(call);
 }
 

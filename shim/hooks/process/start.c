@@ -92,10 +92,11 @@ void process_start(void)
         errno = saved_errno;
         return;
     }
-    static const struct capture_setup setup = {
+    const struct capture_setup setup = {
         .environment = process_inherited.settings.entries,
         .run = &process_inherited.run,
         .program = process_inherited.program,
+        .library = process_inherited.library,
         .has_no_signal_handlers = true,
         .sees_own_process = true,
         .request_compaction = process_request_compaction,
