@@ -101,6 +101,7 @@ enum record_flag {
     FLAG_BLOB = 1 << 5,        /* the saved bytes are in blob `number`, at their own offsets */
     FLAG_PARKED = 1 << 6,      /* the blob is the file itself or a clone, and has its mtime */
     FLAG_TOMB = 1 << 7,        /* the removed directory's history is in tombstone `number` */
+    FLAG_COPIED_UP = 1 << 8,   /* a seal: overlayfs is about to give the file the id `number` */
 };
 
 struct file_state {

@@ -36,6 +36,7 @@ void history_close(struct history *history)
     for (size_t i = 0; i < history->log_count; i++)
         log_file_close(history->logs[i]);
     links_release(history);
+    numbers_release(&history->copy_ups);
     history_release_marks(history);
     free(history->logs);
     free(history->trees);

@@ -6,6 +6,7 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/history/copy_ups.h"
 #include "cli/history/hard_links.h"
 #include "cli/history/live.h"
 #include "cli/history/log_marks.h"
@@ -262,6 +263,7 @@ static void sort_in(struct history *history, struct name_history *name,
 {
     size_t count;
     struct loaded_record **records = take_unsorted(name, &count);
+    copy_ups_follow(history, records, count);
     for (size_t i = 0; i < count; i++) {
         struct loaded_record *record = records[i];
         struct loaded_record *next = before ? before->next : name->first;

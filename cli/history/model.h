@@ -132,6 +132,8 @@ struct history {
     const char *last_program; /* shared by the records that name it */
     struct grant *grants;     /* directories that were opened up */
 
+    struct numbers copy_ups; /* see copy_ups.c */
+
     /* Hard links. */
     struct inode_history *inodes;
     struct numbers live_names; /* by id, the first of a list by next_link */

@@ -12,6 +12,7 @@
 
 #include "shim/capture/burst.h"
 #include "shim/capture/content.h"
+#include "shim/capture/copy_up.h"
 #include "shim/capture/decisions.h"
 #include "shim/capture/descriptor.h"
 #include "shim/capture/host.h"
@@ -397,6 +398,12 @@ static int run_stage(struct stage_run run)
     return error;
 }
 
+/* The call has been made and its record stands, so a failure here is not the host's to hear. */
+static void run_after_call(struct context *context, stage *work)
+{
+    run_stage((struct stage_run){context, work, .starts_afresh = false});
+}
+
 int change_run(struct context *context, stage *work)
 {
     refresh(context);
@@ -483,6 +490,8 @@ void capture_detach(struct change *change)
     struct context *context = context_of(change->pending);
     struct subject *subject = &change->pending->subjects[0];
     if (change->opens) {
+        if (copy_up_is_possible(change->pending))
+            run_after_call(context, copy_up_ahead_stage);
         /* We won't get to tag the descriptor, so the table says that its save has begun. */
         if (subject->is_recorded && subject->slot)
             subject->slot->cached_seal.awaits_write = true;
@@ -512,11 +521,13 @@ void capture_finish(struct change *change, long result)
     }
     struct context *context = context_of(pending);
     pending->result = result;
-    /* The call has been made and its record stands, so a failure here is not the host's to hear. */
+    bool may_be_unopened = change->opens && result == CAPTURE_UNKNOWN;
+    if (copy_up_is_possible(pending))
+        run_after_call(context, may_be_unopened ? copy_up_ahead_stage : copy_up_stage);
     if (pending->is_step)
         burst_finish_step(context);
     else
-        run_stage((struct stage_run){context, pending->finish, .starts_afresh = false});
+        run_after_call(context, pending->finish);
     if (has_opened) {
         descriptor_unmark((int)result);
         host_make_way(context, (int)result);

@@ -49,6 +49,7 @@ struct subject {
     bool is_located; /* its directory and name were found */
     bool is_versioned;
     bool is_trace_file;
+    bool is_on_overlay;
     bool is_recorded; /* `record` is in the log, and has not been cancelled */
     bool in_own_log;  /* and not in its directory's catalog */
     bool has_blob;    /* which a cancel must delete */

@@ -87,7 +87,7 @@ static int prepare_open(struct context *context)
     int error = subject_of_target(context, subject, &pending->call.operands[0], follows_link);
     if (error || !subject->is_versioned)
         return error;
-    if (flags & (O_CREAT | O_TRUNC))
+    if ((flags & (O_CREAT | O_TRUNC)) || subject->is_on_overlay)
         locks_take(context);
     const struct file_state *state = &subject->info.state;
     if (!state->mode) {

@@ -76,6 +76,7 @@ void subject_judge(struct context *context, struct subject *subject, bool is_dir
         return;
     const struct dir_policy *policy = subject->dir->policy;
     subject->dir_path = policy->path;
+    subject->is_on_overlay = subject->dir->is_on_overlay;
     if (subject->dir->is_pseudo) {
         subject->verdict = (struct verdict){.coverage = COVERAGE_SYSTEM};
         return;

@@ -55,6 +55,7 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
         .home = -1,
         .placement = dir_policy_placement(writer, policy, &info->state),
         .is_pseudo = is_pseudo(kind),
+        .is_on_overlay = kind == OVERLAYFS_SUPER_MAGIC,
     };
     HASH_ADD(hh, writer->dirs, key, sizeof dir->key, dir);
     if (!TABLE_HOLDS(dir->hh))
@@ -74,7 +75,7 @@ int live_dir_open(struct writer *writer, int dirfd, const char *path, const stru
         return fd;
     struct file_info opened;
     int error = sys_stat_fd(fd, &opened);
-    if (!error && (opened.state.id != info->state.id || opened.state.nlink == 0))
+    if (!error && (!file_is_same(&opened, info) || opened.state.nlink == 0))
         error = -ENOENT;
     if (!error)
         error = live_dir_add(writer, fd, &opened, dir);

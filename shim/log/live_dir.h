@@ -6,7 +6,7 @@
 
 struct live_dir_key {
     uint64_t device;
-    uint64_t id;
+    uint64_t inode; /* not its id, which a copy-up changes; while it is open, no other gets it */
     uint64_t mount;
 };
 
@@ -17,6 +17,7 @@ struct live_dir {
     int home; /* -1 until it is needed; `fd` itself for sidecars */
     enum placement placement;
     bool is_pseudo; /* in /proc or the like, wherever that is mounted */
+    bool is_on_overlay;
     struct log *logs;
     int64_t names_changed; /* when this process last changed a name in it, or 0 */
     UT_hash_handle hh;
@@ -24,7 +25,7 @@ struct live_dir {
 
 static inline struct live_dir_key live_dir_key_of(const struct file_info *info)
 {
-    return (struct live_dir_key){info->device, info->state.id, info->mount};
+    return (struct live_dir_key){info->device, info->inode, info->mount};
 }
 
 struct live_dir *live_dir_cached(struct writer *writer, struct live_dir_key key);

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/magic.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -13,6 +14,10 @@
 #include "sys.h"
 
 #define LEASE_PATIENCE (5 * NANOS_PER_SECOND)
+
+enum {
+    REMEMBERED_MOUNTS = 8
+};
 
 static int64_t nanoseconds(int64_t seconds, int64_t fraction)
 {
@@ -65,6 +70,36 @@ bool error_is_about_path(long error)
            error == -ENAMETOOLONG;
 }
 
+/* The last answer is remembered for each of a few mounts, as btrfs gets here for every directory. */
+static __attribute__((noinline)) bool is_on_overlay(int dirfd, const char *path,
+                                                    const struct statx *raw)
+{
+    static _Atomic uint64_t answers[REMEMBERED_MOUNTS]; /* a key, with the answer in bit 0 */
+    _Atomic uint64_t *answer = &answers[raw->stx_dev_minor % REMEMBERED_MOUNTS];
+    uint64_t key = hash_pair(raw->stx_dev_minor, raw->stx_mnt_id) << 1;
+    uint64_t known = *answer;
+    if (known >> 1 == key >> 1)
+        return known & 1;
+    int fd = sys_open(dirfd, path[0] ? path : ".", O_PATH | O_DIRECTORY, 0);
+    uint32_t kind = sys_file_system(fd < 0 && !path[0] ? dirfd : fd);
+    sys_close(fd);
+    if (kind)
+        *answer = key | (kind == OVERLAYFS_SUPER_MAGIC);
+    return kind == OVERLAYFS_SUPER_MAGIC;
+}
+
+/*
+ * 0 if it is not known. overlayfs copies a directory up for any change beneath it, and then gives
+ * the time of that. It shows such a directory by a link count of one.
+ */
+static int64_t birth_of(int dirfd, const char *path, const struct statx *raw)
+{
+    if (!(raw->stx_mask & STATX_BTIME))
+        return 0;
+    bool may_be_merged = S_ISDIR(raw->stx_mode) && raw->stx_nlink == 1 && raw->stx_dev_major == 0;
+    return may_be_merged && is_on_overlay(dirfd, path, raw) ? 0 : statx_time(raw->stx_btime);
+}
+
 int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
 {
     struct statx raw = {0};
@@ -80,7 +115,7 @@ int sys_stat(int dirfd, const char *path, int flags, struct file_info *info)
         *info = (struct file_info){0};
         return error;
     }
-    int64_t birth = raw.stx_mask & STATX_BTIME ? statx_time(raw.stx_btime) : 0;
+    int64_t birth = birth_of(dirfd, path, &raw);
     bool is_device = S_ISCHR(raw.stx_mode) || S_ISBLK(raw.stx_mode);
     *info = (struct file_info){
         .state.id = hash_pair(raw.stx_ino, (uint64_t)birth),
