@@ -24,7 +24,7 @@ CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c cli/*/*/*.c)
 ALIASES := vstat vrevert vextract vrm
 
 .DELETE_ON_ERROR:
-.PHONY: all clean setup packages demo test test-slow lint
+.PHONY: all clean setup packages demo test test-slow test-filesystems lint
 all: $(BUILD)/libwayback.so $(BUILD)/wayback $(addprefix $(BUILD)/,$(ALIASES))
 
 # Names any package that is missing, before the compiler can fail on it.
@@ -95,6 +95,12 @@ test-slow:
 	@$(SETUP) build test
 	@$(MAKE) $(IN_PARALLEL) all test-programs
 	@WAYBACK_BUILD="$(abspath $(BUILD))" scripts/slow-tests $(SUITES)
+
+# As root. make test-filesystems FS=xfs SUITES='tests/undo.bats oracle' runs only those.
+test-filesystems:
+	@$(SETUP) build test deb
+	@$(MAKE) $(IN_PARALLEL) all test-programs
+	@WAYBACK_BUILD="$(abspath $(BUILD))" scripts/filesystems/run $(or $(FS),all) $(SUITES)
 
 lint:
 	@$(SETUP) build lint

@@ -22,8 +22,21 @@ enter_scratch() {
     cd "$SCRATCH/tree" || return
 }
 
+# Where the suites run on overlayfs, moves all in the working directory to a lower layer.
+sink_fixture() {
+    [[ -v TEST_LAYERS ]] || return 0
+    local layers
+    layers=$(mktemp -d -p "$TEST_LAYERS")
+    cp -a . "$layers/lower" && mkdir "$layers"/{upper,work} || return
+    mount -t overlay overlay "$PWD" \
+        -o "lowerdir=$layers/lower,upperdir=$layers/upper,workdir=$layers/work,redirect_dir=on" || return
+    sunk_fixtures+=("$PWD")
+    cd "$PWD" || return
+}
+
 leave_scratch() {
     cd / || return
+    [[ ! -v sunk_fixtures ]] || umount --lazy "${sunk_fixtures[@]}"
     chmod -R u+rwx "$SCRATCH" 2>/dev/null
     # A compaction in the background may add a file while the first attempt runs.
     rm -rf "$SCRATCH" 2>/dev/null || { sleep 1 && rm -rf "$SCRATCH"; }

@@ -18,6 +18,7 @@ make_fixtures() {
         cp -a "$SCRATCH/fixture" "$name"
     done
     cp -a . "$SCRATCH/native"
+    sink_fixture
 }
 
 # play_in DIRECTORY COMMAND...: prints what the command printed, and its status.

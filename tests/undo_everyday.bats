@@ -14,6 +14,7 @@ make_fixture() {
     touch empty
     ln -s notes.txt latest
     find . -type f -exec touch -d 2020-09-13 {} +
+    sink_fixture
 }
 
 walk_back_and_forth() {

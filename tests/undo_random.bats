@@ -21,6 +21,7 @@ make_start() {
     mkdir "$HOME/start"
     (cd "$HOME/start" && random_changes "$seed" "$CHANGES_BEFORE" >/dev/null)
     cp -a --no-preserve=links "$HOME/start/." .
+    sink_fixture
 }
 
 # step COMMAND RUN STATE
