@@ -39,4 +39,15 @@ void log_swap_retire(int fd); /* in its place, for a log that has been replaced 
  */
 int log_swap_replace(int dirfd, const char *name, int old_fd, const char *temporary, int new_fd);
 
+/*
+ * NFS and FUSE keep a replaced log under a hidden name until a moment after its last close. That
+ * name's going must not show in the directory's mtime: call these before and after closing it.
+ */
+struct hidden_log {
+    char name[NAME_CAPACITY]; /* "" if there is none */
+    struct timespec mtime;
+};
+void log_swap_find_hidden(int dirfd, int fd, struct hidden_log *hidden);
+void log_swap_see_off(int dirfd, const struct hidden_log *hidden);
+
 #endif

@@ -306,8 +306,12 @@ void draft_thaw(struct draft *draft)
 void draft_close(struct draft *draft)
 {
     discard_file(draft);
+    struct hidden_log hidden = {0};
+    if (draft->has_replaced)
+        log_swap_find_hidden(draft->home_fd, draft->log_fd, &hidden);
     log_file_close(draft->log);
     sys_close(draft->log_fd);
+    log_swap_see_off(draft->home_fd, &hidden);
     sys_close(draft->home_fd);
     *draft = (struct draft){.log_fd = -1, .home_fd = -1, .fd = -1};
 }

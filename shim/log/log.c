@@ -282,20 +282,37 @@ static int attach(struct writer *writer, struct log *log, bool lost_records)
     return !error && lost_records ? note_loss(writer, log) : error;
 }
 
-/* Closes the file, and notes its length in the header, by which a later cut can be told. */
+/* By this length a later cut can be told. */
+static void note_length(struct log *log, uint64_t length)
+{
+    uint8_t bytes[LOG_HEADER_SIZE];
+    if (length < log->size || SYS(fcntl, log->fd, F_SETFL, 0))
+        return;
+    log->header.length = length;
+    log_header_encode(bytes, &log->header);
+    sys_write_at(log->fd, bytes + LOG_LENGTH_OFFSET, LOG_HEADER_SIZE - LOG_LENGTH_OFFSET,
+                 LOG_LENGTH_OFFSET);
+}
+
+static __attribute__((noinline)) void close_frozen(struct writer *writer, const struct log *log)
+{
+    struct hidden_log hidden;
+    log_swap_find_hidden(log->dir->home, log->fd, &hidden);
+    writer_close(writer, log->fd);
+    log_swap_see_off(log->dir->home, &hidden);
+}
+
 static void detach(struct writer *writer, struct log *log)
 {
     struct file_info info;
-    if (log->fd >= 0 && log->has_grown && sys_stat_fd(log->fd, &info) == 0 &&
-        info.state.id == log->id && info.state.size >= log->size &&
-        SYS(fcntl, log->fd, F_SETFL, 0) == 0) {
-        uint8_t bytes[LOG_HEADER_SIZE];
-        log->header.length = info.state.size;
-        log_header_encode(bytes, &log->header);
-        sys_write_at(log->fd, bytes + LOG_LENGTH_OFFSET, LOG_HEADER_SIZE - LOG_LENGTH_OFFSET,
-                     LOG_LENGTH_OFFSET);
-    }
-    writer_close(writer, log->fd);
+    bool has_grown = log->fd >= 0 && log->has_grown && sys_stat_fd(log->fd, &info) == 0 &&
+                     info.state.id == log->id;
+    if (has_grown)
+        note_length(log, info.state.size);
+    if (has_grown && (info.state.mode & S_ISVTX))
+        close_frozen(writer, log);
+    else
+        writer_close(writer, log->fd);
     log->fd = -1;
     log->has_grown = false;
 }

@@ -2,10 +2,13 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <stdio.h>
 #include <sys/file.h>
 
 #include "sys.h"
+
+#define HIDDEN_NAME_PATIENCE (50 * NANOS_PER_MILLI)
 
 static int lock_and_mark(int fd)
 {
@@ -64,4 +67,30 @@ int log_swap_replace(int dirfd, const char *name, int old_fd, const char *tempor
     if (!error)
         SYS(unlinkat, dirfd, temporary, 0);
     return error == -ENOENT ? -ESTALE : error;
+}
+
+void log_swap_find_hidden(int dirfd, int fd, struct hidden_log *hidden)
+{
+    struct file_info info;
+    uint32_t kind = sys_file_system(dirfd);
+    bool is_found = (kind == NFS_SUPER_MAGIC || kind == FUSE_SUPER_MAGIC) &&
+                    sys_stat_fd(fd, &info) == 0 && sys_find_name(dirfd, &info, hidden->name) == 0;
+    if (is_found && !name_is_history(hidden->name))
+        hidden->mtime = directory_mtime(dirfd);
+    else
+        hidden->name[0] = '\0';
+}
+
+/* If the name stays, someone else has the log open, and will do this in turn. */
+void log_swap_see_off(int dirfd, const struct hidden_log *hidden)
+{
+    struct file_info info;
+    for (int64_t waited = 0; hidden->name[0] && waited < HIDDEN_NAME_PATIENCE;
+         waited += NANOS_PER_MILLI) {
+        if (sys_stat(dirfd, hidden->name, AT_SYMLINK_NOFOLLOW, &info) == -ENOENT) {
+            directory_restore_mtime(dirfd, hidden->mtime);
+            return;
+        }
+        sys_sleep(NANOS_PER_MILLI);
+    }
 }

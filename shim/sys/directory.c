@@ -139,7 +139,10 @@ struct timespec directory_mtime(int fd)
 
 void directory_restore_mtime(int fd, struct timespec mtime)
 {
-    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT}, mtime};
+    /* FUSE servers of the older kind pass over a call that sets only one of the times. */
+    struct stat status = {.st_atim.tv_nsec = UTIME_OMIT};
+    SYS(fstat, fd, &status);
+    const struct timespec times[] = {status.st_atim, mtime};
     SYS(utimensat, fd, ".", times, 0);
 }
 

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -40,7 +41,8 @@ static inline void expect(int holds, const char *text, int line)
 
 static inline int must(long result, const char *text, int line)
 {
-    if (result < 0 && (errno == ENOSYS || errno == EOPNOTSUPP))
+    bool lacks_flag = errno == EINVAL && strstr(text, "RENAME_");
+    if (result < 0 && (errno == ENOSYS || errno == EOPNOTSUPP || lacks_flag))
         exit(STATUS_UNSUPPORTED);
     expect(result >= 0, text, line);
     return (int)result;
