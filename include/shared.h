@@ -20,9 +20,13 @@ enum {
     SHARED_WATCHES = 3,
 };
 
+#define LOCK_HAS_WAITERS 0x80000000U /* in `holder` */
+
 /* Advisory: it is taken from a holder that is dead, stopped or very slow. */
 struct shared_lock {
     _Atomic uint32_t holder;
+    _Atomic uint32_t
+        overtaken;    /* a stopped holder that it was taken from, until that one goes on */
     int64_t released; /* when the last holder let go */
 };
 
@@ -98,6 +102,14 @@ struct slot *shared_slot(struct shared *shared, const struct file_info *file);
 
 void shared_lock_take(struct shared_lock *lock, pid_t self);
 void shared_lock_release(struct shared_lock *lock, pid_t self, int64_t now);
+/* Whether another process, which was stopped while it held the lock, may still make its call. */
+bool shared_lock_is_awaited(struct shared_lock *lock, pid_t self);
+
+/* For one who has taken the lock. */
+static inline bool shared_lock_was_overtaken(const struct shared_lock *lock, pid_t self)
+{
+    return lock->overtaken && (lock->holder & ~LOCK_HAS_WAITERS) != (uint32_t)self;
+}
 
 uint64_t mapper_key(uint64_t device, uint64_t inode);
 bool mapper_add(struct shared *shared, uint64_t key, pid_t pid);

@@ -75,7 +75,8 @@ static int compare_waiting(const void *left_pointer, const void *right_pointer)
 static bool is_plain(const struct record *record)
 {
     bool kind_folds = record->kind <= RECORD_SEAL && record->kind != RECORD_MAP;
-    return kind_folds && record->before.nlink == 1 && !(record->flags & (FLAG_MAPPED | FLAG_COPIED_UP));
+    return kind_folds && record->before.nlink == 1 &&
+           !(record->flags & (FLAG_MAPPED | FLAG_COPIED_UP));
 }
 
 static bool plainly_follows(const struct stored_record *older, const struct record *newer)

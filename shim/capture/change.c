@@ -17,6 +17,7 @@
 #include "shim/capture/descriptor.h"
 #include "shim/capture/host.h"
 #include "shim/capture/isolate.h"
+#include "shim/capture/overtaking.h"
 #include "shim/capture/refusal.h"
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
@@ -322,6 +323,7 @@ static void clear_pending(struct context *context)
         subject_clear(context, i);
     pending->finish = NULL;
     pending->result = -1;
+    pending->has_called = false;
     pending->is_step = false;
     pending->is_diff = false;
     pending->has_followed_rename = false;
@@ -343,6 +345,8 @@ static int attempt_afresh(struct context *context, stage *prepare)
 {
     clear_pending(context);
     int error = prepare(context);
+    if (!error && context->pending.finish && locks_were_overtaken(context))
+        error = ERROR_TRY_AGAIN;
     if (!error)
         return 0;
     /* A program without the shim has cut or removed the file since we looked at it. */
@@ -398,9 +402,9 @@ static int run_stage(struct stage_run run)
     return error;
 }
 
-/* The call has been made and its record stands, so a failure here is not the host's to hear. */
-static void run_after_call(struct context *context, stage *work)
+void change_run_after(struct context *context, stage *work)
 {
+    context->pending.has_called = true;
     run_stage((struct stage_run){context, work, .starts_afresh = false});
 }
 
@@ -491,7 +495,7 @@ void capture_detach(struct change *change)
     struct subject *subject = &change->pending->subjects[0];
     if (change->opens) {
         if (copy_up_is_possible(change->pending))
-            run_after_call(context, copy_up_ahead_stage);
+            change_run_after(context, copy_up_ahead_stage);
         /* We won't get to tag the descriptor, so the table says that its save has begun. */
         if (subject->is_recorded && subject->slot)
             subject->slot->cached_seal.awaits_write = true;
@@ -521,13 +525,16 @@ void capture_finish(struct change *change, long result)
     }
     struct context *context = context_of(pending);
     pending->result = result;
+    if (locks_were_overtaken(context))
+        change_run_after(context, overtaking_catch_up_stage);
     bool may_be_unopened = change->opens && result == CAPTURE_UNKNOWN;
     if (copy_up_is_possible(pending))
-        run_after_call(context, may_be_unopened ? copy_up_ahead_stage : copy_up_stage);
+        change_run_after(context, may_be_unopened ? copy_up_ahead_stage : copy_up_stage);
     if (pending->is_step)
         burst_finish_step(context);
     else
-        run_after_call(context, pending->finish);
+        change_run_after(context, pending->finish);
+    overtaking_leave_copies(context);
     if (has_opened) {
         descriptor_unmark((int)result);
         host_make_way(context, (int)result);

@@ -111,6 +111,7 @@ struct pending {
     struct shared_lock *locks[MOST_LOCKS];
     size_t lock_count;
     stage *finish;            /* NULL if there is nothing to do after the call */
+    bool has_called;          /* the stages from now on come after the call */
     long result;              /* of the call */
     bool is_step;             /* of a burst, which runs no stages */
     bool is_diff;             /* the payload leaves out old bytes that equal the new ones */
@@ -177,6 +178,8 @@ int change_prepare(struct change *change, struct context *context, stage *prepar
 int change_run(struct context *context, stage *work);
 /* The same from outside, with the locks released. -EBUSY if there is no way in. */
 int change_run_alone(const struct captured_call *call, stage *work);
+/* Runs a stage that follows a call or a seal. What was recorded stands, even if it fails. */
+void change_run_after(struct context *context, stage *work);
 
 /* Whether a result says that the call failed. Of CAPTURE_UNKNOWN that is not known. */
 static inline bool call_failed(long result)

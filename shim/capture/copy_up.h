@@ -1,7 +1,8 @@
 /*
- * overlayfs copies a file of a lower layer up at its first change, or when it is opened for writing.
- * The copy has another id and ctime. A seal with FLAG_COPIED_UP tells readers that it is the same
- * file. That seal is written after the call, but describes the file before it, and is timed so.
+ * overlayfs copies a file of a lower layer up at its first change, or when it is opened for
+ * writing. The copy has another id and ctime. A seal with FLAG_COPIED_UP tells readers that it is
+ * the same file. That seal is written after the call, but describes the file before it, and is
+ * timed so.
  */
 #ifndef WAYBACK_COPY_UP_H
 #define WAYBACK_COPY_UP_H

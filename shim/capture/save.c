@@ -52,8 +52,8 @@ static int read_old(struct context *context, int fd, uint64_t start, size_t leng
     return count < 0 ? (int)count : (size_t)count < length ? -ENODATA : 0;
 }
 
-static int save_through(struct context *context, struct subject *subject, int fd, uint64_t start,
-                        uint64_t end)
+int save_through(struct context *context, struct subject *subject, int fd, uint64_t start,
+                 uint64_t end)
 {
     if (end - start > SMALL_FILE_LIMIT)
         return blob_copy(context, subject, fd, start, end);

@@ -30,5 +30,8 @@ int save_whole(struct context *context, struct subject *subject, enum file_fate 
 int save_link_target(struct subject *subject);
 /* Saves all of them and sets FLAG_XATTRS, or else none. `fd` may be -1. */
 void save_xattrs(struct context *context, struct subject *subject, int fd);
+/* Saves that range of another file, `fd`, in the subject's stead. */
+int save_through(struct context *context, struct subject *subject, int fd, uint64_t start,
+                 uint64_t end);
 
 #endif

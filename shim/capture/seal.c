@@ -2,6 +2,7 @@
 
 #include "shim/capture/burst.h"
 #include "shim/capture/content.h"
+#include "shim/capture/overtaking.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
 
@@ -77,7 +78,8 @@ static void seal_descriptor(struct context *context, struct descriptor *descript
     *call = (struct captured_call){.operands[0].dirfd = fd, .looked_at = sys_now()};
     if (burst_knows_file(descriptor, call->looked_at))
         call->operands[0].info = descriptor->file;
-    change_run(context, seal_descriptor_stage);
+    if (change_run(context, seal_descriptor_stage) == 0)
+        overtaking_leave_copies(context);
     locks_release(context);
     descriptor = descriptor_find(context, fd);
     if (descriptor) {

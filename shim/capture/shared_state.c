@@ -35,12 +35,15 @@ static bool take_both(struct context *context, struct shared_lock *one, struct s
     return first_was_held || second_was_held;
 }
 
-static struct shared_lock *name_lock(struct context *context, const struct subject *subject)
+struct shared_lock *locks_of_name(struct context *context, const struct subject *subject)
 {
-    if (!subject->is_versioned)
-        return NULL;
     uint64_t hash = hash_string(subject->name, subject->parent.inode);
     return &context->writer.shared->names[hash % SHARED_NAME_LOCKS];
+}
+
+static struct shared_lock *name_lock(struct context *context, const struct subject *subject)
+{
+    return subject->is_versioned ? locks_of_name(context, subject) : NULL;
 }
 
 static struct shared_lock *file_lock(struct context *context, struct subject *subject)
@@ -86,6 +89,15 @@ void locks_release(struct context *context)
     int64_t now = pending->lock_count ? sys_now() : 0;
     while (pending->lock_count)
         shared_lock_release(pending->locks[--pending->lock_count], context->writer.pid, now);
+}
+
+bool locks_were_overtaken(const struct context *context)
+{
+    const struct pending *pending = &context->pending;
+    for (size_t i = 0; i < pending->lock_count; i++)
+        if (shared_lock_was_overtaken(pending->locks[i], context->writer.pid))
+            return true;
+    return false;
 }
 
 static bool has_slot(const struct file_info *file)

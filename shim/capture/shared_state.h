@@ -20,6 +20,9 @@ void locks_take_file(struct context *context, struct subject *subject);
 /* For a step of a burst, which does not look at the file. */
 void locks_take_slot(struct context *context, struct slot *slot);
 void locks_release(struct context *context);
+struct shared_lock *locks_of_name(struct context *context, const struct subject *subject);
+/* Whether one was taken from us while we were stopped: see overtaking.h. */
+bool locks_were_overtaken(const struct context *context);
 
 /* Cached seals. */
 

@@ -420,6 +420,9 @@ int subject_record(struct context *context, struct subject *subject, int64_t tim
     ASSERT(record->before.id == subject->info.state.id);
     ASSERT(record->before.mode == subject->info.state.mode);
     ASSERT(has_promised_bytes(subject));
+    /* What was read before the stop may no longer be true. */
+    if (!context->pending.has_called && locks_were_overtaken(context))
+        return ERROR_TRY_AGAIN;
     record->time = time;
     int error = append(context, subject, record, subject->payload_length);
     subject->is_recorded = !error;
@@ -444,8 +447,9 @@ static int empty_tombstone(struct context *context, struct subject *subject)
     return error == ERROR_NEEDS_ISOLATION || error == -EMFILE ? error : 0;
 }
 
-static void delete_blob(struct context *context, struct subject *subject)
+void subject_delete_blob(struct context *context, struct subject *subject)
 {
+    subject->has_blob = false;
     /* A mapping's blob may be an earlier record's too. */
     if (subject->record.kind == RECORD_MAP)
         return;
@@ -456,7 +460,7 @@ static void delete_blob(struct context *context, struct subject *subject)
     live_dir_delete(subject->dir, blob);
 }
 
-static int append_cancel(struct context *context, struct subject *subject)
+int subject_append_cancel(struct context *context, struct subject *subject)
 {
     int error = subject->record.flags & FLAG_TOMB ? empty_tombstone(context, subject) : 0;
     if (error)
@@ -485,12 +489,11 @@ static int settle_unchanged_file(struct context *context, struct subject *subjec
 int subject_cancel(struct context *context, struct subject *subject)
 {
     bool was_recorded = subject->is_recorded;
-    int error = was_recorded ? append_cancel(context, subject) : 0;
+    int error = was_recorded ? subject_append_cancel(context, subject) : 0;
     if (error)
         return error;
     if (subject->has_blob)
-        delete_blob(context, subject);
-    subject->has_blob = false;
+        subject_delete_blob(context, subject);
     subject->is_recorded = false;
     return was_recorded ? settle_unchanged_file(context, subject) : 0;
 }

@@ -58,6 +58,9 @@ int subject_open_log(struct context *context, struct subject *subject, struct lo
 int subject_record(struct context *context, struct subject *subject, int64_t time);
 /* After a call that failed or was never made: takes back the record, its blob and its tombstone. */
 int subject_cancel(struct context *context, struct subject *subject);
+/* Two steps of that, for a call that is to be recorded anew. */
+int subject_append_cancel(struct context *context, struct subject *subject);
+void subject_delete_blob(struct context *context, struct subject *subject);
 /* After a call that made or removed the name. */
 void subject_note_name_changed(struct context *context, struct subject *subject);
 

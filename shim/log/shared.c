@@ -9,7 +9,6 @@
 #include "hash.h"
 
 #define TABLE_MODE (S_IRUSR | S_IWUSR)
-#define LOCK_HAS_WAITERS 0x80000000U
 #define LOCK_POLL (2 * NANOS_PER_MILLI)
 #define LOCK_PATIENCE (5 * NANOS_PER_SECOND)
 
@@ -92,6 +91,17 @@ static bool holder_can_go_on(pid_t pid)
     return is_alive(pid) && sys_process_state(pid) != 'T';
 }
 
+bool shared_lock_is_awaited(struct shared_lock *lock, pid_t self)
+{
+    uint32_t overtaken = lock->overtaken;
+    if (!overtaken || overtaken == (uint32_t)self)
+        return false;
+    if (is_alive((pid_t)overtaken))
+        return true;
+    atomic_compare_exchange_strong(&lock->overtaken, &overtaken, 0);
+    return false;
+}
+
 void shared_lock_take(struct shared_lock *lock, pid_t self)
 {
     uint32_t seen = 0;
@@ -103,8 +113,12 @@ void shared_lock_take(struct shared_lock *lock, pid_t self)
         pid_t holder = (pid_t)(seen & ~LOCK_HAS_WAITERS);
         /* Our own pid can only have been left by the program that this one replaced. */
         bool is_free = !holder || holder == self;
-        if (!is_free && slept)
-            is_free = !holder_can_go_on(holder) || sys_clock(CLOCK_MONOTONIC) > deadline;
+        if (!is_free && slept) {
+            bool is_stuck = !holder_can_go_on(holder);
+            if (is_stuck && !shared_lock_is_awaited(lock, self))
+                lock->overtaken = (uint32_t)holder;
+            is_free = is_stuck || sys_clock(CLOCK_MONOTONIC) > deadline;
+        }
         uint32_t wanted = (is_free ? (uint32_t)self : seen) | LOCK_HAS_WAITERS;
         if (!atomic_compare_exchange_strong(&lock->holder, &seen, wanted))
             continue;
@@ -118,6 +132,8 @@ void shared_lock_take(struct shared_lock *lock, pid_t self)
 void shared_lock_release(struct shared_lock *lock, pid_t self, int64_t now)
 {
     lock->released = now;
+    if (lock->overtaken == (uint32_t)self)
+        lock->overtaken = 0;
     /* A waiter may have lost patience, and taken it from us. */
     if ((atomic_load(&lock->holder) & ~LOCK_HAS_WAITERS) != (uint32_t)self)
         return;

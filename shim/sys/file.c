@@ -70,7 +70,8 @@ bool error_is_about_path(long error)
            error == -ENAMETOOLONG;
 }
 
-/* The last answer is remembered for each of a few mounts, as btrfs gets here for every directory. */
+/* The last answer is remembered for each of a few mounts, as btrfs gets here for every directory.
+ */
 static __attribute__((noinline)) bool is_on_overlay(int dirfd, const char *path,
                                                     const struct statx *raw)
 {
