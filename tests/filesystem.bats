@@ -65,3 +65,23 @@ EDITS='echo oops >notes; chmod +x script; mv moved dir/arrived; mv link relinked
     run -3 wayback cat notes --at start
     assert_equal "$(find . "$HOME" -type f -path '*versionfs*' -exec grep -al -e precious -e 99999 {} +)" ""
 }
+
+@test "status tries the directory itself, and leaves no trace" {
+    needs strace
+    wayback init dir
+    echo '*-*' >dir/.waybackignore
+    local listing=(find "$SCRATCH/tree" "$HOME" -printf '%p %T@\n') verdicts
+    before=$("${listing[@]}")
+    verdicts=$(json 'select(.name == ("libc", "stdio")).protected' wayback status dir/inner/file)
+    assert_equal "$verdicts" "true true"
+    assert_equal "$("${listing[@]}")" "$before"
+    assert_contains "$(strace -e 'mkdir,mkdirat' wayback status dir/inner 2>&1)" "$PWD/dir/inner/wayback-trial"
+}
+
+@test "status says what the file system weakens" {
+    local -A expected=([ext4]="" [xfs]="" [btrfs]="" [overlay]=copy-up
+        [ext4-128]="coarse-times no-birth-times"
+        [fuse]="no-birth-times cached-attributes" [nfs]="no-birth-times cached-attributes")
+    [[ -v expected[${TEST_FILE_SYSTEM-none}] ]] || skip "needs a known file system"
+    assert_equal "$(json 'select(.type == "weakness").name' wayback status)" "${expected[$TEST_FILE_SYSTEM]}"
+}

@@ -11,11 +11,11 @@
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/target.h"
+#include "cli/commands/common/trial.h"
 #include "cli/gc/scope.h"
 #include "cli/gc/survey.h"
 #include "cli/history/past_homes.h"
 #include "cli/history/snapshots.h"
-#include "cli/run/supervisor/probe.h"
 
 enum {
     LARGEST_COUNT = 5
@@ -35,7 +35,7 @@ struct report {
     bool has_total;
     struct large_history largest[LARGEST_COUNT];
     struct tombstones tombstones;
-    struct probe_result probes[PROBE_ROUTES];
+    struct trial trial;
 };
 
 static void rank(struct report *report, const struct home *home, const struct name_usage *usage)
@@ -123,6 +123,30 @@ static void print_rules(const struct retention *rules)
     free(snapshots);
 }
 
+static void print_trial(const struct trial *trial)
+{
+    if (trial->why_elsewhere)
+        printf("\nWays of changing a file, as tried just now in a temporary folder (%s)\n",
+               trial->why_elsewhere);
+    else
+        puts("\nWays of changing a file, as tried just now in this directory");
+    for (const struct probe_result *probe = trial->routes; probe < trial->routes + PROBE_ROUTES;
+         probe++)
+        printf("  %-16s %s%s\n", probe->route,
+               probe->is_protected ? "protected" : "NOT protected: ",
+               probe->is_protected ? "" : show_text(probe->reason));
+    printf("\nFile system: %s\n",
+           trial->file_system[0] ? show_text(trial->file_system) : "unknown");
+    bool is_weak = false;
+    for (enum weakness weakness = 0; weakness < WEAKNESS_COUNT; weakness++) {
+        if (trial->has[weakness])
+            printf("  %s\n", weakness_text(weakness));
+        is_weak |= trial->has[weakness];
+    }
+    if (!is_weak)
+        puts(trial->why_elsewhere ? "  not tried" : "  weakens nothing");
+}
+
 static void print_text(const struct report *report)
 {
     print_coverage(report);
@@ -132,12 +156,7 @@ static void print_text(const struct report *report)
         printf("  %10s  %s\n", show_size(report->largest[i].space),
                show_path(report->largest[i].path));
     print_rules(report->rules);
-    puts("\nWays of changing a file, as tried just now");
-    for (const struct probe_result *probe = report->probes; probe < report->probes + PROBE_ROUTES;
-         probe++)
-        printf("  %-16s %s%s\n", probe->route,
-               probe->is_protected ? "protected" : "NOT protected: ",
-               probe->is_protected ? "" : show_text(probe->reason));
+    print_trial(&report->trial);
 }
 
 static void print_json_path(const struct report *report)
@@ -164,6 +183,34 @@ static void print_json_path(const struct report *report)
     json_end();
 }
 
+static void print_json_trial(const struct trial *trial)
+{
+    for (size_t i = 0; i < PROBE_ROUTES; i++) {
+        const struct probe_result *probe = &trial->routes[i];
+        json_begin();
+        json_string("type", "route");
+        json_string("name", probe->key);
+        json_bool("protected", probe->is_protected);
+        json_string("reason", probe->is_protected ? NULL : probe->reason);
+        json_end();
+    }
+    json_begin();
+    json_string("type", "file-system");
+    json_string("name", trial->file_system[0] ? trial->file_system : NULL);
+    json_bool("tried", !trial->why_elsewhere);
+    json_string("reason", trial->why_elsewhere);
+    json_end();
+    for (enum weakness weakness = 0; weakness < WEAKNESS_COUNT; weakness++) {
+        if (!trial->has[weakness])
+            continue;
+        json_begin();
+        json_string("type", "weakness");
+        json_string("name", weakness_key(weakness));
+        json_string("text", weakness_text(weakness));
+        json_end();
+    }
+}
+
 static void print_json(const struct report *report)
 {
     print_json_path(report);
@@ -186,15 +233,7 @@ static void print_json(const struct report *report)
         json_number_or_null("line", rule->line, rule->origin != NULL);
         json_end();
     }
-    for (size_t i = 0; i < PROBE_ROUTES; i++) {
-        const struct probe_result *probe = &report->probes[i];
-        json_begin();
-        json_string("type", "route");
-        json_string("name", probe->key);
-        json_bool("protected", probe->is_protected);
-        json_string("reason", probe->is_protected ? NULL : probe->reason);
-        json_end();
-    }
+    print_json_trial(&report->trial);
 }
 
 static int run_status(const struct arguments *arguments)
@@ -215,7 +254,7 @@ static int run_status(const struct arguments *arguments)
         report.rules = retention_for(&config, has_store ? report.layout->store : NULL);
         problems_print(&problems);
         measure(&report);
-        probe_routes(report.probes);
+        trial_run(path, report.layout->coverage == COVERAGE_VERSIONED, &report.trial);
         (option_given(arguments, "json") ? print_json : print_text)(&report);
     }
     for (size_t i = 0; i < LARGEST_COUNT; i++)
@@ -231,8 +270,9 @@ const struct command status_command = {
     .summary = "show what is versioned, where, and the space that it takes",
     .description = "Says whether PATH, or the working directory, is versioned, by which rule, and "
                    "where its history goes. It shows the space used, the largest histories and the "
-                   "rules of retention. Then it makes a real change in a scratch folder by each "
-                   "route, and reports which are protected on this machine.",
+                   "rules of retention. Then it makes a real change in that directory by each "
+                   "route, reads it back, and reports which are protected and what the file system "
+                   "weakens. It leaves nothing behind.",
     .options = (const struct command_option[]){OPTION_JSON, {0}},
     .examples =
         (const struct example[]){

@@ -38,6 +38,10 @@ static void add_line(struct mounts *mounts, char *line)
     for (size_t i = 0; i < FIELDS; i++)
         if (!(fields[i] = strsep(&line, " ")))
             return;
+    /* The type follows a list of any length, which a dash ends. */
+    char *type = line ? strstr(line, " - ") : NULL;
+    if (type)
+        type += strlen(" - ");
     char *rest;
     unsigned major_number = (unsigned)strtoul(fields[FIELD_DEVICE], &rest, 10);
     struct mount mount = {
@@ -45,16 +49,21 @@ static void add_line(struct mounts *mounts, char *line)
         .device = makedev(major_number, (unsigned)strtoul(rest + (*rest == ':'), NULL, 10)),
         .root = unescape(fields[FIELD_ROOT]),
         .point = unescape(fields[FIELD_POINT]),
+        .type = type ? strsep(&type, " ") : "",
     };
     ARRAY_PUSH(mounts->list, mounts->count, mount);
 }
 
-void mounts_load(struct mounts *mounts, pid_t pid)
+void mounts_release(struct mounts *mounts)
 {
     free(mounts->list);
     free(mounts->text);
-    mounts->list = NULL;
-    mounts->count = 0;
+    *mounts = (struct mounts){0};
+}
+
+void mounts_load(struct mounts *mounts, pid_t pid)
+{
+    mounts_release(mounts);
     mounts->text = proc_read(pid, "mountinfo", NULL);
     char *rest = mounts->text;
     for (char *line; (line = strsep(&rest, "\n"));)

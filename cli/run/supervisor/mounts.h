@@ -11,6 +11,7 @@ struct mount {
     dev_t device;      /* of the file system; stat may give another */
     const char *root;  /* the mounted directory, within that; "" for its top */
     const char *point; /* from the process's root; "" for that */
+    const char *type;
 };
 
 /* Starts zeroed, and can be loaded again. */
@@ -21,6 +22,7 @@ struct mounts {
 };
 
 void mounts_load(struct mounts *mounts, pid_t pid);
+void mounts_release(struct mounts *mounts);
 const struct mount *mounts_find(const struct mounts *mounts, uint64_t id); /* or NULL */
 
 #endif

@@ -13,6 +13,7 @@
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/base/scratch.h"
 #include "cli/run/runner.h"
 #include "launch/supervision.h"
 
@@ -39,19 +40,25 @@ bool probe_overwrite(const char *key)
     return fclose(stream) == 0;
 }
 
-/* In `scratch`, which is also its home. Gives what it printed on both streams. */
-static bool call_cli(const char *scratch, char *mark, const char *const argv[],
+/* Where a trial's file lies, and where the user's own files do for the while. */
+struct site {
+    const char *folder;
+    const char *user_home;
+};
+
+/* Gives what it printed on both streams. */
+static bool call_cli(struct site site, char *mark, const char *const argv[],
                      char output[PROBE_REASON_CAPACITY])
 {
-    char *home = memory_format("HOME=%s", scratch);
+    char *home = memory_format("HOME=%s", site.user_home);
     const char *library_path = getenv("LD_LIBRARY_PATH");
     char *libraries = memory_format("LD_LIBRARY_PATH=%s", library_path ? library_path : "");
     char *environment[] = {home, libraries, mark,
                            launch_is_disabled(environ) ? "WAYBACK_DISABLE=1" : NULL, NULL};
-    int printed = sys_open(AT_FDCWD, scratch, O_TMPFILE | O_RDWR, S_IRUSR | S_IWUSR);
+    int printed = scratch_file_open(PROBE_REASON_CAPACITY);
     posix_spawn_file_actions_t actions;
     posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_addchdir_np(&actions, scratch);
+    posix_spawn_file_actions_addchdir_np(&actions, site.folder);
     posix_spawn_file_actions_adddup2(&actions, printed, STDOUT_FILENO);
     posix_spawn_file_actions_adddup2(&actions, printed, STDERR_FILENO);
     pid_t child;
@@ -85,9 +92,9 @@ static bool holds_text(const char *path, const char *text)
 }
 
 /* A route is protected if the file did change, and its old bytes then came back. */
-static void try_route(const char *scratch, const char *option, struct probe_result *result)
+static void try_route(struct site site, const char *option, struct probe_result *result)
 {
-    char *path = path_join(scratch, result->key);
+    char *path = path_join(site.folder, result->key);
     int fd = sys_open(AT_FDCWD, path, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR | S_IWUSR);
     int error = fd < 0 ? fd : sys_write_at(fd, OLD_TEXT, strlen(OLD_TEXT), 0);
     sys_close(fd);
@@ -97,9 +104,11 @@ static void try_route(const char *scratch, const char *option, struct probe_resu
     char *mark = strcmp(option, "--") == 0 ? PROBE_VARIABLE "=1" : PROBE_VARIABLE "=0";
     const char *read_back[] = {cli, "cat", result->key, NULL};
     char warning[PROBE_REASON_CAPACITY] = "", restored[PROBE_REASON_CAPACITY] = "";
+    /* An ignore file above may have a pattern that happens to match. */
+    call_cli(site, "NO_COLOR=1", (const char *[]){cli, "include", ".", NULL}, warning);
     bool has_changed =
-        !error && call_cli(scratch, mark, change, warning) && holds_text(path, NEW_TEXT);
-    result->is_protected = has_changed && call_cli(scratch, "NO_COLOR=1", read_back, restored) &&
+        !error && call_cli(site, mark, change, warning) && holds_text(path, NEW_TEXT);
+    result->is_protected = has_changed && call_cli(site, "NO_COLOR=1", read_back, restored) &&
                            strcmp(restored, OLD_TEXT) == 0;
     if (error)
         explain(result, warning, strerror(-error));
@@ -109,30 +118,42 @@ static void try_route(const char *scratch, const char *option, struct probe_resu
     free(path);
 }
 
-/* Each trial has a folder of its own, so that it can't read back what another has saved. */
-static void try_in_folder(const char *scratch, const char *option, struct probe_result *result)
+static char *make_folder(const char *parent, const char *key, const char *suffix)
 {
-    char *folder = memory_format("%s/%s%s", scratch, result->key, option);
+    char *folder = memory_format("%s/%s%s", parent, key, suffix);
     mkdir(folder, S_IRWXU);
-    try_route(folder, option, result);
+    return folder;
+}
+
+/*
+ * Each trial has folders of its own, so that it can't read back what another has saved. Its store
+ * keeps its history out of any store above.
+ */
+static void try_in_folder(struct site site, const char *option, struct probe_result *result)
+{
+    char *folder = make_folder(site.folder, result->key, option);
+    char *user_home = make_folder(site.user_home, result->key, option);
+    free(make_folder(folder, STORE_NAME, ""));
+    try_route((struct site){folder, user_home}, option, result);
+    free(user_home);
     free(folder);
 }
 
 /* Raw calls are tried both ways: as a dynamic program makes them, and as a static one does. */
-static void probe_route(const char *scratch, enum probe_route route, struct probe_result *result)
+static void probe_route(struct site site, enum probe_route route, struct probe_result *result)
 {
-    try_in_folder(scratch, "--", result);
+    try_in_folder(site, "--", result);
     if (route != PROBE_SYSCALL || !result->is_protected)
         return;
     struct probe_result supervised = *result;
-    try_in_folder(scratch, "--supervise", &supervised);
+    try_in_folder(site, "--supervise", &supervised);
     result->is_protected = supervised.is_protected;
     if (!supervised.is_protected)
         snprintf(result->reason, sizeof result->reason, "in static programs and sandboxes: %.200s",
                  supervised.reason);
 }
 
-void probe_routes(struct probe_result results[PROBE_ROUTES])
+void probe_routes(const char *folder, struct probe_result results[PROBE_ROUTES])
 {
     memcpy(results, ROUTES, sizeof ROUTES);
     const char *temporary = getenv("TMPDIR");
@@ -141,7 +162,7 @@ void probe_routes(struct probe_result results[PROBE_ROUTES])
     bool has_scratch = mkdtemp(scratch);
     for (enum probe_route route = 0; route < PROBE_ROUTES; route++) {
         if (has_scratch)
-            probe_route(scratch, route, &results[route]);
+            probe_route((struct site){folder ? folder : scratch, scratch}, route, &results[route]);
         else
             snprintf(results[route].reason, sizeof results[route].reason,
                      "can't make a scratch folder to try it in: %s", strerror(errno));

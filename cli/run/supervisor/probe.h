@@ -22,8 +22,11 @@ struct probe_result {
     char reason[PROBE_REASON_CAPACITY]; /* why not */
 };
 
-/* Overwrites a file by each route in a scratch folder, and reads it back. Leaves nothing behind. */
-void probe_routes(struct probe_result results[PROBE_ROUTES]);
+/*
+ * Overwrites a file by each route, and reads it back. The files and their history go in `folder`,
+ * which the caller removes; with NULL, in a temporary one. Nothing else is left behind.
+ */
+void probe_routes(const char *folder, struct probe_result results[PROBE_ROUTES]);
 
 /* The trial change itself, to the file named `key` in the working directory. */
 bool probe_overwrite(const char *key);
