@@ -55,6 +55,7 @@ noise() {
 
 # Prints a time that lies clear of the changes on both sides, by any kernel clock.
 moment() {
+    [[ ${TEST_FILE_SYSTEM-} != ext4-128 ]] || sleep "$(printf '0.%06d' $((999999 - 10#${EPOCHREALTIME#*.})))"
     sleep 0.012
     date +%s.%N
     sleep 0.012

@@ -18,7 +18,7 @@ int raise(int);
         if (when == 'a') raise(SIGSTOP);                                               \
         return result;                                                                 \
     }
-STOPS_AT(unlink, 1) STOPS_AT(rename, 1) STOPS_AT(open, b & 01000 /* O_TRUNC */) STOPS_AT(write, !getenv("ONCE"))
+STOPS_AT(unlink, 1) STOPS_AT(rename, 1) STOPS_AT(open, b & 01000 /* O_TRUNC */) STOPS_AT(write, *getenv("CHANGE") == 'o')
 EOF
 }
 
@@ -29,8 +29,7 @@ overtake() {
     noise 1 "$3" | tee ../original >f
     echo other >g
     start=$(moment)
-    [[ $2 == rewrite ]] && export ONCE=1 || unset ONCE
-    STOP=$1 LD_PRELOAD="$SHIM $BATS_FILE_TMPDIR/stop.so" one_change "$2" 3>&- &
+    STOP=$1 CHANGE=$2 LD_PRELOAD="$SHIM $BATS_FILE_TMPDIR/stop.so" one_change "$2" 3>&- &
     writer=$!
     until [[ $(ps -o state= "$writer") == T ]]; do sleep 0.01; done
     as_run 'echo second >>f' || true

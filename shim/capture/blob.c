@@ -113,6 +113,8 @@ static int copy_to_share(struct context *context, struct subject *subject, int f
     if (SYS(renameat, home, own_name, home, shared_name) == 0) {
         directory_restore_mtime(home, mtime);
         record->number = number;
+        if (context->writer.syncs)
+            sys_sync_directory(home);
     }
     return 0;
 }

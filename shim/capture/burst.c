@@ -42,6 +42,9 @@ void burst_consider(struct context *context, struct subject *subject, int64_t no
     /* A step trusts the table to show any other change, which these two would not. */
     if (writer->shared_is_private || (subject->record.flags & FLAG_MAPPED))
         return;
+    /* Steps leave no copy for a writer that was stopped: see overtaking.h. */
+    if (subject->slot->lock.overtaken)
+        return;
     const struct live_dir *dir = live_dir_cached(writer, live_dir_key_of(&subject->parent));
     if (!dir)
         return;

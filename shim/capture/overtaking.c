@@ -102,6 +102,10 @@ static bool is_of_victim(struct subject *subject, int copy, struct copy_label *l
     if (sys_read_at(copy, label, sizeof *label, size) != sizeof *label ||
         label->state.size != size || label->time < subject->record.time)
         return false;
+    /* Not every writer leaves a copy: one may have been killed, or be of an older release. */
+    const struct cached_seal *cached = subject->slot ? &subject->slot->cached_seal : NULL;
+    if (cached && cached->id == label->state.id && cached->last > label->time)
+        return false;
     subject_look(subject, &info);
     if (info.state.id != label->state.id)
         return subject->fd < 0;
