@@ -51,6 +51,9 @@ bool layout_may_skip_names(const char *directory); /* not all changes in it need
 /* Makes a store in `directory` unless it has one, and gathers the sidecars beneath it. */
 int layout_make_store(const char *directory);
 
+/* Moves a home in a store to where the history of `directory`, which is not the root, belongs. */
+int layout_move_home(const char *home, const char *directory);
+
 /* Tells every running shim that rules or stores have changed. */
 void layout_announce_change(void);
 

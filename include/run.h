@@ -27,6 +27,7 @@ enum run_flag {
     RUN_UNLISTED = 1 << 0,   /* has no journal: what a wrapped shell does between commands */
     RUN_EVERYWHERE = 1 << 1, /* system trees are versioned too: the CLI's own changes */
     RUN_SHELL_LINE = 1 << 2, /* the leader is a shell that outlives the run */
+    RUN_EXTRACTS = 1 << 3,   /* it copies an old version out */
 };
 
 /* Fixed when a run begins, so that `env -i` within it does not move its history. */
@@ -70,6 +71,8 @@ enum journal_kind {
     JOURNAL_REDONE = 9,     /* value: the run that did it again */
     JOURNAL_COUNTS = 10,    /* text: created, modified, deleted, renamed; caches the net effect */
     JOURNAL_FLAGS = 11,     /* text: a path; value: its chattr flags after, over those before */
+    JOURNAL_MOVED = 12, /* text: a directory's old path, then its new; value: the old's length */
+    JOURNAL_LOST = 13,  /* value: the hash of a name that has lost records of this run */
 };
 
 #endif

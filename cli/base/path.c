@@ -21,6 +21,12 @@ char *path_join(const char *directory, const char *name)
     return path;
 }
 
+void path_climb(char *path)
+{
+    char *slash = strrchr(path, '/');
+    slash[slash == path] = '\0';
+}
+
 const char *path_name(const char *path)
 {
     const char *slash = strrchr(path, '/');

@@ -14,6 +14,7 @@ char *path_resolve(const char *path, bool follow);
 
 char *path_join(const char *directory, const char *name);
 char *path_parent(const char *path);
+void path_climb(char *path);             /* cuts an absolute path back to its parent */
 const char *path_name(const char *path); /* points into `path`; "" for the root */
 bool path_is_within(const char *path, const char *directory); /* or is the directory itself */
 

@@ -9,6 +9,7 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/confirm.h"
 #include "cli/commands/common/target.h"
+#include "cli/run/own_run.h"
 
 // clang-format off
 #define OPTION_OVERWRITE {"force", 'f', NULL, "overwrite DEST, after saving it"}
@@ -89,6 +90,7 @@ static int extract(struct extraction *extraction, const struct arguments *argume
 
 static int run_extract(const struct arguments *arguments)
 {
+    own_run()->flags |= RUN_EXTRACTS;
     struct extraction extraction = {.history = history_open()};
     int status =
         target_parse_at(&extraction.source, extraction.history, arguments->operands[0], arguments);

@@ -6,6 +6,7 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
+#include "cli/logfile/left_homes.h"
 
 static bool is_confirmed(char *const *paths, size_t count, bool recursive)
 {
@@ -24,7 +25,9 @@ static int run_forget(const struct arguments *arguments)
     int status = STATUS_DONE;
     for (size_t i = 0; i < arguments->count; i++) {
         paths[i] = operand_resolve(arguments->operands[i], false);
-        if (!paths[i])
+        if (paths[i])
+            left_homes_seek(paths[i]);
+        else
             status = STATUS_FAILED;
     }
     if (!status && confirmation_is_needed(arguments) &&

@@ -10,6 +10,7 @@
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/patch.h"
 #include "cli/commands/common/run_summary.h"
+#include "cli/history/run_moves.h"
 
 enum {
     SCREENFUL = 20,
@@ -45,11 +46,22 @@ static void print_run_json(const struct journal *journal, const struct run_summa
     json_number_or_null("about", reversed, reversed);
     json_bool("incomplete", run_is_incomplete(journal));
     json_string("unseen", unseen ? unseen->text : NULL);
+    json_number("gone", summary->unreachable);
     json_end();
 }
 
+static void print_what_is_gone(const struct run_changes *changes)
+{
+    if (!changes->unreachable_count)
+        return;
+    printf("  %s[history gone: %s", colour(COLOUR_RED), show_path(changes->unreachable[0].path));
+    if (changes->unreachable_count > 1)
+        printf(" and %zu more", changes->unreachable_count - 1);
+    printf("]%s", colour(COLOUR_PLAIN));
+}
+
 static void print_run_row(const struct journal *journal, const struct run_summary *summary,
-                          bool is_first)
+                          const struct run_changes *changes, bool is_first)
 {
     if (is_first)
         printf("%s%-5s %-19s  %-*s  %s%s\n", colour(COLOUR_BOLD), "ID", "TIME", CHANGES_WIDTH,
@@ -71,6 +83,7 @@ static void print_run_row(const struct journal *journal, const struct run_summar
                : journal->damaged ? "damaged journal"
                                   : "a part is noted elsewhere",
                colour(COLOUR_PLAIN));
+    print_what_is_gone(changes);
     putchar('\n');
 }
 
@@ -93,13 +106,16 @@ static int list_runs(const struct arguments *arguments)
             error = journal.error;
             continue;
         }
-        struct run_summary summary = run_summarize(&journal);
+        run_follow_moves(&journal);
+        struct run_effects effects = {0};
+        struct run_summary summary = run_summarize_into(&journal, &effects);
         bool is_listed = lists_all || run_has_effect(&journal, &summary);
         if (is_listed && as_json)
             print_run_json(&journal, &summary);
         else if (is_listed)
-            print_run_row(&journal, &summary, !listed);
+            print_run_row(&journal, &summary, &effects.changes, !listed);
         listed += is_listed;
+        run_effects_release(&effects);
         journal_release(&journal);
     }
     if (number && fits_screen && !option_given(arguments, "limit"))
@@ -160,8 +176,9 @@ static int describe_run(const struct arguments *arguments, const struct journal 
     }
     run_warn_if_incomplete(journal);
     for (size_t i = 0; i < effects.changes.unreachable_count; i++)
-        status = fail(STATUS_PARTIAL, "the run also changed %s, whose history can't be found now",
-                      show_path(effects.changes.unreachable[i].path));
+        status = fail(
+            STATUS_PARTIAL, "the run also changed %s, whose history can't be found now: %s",
+            show_path(effects.changes.unreachable[i].path), effects.changes.unreachable[i].why);
     run_effects_release(&effects);
     return status;
 }

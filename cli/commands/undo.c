@@ -206,11 +206,11 @@ static int check_paths(struct reversal *reversal)
     return status;
 }
 
-/* A run of which nothing was seen may be the one that the user means, so undo stops at it once. */
+/* A run with a damaged journal may be the one that the user means, so undo stops at it once. */
 static int pass_over_unseen(const struct reversal *reversal)
 {
     message("run %" PRIu64 " made no recorded change", reversal->journal.number);
-    if (!run_is_incomplete(&reversal->journal) || option_given(reversal->arguments, "dry-run"))
+    if (!reversal->journal.damaged || option_given(reversal->arguments, "dry-run"))
         return STATUS_FAILED;
     mark_reversed(reversal);
     hint("the next 'wayback undo' goes on to the run before it");
@@ -267,9 +267,10 @@ static int load_named_run(struct reversal *reversal, const char *id)
 static int choose_run(struct reversal *reversal)
 {
     struct journal *journal = &reversal->journal;
-    int error = is_redo(reversal)
-                    ? undos_choose(&reversal->undos, journal)
-                    : run_choose_to_undo(journal, &reversal->summary, &reversal->effects);
+    struct run_choice choice = {reversal->paths, reversal->path_count, &reversal->summary,
+                                &reversal->effects};
+    int error = is_redo(reversal) ? undos_choose(&reversal->undos, journal)
+                                  : run_choose_to_undo(journal, choice);
     if (error)
         return error == -ENOENT ? report_nothing_to_do(reversal) : report_unreadable_runs(error);
     if (is_redo(reversal))

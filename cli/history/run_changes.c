@@ -18,6 +18,7 @@
 #include "cli/history/missing.h"
 #include "cli/history/model.h"
 #include "cli/history/renames.h"
+#include "cli/logfile/journal_losses.h"
 
 static const struct doubt RECORDS_GONE = {EVIDENCE_LOST_RECORDS,
                                           "the run's records there are gone or damaged"};
@@ -26,6 +27,8 @@ struct run_search {
     struct run_changes *changes;
     struct numbers dirs; /* whose catalogs have been searched */
     bool met_links;
+    struct numbers lost_names; /* as the journal has them */
+    int64_t last_noted;        /* the run was still going on then */
 };
 
 struct changed_name *run_changes_find(const struct run_changes *changes,
@@ -53,9 +56,8 @@ struct changed_name *run_changes_add(struct run_changes *changes, struct name_hi
 
 void run_changes_note_unreachable(struct run_changes *changes, struct unreachable unreachable)
 {
-    for (size_t i = 0; i < changes->unreachable_count; i++)
-        if (strcmp(changes->unreachable[i].path, unreachable.path) == 0)
-            return;
+    if (!strings_add(&changes->unreachable_paths, unreachable.path))
+        return;
     unreachable.path = arena_string(&changes->history->arena, unreachable.path);
     ARRAY_PUSH(changes->unreachable, changes->unreachable_count, unreachable);
 }
@@ -141,6 +143,31 @@ static bool may_concern(const struct name_history *name, uint64_t run)
     return name->is_ready;
 }
 
+/*
+ * Whether a floor has taken all the run's changes to a name. The journal says so, unless the disk
+ * was full or the collector an old one. Then a floor that ends within the run is the sign.
+ */
+static bool was_collected(const struct run_search *search, const struct name_history *name)
+{
+    const struct run_changes *changes = search->changes;
+    int64_t floor = name->missing.floor;
+    if (floor < (int64_t)changes->run || !name->text[0] || run_changes_find(changes, name))
+        return false;
+    return numbers_have(&search->lost_names, journal_loss_key(name->text)) ||
+           floor <= MAX(search->last_noted, changes->times[AFTER]);
+}
+
+static void note_if_collected(struct run_search *search, struct name_history *name)
+{
+    struct run_changes *changes = search->changes;
+    if (!was_collected(search, name))
+        return;
+    struct doubt doubt = missing_doubt_at(changes->history, &name->missing, 0);
+    char *path = name_path_at(changes->history, name, name->missing.floor);
+    run_changes_note_unreachable(changes, (struct unreachable){path, doubt.why, doubt.rule});
+    free(path);
+}
+
 /* These three tell whether the run's records there may not all have been found. */
 
 static struct doubt search_name(struct run_search *search, struct name_history *name)
@@ -148,6 +175,8 @@ static struct doubt search_name(struct run_search *search, struct name_history *
     bool is_found = scan_name(search, name);
     if (name_why_unreadable(name))
         return doubt_unreadable(name_why_unreadable(name));
+    if (was_collected(search, name))
+        return missing_doubt_at(search->changes->history, &name->missing, 0);
     return is_found ? (struct doubt){0} : RECORDS_GONE;
 }
 
@@ -165,6 +194,8 @@ static struct doubt search_catalog(struct run_search *search, struct dir_history
     bool is_found = false;
     for (struct name_history *name = dir->names; name; name = name->hh.next)
         is_found |= may_concern(name, run) && scan_name(search, name);
+    for (struct name_history *name = dir->names; name; name = name->hh.next)
+        note_if_collected(search, name);
     if (dir->missing.unreadable)
         return doubt_unreadable(dir->missing.unreadable);
     int64_t start = (int64_t)run;
@@ -191,6 +222,17 @@ static void skip_older_records(struct history *history, const struct journal *jo
             history_skip_before(history, journal->entries[i].value);
 }
 
+static void read_losses(struct run_search *search, const struct journal *journal)
+{
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        if (entry->kind == JOURNAL_LOST)
+            numbers_add(&search->lost_names, entry->value);
+        else if (entry->kind == JOURNAL_LOG || entry->kind == JOURNAL_END)
+            search->last_noted = MAX(search->last_noted, entry->time);
+    }
+}
+
 /* Returns whether the run changed a file that had other names. */
 static bool search_journal(struct run_changes *changes, const struct journal *journal,
                            bool skips_older)
@@ -204,6 +246,7 @@ static bool search_journal(struct run_changes *changes, const struct journal *jo
     if (skips_older)
         skip_older_records(changes->history, journal);
     struct run_search search = {.changes = changes};
+    read_losses(&search, journal);
     for (size_t i = 0; i < journal->entry_count; i++) {
         const struct journal_entry *entry = &journal->entries[i];
         if (entry->kind != JOURNAL_LOG || entry->text[0] != '/')
@@ -218,6 +261,7 @@ static bool search_journal(struct run_changes *changes, const struct journal *jo
         run_changes_note_unreachable(changes, (struct unreachable){"/", why, EVIDENCE_UNREADABLE});
     }
     numbers_release(&search.dirs);
+    numbers_release(&search.lost_names);
     return search.met_links;
 }
 
@@ -236,6 +280,7 @@ void run_changes_release(struct run_changes *changes)
     HASH_CLEAR(hh, changes->names);
     free(changes->linked);
     free(changes->unreachable);
+    strings_release(&changes->unreachable_paths);
     history_close(changes->history);
     *changes = (struct run_changes){0};
 }

@@ -7,6 +7,7 @@
 
 #include <uthash.h>
 
+#include "cli/base/strings.h"
 #include "cli/history/history.h"
 #include "cli/logfile/journal.h"
 
@@ -51,6 +52,7 @@ struct run_changes {
     size_t linked_count;
     struct unreachable *unreachable;
     size_t unreachable_count;
+    struct strings unreachable_paths;
 };
 
 void run_changes_load(struct run_changes *changes, const struct journal *journal);

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "cli/base/memory.h"
+#include "cli/base/path.h"
 #include "cli/base/processes.h"
 #include "cli/logfile/log_file.h"
 #include "journal_format.h"
@@ -181,6 +182,8 @@ static int compare_entries(const void *left, const void *right)
     const struct journal_entry *second = right;
     if (first->time != second->time)
         return first->time < second->time ? -1 : 1;
+    if (first->value != second->value)
+        return first->value < second->value ? -1 : 1;
     return strcmp(first->text, second->text);
 }
 
@@ -196,6 +199,37 @@ static void merge_other_parts(struct journal *journal, size_t first_count)
     for (size_t i = 0; i < count; i++)
         if (!i || compare_entries(&journal->entries[i - 1], &journal->entries[i]) != 0)
             journal->entries[journal->entry_count++] = journal->entries[i];
+}
+
+static const char *path_after_move(struct journal *journal, const char *path, const char *old_path,
+                                   const char *new_path)
+{
+    if (!path_is_within(path, old_path))
+        return path;
+    return arena_format(&journal->moved_paths, "%s%s", new_path, path + strlen(old_path));
+}
+
+void journal_apply_move(struct journal *journal, size_t count, const char *old_path,
+                        const char *new_path)
+{
+    for (struct journal_entry *entry = journal->entries; entry < journal->entries + count; entry++)
+        if (entry->kind == JOURNAL_LOG || entry->kind == JOURNAL_FLAGS)
+            entry->text = path_after_move(journal, entry->text, old_path, new_path);
+    const char *directory = path_after_move(journal, journal->run.directory, old_path, new_path);
+    if (directory != journal->run.directory)
+        text_copy(journal->run.directory, sizeof journal->run.directory, directory);
+}
+
+static void apply_noted_moves(struct journal *journal)
+{
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        if (entry->kind != JOURNAL_MOVED || entry->value >= strlen(entry->text))
+            continue;
+        char *old_path = memory_format("%.*s", (int)entry->value, entry->text);
+        journal_apply_move(journal, i, old_path, entry->text + entry->value);
+        free(old_path);
+    }
 }
 
 bool journal_load_by_id(struct journal *journal, uint64_t id)
@@ -226,6 +260,7 @@ bool journal_load_by_id(struct journal *journal, uint64_t id)
         journal->damaged = true;
     journal->run.id = id;
     journal->number = number ? number->value : 0;
+    apply_noted_moves(journal);
     return true;
 }
 
@@ -233,6 +268,7 @@ void journal_release(struct journal *journal)
 {
     free(journal->entries);
     free(journal->bytes);
+    arena_release(&journal->moved_paths);
     journal->entries = NULL;
     journal->entry_count = 0;
     journal->bytes = NULL;

@@ -12,6 +12,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "cli/base/memory.h"
 #include "run.h"
 
 struct journal_entry {
@@ -29,6 +30,7 @@ struct journal {
     bool damaged; /* some entries could not be read */
     int error;    /* a negative errno, if none could */
     char *bytes;
+    struct arena moved_paths;
 };
 
 int journal_count(uint64_t *count);   /* of the runs so far; returns a negative errno */
@@ -38,6 +40,10 @@ uint64_t journal_newest_number(void); /* that count, or 0 if it fails */
 bool journal_load(struct journal *journal, uint64_t number);
 bool journal_load_by_id(struct journal *journal, uint64_t id);
 void journal_release(struct journal *journal);
+
+/* Rewrites the paths in the first `count` entries. Loading does so for each JOURNAL_MOVED. */
+void journal_apply_move(struct journal *journal, size_t count, const char *old_path,
+                        const char *new_path);
 
 const struct journal_entry *journal_last(const struct journal *journal, enum journal_kind kind);
 /* Whether the run is not listed, because none of its processes could reach the state directory. */

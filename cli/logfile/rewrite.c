@@ -12,6 +12,7 @@
 #include "cli/logfile/collector.h"
 #include "cli/logfile/draft.h"
 #include "cli/logfile/homes.h"
+#include "cli/logfile/journal_losses.h"
 #include "cli/logfile/pack.h"
 #include "cli/logfile/readers.h"
 #include "cli/logfile/records.h"
@@ -58,6 +59,7 @@ struct job {
     uint64_t blob_bytes;   /* of blobs that could be packed */
     uint64_t pinned_bytes; /* of the packer's pinned blob */
     bool loses_records;
+    struct journal_losses losses;
     struct numbers mapping_blobs; /* which the shim may name again at any time */
 
     /* What the draft holds. */
@@ -82,8 +84,11 @@ static void inspect_record(void *context, const struct stored_record *stored)
 {
     struct job *job = context;
     const struct record *record = &stored->record;
-    bool is_kept = fate_of(job, stored) == FATE_KEEP;
+    enum record_fate fate = fate_of(job, stored);
+    bool is_kept = fate == FATE_KEEP;
     job->loses_records |= !is_kept;
+    if (fate == FATE_DROP)
+        journal_losses_add(&job->losses, record);
     uint64_t blob = is_kept ? record_blob_space(stored) : 0;
     if (blob >= job->packer.blob_limit)
         blob = 0;
@@ -377,6 +382,7 @@ static int run_job(struct job *job)
         job->packer.blob_limit = 0;
     if (job->error || !is_worthwhile(job, choose_merges(job)))
         return job->error;
+    journal_losses_write(&job->losses);
     int error = find_space_and_write(job);
     if (!error)
         error = draft_catch_up(&job->draft);
@@ -393,6 +399,7 @@ int log_rewrite(const char *path, struct rewrite *rewrite)
             error = run_job(&job);
         draft_close(&job.draft);
         free(job.segments);
+        journal_losses_release(&job.losses);
         numbers_release(&job.copied_segments);
         numbers_release(&job.named_blobs);
         numbers_release(&job.freed_blobs);

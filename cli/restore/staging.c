@@ -76,12 +76,6 @@ static int make_in(struct staging *staging, const char *directory)
     return 0;
 }
 
-static void climb(char *path)
-{
-    char *slash = strrchr(path, '/');
-    slash[slash == path] = '\0';
-}
-
 /* Tries `directory` and then those above it on the same mount. It cuts `directory` as it climbs. */
 static struct staging *make_staging(struct job *job, char *directory, const struct file_info *info,
                                     int *error)
@@ -89,7 +83,7 @@ static struct staging *make_staging(struct job *job, char *directory, const stru
     struct staging *staging = memory_zeroed(sizeof *staging);
     struct file_info above = *info;
     while ((*error = make_in(staging, directory)) && *error != -ENOSPC && directory[1]) {
-        climb(directory);
+        path_climb(directory);
         if (path_stat(directory, &above) || above.mount != info->mount ||
             above.device != info->device)
             break;
@@ -112,7 +106,7 @@ static struct staging *staging_on_same_mount(struct job *job, const char *parent
 {
     char *directory = memory_string(parent);
     while (directory[1] && !S_ISDIR(history_at(job->history, directory, TIME_NOW).state.mode))
-        climb(directory);
+        path_climb(directory);
     struct file_info info;
     struct staging *staging = job->stagings;
     *error = path_stat(directory, &info);

@@ -4,12 +4,14 @@
 #include <sys/stat.h>
 
 #include "shim/capture/change.h"
+#include "shim/log/relocate.h"
 #include "shim/log/state_rescue.h"
 #include "shim/log/store.h"
 
 struct question {
     const char *path;
     bool is_directory;
+    const char *home; /* that is to be moved */
     struct layout_answer *answer;
     bool creates; /* the state directory */
     bool is_so;   /* the answer to a question of yes or no */
@@ -132,6 +134,37 @@ static int make_store_stage(struct context *context)
 int layout_make_store(const char *directory)
 {
     return ask(make_store_stage, &(struct question){.path = directory, .is_directory = true});
+}
+
+/* Returns the last name of `path`, and puts what comes before it in `parent`. */
+static const char *split_path(const char *path, char parent[PATH_CAPACITY])
+{
+    const char *name = strrchr(path, '/') + 1;
+    struct text text = text_start(parent, PATH_CAPACITY);
+    text_add_bytes(&text, path, (size_t)(name - path));
+    return name;
+}
+
+static int move_home_stage(struct context *context)
+{
+    struct writer *writer = &context->writer;
+    char *parent = context->buffers[0].parent;
+    struct entry to = {.name = split_path(question_of(context)->path, parent)};
+    struct file_info info;
+    int error = sys_stat(AT_FDCWD, parent, 0, &info);
+    if (!error)
+        error = live_dir_open(writer, AT_FDCWD, parent, &info, &to.dir);
+    const char *name = split_path(question_of(context)->home, parent);
+    int above = error ? error : sys_open(AT_FDCWD, parent, O_PATH | O_DIRECTORY, 0);
+    error = above < 0 ? above : relocate_store_home(writer, above, name, to);
+    sys_close(above);
+    writer_announce_layout(writer, false);
+    return error;
+}
+
+int layout_move_home(const char *home, const char *directory)
+{
+    return ask(move_home_stage, &(struct question){.path = directory, .home = home});
 }
 
 static int announce_stage(struct context *context)

@@ -293,13 +293,13 @@ static int move_within_store(struct writer *writer, const struct store_walk *wal
 }
 
 /* A directory that leaves its store for a tree of sidecars takes its history along, as a store. */
-static int move_out_of_store(struct writer *writer, int above, struct entry from, struct entry to)
+int relocate_store_home(struct writer *writer, int above, const char *name, struct entry to)
 {
     if (to.dir->placement == PLACEMENT_SIDECAR) {
         int directory = home_open(to.dir->fd, to.name);
         struct timespec mtime = directory_mtime(directory);
         int error =
-            directory < 0 ? directory : home_move(writer, above, from.name, directory, STORE_NAME);
+            directory < 0 ? directory : home_move(writer, above, name, directory, STORE_NAME);
         if (!error)
             sys_close(store_create(directory));
         directory_restore_mtime(directory, mtime);
@@ -310,7 +310,7 @@ static int move_out_of_store(struct writer *writer, int above, struct entry from
             return error;
     }
     int home = live_dir_home(writer, to.dir);
-    return home < 0 ? home : home_move(writer, above, from.name, home, to.name);
+    return home < 0 ? home : home_move(writer, above, name, home, to.name);
 }
 
 static int move_store_homes(struct writer *writer, struct entry from, struct entry to)
@@ -324,7 +324,7 @@ static int move_store_homes(struct writer *writer, struct entry from, struct ent
         else if (!walk.top || is_within(to.dir->policy, walk.top))
             error = move_within_store(writer, &walk, above, from, to);
         else
-            error = move_out_of_store(writer, above, from, to);
+            error = relocate_store_home(writer, above, from.name, to);
         sys_close(above);
     }
     return error;

@@ -39,6 +39,8 @@ int relocate_to_tombstone(struct writer *writer, struct entry directory,
 /* Takes it out again, for a directory that was not removed after all. */
 int relocate_from_tombstone(struct writer *writer, struct entry directory, uint64_t number);
 
+/* Moves the store home `name` in `above` to where the directory `to` has its history. */
+int relocate_store_home(struct writer *writer, int above, const char *name, struct entry to);
 /* After a directory was renamed: its store homes follow it. */
 int relocate_after_rename(struct writer *writer, struct entry from, struct entry to);
 int relocate_after_exchange(struct writer *writer, struct entry first, struct entry second);

@@ -7,6 +7,7 @@
 #include "cli/base/memory.h"
 #include "cli/commands/common/run_choice.h"
 #include "cli/commands/common/run_summary.h"
+#include "cli/history/run_moves.h"
 
 /* The entry that names its run, if this is an undo that has not been taken back. */
 static const struct journal_entry *standing_undo(const struct journal *journal)
@@ -33,8 +34,9 @@ static bool stands_against(const struct journal *journal, const struct journal *
     return undoes && undoes->value == run->run.id && !was_replayed_after(run, undoes->time);
 }
 
-static bool may_have_changes(const struct journal *journal)
+static bool may_have_changes(struct journal *journal)
 {
+    run_follow_moves(journal);
     struct run_summary summary = run_summarize(journal);
     return run_has_recorded_effect(journal, &summary);
 }
@@ -47,10 +49,12 @@ int undos_find(struct undos *undos, const struct journal *run)
         if (!journal_load(&journal, number))
             continue;
         error = journal.error;
-        if (stands_against(&journal, run))
+        if (stands_against(&journal, run)) {
+            run_follow_moves(&journal);
             ARRAY_PUSH(undos->list, undos->count, journal);
-        else
+        } else {
             journal_release(&journal);
+        }
     }
     return error;
 }

@@ -1,8 +1,13 @@
 #include "cli/commands/common/run_choice.h"
 
 #include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/base/message.h"
+#include "cli/history/run_moves.h"
 #include "cli/run/own_run.h"
 #include "sys.h"
 
@@ -49,19 +54,53 @@ static bool only_redirects_us(const struct journal *journal)
     return is_all;
 }
 
-int run_choose_to_undo(struct journal *journal, struct run_summary *summary,
-                       struct run_effects *effects)
+/* Copying an old version out to look at it is no accident, unless that overwrote something. */
+static bool only_copies_out(const struct journal *journal, char *const *paths, size_t path_count)
+{
+    if (!(journal->run.flags & RUN_EXTRACTS))
+        return false;
+    struct run_effects effects;
+    run_effects_load(&effects, journal);
+    bool is_harmless = true;
+    for (const struct effect *effect = effects.effects;
+         is_harmless && effect < effects.effects + effects.count; effect++) {
+        bool fills_directory =
+            S_ISDIR(effect->before.state.mode) && S_ISDIR(effect->after.state.mode);
+        is_harmless = effect->kind == EFFECT_CREATED || fills_directory;
+        for (size_t i = 0; i < path_count; i++)
+            is_harmless &= strcmp(effect->path, paths[i]) != 0;
+    }
+    run_effects_release(&effects);
+    return is_harmless;
+}
+
+static bool is_meant(struct journal *journal, struct run_choice *choice)
+{
+    if (journal_last(journal, JOURNAL_UNDOES) || run_is_undone(journal) ||
+        only_redirects_us(journal))
+        return false;
+    run_follow_moves(journal);
+    if (only_copies_out(journal, choice->paths, choice->path_count))
+        return false;
+    *choice->summary = run_summarize_into(journal, choice->effects);
+    /* A journal that is damaged may have told of changes. */
+    if (run_has_recorded_effect(journal, choice->summary) || journal->damaged)
+        return true;
+    run_effects_release(choice->effects);
+    if (run_is_incomplete(journal)) {
+        run_warn_if_incomplete(journal);
+        message("passing over run %" PRIu64 ", which made no recorded change", journal->number);
+    }
+    return false;
+}
+
+int run_choose_to_undo(struct journal *journal, struct run_choice choice)
 {
     uint64_t count;
     int error = journal_count(&count);
     while (!error && !(error = run_load_previous(journal, &count))) {
-        if (!journal_last(journal, JOURNAL_UNDOES) && !run_is_undone(journal) &&
-            !only_redirects_us(journal)) {
-            *summary = run_summarize_into(journal, effects);
-            if (run_has_effect(journal, summary))
-                return 0;
-            run_effects_release(effects);
-        }
+        if (is_meant(journal, &choice))
+            return 0;
         journal_release(journal);
     }
     return error;

@@ -7,14 +7,20 @@
 
 #include "cli/commands/common/run_summary.h"
 
+struct run_choice {
+    char *const *paths; /* that the user named */
+    size_t path_count;
+    struct run_summary *summary; /* these two are set as by run_summarize_into */
+    struct run_effects *effects;
+};
+
 /*
  * They return 0, and the caller releases the journal; -ENOENT if no run fits; or another negative
  * errno, as a journal that can't be read may be the one that is meant.
  */
 
-/* `effects` is as for run_summarize_into. */
-int run_choose_to_undo(struct journal *journal, struct run_summary *summary,
-                       struct run_effects *effects);
+/* Mentions each incomplete run that it passes over. */
+int run_choose_to_undo(struct journal *journal, struct run_choice choice);
 /* Loads the newest run of this shell among the first `*count`, and lowers that to below it. */
 int run_load_previous(struct journal *journal, uint64_t *count);
 

@@ -11,6 +11,7 @@
 #include "cli/base/show.h"
 #include "cli/commands/common/command.h"
 #include "cli/commands/common/rule_files.h"
+#include "cli/history/run_moves.h"
 #include "sys.h"
 
 enum {
@@ -29,12 +30,13 @@ static bool comes_after(const struct journal_entry *entry, const struct journal_
     return entry && (!other || entry > other);
 }
 
-/* Kept counts hold only if no process has joined the run since, and no log was written to. */
+/* Kept counts hold only if no process has joined the run since, and no log has gained or lost. */
 static bool read_kept_counts(const struct journal *journal, struct run_summary *summary)
 {
     const struct journal_entry *kept = journal_last(journal, JOURNAL_COUNTS);
     if (!comes_after(kept, journal_last(journal, JOURNAL_PROCESS)) ||
-        !comes_after(kept, journal_last(journal, JOURNAL_LOG)))
+        !comes_after(kept, journal_last(journal, JOURNAL_LOG)) ||
+        !comes_after(kept, journal_last(journal, JOURNAL_LOST)))
         return false;
     *summary = (struct run_summary){0};
     const char *at = kept->text;
@@ -181,6 +183,12 @@ int report_unreadable_runs(int error)
     return fail(STATUS_FAILED, "can't read the journals of runs: %s", strerror(-error));
 }
 
+static int take_up(struct journal *journal)
+{
+    run_follow_moves(journal);
+    return journal->error ? report_unreadable_runs(journal->error) : STATUS_DONE;
+}
+
 int run_load_operand(struct journal *journal, const char *text)
 {
     uint64_t number = 0;
@@ -188,7 +196,7 @@ int run_load_operand(struct journal *journal, const char *text)
     if (!count_parse(text, &number))
         status = fail(STATUS_USAGE, "'%s' is not the number of a run", text);
     else if (number && journal_load(journal, number))
-        return journal->error ? report_unreadable_runs(journal->error) : STATUS_DONE;
+        return take_up(journal);
     else if (number && number <= journal_newest_number())
         status = fail(STATUS_PARTIAL, "run %s was collected, or its journal is lost", text);
     else

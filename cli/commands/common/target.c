@@ -11,6 +11,7 @@
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/history/history.h"
+#include "cli/logfile/left_homes.h"
 
 /* A time this far ahead is taken for the present without remark. */
 #define CLOCK_SLACK (60 * NANOS_PER_SECOND)
@@ -41,6 +42,10 @@ int target_parse(struct resolved_path *target, struct history *history, const ch
     *target = (struct resolved_path){0};
     if (!operand[0])
         return fail(STATUS_USAGE, "an empty word is not a path");
+    char *live = path_resolve(operand, true);
+    if (live)
+        left_homes_seek(live);
+    free(live);
     int error = resolve_for_operand(target, history, operand);
     if (!error)
         return STATUS_DONE;
