@@ -172,7 +172,7 @@ SCRIPT
 @test "redo puts back what the undo took away: later work, and no more" {
     echo old | tee inside >outside
     mkdir d
-    as_run 'echo run | tee inside outside calm d/new'
+    as_run 'echo run | tee inside outside calm >d/new'
     as_run 'echo later >inside; rm -r d'
     echo edited >outside
     before=$(manifest . --times)

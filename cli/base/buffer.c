@@ -31,6 +31,12 @@ void buffer_add_varint(struct buffer *buffer, uint64_t value)
     buffer->length += varint_encode(make_room(buffer, VARINT_LIMIT), value);
 }
 
+bool buffers_are_equal(const struct buffer *left, const struct buffer *right)
+{
+    return left->length == right->length &&
+           (!left->length || memcmp(left->bytes, right->bytes, left->length) == 0);
+}
+
 void buffer_release(struct buffer *buffer)
 {
     free(buffer->bytes);

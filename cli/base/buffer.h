@@ -2,6 +2,7 @@
 #ifndef WAYBACK_BUFFER_H
 #define WAYBACK_BUFFER_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -13,6 +14,7 @@ struct buffer {
 
 void buffer_add(struct buffer *buffer, const void *bytes, size_t length);
 void buffer_add_varint(struct buffer *buffer, uint64_t value);
+bool buffers_are_equal(const struct buffer *left, const struct buffer *right);
 void buffer_release(struct buffer *buffer);
 
 #endif

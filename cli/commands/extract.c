@@ -25,8 +25,9 @@ struct extraction {
 static enum restore_outcome perform(void *context, const struct restore_options *options)
 {
     struct extraction *extraction = context;
-    return restore_extract(extraction->history, &extraction->node, extraction->source.path,
-                           extraction->destination, options);
+    struct restore_target source = {extraction->source.path, extraction->node,
+                                    when_counts_versions(extraction->source.when)};
+    return restore_extract(extraction->history, &source, extraction->destination, options);
 }
 
 /* As with cp, a file goes into a directory that is named. A tree takes its place. */
@@ -80,7 +81,7 @@ static int extract(struct extraction *extraction, const struct arguments *argume
         .perform = perform,
         .context = extraction,
         .keep_times = true,
-        .force = exists,
+        .force = option_given(arguments, "force"),
         .lists_nothing = !overwrites,
         .source = extraction->source.path,
         .destination = extraction->destination,

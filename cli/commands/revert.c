@@ -13,7 +13,7 @@
 struct reversion {
     struct history *history;
     struct resolved_path *operands;
-    struct revert_target *targets;
+    struct restore_target *targets;
     size_t count;
 };
 
@@ -58,11 +58,12 @@ static int select_targets(struct reversion *reversion, const struct arguments *a
             reversion->count = 0;
             return fail(STATUS_USAGE, "%s is named twice, at different moments", operand->path);
         }
-        struct revert_target *target = &reversion->targets[reversion->count];
+        struct restore_target *target = &reversion->targets[reversion->count];
         target->path = operand->path;
         int status = target_check_direct(operand);
         if (!status)
             status = target_select(operand, &target->node);
+        target->is_version = when_counts_versions(operand->when);
         if (status == STATUS_PARTIAL)
             report_rule(arguments, target->node.rule);
         if (!status)
@@ -92,6 +93,7 @@ static int run_revert(const struct arguments *arguments)
         .perform = perform,
         .context = &reversion,
         .keep_times = option_given(arguments, "keep-times"),
+        .force = option_given(arguments, "force"),
     };
     if (reversion.count)
         status = status_worst(status, confirm_and_restore(&restoration, arguments));
@@ -114,6 +116,7 @@ const struct command revert_command = {
         (const struct command_option[]){
             OPTION_AT,
             {"keep-times", 0, NULL, "give rewritten files their old mtime, not a new one"},
+            {"force", 'f', NULL, "override conflicts, such as a file that is open for writing"},
             OPTION_DRY_RUN,
             OPTION_YES,
             OPTION_VERBOSE,

@@ -97,7 +97,7 @@ static enum restore_outcome perform(void *context, const struct restore_options 
 
 static void count_change(void *changes, const struct restore_report *report)
 {
-    *(size_t *)changes += report->action != ACTION_EXCLUDED;
+    *(size_t *)changes += report->action >= ACTION_CREATE && report->action <= ACTION_MOVE;
 }
 
 static bool has_work_left(struct turn turn)
@@ -145,7 +145,8 @@ static int mark_reversed(const struct reversal *reversal)
 static void suggest_next_step(const struct reversal *reversal,
                               const struct restoration *restoration)
 {
-    if (restoration->force)
+    if (restoration->force ||
+        !(restoration->counts[ACTION_CONFLICT] + restoration->counts[ACTION_LOST]))
         return;
     hint("the same command with --force %s",
          restoration->counts[ACTION_CONFLICT] ? "overrides conflicts, and saves what it overwrites"
@@ -162,14 +163,15 @@ static int carry_out(struct reversal *reversal)
         .perform = perform,
         .context = reversal,
         .keep_times = true,
+        .is_of_run = !reversal->path_count,
         .force = option_given(reversal->arguments, "force"),
     };
     int status = confirm_and_restore(&restoration, reversal->arguments);
     if (status == STATUS_PARTIAL)
         suggest_next_step(reversal, &restoration);
     /* What even --force can't do must not bar the way further back for ever. */
-    bool is_given_up =
-        status == STATUS_PARTIAL && restoration.force && !restoration.counts[ACTION_FAILED];
+    bool may_work_later = restoration.counts[ACTION_FAILED] || restoration.counts[ACTION_IN_USE];
+    bool is_given_up = status == STATUS_PARTIAL && restoration.force && !may_work_later;
     bool is_settled = restoration.was_carried_out && (!status || is_given_up);
     return is_settled ? status_worst(status, mark_reversed(reversal)) : status;
 }

@@ -189,6 +189,11 @@ struct when {
     int64_t value; /* nanoseconds since the epoch, or a count */
 };
 
+static inline bool when_counts_versions(struct when when)
+{
+    return when.kind == WHEN_VERSIONS_BACK || when.kind == WHEN_VERSION;
+}
+
 enum selection {
     SELECTED,        /* the node is set, though it may be absent or unknown */
     NO_HISTORY,      /* nothing was ever recorded about the path */

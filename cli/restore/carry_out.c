@@ -16,7 +16,9 @@
 #include "cli/restore/act.h"
 #include "cli/restore/job_paths.h"
 #include "cli/restore/job_plan.h"
+#include "cli/restore/last_names.h"
 #include "cli/restore/staging.h"
+#include "cli/restore/units.h"
 
 enum {
     STEPS_FOR_EACH_ITEM = 2 /* to stage it, and to put it in place */
@@ -69,10 +71,12 @@ static bool clear_all(struct job *job, bool is_last)
     bool made_headway = false;
     for (size_t i = job->count; i-- > 0;) {
         struct item *item = job->items[i];
-        if (!item_clears_first(item) || item->is_cleared)
+        if (item->round != job->round || !item_clears_first(item) || item->is_cleared)
             continue;
         int error = clear(job, item);
-        if (error && (is_last || error != -ENOTEMPTY))
+        if (error == -ENOTEMPTY && is_last && item->goes_if_empty)
+            item->action = ACTION_NONE;
+        else if (error && (is_last || error != -ENOTEMPTY))
             item_fail(item, error);
         made_headway |= !error;
     }
@@ -106,7 +110,7 @@ static bool is_blocked(const struct job *job, const struct item *item)
         const struct item *other = job->items[i];
         if (other->is_cleared || other->state == ITEM_REFUSED)
             continue;
-        bool is_leaving = other->is_moved_away || item_clears_first(other);
+        bool is_leaving = other->taker || item_clears_first(other);
         if (is_leaving && strcmp(other->base, item->base) == 0 &&
             path_is_within(item->rest, other->rest))
             return true;
@@ -164,9 +168,9 @@ static void put_aside(struct job *job, struct item *item)
     free(to);
 }
 
-static bool is_moving(const struct item *item)
+static bool is_moving(const struct job *job, const struct item *item)
 {
-    return item->source && item->state == ITEM_OPEN;
+    return item->round == job->round && item->source && item->state == ITEM_OPEN;
 }
 
 /* Returns whether any was tried. Only directories can be in each other's way. */
@@ -176,7 +180,7 @@ static bool move_unblocked(struct job *job, bool has_obstacles)
     for (size_t i = 0; i < job->count; i++) {
         struct item *item = job->items[i];
         bool may_be_blocked = has_obstacles || S_ISDIR(item->want.state.mode);
-        if (!is_moving(item) || (may_be_blocked && is_blocked(job, item)))
+        if (!is_moving(job, item) || (may_be_blocked && is_blocked(job, item)))
             continue;
         move(job, item);
         made_headway = true;
@@ -188,7 +192,7 @@ static bool move_unblocked(struct job *job, bool has_obstacles)
 static bool break_ring(struct job *job)
 {
     for (size_t i = 0; i < job->count; i++) {
-        if (is_moving(job->items[i]) && !job->items[i]->aside) {
+        if (is_moving(job, job->items[i]) && !job->items[i]->aside) {
             put_aside(job, job->items[i]);
             return true;
         }
@@ -202,7 +206,7 @@ static void rearrange(struct job *job)
     bool has_obstacles = false;
     for (size_t i = 0; i < job->count; i++) {
         const struct item *item = job->items[i];
-        bool is_leaving = item->is_moved_away || item_clears_first(item);
+        bool is_leaving = item->taker || item_clears_first(item);
         has_obstacles |= is_leaving && S_ISDIR(item->want.state.mode);
     }
     bool made_headway;
@@ -211,7 +215,7 @@ static void rearrange(struct job *job)
         made_headway |= move_unblocked(job, has_obstacles);
     } while (made_headway || break_ring(job));
     for (size_t i = 0; i < job->count; i++)
-        if (is_moving(job->items[i]))
+        if (is_moving(job, job->items[i]))
             move(job, job->items[i]);
     clear_all(job, true);
 }
@@ -303,7 +307,7 @@ static int put_file(struct job *job, struct item *item, struct dir_entry entry)
 static int put(struct job *job, struct item *item, const char *path)
 {
     bool is_directory = S_ISDIR(item->want.state.mode);
-    if (item->is_moved_away && !item->is_cleared)
+    if (item->taker && !item->is_cleared)
         return -EEXIST;
     bool is_there = item->source || item->action == ACTION_ATTRIBUTES;
     struct dir_entry entry = job_open_entry(job, path, !is_there);
@@ -325,6 +329,8 @@ static void put_all(struct job *job, bool takes_links)
 {
     for (size_t i = 0; i < job->count; i++) {
         struct item *item = job->items[i];
+        if (item->round != job->round)
+            continue;
         if (!takes_links)
             note_progress(job);
         if (!is_pending(item) || item->action == ACTION_DELETE ||
@@ -365,14 +371,40 @@ static void finish_directories(struct job *job)
     job_relock(job);
 }
 
+static bool wait_for(struct item *item, const struct item *other)
+{
+    if (!other || other->round <= item->round)
+        return false;
+    item->round = other->round;
+    return true;
+}
+
+/* The two ends of a move share a round, and a hard link does not come before its leader. */
+static void align_rounds(struct job *job)
+{
+    for (bool has_changed = true; has_changed;) {
+        has_changed = false;
+        for (size_t i = 0; i < job->count; i++) {
+            struct item *item = job->items[i];
+            has_changed |= wait_for(item, item->source) || wait_for(item, item->taker) ||
+                           wait_for(item, item->leader);
+        }
+    }
+}
+
 void job_carry_out(struct job *job)
 {
     job->steps = STEPS_FOR_EACH_ITEM * job->count;
     stage_all(job);
     history_revoke_access(job->history);
-    rearrange(job);
-    put_all(job, false);
-    put_all(job, true);
+    last_names_hasten(job);
+    align_rounds(job);
+    for (; job->round <= ROUND_LAST; job->round++) {
+        units_settle(job);
+        rearrange(job);
+        put_all(job, false);
+        put_all(job, true);
+    }
     if (!job->keeps_stagings)
         job_clear_stagings(job);
     finish_directories(job);

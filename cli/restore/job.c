@@ -9,6 +9,7 @@
 #include "cli/history/history.h"
 #include "cli/restore/carry_out.h"
 #include "cli/restore/job_plan.h"
+#include "cli/restore/units.h"
 
 struct item *job_add(struct job *job, const char *base, const char *rest, struct node want,
                      struct node live)
@@ -20,6 +21,7 @@ struct item *job_add(struct job *job, const char *base, const char *rest, struct
     item->shown = base[0] ? arena_format(arena, "%s%s", base, rest) : item->rest;
     item->want = want;
     item->live = live;
+    item->round = ROUND_LAST;
     ARRAY_PUSH(job->items, job->count, item);
     return item;
 }
@@ -31,7 +33,7 @@ struct item *job_add_bare(struct job *job, const char *path)
 
 void item_refuse(struct item *item, enum restore_action action, const char *detail)
 {
-    assert(action >= ACTION_EXCLUDED && detail);
+    assert(action >= ACTION_NOTE && detail);
     item->state = ITEM_REFUSED;
     item->action = action;
     item->detail = detail;
@@ -50,6 +52,14 @@ void item_refuse_like(struct item *item, const struct item *other)
     item->action = other->action;
     item->detail = other->detail;
     item->rule = other->rule;
+}
+
+void item_keep(struct item *item)
+{
+    item->state = ITEM_REFUSED;
+    item->action = ACTION_NONE;
+    if (item->taker && item->taker->state == ITEM_OPEN)
+        item_refuse(item->taker, ACTION_CONFLICT, "what is to go there has to stay where it is");
 }
 
 void item_fail(struct item *item, int error)
@@ -77,19 +87,19 @@ static void check_contents(struct job *job)
 
 static enum restore_outcome report_item(const struct job *job, const struct item *item)
 {
-    bool is_told_as_move = item->is_moved_away && item->action == ACTION_DELETE;
-    if (item->action == ACTION_NONE || is_told_as_move)
+    bool is_told_as_move = item->taker && item->action == ACTION_DELETE;
+    if ((item->action == ACTION_NONE && !item->left) || is_told_as_move)
         return RESTORE_DONE;
     struct restore_report report = {item->action, item->shown, item->detail ? item->detail : "",
                                     item->rule};
-    if (item->source && item->action < ACTION_EXCLUDED) {
+    if (item->source && item_is_active(item)) {
         report.action = ACTION_MOVE;
         report.detail = item->source->shown;
     }
     job->options->report(job->options->context, &report);
-    if (item->action == ACTION_LOST || item->action == ACTION_CONFLICT)
-        return RESTORE_PARTIAL;
-    return item->action == ACTION_FAILED ? RESTORE_FAILED : RESTORE_DONE;
+    if (item->action == ACTION_FAILED)
+        return RESTORE_FAILED;
+    return item->action > ACTION_EXCLUDED ? RESTORE_PARTIAL : RESTORE_DONE;
 }
 
 enum restore_outcome job_report(struct job *job)
@@ -110,11 +120,16 @@ enum restore_outcome job_report(struct job *job)
 
 enum restore_outcome job_finish(struct job *job)
 {
+    job->round = ROUND_FIRST;
+    units_plan(job);
     job_plan_together(job);
-    if (job->options->dry_run)
+    if (job->options->dry_run) {
         check_contents(job);
-    else
+        units_settle(job);
+    } else {
         job_carry_out(job);
+    }
+    units_conclude(job);
     return job_report(job);
 }
 

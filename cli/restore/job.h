@@ -21,13 +21,30 @@ enum item_state {
     ITEM_REFUSED, /* it is left alone */
 };
 
+/* Most items are carried out in the last. Between rounds, a failure can still hold others back. */
+enum round {
+    ROUND_FIRST,
+    ROUND_SECOND,
+    ROUND_LAST,
+};
+
 struct item {
     const char *base; /* a live directory, which the job may move; "" for the root */
     const char *rest; /* from there, beginning with / */
     const char *shown;
     struct node want;
     struct node live;
-    bool keeps_inode; /* the change to be taken back was made in place */
+    const struct node *left; /* in an undo, what ought to be there now */
+    const char *conflict;    /* why it is left alone unless that is overridden, or NULL */
+    int64_t moment;          /* that the rest of its unit goes back to; 0 if there is none */
+    bool is_named;           /* by the user, in a revert or an extract */
+    bool keeps_inode;        /* the change to be taken back was made in place */
+
+    /* What it has to go back with: see units.h. */
+    struct unit *unit;
+    bool is_bound;
+    bool goes_if_empty; /* a directory that may stay without a word */
+    enum round round;
 
     /* What is reported. An item with ACTION_NONE is not. */
     enum item_state state;
@@ -38,7 +55,7 @@ struct item {
     /* How it is to get what is wanted. */
     bool has_content; /* it has that already, attributes aside */
     bool sets_times;  /* to the old ones */
-    bool in_place;    /* it is overwritten, not replaced, for the sake of its other links */
+    bool in_place;    /* it is overwritten, not replaced, for its other links or a writer */
     bool knows_xattrs;
     struct xattrs xattrs;
     struct item *source;      /* whose live entry is moved here */
@@ -49,7 +66,7 @@ struct item {
     struct staging *staging;                  /* where its content has been rebuilt */
 
     /* What becomes of its live entry. */
-    bool is_moved_away; /* it is another item's source */
+    struct item *taker; /* whose source it is */
     bool is_cleared;    /* it is gone from here by now */
 };
 
@@ -68,7 +85,10 @@ struct job {
     size_t count;
     int match_error; /* a failure to read, which a comparison took for a difference */
 
+    struct unit *units;
+
     /* While it is carried out. */
+    enum round round; /* those before it are over */
     struct staging *stagings;
     struct relocation *relocations; /* directories that it has moved, oldest first */
     size_t relocation_count;
@@ -87,6 +107,8 @@ struct item *job_add_bare(struct job *job, const char *path);
 void item_refuse(struct item *item, enum restore_action action, const char *detail);
 void item_refuse_as_lost(struct item *item, const char *why, enum evidence_rule rule);
 void item_refuse_like(struct item *item, const struct item *other);
+/* Leaves it alone without a line of its own. */
+void item_keep(struct item *item);
 void item_fail(struct item *item, int error);
 
 /* Both report the items, leave the job empty and return its outcome. */
@@ -98,6 +120,12 @@ void job_release(struct job *job);
 static inline bool item_is_active(const struct item *item)
 {
     return item->action != ACTION_NONE && item->state != ITEM_REFUSED;
+}
+
+/* Where it is before the job moves anything. A copy is shown by its source. */
+static inline const char *item_first_path(const struct item *item)
+{
+    return item->base[0] ? item->shown : item->rest;
 }
 
 /* By what stands there now, or else by what is to. */

@@ -53,7 +53,7 @@ void item_plan(struct job *job, struct item *item)
 
 bool item_clears_first(const struct item *item)
 {
-    if (!item_is_active(item) || item->live.presence != NODE_PRESENT || item->is_moved_away)
+    if (!item_is_active(item) || item->live.presence != NODE_PRESENT || item->taker)
         return false;
     return item->action == ACTION_DELETE || item->source ||
            S_ISDIR(item->want.state.mode) != S_ISDIR(item->live.state.mode);
@@ -82,7 +82,7 @@ static void plan_directories(struct job *job)
 {
     struct numbers leaving = {0};
     for (size_t i = 0; i < job->count; i++)
-        if (job->items[i]->is_moved_away)
+        if (job->items[i]->taker && job->items[i]->taker->state != ITEM_REFUSED)
             numbers_add(&leaving, (uintptr_t)job->items[i]->live.name);
     for (size_t i = job->count; i-- > 0;) {
         struct item *item = job->items[i];
@@ -92,9 +92,11 @@ static void plan_directories(struct job *job)
             numbers_add(&leaving, (uintptr_t)item->live.name);
             continue;
         }
+        if (item->goes_if_empty) {
+            item->action = ACTION_NONE;
+            continue;
+        }
         item_refuse(item, job->if_not_empty, "it holds other files");
-        if (item->source)
-            item->source->state = ITEM_REFUSED;
     }
     numbers_release(&leaving);
 }
@@ -140,7 +142,7 @@ static const struct file_state *kept_state(const struct item *item)
 static enum likeness likeness(const struct item *item)
 {
     const struct file_state *live = kept_state(item);
-    bool is_left_empty = item->is_moved_away && !item->source;
+    bool is_left_empty = item->taker && !item->source;
     if (is_left_empty || (live->mode & S_IFMT) != (item->want.state.mode & S_IFMT))
         return LIKENESS_NONE;
     if (live->id == item->want.state.id || item->keeps_inode)
@@ -161,7 +163,7 @@ struct linking {
 static void note_changing(struct linking *linking, struct item *item)
 {
     bool keeps_file = !item_is_active(item) || item->action == ACTION_ATTRIBUTES;
-    if (item->live.name && (!keeps_file || item->is_moved_away))
+    if (item->live.name && (!keeps_file || item->taker))
         numbers_add(&linking->changing, (uintptr_t)item->live.name);
 }
 
@@ -226,7 +228,7 @@ static void plan_leader(struct linking *linking, struct item *item, bool keeps_f
     const struct file_state *live = kept_state(item);
     bool has_other_links = live->nlink > 1;
     if (keeps_file) {
-        item->in_place = item->action == ACTION_REWRITE && S_ISREG(live->mode) && has_other_links;
+        item->in_place |= item->action == ACTION_REWRITE && S_ISREG(live->mode) && has_other_links;
         return;
     }
     /* It has the right bytes, but is linked to names that it is not to be linked to. */
@@ -242,8 +244,7 @@ static void plan_follower(struct item *item, struct item *leader)
         return;
     const struct file_state *live = &item->live.state;
     bool leader_keeps_file = leader->in_place || !item_needs_content(leader);
-    bool is_linked_to_leader =
-        live->mode && live->id == kept_state(leader)->id && !item->is_moved_away;
+    bool is_linked_to_leader = live->mode && live->id == kept_state(leader)->id && !item->taker;
     if (leader_keeps_file && is_linked_to_leader) {
         item->state = ITEM_DONE;
     } else {

@@ -13,6 +13,10 @@
 #include "cli/history/xattrs.h"
 #include "cli/restore/act.h"
 
+enum {
+    PIECE_SIZE = 1 << 16
+};
+
 /* Passes on whether a step went well, and notes a failure to read. */
 static bool went_well(struct job *job, int error)
 {
@@ -34,6 +38,28 @@ static bool open_live(struct job *job, const struct node *live, int *fd)
     *fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NOFOLLOW | O_NONBLOCK, 0);
     free(path);
     return *fd >= 0 || open_node(job, live, fd);
+}
+
+int open_content(struct job *job, const struct node *node)
+{
+    int fd = -1;
+    int error = job->match_error;
+    if (node->presence != NODE_PRESENT || !S_ISREG(node->state.mode))
+        return -1;
+    bool is_open = node->time == TIME_NOW ? open_live(job, node, &fd) : open_node(job, node, &fd);
+    job->match_error = error;
+    return is_open ? fd : -1;
+}
+
+bool read_content(struct job *job, const struct node *node, struct buffer *bytes)
+{
+    int fd = open_content(job, node);
+    char piece[PIECE_SIZE];
+    ssize_t count = -1;
+    while (fd >= 0 && (count = sys_read_at(fd, piece, sizeof piece, bytes->length)) > 0)
+        buffer_add(bytes, piece, (size_t)count);
+    sys_close(fd);
+    return count == 0;
 }
 
 static bool bytes_match(struct job *job, const struct node *node, const struct node *live)

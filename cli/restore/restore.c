@@ -8,7 +8,9 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/history/run_edges.h"
 #include "cli/restore/act.h"
+#include "cli/restore/database.h"
 #include "cli/restore/job.h"
 #include "cli/restore/job_paths.h"
 #include "cli/restore/job_plan.h"
@@ -22,6 +24,7 @@ struct branch {
     const char *source;
     struct node want;
     struct node live;
+    const struct restore_target *target; /* NULL beneath the one that was named */
 };
 
 static bool is_present_directory(const struct node *node)
@@ -47,7 +50,7 @@ static void add_child(void *context, const char *name, const struct node *want,
     char *source = path_join(parent->branch->source, name);
     struct node absent = {.time = parent->branch->want.time};
     add_branch(parent->job,
-               (struct branch){path, source, want ? *want : absent, live ? *live : absent});
+               (struct branch){path, source, want ? *want : absent, live ? *live : absent, NULL});
     free(source);
     free(path);
 }
@@ -68,9 +71,21 @@ static void add_children(struct job *job, const struct branch *branch)
     free(now.children);
 }
 
+/*
+ * A version lasts until its file is written, and by then a database's log already holds the change
+ * that is to be taken back.
+ */
+static int64_t moment_of(struct history *history, const struct restore_target *target)
+{
+    bool is_version_of_file = target->is_version && S_ISREG(target->node.state.mode);
+    return is_version_of_file ? node_time_before_run(history, &target->node) : target->node.time;
+}
+
 static void add_branch(struct job *job, struct branch branch)
 {
     struct item *item = job_add(job, "", branch.path, branch.want, branch.live);
+    item->is_named = branch.target != NULL;
+    item->moment = branch.target ? moment_of(job->history, branch.target) : branch.want.time;
     if (job->is_copy)
         item->shown = arena_string(&job->arena, branch.source);
     bool is_directory = item_is_directory(item);
@@ -88,7 +103,7 @@ static void add_branch(struct job *job, struct branch branch)
         add_children(job, &branch);
 }
 
-static bool lies_within_another(const struct revert_target *targets, size_t count, size_t index)
+static bool lies_within_another(const struct restore_target *targets, size_t count, size_t index)
 {
     for (size_t i = 0; i < count; i++)
         if (i != index && path_is_within(targets[index].path, targets[i].path))
@@ -106,7 +121,7 @@ static void drop_items_within(struct job *job, const char *path)
     job->count = kept;
 }
 
-enum restore_outcome restore_revert(struct history *history, const struct revert_target *targets,
+enum restore_outcome restore_revert(struct history *history, const struct restore_target *targets,
                                     size_t count, const struct restore_options *options)
 {
     struct job job = {history, options, .is_logged = true, .if_not_empty = ACTION_EXCLUDED};
@@ -121,7 +136,7 @@ enum restore_outcome restore_revert(struct history *history, const struct revert
         if (has_trees && lies_within_another(targets, count, i))
             drop_items_within(&job, path);
         add_branch(&job, (struct branch){path, path, targets[i].node,
-                                         history_at(history, path, TIME_NOW)});
+                                         history_at(history, path, TIME_NOW), &targets[i]});
     }
     enum restore_outcome outcome = job_finish(&job);
     job_release(&job);
@@ -182,16 +197,20 @@ static enum restore_outcome extract_over(struct job *job, struct branch branch)
     return job_finish(job);
 }
 
-enum restore_outcome restore_extract(struct history *history, const struct node *node,
-                                     const char *source, const char *destination,
-                                     const struct restore_options *options)
+enum restore_outcome restore_extract(struct history *history, const struct restore_target *source,
+                                     const char *destination, const struct restore_options *options)
 {
     struct job job = {history, options, .is_logged = true, .is_copy = true,
                       .if_not_empty = ACTION_CONFLICT};
-    struct branch branch = {destination, source, *node, history_at(history, destination, TIME_NOW)};
-    if (S_ISDIR(node->state.mode))
-        history_load_tree(history, source);
-    bool is_fresh = branch.live.presence == NODE_ABSENT && !options->dry_run;
+    struct branch branch = {destination, source->path, source->node,
+                            history_at(history, destination, TIME_NOW), source};
+    if (S_ISDIR(source->node.state.mode))
+        history_load_tree(history, source->path);
+    /* Only one name can arrive by one rename. */
+    bool has_several_names = S_ISREG(source->node.state.mode) &&
+                             (database_had_log(history, source->path, moment_of(history, source)) ||
+                              database_had_log(history, destination, TIME_NOW));
+    bool is_fresh = branch.live.presence == NODE_ABSENT && !options->dry_run && !has_several_names;
     enum restore_outcome outcome =
         is_fresh ? extract_afresh(&job, branch) : extract_over(&job, branch);
     job_release(&job);

@@ -9,16 +9,18 @@
 #include "cli/history/history.h"
 
 enum restore_action {
-    ACTION_NONE, /* never reported */
+    ACTION_NONE, /* reported only of a path that a run changed, and that needs nothing */
     ACTION_CREATE,
     ACTION_REWRITE,
     ACTION_ATTRIBUTES,
     ACTION_DELETE,
     ACTION_MOVE, /* `detail` is where from */
+    ACTION_NOTE, /* `detail` goes on from the path, with what the user should know */
     /* The path is left alone, and `detail` says why: */
     ACTION_EXCLUDED,
-    ACTION_LOST,
     ACTION_CONFLICT,
+    ACTION_IN_USE, /* a conflict that lasts while another process has the file open */
+    ACTION_LOST,
     ACTION_FAILED,
 };
 
@@ -39,27 +41,25 @@ struct restore_report {
 struct restore_options {
     bool dry_run;
     bool keep_times; /* rewritten files get their old mtime; always so when extracting or undoing */
-    bool force;      /* extract: overwrite what is there; undo: override conflicts */
+    bool force;      /* override conflicts; when extracting, overwrite what is there */
     void (*report)(void *context, const struct restore_report *report);
     void (*progress)(void *context, size_t done, size_t total); /* may be NULL */
     void *context;
 };
 
-/*
- * Copies a present node to `destination`. `source` is the node's path, for reports and exclusion
- * rules. What it overwrites is saved first.
- */
-enum restore_outcome restore_extract(struct history *history, const struct node *node,
-                                     const char *source, const char *destination,
-                                     const struct restore_options *options);
-
-struct revert_target {
+struct restore_target {
     const char *path;
     struct node node;
+    bool is_version; /* it was picked by a count of versions, and not by a time */
 };
 
+/* Copies a present node to `destination`. What it overwrites is saved first. */
+enum restore_outcome restore_extract(struct history *history, const struct restore_target *source,
+                                     const char *destination,
+                                     const struct restore_options *options);
+
 /* Makes each path what its node was. Missing parents are made. */
-enum restore_outcome restore_revert(struct history *history, const struct revert_target *targets,
+enum restore_outcome restore_revert(struct history *history, const struct restore_target *targets,
                                     size_t count, const struct restore_options *options);
 
 #endif

@@ -138,6 +138,7 @@ static void add_changed_name(struct builder *builder, const struct changed_name 
     if (node_was_there(&after) && !parent->is_gone) {
         struct affected_path *path = path_for(builder, name, AFTER);
         path->nodes[AFTER] = after;
+        path->left_by = changed;
         path->was_written = changed->was_written;
         path->was_brought = changed->was_brought;
         path->was_shared |= changed->was_shared;

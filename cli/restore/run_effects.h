@@ -18,10 +18,11 @@ struct affected_path {
     struct dir_history *base;
     const char *rest; /* from there, beginning with / */
     struct node nodes[SIDES];
-    const char *paths[SIDES];         /* absolute, as things stood on each side */
-    struct affected_path *moved_to;   /* where the run put what stood here before it */
-    struct affected_path *moved_from; /* where the run took from what it left here */
-    bool was_written;                 /* these three are as in struct changed_name */
+    const char *paths[SIDES];           /* absolute, as things stood on each side */
+    struct affected_path *moved_to;     /* where the run put what stood here before it */
+    struct affected_path *moved_from;   /* where the run took from what it left here */
+    const struct changed_name *left_by; /* the name under which it left something here, or NULL */
+    bool was_written;                   /* these three are as in struct changed_name */
     bool was_brought;
     bool was_shared;
     struct item *item; /* for an undo to fill in */

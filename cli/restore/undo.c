@@ -14,10 +14,13 @@
 #include "cli/history/handles.h"
 #include "cli/history/history.h"
 #include "cli/history/run_changes.h"
+#include "cli/history/run_edges.h"
 #include "cli/logfile/journal.h"
+#include "cli/restore/database.h"
 #include "cli/restore/job.h"
 #include "cli/restore/job_plan.h"
 #include "cli/restore/match.h"
+#include "cli/restore/repository.h"
 #include "layout.h"
 
 /* How long after its record a call may have moved its directory's mtime. */
@@ -32,6 +35,7 @@ struct undoing {
     enum run_side left; /* the other side, on which things ought to stand now */
     const char *const *paths;
     size_t path_count;
+    char **repositories;     /* for each path, the git directory that it is a part of, or NULL */
     struct numbers moved;    /* the live names of the directories that the run moved */
     uint64_t known_reversal; /* a run that has been found to be an undo or a redo of this one */
 
@@ -122,22 +126,36 @@ static bool was_last_changed_by_reversal(struct undoing *undoing, struct name_hi
     return run == undoing->known_reversal;
 }
 
+/* An editor that saves a file unchanged replaces it, and what the run left is then unknown. */
+static bool has_checksum_as_left(struct undoing *undoing, const struct affected_path *path)
+{
+    const struct node *left = &path->nodes[AFTER];
+    const struct node *live = &path->item->live;
+    if (undoing->left != AFTER || left->presence != NODE_UNKNOWN || !path->left_by ||
+        left->state.mode != live->state.mode)
+        return false;
+    int fd = open_content(&undoing->job, live);
+    bool has = fd >= 0 && run_left_these_bytes(undoing->changes, path->left_by, fd);
+    sys_close(fd);
+    return has;
+}
+
 /* Returns what is in the way, or NULL. */
 static const char *find_conflict(struct undoing *undoing, const struct affected_path *path)
 {
     const struct node *left = &path->nodes[undoing->left];
     const struct node *live = &path->item->live;
-    if (undoing->job.options->force)
-        return NULL;
     if (path->was_shared)
         return "something else changed it while the run did";
     /* A directory's attributes matter only where they are to be set; its names are paths too. */
     bool is_still_directory = S_ISDIR(left->state.mode) && S_ISDIR(live->state.mode);
     if (is_still_directory && path->item->action != ACTION_ATTRIBUTES)
         return NULL;
-    if (live_matches(&undoing->job, left, live, true) ||
+    if (live_matches(&undoing->job, left, live, false) || has_checksum_as_left(undoing, path) ||
         was_last_changed_by_reversal(undoing, live->name))
         return NULL;
+    if (left->presence == NODE_UNKNOWN && left->rule == EVIDENCE_UNREADABLE)
+        return left->why;
     if (live->presence == NODE_ABSENT)
         return "it has been removed since";
     return left->presence == NODE_ABSENT ? "something has been put there since"
@@ -145,6 +163,14 @@ static const char *find_conflict(struct undoing *undoing, const struct affected_
 }
 
 /* Choosing paths. */
+
+/* To name a part of a unit is to name the whole. */
+static bool shares_unit(const struct undoing *undoing, size_t named, const char *path)
+{
+    const char *repository = undoing->repositories[named];
+    return repository ? repository_has_part(repository, path)
+                      : database_may_join(undoing->paths[named], path);
+}
 
 /* Whether the user named this path, one above it, or one that it has to be made for. */
 static bool is_named(const struct undoing *undoing, const struct affected_path *path)
@@ -157,6 +183,8 @@ static bool is_named(const struct undoing *undoing, const struct affected_path *
     for (size_t i = 0; i < undoing->path_count; i++) {
         const char *named = undoing->paths[i];
         if (path_is_within(path->paths[BEFORE], named) || path_is_within(path->paths[AFTER], named))
+            return true;
+        if (shares_unit(undoing, i, path->paths[undoing->left]))
             return true;
         if (is_directory_to_make && path_is_within(named, path->paths[undoing->wanted]))
             return true;
@@ -194,8 +222,9 @@ static void add_item(struct undoing *undoing, struct affected_path *path)
     struct node live = live_beneath(undoing, undoing->base_node, path->rest);
     struct item *item =
         job_add(&undoing->job, undoing->base_path, path->rest, path->nodes[undoing->wanted], live);
-    const struct file_state *left = &path->nodes[undoing->left].state;
-    item->keeps_inode = left->mode && left->id == item->want.state.id;
+    item->left = &path->nodes[undoing->left];
+    item->moment = undoing->changes->times[undoing->wanted];
+    item->keeps_inode = item->left->state.mode && item->left->state.id == item->want.state.id;
     path->item = item;
 }
 
@@ -215,7 +244,7 @@ static struct item *add_displaced(struct undoing *undoing, struct node live)
 static void set_source(struct item *item, struct item *source)
 {
     item->source = source;
-    source->is_moved_away = true;
+    source->taker = item;
 }
 
 static void plan_directory_move(struct undoing *undoing, struct item *item, struct item *source)
@@ -238,6 +267,26 @@ static void plan_directory_move(struct undoing *undoing, struct item *item, stru
                     "the directory that is to go there has been moved since");
 }
 
+/*
+ * A rename saves no bytes, so after a `touch` nothing vouches for them. But the run changed only
+ * the name, and to give that back destroys nothing.
+ */
+static bool take_as_touched(struct undoing *undoing, const struct item *from, struct item *to)
+{
+    const struct file_state *want = &to->want.state;
+    const struct file_state *left = &from->left->state;
+    const struct file_state *live = &from->live.state;
+    bool was_only_renamed = left->size == want->size && left->mtime == want->mtime;
+    bool looks_alike = live->id == want->id && live->size == want->size && live->mode == want->mode;
+    if (!was_only_renamed || !looks_alike || from->left->presence != NODE_UNKNOWN ||
+        !node_check(undoing->history, &to->want).why)
+        return false;
+    to->want = from->live;
+    item_refuse(job_add_bare(&undoing->job, to->shown), ACTION_NOTE,
+                "has been touched since, and gets back only its name");
+    return true;
+}
+
 /* A file is renamed back only in the plain case. Any other is served by rebuilding it. */
 static bool can_move_file(struct undoing *undoing, const struct affected_path *from,
                           const struct affected_path *to)
@@ -248,7 +297,8 @@ static bool can_move_file(struct undoing *undoing, const struct affected_path *f
     const struct node *successor = &from->item->want;
     if (successor->presence == NODE_UNKNOWN || node_check(undoing->history, successor).why)
         return false;
-    return live_matches(&undoing->job, &to->item->want, &from->item->live, true);
+    return live_matches(&undoing->job, &to->item->want, &from->item->live, false) ||
+           take_as_touched(undoing, from->item, to->item);
 }
 
 static void plan_move(struct undoing *undoing, const struct affected_path *path)
@@ -274,7 +324,7 @@ static void plan_after_moves(struct job *job, struct item *item)
     struct node live = item->live;
     if (item->source)
         item->live = item->source->live;
-    else if (item->is_moved_away)
+    else if (item->taker)
         item->live = (struct node){.time = TIME_NOW};
     item_plan(job, item);
     item->live = live;
@@ -292,23 +342,14 @@ static void plan_path(struct undoing *undoing, const struct affected_path *path)
     plan_after_moves(&undoing->job, item);
     if (!item_is_active(item))
         return;
-    bool destroys_nothing =
-        item->is_moved_away || (item->source && item->live.presence == NODE_ABSENT);
-    const char *conflict = destroys_nothing ? NULL : find_conflict(undoing, path);
+    bool destroys_nothing = item->taker || (item->source && item->live.presence == NODE_ABSENT);
+    item->conflict = destroys_nothing ? NULL : find_conflict(undoing, path);
+    if (undoing->job.options->force)
+        undoing->job.match_error = 0;
     if (item_refuse_if_unread(&undoing->job, item))
         return;
     if (layout_is_excluded(item->shown, item_is_directory(item)))
         item_refuse(item, ACTION_EXCLUDED, "");
-    else if (conflict)
-        item_refuse(item, ACTION_CONFLICT, conflict);
-}
-
-/* What can't be moved stays where it is, so nothing else may take its path. */
-static void hold_sources_of_refused(struct job *job)
-{
-    for (size_t i = 0; i < job->count; i++)
-        if (job->items[i]->source && job->items[i]->state == ITEM_REFUSED)
-            job->items[i]->source->state = ITEM_REFUSED;
 }
 
 static int64_t mtime_on_side(struct undoing *undoing, struct dir_history *dir,
@@ -358,7 +399,6 @@ static void plan(struct undoing *undoing)
             add_item(undoing, effects->affected[i]);
     each_chosen(undoing, plan_move);
     each_chosen(undoing, plan_path);
-    hold_sources_of_refused(&undoing->job);
     for (size_t i = 0; i < undoing->changes->unreachable_count; i++) {
         const struct unreachable *unreachable = &undoing->changes->unreachable[i];
         if (may_hide_chosen(undoing, unreachable))
@@ -385,7 +425,13 @@ enum restore_outcome run_undo(const struct journal *journal, struct run_effects 
         .path_count = path_count,
     };
     undoing.job.left_at = effects->changes.times[undoing.left];
+    undoing.repositories = memory_zeroed(path_count * sizeof *undoing.repositories);
+    for (size_t i = 0; i < path_count; i++)
+        undoing.repositories[i] = repository_around(paths[i]);
     plan(&undoing);
+    for (size_t i = 0; i < path_count; i++)
+        free(undoing.repositories[i]);
+    free(undoing.repositories);
     numbers_release(&undoing.moved);
     enum restore_outcome outcome = job_finish(&undoing.job);
     job_release(&undoing.job);

@@ -3,32 +3,16 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
+#include "cli/commands/common/preview.h"
 #include "cli/commands/common/refusals.h"
-
-enum {
-    SHORT_LIST_LENGTH = 20
-};
-
-static const struct {
-    const char *verb;
-    const char *done;
-    enum colour colour;
-} CHANGES[] = {
-    [ACTION_CREATE] = {"restore", "restored", COLOUR_GREEN},
-    [ACTION_REWRITE] = {"rewrite", "rewritten", COLOUR_YELLOW},
-    [ACTION_ATTRIBUTES] = {"reset", "with attributes reset", COLOUR_CYAN},
-    [ACTION_DELETE] = {"delete", "deleted", COLOUR_RED},
-    [ACTION_MOVE] = {"move", "moved", COLOUR_CYAN},
-};
 
 /* One call of `perform`. */
 struct pass {
     const struct arguments *arguments;
     struct restoration *restoration;
-    size_t list_length;
+    struct preview preview;
 };
 
 static size_t change_count(const struct restoration *restoration)
@@ -39,25 +23,15 @@ static size_t change_count(const struct restoration *restoration)
     return count;
 }
 
-static void list_change(const struct restoration *restoration, enum restore_action action,
-                        const char *path, const char *detail)
-{
-    progress_clear();
-    printf("%s%-8s%s ", colour(CHANGES[action].colour), CHANGES[action].verb, colour(COLOUR_PLAIN));
-    if (action == ACTION_MOVE)
-        printf("%s -> ", show_path(detail));
-    if (restoration->source && path_is_within(path, restoration->source))
-        printf("%s%s\n", show_path(restoration->destination),
-               show_text(path + strlen(restoration->source)));
-    else
-        puts(show_path(path));
-}
-
 static void print_report(void *context, const struct restore_report *report)
 {
     struct pass *pass = context;
     pass->restoration->counts[report->action]++;
+    preview_add(&pass->preview, report);
     switch (report->action) {
+    case ACTION_NOTE:
+        message("%s %s", show_path(report->path), report->detail);
+        break;
     case ACTION_EXCLUDED:
         message("%s is excluded, and is left alone", show_path(report->path));
         break;
@@ -66,14 +40,14 @@ static void print_report(void *context, const struct restore_report *report)
         report_rule(pass->arguments, report->rule);
         break;
     case ACTION_CONFLICT:
+    case ACTION_IN_USE:
         message("conflict: %s is left alone: %s", show_path(report->path), report->detail);
         break;
     case ACTION_FAILED:
         message("%s: %s", show_path(report->path), report->detail);
         break;
     default:
-        if (change_count(pass->restoration) <= pass->list_length)
-            list_change(pass->restoration, report->action, report->path, report->detail);
+        break;
     }
 }
 
@@ -84,9 +58,14 @@ static void show_progress(void *context, size_t done, size_t total)
 }
 
 static int perform(struct restoration *restoration, const struct arguments *arguments, bool dry_run,
-                   size_t list_length)
+                   enum preview_length length)
 {
-    struct pass pass = {arguments, restoration, list_length};
+    struct pass pass = {
+        arguments,
+        restoration,
+        {length, restoration->is_of_run, .source = restoration->source,
+         .destination = restoration->destination},
+    };
     struct restore_options options = {
         .dry_run = dry_run,
         .keep_times = restoration->keep_times,
@@ -99,9 +78,10 @@ static int perform(struct restoration *restoration, const struct arguments *argu
     enum restore_outcome outcome = restoration->perform(restoration->context, &options);
     progress_clear();
     restoration->was_carried_out = !dry_run;
-    if (list_length && change_count(restoration) > list_length)
-        printf("... and %zu more (--verbose lists them)\n",
-               change_count(restoration) - list_length);
+    if (restoration->counts[ACTION_IN_USE])
+        hint("close what is open, or stop the program, and try again");
+    preview_print(&pass.preview);
+    preview_release(&pass.preview);
     if (outcome == RESTORE_PARTIAL)
         return STATUS_PARTIAL;
     return outcome == RESTORE_DONE ? STATUS_DONE : STATUS_FAILED;
@@ -109,16 +89,11 @@ static int perform(struct restoration *restoration, const struct arguments *argu
 
 static void print_totals(const struct restoration *restoration)
 {
-    fputs(restoration->was_carried_out ? "Done" : "To be done", stdout);
-    const char *separator = ": ";
-    for (int action = ACTION_CREATE; action <= ACTION_MOVE; action++) {
-        if (restoration->counts[action]) {
-            printf("%s%zu %s", separator, restoration->counts[action], CHANGES[action].done);
-            separator = ", ";
-        }
-    }
-    size_t missed = restoration->counts[ACTION_LOST] + restoration->counts[ACTION_CONFLICT] +
-                    restoration->counts[ACTION_FAILED];
+    fputs(restoration->was_carried_out ? "Done: " : "To be done: ", stdout);
+    print_change_counts(restoration->counts);
+    size_t missed = 0;
+    for (int action = ACTION_CONFLICT; action < ACTION_KINDS; action++)
+        missed += restoration->counts[action];
     if (missed)
         printf("; %zu left alone", missed);
     if (restoration->destination)
@@ -129,11 +104,13 @@ static void print_totals(const struct restoration *restoration)
 int confirm_and_restore(struct restoration *restoration, const struct arguments *arguments)
 {
     bool dry_run = option_given(arguments, "dry-run");
-    size_t list_length = restoration->lists_nothing ? 0 : SHORT_LIST_LENGTH;
-    if (dry_run || option_given(arguments, "verbose"))
-        list_length = SIZE_MAX;
+    enum preview_length length = restoration->lists_nothing ? PREVIEW_NOTHING : PREVIEW_SHORT;
+    if (dry_run)
+        length = PREVIEW_LONG;
+    if (option_given(arguments, "verbose"))
+        length = PREVIEW_EVERY_PATH;
     if (restoration->question && confirmation_is_needed(arguments)) {
-        int status = perform(restoration, arguments, true, list_length);
+        int status = perform(restoration, arguments, true, length);
         if (change_count(restoration)) {
             print_totals(restoration);
             if (!confirm("%s", restoration->question))
@@ -142,9 +119,9 @@ int confirm_and_restore(struct restoration *restoration, const struct arguments 
             restoration->was_carried_out = true;
             return status;
         }
-        list_length = 0;
+        length = PREVIEW_NOTHING;
     }
-    int status = perform(restoration, arguments, dry_run, list_length);
+    int status = perform(restoration, arguments, dry_run, length);
     if (change_count(restoration))
         print_totals(restoration);
     else if (!status)

@@ -25,6 +25,7 @@ struct restoration {
     void *context;
     bool keep_times;
     bool force;
+    bool is_of_run;     /* all of one, wherever it wrote */
     bool lists_nothing; /* unless --verbose or --dry-run is given */
     const char *source; /* of a copy: changes are listed as they fall beneath `destination` */
     const char *destination;
