@@ -48,7 +48,7 @@ reads_truly() {
     make_history
     reads_truly wayback cat top/left/f top/gone/f --at "$before"
     reads_truly wayback cat top/edited --at v1
-    reads_truly wayback cat top/edited --at -3
+    reads_truly wayback cat top/edited --at -2
 }
 
 @test "a tree is listed whole or not at all, whichever read fails" {

@@ -122,6 +122,11 @@ static void extend_hash(const struct subject *subject, const void *bytes, uint64
     struct descriptor *descriptor = subject->descriptor;
     const struct record *record = &subject->record;
     bool appends = record->offset == record->before.size;
+    /* A shell's redirection opens the file under another descriptor, or in another process. */
+    if (record->before.size == 0) {
+        descriptor->is_hashing = true;
+        hash_stream_start(&descriptor->hash);
+    }
     if (!bytes || !appends || record->offset + written > SMALL_FILE_LIMIT)
         descriptor->is_hashing = false;
     if (descriptor->is_hashing)
