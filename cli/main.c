@@ -8,6 +8,7 @@
 #include "cli/base/path.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
+#include "cli/commands/common/checksumming.h"
 #include "cli/commands/manual/manual.h"
 #include "cli/run/own_run.h"
 
@@ -57,6 +58,11 @@ static int execute_command(const struct command *command, int argc, char **argv,
         status = command->run(&arguments);
     progress_clear();
     own_run_end();
+    struct journal journal;
+    if ((command->flags & COMMAND_CHANGES_FILES) && journal_load_by_id(&journal, own_run()->id)) {
+        checksum_ended_run(&journal);
+        journal_release(&journal);
+    }
     return status;
 }
 

@@ -165,6 +165,16 @@ void capture_exiting(void);
 uint64_t capture_watch_tree(const char *path);
 bool capture_tree_is_unchanged(uint64_t token); /* it may say no where it is not sure */
 
+/* Evidence. */
+
+/* Seals the file with the checksum of its bytes, unless it is no longer in `state`. */
+void capture_checksum(const char *path, const struct file_state *state, uint64_t hash,
+                      bool in_own_log);
+/* The present: later than every record so far, and earlier than all to come. */
+int64_t capture_moment(void);
+/* How far the clock is behind the newest record, because it was set back; or 0. */
+int64_t capture_clock_lag(void);
+
 /* Journals. */
 
 /* Adds an entry to the current run's journal, which it creates if need be. */

@@ -102,6 +102,7 @@ enum record_flag {
     FLAG_PARKED = 1 << 6,      /* the blob is the file itself or a clone, and has its mtime */
     FLAG_TOMB = 1 << 7,        /* the removed directory's history is in tombstone `number` */
     FLAG_COPIED_UP = 1 << 8,   /* a seal: overlayfs is about to give the file the id `number` */
+    FLAG_UNMAPPED = 1 << 9,    /* a seal by a process whose last such mapping of the file is gone */
 };
 
 struct file_state {

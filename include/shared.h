@@ -95,6 +95,10 @@ struct shared {
 int shared_attach(uid_t user, struct shared **shared, bool *is_private);
 void shared_detach(struct shared *shared);
 
+/* Lets the order of stamps outlast the table, by a file in that directory, which may be "". */
+void shared_keep_order(struct shared *shared, const char *state_directory);
+/* Makes that file beside the journals, as a run begins. At other times it may be being removed. */
+void shared_make_clock(struct shared *shared, int runs);
 /* The time for a record: later than any before, even if the clock is set back. */
 int64_t shared_stamp(struct shared *shared);
 

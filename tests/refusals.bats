@@ -42,7 +42,7 @@ names_rule() {
     as_run 'printf x | dd of=big conv=notrunc status=none'
     moment
     printf y | dd of=big conv=notrunc status=none seek=9 bs=1
-    names_rule sealed-times wayback undo --force --dry-run
+    names_rule checksum wayback undo --force --dry-run
 }
 
 @test "a collected version is refused by its floor" {

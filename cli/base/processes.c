@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "cli/base/memory.h"
+#include "cli/base/path.h"
 #include "sys.h"
 
 enum {
@@ -97,4 +98,33 @@ pid_t proc_find(uint64_t pid_namespace, pid_t inner)
     if (!pid_namespace || pid_namespace == proc_pid_namespace(getpid()))
         return inner;
     return list_numbers("/proc", visit_process, &(struct search){pid_namespace, inner});
+}
+
+/* The fields of a line of /proc/PID/maps. */
+enum {
+    MAPS_ACCESS = 1,
+    MAPS_INODE = 4,
+};
+
+static int add_mapped_by(void *inodes, const char *name, unsigned char type)
+{
+    (void)type;
+    pid_t pid = (pid_t)strtol(name, NULL, 10);
+    size_t length;
+    char *maps = pid > 0 ? proc_read(pid, "maps", &length) : NULL;
+    for (char *lines = maps, *line; (line = strsep(&lines, "\n"));) {
+        const char *fields[MAPS_INODE + 1];
+        for (size_t i = 0; i <= MAPS_INODE; i++)
+            fields[i] = strsep(&line, " ");
+        const char *access = fields[MAPS_ACCESS];
+        if (fields[MAPS_INODE] && strchr(access, 'w') && strchr(access, 's'))
+            numbers_add(inodes, strtoull(fields[MAPS_INODE], NULL, 10));
+    }
+    free(maps);
+    return 0;
+}
+
+void proc_add_mapped_inodes(struct numbers *inodes)
+{
+    path_list("/proc", add_mapped_by, inodes);
 }

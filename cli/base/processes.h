@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "cli/base/numbers.h"
+
 enum {
     PROC_PATH_CAPACITY = 64
 };
@@ -20,5 +22,8 @@ long proc_number(const char *text, const char *label, int base);
 uint64_t proc_pid_namespace(pid_t pid);
 /* Our number for the thread that is called `inner` in that namespace, or 0 if we see none. */
 pid_t proc_find(uint64_t pid_namespace, pid_t inner);
+
+/* Adds the inode number of each file of which a process that we can see has a writable mapping. */
+void proc_add_mapped_inodes(struct numbers *inodes);
 
 #endif

@@ -20,6 +20,7 @@ static const struct {
     {FLAG_BEGINS_SAVE, "begins-save"}, {FLAG_WHOLE, "whole"},    {FLAG_XATTRS, "xattrs"},
     {FLAG_MAPPED, "mapped"},           {FLAG_HASHED, "hashed"},  {FLAG_BLOB, "blob"},
     {FLAG_PARKED, "parked"},           {FLAG_TOMB, "tombstone"}, {FLAG_COPIED_UP, "copied-up"},
+    {FLAG_UNMAPPED, "unmapped"},
 };
 
 struct dump {

@@ -8,6 +8,7 @@
 #include "cli/commands/common/collecting.h"
 #include "cli/commands/common/target.h"
 #include "cli/gc/budgets.h"
+#include "cli/gc/checksum.h"
 #include "cli/gc/collect.h"
 #include "cli/logfile/collector.h"
 #include "cli/logfile/known_directories.h"
@@ -75,6 +76,8 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc, c
     if (run && (journal_load_by_id(&journal, run) || journal_load(&journal, run))) {
         gc->request.spared_run = journal.run.id;
         scope_add_run(&gc->scope, &journal);
+        if (!gc->is_dry_run)
+            checksum_run(&journal, UINT64_MAX);
         journal_release(&journal);
     }
     if (path)

@@ -1,7 +1,15 @@
 #include "cli/commands/commands.h"
+#include "cli/commands/common/checksumming.h"
 #include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/run_summary.h"
 #include "cli/run/runner.h"
+
+static void finish_run(const struct journal *journal)
+{
+    run_report_end(journal);
+    if (journal)
+        checksum_ended_run(journal);
+}
 
 static int run_program(const struct arguments *arguments)
 {
@@ -10,7 +18,7 @@ static int run_program(const struct arguments *arguments)
         return STATUS_FAILED;
     rule_files_check_here();
     return runner_run(&inherited, arguments->operands, option_given(arguments, "supervise"),
-                      run_report_end);
+                      finish_run);
 }
 
 const struct command run_command = {

@@ -3,9 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "capture.h"
+#include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
+#include "cli/history/history.h"
 #include "cli/history/snapshots.h"
 #include "sys.h"
 
@@ -13,20 +16,35 @@ enum {
     TICK_WAIT_MILLIS = 100 /* at most, in case the clock is set back meanwhile */
 };
 
+/* Where only whole seconds are kept, a moment needs a second that no change shares. */
+static void wait_out_grain(void)
+{
+    struct file_info here;
+    if (path_stat(".", &here))
+        return;
+    here.state.mtime = here.changed; /* which no program can have set */
+    int64_t grain = time_grain(&here.state);
+    if (grain)
+        sys_sleep(grain - sys_now() % grain + CLOCK_TICK);
+}
+
 /*
  * The kernel stamps files by a clock that ticks only every few milliseconds. With a tick on each
  * side, a file's own times tell on which side of the moment it changed.
  */
 static int64_t moment_between_ticks(void)
 {
+    wait_out_grain();
     struct timespec tick = {0};
     clock_getres(CLOCK_REALTIME_COARSE, &tick);
     sys_sleep(tick.tv_nsec + NANOS_PER_MILLI);
+    int64_t moment = capture_moment();
     int64_t now = sys_now();
     for (int tries = 0; tries < TICK_WAIT_MILLIS && sys_clock(CLOCK_REALTIME_COARSE) <= now;
          tries++)
         sys_sleep(NANOS_PER_MILLI);
-    return now;
+    wait_out_grain();
+    return moment;
 }
 
 static int report(const char *name, int error)

@@ -114,6 +114,7 @@ enum forget_verdict forget_add_path(struct forget_plan *plan, const char *path, 
     if (!study.has_history)
         return FORGET_NO_HISTORY;
     scope_add_path(&plan->targets, path);
+    aliases_note_path(&plan->aliases, path);
     if (exists)
         aliases_add_live(&plan->aliases, live.state.id);
     return FORGET_PLANNED;

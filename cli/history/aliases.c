@@ -14,9 +14,21 @@
 #include "cli/logfile/log_file.h"
 
 struct aliased_file {
-    int64_t
-        held; /* the last time at which one of the names, or a backup, is known to have had it */
+    int64_t held; /* the last time when one of the names, or a backup, is known to have had it */
     int64_t left; /* the last time at which it was renamed away, or 0 */
+    struct sighting *sightings;
+};
+
+enum sighting_kind {
+    SIGHTING_BIRTH,
+    SIGHTING_ALIVE,
+    SIGHTING_DEATH, /* it lost its last name, and its id is free from then on */
+};
+
+struct sighting {
+    int64_t time;
+    enum sighting_kind kind;
+    struct sighting *next;
 };
 
 static bool is_file(const struct record *record)
@@ -38,17 +50,49 @@ static void note_file(struct aliases *aliases, uint64_t id, int64_t held, int64_
     file->left = MAX(file->left, left);
 }
 
+static void note_sighting(struct aliases *aliases, uint64_t id, int64_t time,
+                          enum sighting_kind kind)
+{
+    struct aliased_file *file = numbers_find(&aliases->files, id);
+    struct sighting *sighting = arena_zeroed(&aliases->arena, sizeof *sighting);
+    *sighting = (struct sighting){time, kind, file->sightings};
+    file->sightings = sighting;
+}
+
 /* A rename counts as away until following it shows otherwise, so that doubt erases less. */
 void aliases_add_record(struct aliases *aliases, const struct record *record)
 {
-    if (is_file(record))
-        note_file(aliases, record->before.id, record->time,
-                  record->kind == RECORD_RENAME_FROM ? record->time : 0);
+    if (record->kind == RECORD_CREATE)
+        numbers_add(&aliases->creations, (uint64_t)record->time);
+    if (!is_file(record))
+        return;
+    uint64_t id = record->before.id;
+    note_file(aliases, id, record->time, record->kind == RECORD_RENAME_FROM ? record->time : 0);
+    if (numbers_have(&aliases->creations, (uint64_t)record->previous))
+        note_sighting(aliases, id, record->previous, SIGHTING_BIRTH);
+    bool takes_name = record->kind == RECORD_REMOVE || record->kind == RECORD_RENAME_TO;
+    if (takes_name && record->before.nlink == 1)
+        note_sighting(aliases, id, record->time, SIGHTING_DEATH);
+    else if (record_changes_name(record->kind) || (record->flags & FLAG_BEGINS_SAVE))
+        note_sighting(aliases, id, record->time, SIGHTING_ALIVE);
+}
+
+void aliases_note_path(struct aliases *aliases, const char *path)
+{
+    struct file_info info;
+    if (path_stat(path, &info) == 0 && S_ISDIR(info.state.mode)) {
+        aliases->may_reuse_ids |= !info.state.ctime;
+    } else if (strcmp(path, "/") != 0) {
+        char *parent = path_parent(path);
+        aliases_note_path(aliases, parent);
+        free(parent);
+    }
 }
 
 void aliases_add_live(struct aliases *aliases, uint64_t id)
 {
     note_file(aliases, id, INT64_MAX, 0);
+    note_sighting(aliases, id, INT64_MAX, SIGHTING_ALIVE);
 }
 
 /* As in notes.~12~ */
@@ -89,6 +133,7 @@ static struct loaded_record *find_pair(struct search *search, struct loaded_reco
         char *home = path_parent(log_file_path(pair->stored.log));
         strings_add(&search->aliases->homes, home);
         free(home);
+        strings_add(&search->aliases->names, pair->name->text);
     }
     return pair;
 }
@@ -149,6 +194,7 @@ static void follow_record(struct search *search, struct loaded_record *record)
     if (!pair || !is_file(fields_of(pair)) || !record_brings(search->history, record))
         return;
     note_file(aliases, fields_of(pair)->before.id, just_after, 0);
+    note_sighting(aliases, fields_of(pair)->before.id, fields->time, SIGHTING_ALIVE);
     if (fields->kind == RECORD_RENAME_TO && numbers_add(&aliases->followed, (uint64_t)fields->time))
         ARRAY_PUSH(search->origins, search->origin_count, pair);
 }
@@ -159,6 +205,9 @@ static void follow_earlier_name(struct search *search, const struct loaded_recor
     for (struct loaded_record *record = origin->prev; record; record = record->prev) {
         if (moves_file(search->history, record) && time_renamed_away(search, record))
             break;
+        /* A record is known for the first of its file only once the one before it is. */
+        if (record->prev && fields_of(record->prev)->kind == RECORD_CREATE)
+            aliases_add_record(search->aliases, fields_of(record->prev));
         aliases_add_record(search->aliases, fields_of(record));
         follow_record(search, record);
     }
@@ -175,11 +224,41 @@ void aliases_follow(struct aliases *aliases, struct home_reader *reader, const c
     free(search.origins);
 }
 
+/* False if the file's nearest sightings show that it had died by then, and was not yet born again.
+ */
+static bool was_alive_at(const struct aliased_file *file, int64_t time)
+{
+    const struct sighting *before = NULL;
+    const struct sighting *after = NULL;
+    for (const struct sighting *each = file->sightings; each; each = each->next) {
+        if (each->time < time && (!before || each->time > before->time))
+            before = each;
+        if (each->time >= time && (!after || each->time < after->time))
+            after = each;
+    }
+    if (!before && !after)
+        return true;
+    return (before && before->kind != SIGHTING_DEATH) || (after && after->kind != SIGHTING_BIRTH);
+}
+
+/* Without times of birth an id is only an inode number, so something must tie the record to it. */
+static bool is_about(const struct aliases *aliases, const struct aliased_file *file,
+                     const struct record *record)
+{
+    if (!aliases->may_reuse_ids)
+        return true;
+    bool is_tied =
+        record->before.nlink > 1 || !record->name[0] || strings_have(&aliases->names, record->name);
+    return is_tied && was_alive_at(file, record->time);
+}
+
 bool aliases_cover(const struct aliases *aliases, const struct record *record)
 {
     const struct aliased_file *file =
         is_file(record) ? numbers_find(&aliases->files, record->before.id) : NULL;
-    return file && (!is_renamed_away(file) || record->time <= file->left);
+    if (!file || !is_about(aliases, file, record))
+        return false;
+    return !is_renamed_away(file) || record->time <= file->left;
 }
 
 struct file_count {
@@ -204,6 +283,8 @@ void aliases_release(struct aliases *aliases)
 {
     numbers_release(&aliases->files);
     numbers_release(&aliases->followed);
+    numbers_release(&aliases->creations);
     strings_release(&aliases->homes);
+    strings_release(&aliases->names);
     arena_release(&aliases->arena);
 }

@@ -16,11 +16,16 @@
 /* Starts zeroed. */
 struct aliases {
     struct numbers files;
-    struct numbers followed; /* the times of the arrivals that have been traced */
-    struct strings homes;    /* in which the other names were found */
+    struct numbers followed;  /* the times of the arrivals that have been traced */
+    struct strings homes;     /* in which the other names were found */
+    struct strings names;     /* those other names */
+    struct numbers creations; /* the times of the records that made a file */
+    bool may_reuse_ids;
     struct arena arena;
 };
 
+/* Of one of the names, or above them. Its file system tells how far an id can be trusted. */
+void aliases_note_path(struct aliases *aliases, const char *path);
 void aliases_add_record(struct aliases *aliases, const struct record *record);
 void aliases_add_live(struct aliases *aliases, uint64_t id); /* the file that a name holds now */
 /* `name` is in the home that the reader has entered. */

@@ -17,18 +17,23 @@
 
 #include <assert.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
+#include "cli/history/checksums.h"
 #include "cli/history/directories.h"
 #include "cli/history/evidence_rule.h"
+#include "cli/history/handles.h"
 #include "cli/history/hard_links.h"
 #include "cli/history/load.h"
 #include "cli/history/lookup.h"
+#include "cli/history/mappings.h"
 #include "cli/history/missing.h"
 #include "cli/history/rebuild.h"
 #include "cli/history/renames.h"
+#include "cli/history/traces.h"
 #include "cli/logfile/failure.h"
 #include "cli/logfile/log_file.h"
 #include "layout.h"
@@ -37,6 +42,9 @@
 #define UNSEALED_SLACK (15 * NANOS_PER_MILLI)
 /* The same for a change of names, which shows in a directory's mtime or its time of birth. */
 #define NAME_CALL_SLACK NANOS_PER_SECOND
+
+#define FAT_GRAIN (2 * NANOS_PER_SECOND)
+#define QUARTER_HOUR (900 * NANOS_PER_SECOND)
 
 #define WHY_DIRECTORY_DAMAGED "the history of its directory is damaged" SEE_CHECK
 
@@ -80,7 +88,7 @@ static const struct {
         {"no-bytes",
          "What is empty, or no regular file, has no bytes to change; its mtime must hold."},
     [EVIDENCE_CHECKSUM] =
-        {"checksum", "Where a file's times have moved, its bytes must have the hash in its seal."},
+        {"checksum", "Whatever its times say, a file's bytes must have the hash in its seal."},
     [EVIDENCE_ATTRIBUTES] =
         {"attributes",
          "A new mode, owner or link explains a new ctime, as long as the mtime holds."},
@@ -91,6 +99,10 @@ static const struct {
     [EVIDENCE_OLD_CTIME] =
         {"old-ctime",
          "Where no record speaks for a file, its ctime must be older than the moment."},
+    [EVIDENCE_GRAIN] = {"grain", "Where only whole seconds are kept, a change in the second of the "
+                                 "moment may have come after it."},
+    [EVIDENCE_CLOCK] = {"clock", "A change that is dated before a record which did not see it was "
+                                 "dated by a clock that was set back."},
     [EVIDENCE_BURST] = {"burst", "Nothing else touches a file between the writes of a burst."},
     [EVIDENCE_OTHER_LINK] =
         {"other-link",
@@ -103,6 +115,9 @@ static const struct {
     [EVIDENCE_DIR_MTIME] =
         {"directory-mtime",
          "A directory's mtime that no record explains shows that a name in it changed."},
+    [EVIDENCE_TRACE] =
+        {"trace",
+         "A directory that a journal or a store knows of can't have gone without a record."},
 };
 
 const char *evidence_rule_name(enum evidence_rule rule)
@@ -113,6 +128,17 @@ const char *evidence_rule_name(enum evidence_rule rule)
 const char *evidence_rule_reason(enum evidence_rule rule)
 {
     return RULES[rule].reason;
+}
+
+int64_t time_grain(const struct file_state *state)
+{
+    /* No call sets a ctime, so it shows what the file system keeps. A directory's is its birth. */
+    int64_t sample = S_ISDIR(state->mode) ? state->mtime : state->ctime;
+    if (!state->mode || sample % NANOS_PER_SECOND)
+        return 0;
+    /* FAT keeps even seconds, and of the last access only the day, in some time zone. */
+    bool is_fat = sample % FAT_GRAIN == 0 && state->atime % QUARTER_HOUR == 0;
+    return is_fat ? FAT_GRAIN : NANOS_PER_SECOND;
 }
 
 /*
@@ -129,6 +155,16 @@ bool record_is_sealed(const struct loaded_record *record)
            fields_of(record->next)->previous == record_time(record);
 }
 
+/* Whether the directory's mtime has not moved from a change of names to the name's next record. */
+static bool parent_mtime_holds(const struct loaded_record *record)
+{
+    const struct dir_history *dir = record->name->dir;
+    int64_t mtime_before = fields_of(record)->parent_mtime;
+    if (record->next)
+        return fields_of(record->next)->parent_mtime == mtime_before;
+    return dir->end_name && dir->live_path && dir->end_name->live.state.mtime == mtime_before;
+}
+
 /* Whether the next record finds the very thing that this one was about to take away. */
 static bool is_still_there(const struct loaded_record *record)
 {
@@ -137,22 +173,18 @@ static bool is_still_there(const struct loaded_record *record)
     const struct file_state *next = state_seen(record->name, record->next);
     if (!before->mode || !next->mode || next->id != before->id)
         return false;
+    /* Without a time of birth, a new directory may have been given the id of the old one. */
+    if (S_ISDIR(before->mode) && !before->ctime)
+        return parent_mtime_holds(record) || next->mtime == before->mtime;
     /* Linking a file into history as its own blob moves its ctime. */
     if (S_ISDIR(before->mode) || (fields->flags & FLAG_PARKED))
         return true;
     return next->ctime == before->ctime && next->size == before->size;
 }
 
-/* Whether the name is still empty, in a directory whose mtime has not moved. */
 static bool nothing_came(const struct loaded_record *record)
 {
-    const struct dir_history *dir = record->name->dir;
-    int64_t mtime_before = fields_of(record)->parent_mtime;
-    if (state_seen(record->name, record->next)->mode)
-        return false;
-    if (record->next)
-        return fields_of(record->next)->parent_mtime == mtime_before;
-    return dir->end_name && dir->live_path && dir->end_name->live.state.mtime == mtime_before;
+    return !state_seen(record->name, record->next)->mode && parent_mtime_holds(record);
 }
 
 static bool call_took_place(struct history *history, struct loaded_record *record)
@@ -202,17 +234,22 @@ bool gap_keeps_content(enum gap_verdict verdict)
     return verdict == GAP_UNTOUCHED || verdict == GAP_SAME_CONTENT;
 }
 
-/* Whether the file at the end of the gap has the hash that `seal` noted. */
-static bool has_sealed_hash(const struct gap_ends *ends, const struct loaded_record *seal)
+static int hash_at_end(const struct gap_ends *ends, uint64_t *hash)
 {
     struct history *history = ends->history;
     struct loaded_record *next = ends->next;
     struct node node = next ? node_seen_by(history, next->name, next, record_time(next) - 1)
                             : node_seen_by(history, ends->name, NULL, TIME_NOW);
-    if (node.state.size > SMALL_FILE_LIMIT)
-        return false;
+    return node_hash(history, &node, hash);
+}
+
+/* Whether the file at the end of the gap has the hash that `seal` noted. */
+static bool has_sealed_hash(const struct gap_ends *ends, const struct loaded_record *seal)
+{
+    struct history *history = ends->history;
+    struct loaded_record *next = ends->next;
     uint64_t hash = 0;
-    int error = node_hash(history, &node, &hash);
+    int error = hash_at_end(ends, &hash);
     /* A failure must not pass for a change from outside, which would be counted as a version. */
     if (failure_of(error) == FAILURE_DAMAGED)
         missing_note_loss(history, &ends->name->missing, record_end(seal),
@@ -222,6 +259,32 @@ static bool has_sealed_hash(const struct gap_ends *ends, const struct loaded_rec
     return !error && hash == fields_of(seal)->hash;
 }
 
+static bool has_same_times(const struct file_state *then, const struct file_state *now)
+{
+    return then->id == now->id && then->size == now->size && then->mtime == now->mtime &&
+           then->ctime == now->ctime;
+}
+
+/*
+ * Whether a checksum shows a change that moved no time. This asks only where the bytes are at hand,
+ * as a walk of versions judges every gap. Rebuilding compares the rest.
+ */
+static bool checksum_objects(const struct gap_ends *ends)
+{
+    const struct file_state *now = ends->now;
+    bool has_small_image =
+        ends->next && (fields_of(ends->next)->flags & FLAG_WHOLE) && now->size <= SMALL_FILE_LIMIT;
+    bool is_at_hand = !ends->next || (has_small_image && time_grain(now));
+    if (!is_at_hand || !now->size || !has_same_times(&fields_of(ends->last)->before, now))
+        return false;
+    const struct loaded_record *seal = checksum_left_by(ends->history, ends->last);
+    if (!seal)
+        return false;
+    uint64_t hash = 0;
+    int error = ends->next ? hash_at_end(ends, &hash) : name_live_checksum(ends->name, &hash);
+    return !error && hash != fields_of(seal)->hash;
+}
+
 static bool attributes_differ(const struct file_state *left, const struct file_state *right)
 {
     return left->mode != right->mode || left->uid != right->uid || left->gid != right->gid ||
@@ -229,7 +292,7 @@ static bool attributes_differ(const struct file_state *left, const struct file_s
 }
 
 /* `seal` is a seal, or the record of a call that came to nothing: the gap began with its state. */
-static struct gap judge_sealed(const struct gap_ends *ends, const struct loaded_record *seal)
+static struct gap judge_sealed(const struct gap_ends *ends, struct loaded_record *seal)
 {
     const struct record *fields = fields_of(seal);
     const struct file_state *then = &fields->before;
@@ -243,15 +306,17 @@ static struct gap judge_sealed(const struct gap_ends *ends, const struct loaded_
 
     bool is_copy = then->id != now->id;
     bool keeps_mtime = then->mtime == now->mtime;
-    if (!is_copy && keeps_mtime && then->ctime == now->ctime)
+    if (has_same_times(then, now))
         return untouched(EVIDENCE_SEALED_TIMES);
 
     /* Copying gives every file a new ctime, which is no change to it. */
     enum gap_verdict if_same = is_copy && keeps_mtime ? GAP_UNTOUCHED : GAP_SAME_CONTENT;
     if (!S_ISREG(now->mode) || now->size == 0)
         return (struct gap){is_copy || keeps_mtime ? if_same : GAP_BROKEN, EVIDENCE_NO_BYTES};
-    if (fields->kind == RECORD_SEAL && (fields->flags & FLAG_HASHED))
-        return (struct gap){has_sealed_hash(ends, seal) ? if_same : GAP_BROKEN, EVIDENCE_CHECKSUM};
+    const struct loaded_record *summed = checksum_left_by(ends->history, seal);
+    if (summed)
+        return (struct gap){has_sealed_hash(ends, summed) ? if_same : GAP_BROKEN,
+                            EVIDENCE_CHECKSUM};
     if (is_copy)
         return keeps_mtime ? untouched(EVIDENCE_COPY) : broken(EVIDENCE_COPY);
     if (keeps_mtime && attributes_differ(then, now))
@@ -324,8 +389,11 @@ static struct gap judge_gap(const struct gap_ends *ends)
     struct loaded_record *last = ends->last;
     const struct file_state *now = ends->now;
     /* A record that brings a file describes the one that it displaces, which may be this one. */
-    bool was_displaced = fields_of(last)->before.mode && fields_of(last)->before.id == now->id;
-    bool has_arrived = record_brings(history, last) && !was_displaced;
+    bool is_same_file = fields_of(last)->before.mode && fields_of(last)->before.id == now->id;
+    bool has_arrived = record_brings(history, last) && !is_same_file;
+    if ((is_same_file || has_arrived) &&
+        mappings_cover(history, ends->name, now->id, record_time(last)))
+        return (struct gap){GAP_MAPPED, EVIDENCE_MAPPING};
     if (last->folded)
         return untouched(EVIDENCE_FOLD);
     bool writer_saw_nothing =
@@ -341,6 +409,8 @@ static struct gap judge_gap(const struct gap_ends *ends)
         return broken(EVIDENCE_SAME_FILE);
     if (basis && (fields_of(basis)->flags & FLAG_MAPPED))
         return (struct gap){GAP_MAPPED, EVIDENCE_MAPPING};
+    if (checksum_objects(ends))
+        return broken(EVIDENCE_CHECKSUM);
     if (writer_saw_nothing)
         return untouched(EVIDENCE_WRITER);
     if (basis && !record_is_change(history, basis))
@@ -410,12 +480,29 @@ struct doubt gap_explain(struct history *history, struct gap gap, const struct l
  * done. An mtime that no record explains means that a name changed without one.
  */
 
-static bool mtime_was_set_by_call(const struct dir_history *dir, int64_t from, int64_t until)
+/* The record of the directory itself before `record`, under whatever name it had then; or NULL. */
+static struct loaded_record *earlier_record_of_dir(struct history *history,
+                                                   struct loaded_record *record)
 {
-    const struct loaded_record *record = dir->end_name ? dir->end_name->last : NULL;
-    for (; record && record_time(record) >= from; record = record->prev)
-        if (fields_of(record)->kind == RECORD_UTIME && record_time(record) <= until)
-            return true;
+    if (record_brings(history, record))
+        record = record_pair(history, record);
+    return record ? record->prev : NULL;
+}
+
+static struct loaded_record *last_record_of_dir(const struct dir_history *dir)
+{
+    return dir->end_name ? record_before(dir->end_name, dir->end_record) : NULL;
+}
+
+/* No record says which time the call set. But a later change would have given its own. */
+static bool mtime_was_set_by_call(struct history *history, const struct dir_history *dir,
+                                  int64_t from, int64_t until, int64_t mtime)
+{
+    struct loaded_record *record = last_record_of_dir(dir);
+    for (; record && record_time(record) >= from; record = earlier_record_of_dir(history, record))
+        if (fields_of(record)->kind == RECORD_UTIME && record_time(record) < until)
+            return mtime <= record_time(record) + UNSEALED_SLACK ||
+                   mtime > MIN(until, history->opened_at) + NAME_CALL_SLACK;
     return false;
 }
 
@@ -430,6 +517,12 @@ static bool log_was_added_near(const struct dir_history *dir, int64_t mtime)
     return false;
 }
 
+/* A call that failed has moved no mtime, and no seal of the directory follows it. */
+static bool was_cancelled(const struct loaded_record *record)
+{
+    return record->outcome == OUTCOME_NOTHING;
+}
+
 /* Whether a run that has not sealed yet may have made its call after the seal at `position`. */
 static bool has_call_in_flight(const struct dir_history *dir, size_t position, int64_t mtime)
 {
@@ -442,7 +535,7 @@ static bool has_call_in_flight(const struct dir_history *dir, size_t position, i
         bool has_sealed = false;
         for (size_t j = 0; j < count; j++)
             has_sealed |= sealed_runs[j] == fields_of(record)->run;
-        if (has_sealed)
+        if (has_sealed || was_cancelled(record))
             continue;
         if (!record_seals_dir(record))
             return true;
@@ -468,35 +561,134 @@ static bool record_explains_mtime(const struct dir_history *dir, size_t position
     return (run_goes_on && is_within_slack) || has_call_in_flight(dir, position, mtime);
 }
 
-/* The mtime was seen by the timeline's record at `position`, or past its end by the last state. */
-static bool mtime_is_explained(const struct dir_history *dir, size_t position, int64_t mtime)
+/* `seen_by` found the mtime after the timeline's first `position` records. NULL is the last state.
+ */
+static bool mtime_is_explained(struct history *history, const struct dir_history *dir,
+                               size_t position, const struct loaded_record *seen_by, int64_t mtime)
 {
-    const struct loaded_record *seen_by =
-        position < dir->timeline_count ? dir->timeline[position] : NULL;
+    while (position && was_cancelled(dir->timeline[position - 1]))
+        position--;
     if (position && record_explains_mtime(dir, position - 1, seen_by, mtime))
         return true;
     int64_t since = position ? record_time(dir->timeline[position - 1]) : 0;
-    return mtime == dir_birth(dir) || mtime_was_set_by_call(dir, since, time_seen(seen_by)) ||
+    return mtime == dir_birth(dir) ||
+           mtime_was_set_by_call(history, dir, since, time_seen(seen_by), mtime) ||
            log_was_added_near(dir, mtime);
+}
+
+/* Goes through the mtimes that no record explains, and that may date from `from` to `until`. */
+struct strange_mtimes {
+    struct history *history;
+    struct dir_history *dir;
+    int64_t from;
+    int64_t until;
+    size_t position;           /* in the timeline */
+    struct loaded_record *own; /* among the records of the directory itself, newest first */
+    int64_t mtime; /* the one that was found; TIME_NOW if there is no last state to tell it */
+};
+
+static struct strange_mtimes strange_mtimes_of(struct history *history, struct dir_history *dir,
+                                               int64_t from, int64_t until)
+{
+    return (struct strange_mtimes){history,
+                                   dir,
+                                   from,
+                                   until,
+                                   .position = dir_timeline_after(history, dir, from),
+                                   .own = last_record_of_dir(dir)};
+}
+
+static bool is_past_search(const struct strange_mtimes *search, size_t position)
+{
+    return position && record_time(search->dir->timeline[position - 1]) > search->until;
+}
+
+static bool mtime_is_strange(struct strange_mtimes *search, size_t position,
+                             const struct loaded_record *seen_by, int64_t mtime)
+{
+    search->mtime = mtime;
+    return mtime > search->from &&
+           !mtime_is_explained(search->history, search->dir, position, seen_by, mtime);
+}
+
+static bool find_in_timeline(struct strange_mtimes *search)
+{
+    const struct dir_history *dir = search->dir;
+    while (search->position <= dir->timeline_count && !is_past_search(search, search->position)) {
+        size_t i = search->position++;
+        if (i < dir->timeline_count) {
+            const struct loaded_record *record = dir->timeline[i];
+            if (!record_seals_dir(record) &&
+                mtime_is_strange(search, i, record, fields_of(record)->parent_mtime))
+                return true;
+        } else if (dir_last_state(dir)->mode) {
+            return mtime_is_strange(search, i, NULL, dir_last_state(dir)->mtime);
+        } else {
+            /* With no last state there is no evidence. The root has none, and is trusted. */
+            search->mtime = TIME_NOW;
+            return dir->end_name != NULL;
+        }
+    }
+    return false;
+}
+
+/* A call that sets the directory's times, as undo does, is the last to see the mtime before it. */
+static bool find_overwritten(struct strange_mtimes *search)
+{
+    while (search->own && record_time(search->own) > search->from) {
+        const struct loaded_record *record = search->own;
+        search->own = earlier_record_of_dir(search->history, search->own);
+        if (fields_of(record)->kind != RECORD_UTIME)
+            continue;
+        size_t position = dir_timeline_after(search->history, search->dir, record_time(record));
+        if (!is_past_search(search, position) &&
+            mtime_is_strange(search, position, record, fields_of(record)->before.mtime))
+            return true;
+    }
+    return false;
+}
+
+static bool strange_mtimes_next(struct strange_mtimes *search)
+{
+    return find_in_timeline(search) || find_overwritten(search);
 }
 
 bool gap_keeps_names(struct history *history, struct dir_history *dir, int64_t from, int64_t until)
 {
-    for (size_t i = dir_timeline_after(history, dir, from); i <= dir->timeline_count; i++) {
-        if (i && record_time(dir->timeline[i - 1]) > until)
-            break;
-        bool is_past_end = i == dir->timeline_count;
-        if (!is_past_end && record_seals_dir(dir->timeline[i]))
-            continue;
-        /* With no last state there is no evidence. The root has none, and is trusted. */
-        if (is_past_end && !dir_last_state(dir)->mode)
-            return !dir->end_name;
-        int64_t mtime =
-            is_past_end ? dir_last_state(dir)->mtime : fields_of(dir->timeline[i])->parent_mtime;
-        if (mtime > from && !mtime_is_explained(dir, i, mtime))
+    struct strange_mtimes search = strange_mtimes_of(history, dir, from, until);
+    return !strange_mtimes_next(&search);
+}
+
+/* Whether a name that the node's next record found empty must have been so since before its time.
+ */
+static bool stayed_empty(struct history *history, const struct node *node, int64_t margin)
+{
+    struct dir_history *dir = node->name->dir;
+    int64_t from = node->time - margin - time_grain(dir_last_state(dir));
+    return gap_keeps_names(history, dir, from, time_seen(node->record) - 1);
+}
+
+/* Whether a directory that is known only by its traces may have gone, unrecorded, after `time`. */
+static bool vanished_after(struct history *history, const struct name_history *name, int64_t time)
+{
+    if (name->first || name->live.state.mode || gap_keeps_names(history, name->dir, time, TIME_NOW))
+        return false;
+    traces_load(history, name->dir);
+    if (!name->traced_at || name->missing.floor)
+        return false;
+    /* Its going moved the mtime. If something did before `time`, that may have been it. */
+    struct strange_mtimes search = strange_mtimes_of(history, name->dir, name->traced_at, TIME_NOW);
+    while (strange_mtimes_next(&search))
+        if (search.mtime <= time)
             return false;
-    }
     return true;
+}
+
+static struct doubt doubt_of_trace(struct history *history, const struct name_history *name)
+{
+    return (struct doubt){EVIDENCE_TRACE,
+                          arena_format(&history->arena, "%s/ was removed without Wayback after %s",
+                                       show_text(name->text), show_time(name->traced_at))};
 }
 
 /*
@@ -553,6 +745,10 @@ static struct node judge_absence(struct history *history, struct node node,
         return node_doubted(node, (struct doubt){EVIDENCE_LOST_MOVE, dir->why_lost});
     if (may_lack_later_records(&node))
         return refused_for_directory_damage(node);
+    if (vanished_after(history, node.name, node.time)) {
+        node.dir = dir_before(history, node.name, NULL);
+        return node_doubted(node, doubt_of_trace(history, node.name));
+    }
     if (!record_leaves_something(history, prior))
         return confirmed(node, EVIDENCE_ABSENCE);
 
@@ -561,7 +757,10 @@ static struct node judge_absence(struct history *history, struct node node,
     bool dir_was_remade = record_time(prior) < birth && birth <= node.time && !dir_is_copy(dir);
     if (dir_was_remade)
         return confirmed(node, EVIDENCE_DIR_BIRTH);
-    if (gap_keeps_names(history, dir, node.time - CLOCK_TICK, time_seen(node.record) - 1))
+    /* An mtime must show that it went, or else that mtime is lost and tells nothing of when. */
+    int64_t since = record_time(prior) - CLOCK_TICK - time_grain(dir_last_state(dir));
+    bool shows_removal = !gap_keeps_names(history, dir, since, node.time - CLOCK_TICK);
+    if (shows_removal && stayed_empty(history, &node, CLOCK_TICK))
         return confirmed(node, EVIDENCE_DIR_MTIME);
 
     /* If it was a directory, the history of what it held may be left. */
@@ -678,7 +877,7 @@ static bool leaves_file_mapped(const struct loaded_record *record, uint64_t id)
 }
 
 /* For a file that is older than every record of its name. `first` is its own first record. */
-static enum evidence_rule rule_for_oldest_version(const struct node *node,
+static enum evidence_rule rule_for_oldest_version(struct history *history, const struct node *node,
                                                   const struct loaded_record *first)
 {
     const struct name_history *name = node->name;
@@ -686,10 +885,46 @@ static enum evidence_rule rule_for_oldest_version(const struct node *node,
         first && name->missing.floor && fields_of(first)->previous == name->missing.floor;
     if (follows_floor)
         return EVIDENCE_WRITER;
-    if (node->state.mtime <= node->time && only_mtime_tells(name, node->time) &&
-        !name_may_lack(name, node->time, time_seen(first)))
-        return EVIDENCE_COPY;
-    return EVIDENCE_NONE;
+    if (node->state.mtime > node->time || !only_mtime_tells(name, node->time) ||
+        name_may_lack(name, node->time, time_seen(first)))
+        return EVIDENCE_NONE;
+    /* A rename keeps the file's mtime, and its record may not have come along with the copy. */
+    bool may_have_moved_in = dir_is_copy(name->dir) &&
+                             !gap_keeps_names(history, name->dir, node->time, time_seen(first) - 1);
+    return may_have_moved_in ? EVIDENCE_NONE : EVIDENCE_COPY;
+}
+
+/* Whether the content is older than the second of the node's time, in which its ctime lies. */
+static bool content_is_older(const struct node *node, const struct loaded_record *last)
+{
+    /* Nothing writes to the others. They can be replaced, but only a record would show that. */
+    if (!S_ISREG(node->state.mode))
+        return !last;
+    return node->state.mtime <= node->time - time_grain(&node->state) - CLOCK_TICK;
+}
+
+/* Why the file's ctime does not show that it was so at the node's time, if it does not. */
+static enum evidence_rule objection_to_ctime(struct history *history, const struct node *node,
+                                             struct loaded_record *last,
+                                             struct loaded_record *first)
+{
+    const struct file_state *state = &node->state;
+    /* Near a record, a ctime that lags could put a later change before the time asked about. */
+    int64_t margin = record_before(node->name, node->record) ? CLOCK_TICK : 0;
+    if (state->ctime + margin > node->time)
+        return EVIDENCE_OLD_CTIME;
+    int64_t latest = state->ctime + margin + time_grain(state);
+    if (latest > node->time && !content_is_older(node, last))
+        return EVIDENCE_GRAIN;
+    /* A change that is dated before the last record must be one that this record saw, or made. */
+    if (!last || record_is_change(history, last))
+        return EVIDENCE_NONE;
+    const struct file_state *then = &fields_of(last)->before;
+    if (has_same_times(then, state)) {
+        bool is_broken = gap_judge(history, last, node->name, first).rule == EVIDENCE_CHECKSUM;
+        return is_broken ? EVIDENCE_CHECKSUM : EVIDENCE_NONE;
+    }
+    return latest < record_time(last) ? EVIDENCE_CLOCK : EVIDENCE_NONE;
 }
 
 /* For anything but a directory. */
@@ -705,17 +940,19 @@ static struct node judge_file(struct history *history, struct node node,
         return confirmed(node, EVIDENCE_BURST);
 
     struct loaded_record *last = last_record_of_file(history, &node, prior);
-    if (leaves_file_mapped(last, node.state.id))
+    if (leaves_file_mapped(last, node.state.id) ||
+        (last && mappings_cover(history, name, node.state.id, node.time)))
         return node_doubted(
             node, gap_explain(history, (struct gap){GAP_MAPPED, EVIDENCE_MAPPING}, last, name));
-    /* Near a record, a ctime that lags could put a later change before the time asked about. */
-    int64_t margin = prior ? CLOCK_TICK : 0;
-    if (node.state.ctime + margin <= node.time)
+    enum evidence_rule objection = objection_to_ctime(history, &node, last, first);
+    if (!objection)
         return confirmed(node, EVIDENCE_OLD_CTIME);
 
-    struct gap gap = last ? gap_judge(history, last, name, first) : broken(EVIDENCE_OLD_CTIME);
+    struct gap gap = last ? gap_judge(history, last, name, first) : broken(objection);
     if (gap.verdict == GAP_UNTOUCHED)
         return confirmed(node, gap.rule);
+    if (gap.verdict == GAP_BROKEN && objection != EVIDENCE_OLD_CTIME)
+        gap.rule = objection;
     /* Without `prior`, what moved the ctime may be the very link that gave the file this name. */
     if (gap.verdict == GAP_SAME_CONTENT && !prior) {
         gap = broken(EVIDENCE_OTHER_LINK);
@@ -730,7 +967,8 @@ static struct node judge_file(struct history *history, struct node node,
         return node_doubted(node, missing);
     if (prior && !last)
         return judge_newcomer(history, node, prior);
-    enum evidence_rule rule = prior ? EVIDENCE_NONE : rule_for_oldest_version(&node, first);
+    enum evidence_rule rule =
+        prior ? EVIDENCE_NONE : rule_for_oldest_version(history, &node, first);
     if (rule)
         return confirmed(node, rule);
     if (last)
@@ -751,29 +989,59 @@ struct node node_judge(struct history *history, struct node node)
     return node.dir ? judge_directory(history, node, prior) : judge_file(history, node, prior);
 }
 
+const struct loaded_record *node_checksum(struct history *history, const struct node *node)
+{
+    /* What a record saw is true of its own instant, and so is the present. */
+    if (node->time >= time_seen(node->record) - 1)
+        return NULL;
+    struct loaded_record *prior = record_before(node->name, node->record);
+    bool rests_on_times = prior && has_same_times(&fields_of(prior)->before, &node->state);
+    return rests_on_times ? checksum_left_by(history, prior) : NULL;
+}
+
 /* 5. Is a listing, or a run, whole? */
 
-/* Whether the name's own records, or its times, show a change from outside after `time`. */
-static bool shows_outside_change(struct history *history, struct name_history *name, int64_t time)
+/* Whether the name held something new after `time`, of which the ctime is the directory's `mtime`.
+ */
+static bool arrival_explains_mtime(struct history *history, struct name_history *name, int64_t time,
+                                   int64_t mtime)
 {
-    struct loaded_record *next = name_record_after(history, name, time);
-    struct loaded_record *last = record_before(name, next);
-    if (!last) {
-        const struct file_state *oldest = state_seen(name, next);
-        if (oldest->mode && oldest->ctime > time)
+    for (struct loaded_record *next = name_record_after(history, name, time);; next = next->next) {
+        struct loaded_record *last = record_before(name, next);
+        const struct file_state *found = state_seen(name, next);
+        bool is_of_that_time = found->mode && llabs(found->ctime - mtime) <= CLOCK_TICK;
+        if (is_of_that_time && !record_leaves_something(history, last))
             return true;
-        last = next;
+        if (is_of_that_time && gap_judge(history, last, name, next).rule == EVIDENCE_SAME_FILE)
+            return true;
+        if (!next)
+            return false;
     }
-    for (; last; last = last->next)
-        if (gap_is_outside_change(history, last, true, name, last->next))
-            return true;
-    return false;
 }
 
 /*
  * A name that came and went, or just went, without any record leaves only the directory's mtime to
- * show for it. An editor's save moves that too, but then the file that it saved accounts for it.
+ * show for it. An editor's save moves that too, but then the file that it saved has the same time.
  */
+static bool arrivals_explain_mtimes(struct history *history, struct dir_history *dir, int64_t time)
+{
+    struct strange_mtimes search = strange_mtimes_of(history, dir, time, TIME_NOW);
+    while (strange_mtimes_next(&search)) {
+        struct name_history *name = dir->names;
+        while (name && !arrival_explains_mtime(history, name, time, search.mtime))
+            name = name->hh.next;
+        if (!name)
+            return false;
+    }
+    return true;
+}
+
+/* Excluded names come and go without records. */
+static bool may_skip_names(const struct dir_history *dir)
+{
+    return dir->live_path && layout_may_skip_names(dir->live_path);
+}
+
 struct doubt listing_judge(struct history *history, const struct node *directory)
 {
     struct dir_history *dir = directory->dir;
@@ -790,14 +1058,22 @@ struct doubt listing_judge(struct history *history, const struct node *directory
         return (struct doubt){EVIDENCE_LOST_RECORDS, WHY_NAMES_DAMAGED};
     if (gap_keeps_names(history, dir, time, TIME_NOW))
         return (struct doubt){0};
-    /* Excluded names come and go without records. */
-    if (dir->live_path && layout_may_skip_names(dir->live_path))
-        return (struct doubt){0};
+    traces_load(history, dir);
     for (struct name_history *name = dir->names; name; name = name->hh.next)
-        if (name->text[0] && shows_outside_change(history, name, time))
-            return (struct doubt){0};
+        if (name->traced_at && vanished_after(history, name, time))
+            return doubt_of_trace(history, name);
+    if (may_skip_names(dir) || arrivals_explain_mtimes(history, dir, time))
+        return (struct doubt){0};
     return (struct doubt){EVIDENCE_DIR_MTIME,
                           "names may be missing, as something was removed from it without Wayback"};
+}
+
+struct doubt absence_judge(struct history *history, const struct node *node)
+{
+    if (stayed_empty(history, node, 0) || may_skip_names(node->name->dir))
+        return (struct doubt){0};
+    return (struct doubt){EVIDENCE_DIR_MTIME,
+                          "no record shows it, but names have changed there without Wayback"};
 }
 
 struct doubt record_doubt_before(const struct loaded_record *record)
@@ -818,7 +1094,7 @@ struct doubt run_start_judge(struct history *history, const struct loaded_record
     if (name_why_unreadable(name))
         return doubt_unreadable(name_why_unreadable(name));
     bool follows_older_record = fields->previous > 0 && fields->previous < start;
-    bool has_older_ctime = fields->before.ctime + CLOCK_TICK <= start;
+    bool has_older_ctime = fields->before.ctime + CLOCK_TICK + time_grain(&fields->before) <= start;
     if (fields->before.mode && (follows_older_record || has_older_ctime))
         return (struct doubt){0};
     if (name_may_lack(name, start, fields->time))

@@ -34,6 +34,10 @@ bool record_is_sealed(const struct loaded_record *record); /* false for NULL */
 
 /* Takes what node_seen_by gave for a time in the past, and gives it back confirmed or unknown. */
 struct node node_judge(struct history *history, struct node node);
+/* The seal whose checksum the node's bytes must have, or NULL. */
+const struct loaded_record *node_checksum(struct history *history, const struct node *node);
+/* Whether a name of which no record tells at the node's time may have been in use all the same. */
+struct doubt absence_judge(struct history *history, const struct node *node);
 /* Whether a directory may have had names of which no record is left. All its names are ready. */
 struct doubt listing_judge(struct history *history, const struct node *directory);
 /* Whether the writer found that what `record` saw may already have been changed, unseen. */

@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "cli/history/directories.h"
 #include "cli/history/evidence.h"
 #include "cli/history/hard_links.h"
 #include "cli/history/load.h"
@@ -219,6 +220,10 @@ static struct loaded_record *step_back(struct walker *walker, struct name_histor
     int64_t until = position.record ? record_time(position.record) - 1 : TIME_NOW;
     struct loaded_record *via_link =
         links_record_before(history, state_seen(name, position.record)->id, until);
+    /* Without times of birth, a file that came from nowhere may only have inherited the id. */
+    if (via_link && !own && !dir_birth(name->dir) &&
+        !gap_keeps_content(gap_judge(history, via_link, name, position.record).verdict))
+        via_link = NULL;
     *is_own = !via_link || (own && record_time(own) >= record_time(via_link));
     return *is_own ? own : via_link;
 }

@@ -21,6 +21,13 @@ struct node name_node_unjudged(struct history *history, struct name_history *nam
 /* The run that made the name what it is now; 0 if none did, or something has touched it since. */
 uint64_t name_last_run(struct history *history, struct name_history *name);
 
+/* Whether the live file is as the name's last record left it, and no seal has its checksum. */
+bool name_lacks_checksum(struct history *history, struct name_history *name);
+/* A negative errno; -EAGAIN if the file has changed since it was looked at. */
+int name_live_checksum(const struct name_history *name, uint64_t *hash);
+/* Of a name that has records: whether the last lies in a log of its own. */
+bool name_has_own_log(const struct name_history *name);
+
 /*
  * Offers the names that the file `id` has or had, some of them twice, until one is accepted, and
  * returns that one or NULL. `name` is one of them.

@@ -7,7 +7,9 @@
 #include "cli/history/hard_links.h"
 #include "cli/history/load.h"
 #include "cli/history/log_marks.h"
+#include "cli/history/mappings.h"
 #include "cli/history/model.h"
+#include "cli/history/traces.h"
 #include "cli/logfile/homes.h"
 #include "cli/logfile/log_file.h"
 #include "cli/logfile/readers.h"
@@ -37,6 +39,8 @@ void history_close(struct history *history)
         log_file_close(history->logs[i]);
     links_release(history);
     numbers_release(&history->copy_ups);
+    mappings_release(history);
+    traces_release(history);
     history_release_marks(history);
     free(history->logs);
     free(history->trees);

@@ -23,6 +23,9 @@
 /* The kernel stamps files by a coarse clock, so their times may lag by this much. */
 #define CLOCK_TICK (10 * NANOS_PER_MILLI)
 
+/* How much later than its stamp a change may have come, where only whole seconds are kept; or 0. */
+int64_t time_grain(const struct file_state *state);
+
 struct history;
 struct loaded_record;
 struct dir_history;
@@ -64,6 +67,12 @@ struct child {
 struct node history_at(struct history *history, const char *path, int64_t time);
 /* The same; but if nothing did, what now has this name, under the name that it had then. */
 struct node history_follow(struct history *history, const char *path, int64_t time);
+
+/*
+ * An absent node means that no record shows anything there, which is enough to rebuild a tree by.
+ * This looks closer, for those who would tell the user so, and gives an absent or an unknown node.
+ */
+struct node history_confirm_absence(struct history *history, const char *path, int64_t time);
 
 /* Says where to look for writes through other hard links. It is read only if that is needed. */
 void history_load_tree(struct history *history, const char *path);

@@ -54,7 +54,7 @@ static bool read_cached_seal(const struct history *history, struct name_history 
     if (writers())
         cached = shared_slot(writers(), &name->live)->cached_seal;
     if (cached.id != state->id)
-        return state->ctime + CLOCK_TICK < history->opened_at;
+        return state->ctime + CLOCK_TICK + time_grain(state) < history->opened_at;
     if (!cached_seal_is_settled(&cached))
         return false;
     name->live_previous = cached_seal_holds(&cached, state) ? cached.last : PREVIOUS_BROKEN;
@@ -118,16 +118,35 @@ static int open_despite_mode(const char *path, mode_t mode)
     return fd;
 }
 
-int name_open_live(const struct name_history *name)
+int name_open_live_as_is(const struct name_history *name)
 {
     char *path = name_live_path(name);
-    if (!path)
-        return -ENOENT;
-    int fd = open_to_read(path);
-    if (fd == -EACCES && name->live.state.uid == own_uid())
-        fd = open_despite_mode(path, name->live.state.mode & ALLPERMS);
+    int fd = path ? open_to_read(path) : -ENOENT;
     free(path);
     return fd;
+}
+
+int name_open_live(const struct name_history *name)
+{
+    int fd = name_open_live_as_is(name);
+    if (fd != -EACCES || name->live.state.uid != own_uid())
+        return fd;
+    char *path = name_live_path(name);
+    fd = open_despite_mode(path, name->live.state.mode & ALLPERMS);
+    free(path);
+    return fd;
+}
+
+int name_check_unchanged(const struct name_history *name, int fd)
+{
+    const struct file_state *seen = &name->live.state;
+    struct file_info now;
+    int error = sys_stat_fd(fd, &now);
+    if (error)
+        return error;
+    if (now.state.id != seen->id)
+        return -ENOENT;
+    return now.state.ctime == seen->ctime && now.state.size == seen->size ? 0 : -EAGAIN;
 }
 
 static bool set_mode(const char *path, mode_t mode)

@@ -10,6 +10,7 @@
 #include "cli/history/hard_links.h"
 #include "cli/history/live.h"
 #include "cli/history/log_marks.h"
+#include "cli/history/mappings.h"
 #include "cli/history/missing.h"
 #include "cli/logfile/failure.h"
 #include "cli/logfile/homes.h"
@@ -274,6 +275,7 @@ static void sort_in(struct history *history, struct name_history *name,
         } else if (fields_of(record)->kind != RECORD_CANCEL) {
             link_after(name, before, record);
             links_index(history, record);
+            mappings_index(history, record);
             before = record;
         }
     }

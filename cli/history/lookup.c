@@ -108,6 +108,16 @@ struct node history_at(struct history *history, const char *path, int64_t time)
     return node;
 }
 
+struct node history_confirm_absence(struct history *history, const char *path, int64_t time)
+{
+    struct node node = root_node(history, time);
+    for (char part[PART_CAPACITY]; node.presence == NODE_PRESENT && path_step(&path, part);)
+        node = node_child(history, &node, part);
+    bool can_be_doubted = node.presence == NODE_ABSENT && node.name && time != TIME_NOW;
+    struct doubt doubt = can_be_doubted ? absence_judge(history, &node) : (struct doubt){0};
+    return doubt.why ? node_unknown(time, doubt) : (struct node){.time = time};
+}
+
 int64_t node_next_change(struct history *history, const struct node *node)
 {
     if (!node->name)

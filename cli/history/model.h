@@ -17,6 +17,7 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/numbers.h"
+#include "cli/base/strings.h"
 #include "cli/history/history.h"
 #include "cli/logfile/homes.h"
 #include "cli/logfile/log_file.h"
@@ -84,7 +85,8 @@ struct name_history {
     const char *why_unseen; /* why `live` could not be had, or NULL */
     int64_t live_previous;  /* the `previous` that a record made now would have, or 0 */
     bool is_ready;          /* all of the above is set */
-    bool is_in_catalogs;    /* their records about it have been read */
+    int64_t traced_at; /* when a directory last had this name, as far as traces_load found; or 0 */
+    bool is_in_catalogs; /* their records about it have been read */
     bool has_loaded_links;
     bool has_own_log;               /* known once its directory has all names */
     struct name_history *next_link; /* another live name of the same file */
@@ -117,6 +119,7 @@ struct dir_history {
     bool has_timeline;
     bool has_ready_names;
     bool has_subtree;
+    bool has_traces;
     struct dir_history *next_made;
 };
 
@@ -140,6 +143,15 @@ struct history {
     const char **trees;        /* in which to look for other links, once that is needed */
     size_t tree_count;
     size_t trees_loaded;
+
+    /* Mappings. */
+    struct mapped_file *mapped_files;
+    struct numbers mapped_inodes; /* that some process has mapped now */
+    bool has_mapped_inodes;
+
+    /* The directories that journals name, by path. */
+    struct strings traces;
+    bool has_traces;
 
     /* What need not be read. */
     struct log_start *starts;

@@ -1,6 +1,9 @@
 /*
  * Rebuilds a file: from the first whole image after the time asked for, or from the live file, it
  * undoes each change in between, newest first. Every gap on the way must keep the content.
+ *
+ * Most gaps are judged by times alone. A change that moved none would be carried back through all
+ * the undoing, so it is enough to compare the oldest checksum on the way.
  */
 #include "cli/history/rebuild.h"
 
@@ -17,6 +20,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/scratch.h"
+#include "cli/history/checksums.h"
 #include "cli/history/evidence.h"
 #include "cli/history/handles.h"
 #include "cli/history/live.h"
@@ -29,7 +33,7 @@
 /* The file that is being rebuilt. */
 struct output {
     int fd;
-    uint64_t size; /* that it had then: later bytes beyond that don't matter */
+    uint64_t size; /* the most that is needed of it: bytes beyond that don't matter */
     bool is_blank; /* nothing is written yet, so a hole need not be punched */
 };
 
@@ -113,9 +117,11 @@ static bool has_whole_image(struct history *history, struct loaded_record *recor
 struct route {
     struct loaded_record **changes; /* oldest first */
     size_t count;
-    bool starts_from_known;      /* from a later version that the output holds already */
-    struct loaded_record *image; /* else from the whole content in this record */
-    struct name_history *name;   /* else from this live file */
+    bool starts_from_known;           /* from a later version that the output holds already */
+    struct loaded_record *image;      /* else from the whole content in this record */
+    struct name_history *name;        /* else from this live file */
+    const struct loaded_record *seal; /* the oldest on the way that has a checksum, or NULL */
+    size_t changes_before_seal;
 };
 
 static bool is_same_position(const struct file_cursor *left, const struct file_cursor *right)
@@ -135,7 +141,8 @@ static struct doubt find_route(struct history *history, const struct node *node,
     struct file_cursor cursor = file_cursor_at(history, node);
     bool known_is_inside_burst = known && goal.current && record_time(goal.current) <= known->time;
     bool may_start_from_known = known && !known_is_inside_burst;
-    route->count = 0;
+    route->count = route->changes_before_seal = 0;
+    route->seal = node_checksum(history, node);
     for (;;) {
         struct loaded_record *record = cursor.current;
         route->name = cursor.name;
@@ -148,6 +155,10 @@ static struct doubt find_route(struct history *history, const struct node *node,
             route->image = record;
             return (struct doubt){0};
         }
+        if (!route->seal && record_has_checksum(record)) {
+            route->seal = record;
+            route->changes_before_seal = route->count;
+        }
         if (changes_content(history, record))
             ARRAY_PUSH(route->changes, route->count, record);
         if (!file_cursor_advance_intact(history, &cursor)) {
@@ -157,19 +168,12 @@ static struct doubt find_route(struct history *history, const struct node *node,
     }
 }
 
-/* -EAGAIN if it has changed since it was last looked at, and -ENOENT if it was replaced. */
-static int check_unchanged(int fd, const struct file_state *seen)
+static uint64_t size_at_seal(const struct route *route)
 {
-    struct file_info now;
-    int error = sys_stat_fd(fd, &now);
-    if (error)
-        return error;
-    if (now.state.id != seen->id)
-        return -ENOENT;
-    return now.state.ctime == seen->ctime && now.state.size == seen->size ? 0 : -EAGAIN;
+    return route->seal ? fields_of(route->seal)->before.size : 0;
 }
 
-/* Fails as check_unchanged does, among other ways. */
+/* Fails as name_check_unchanged does, among other ways. */
 static int copy_live(struct name_history *name, const struct output *output)
 {
     const struct file_state *seen = &name->live.state;
@@ -179,7 +183,7 @@ static int copy_live(struct name_history *name, const struct output *output)
     int error = sys_copy_sparse(fd, output->fd, MIN(seen->size, output->size));
     bool has_shrunk = error == -ENODATA;
     if (!error || has_shrunk)
-        error = check_unchanged(fd, seen);
+        error = name_check_unchanged(name, fd);
     sys_close(fd);
     return !error && has_shrunk ? -EAGAIN : error;
 }
@@ -200,6 +204,8 @@ static struct rebuilt reroute(struct history *history, const struct node *node, 
     struct doubt doubt = find_route(history, &again, NULL, route);
     if (doubt.why)
         return rebuilt_unless(doubt);
+    if (size_at_seal(route) > output->size)
+        route->seal = NULL; /* it is new, and too little was copied to compare it */
     if (!route->image) {
         bool copy_serves = error == -EAGAIN && route->name == copied;
         return rebuilt_unless_error(copy_serves ? 0 : error);
@@ -223,18 +229,34 @@ static struct rebuilt write_start(struct history *history, const struct node *no
     return reroute(history, node, route, output, error);
 }
 
-static int undo_changes(const struct route *route, int64_t after, struct output *output)
+/* Undoes the route's changes until `remaining` are left. The file had `size` then. */
+static int undo_changes(struct route *route, size_t remaining, int64_t after, uint64_t size,
+                        struct output *output)
 {
     int error = 0;
     output->is_blank = false;
-    for (size_t i = route->count; !error && i-- > 0;) {
-        const struct loaded_record *record = route->changes[i];
+    while (!error && route->count > remaining) {
+        const struct loaded_record *record = route->changes[--route->count];
         if (record->stored.burst.count)
             error = undo_steps(record, after, output);
         if (!error && record_time(record) > after)
             error = write_saved_bytes(record, output);
     }
-    return error ? error : (int)SYS(ftruncate, output->fd, output->size);
+    return error ? error : (int)SYS(ftruncate, output->fd, size);
+}
+
+static struct rebuilt undo_to_seal(struct history *history, const struct node *node,
+                                   struct route *route, struct output *output)
+{
+    uint64_t size = size_at_seal(route);
+    uint64_t hash = 0;
+    int error = undo_changes(route, route->changes_before_seal, node->time, size, output);
+    if (!error)
+        error = checksum_of_file(output->fd, size, &hash);
+    if (error || hash == fields_of(route->seal)->hash)
+        return rebuilt_unless_error(error);
+    struct gap gap = {GAP_BROKEN, EVIDENCE_CHECKSUM};
+    return rebuilt_unless(gap_explain(history, gap, route->seal, route->seal->name));
 }
 
 struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
@@ -247,12 +269,16 @@ struct rebuilt node_rebuild_from(struct history *history, const struct node *nod
     struct rebuilt rebuilt = {0};
     if (output.size)
         rebuilt = rebuilt_unless(find_route(history, node, known, &route));
+    output.size = MAX(output.size, size_at_seal(&route));
     if (!rebuilt.why && known && !route.starts_from_known)
         rebuilt = rebuilt_unless_error((int)SYS(ftruncate, fd, 0));
     if (!rebuilt.why && output.size && !route.starts_from_known)
         rebuilt = write_start(history, node, &route, &output);
+    if (!rebuilt.why && route.seal)
+        rebuilt = undo_to_seal(history, node, &route, &output);
     if (!rebuilt.why)
-        rebuilt = rebuilt_unless_error(undo_changes(&route, node->time, &output));
+        rebuilt =
+            rebuilt_unless_error(undo_changes(&route, 0, node->time, node->state.size, &output));
     free(route.changes);
     return rebuilt;
 }
@@ -295,19 +321,13 @@ struct rebuilt node_open(struct history *history, const struct node *node, int *
 
 int node_hash(struct history *history, const struct node *node, uint64_t *hash)
 {
-    size_t size = node->state.size;
-    assert(size <= SMALL_FILE_LIMIT);
     int fd;
     struct rebuilt rebuilt = node_open(history, node, &fd);
     if (rebuilt.why)
         return rebuilt.error ? rebuilt.error : -ENODATA;
-    uint8_t *bytes = memory_resize(NULL, size, 1);
-    ssize_t length = sys_read_at(fd, bytes, size, 0);
-    if (length >= 0)
-        *hash = content_hash(bytes, (size_t)length);
-    free(bytes);
+    int error = checksum_of_file(fd, node->state.size, hash);
     sys_close(fd);
-    return length < 0 ? (int)length : 0;
+    return error;
 }
 
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer)

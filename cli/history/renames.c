@@ -151,7 +151,7 @@ static bool may_have_changed_via_link(struct history *history, struct name_histo
     if (!state->mode || S_ISDIR(state->mode))
         return false;
     bool has_no_time_between = time == TIME_NOW || (own && record_time(own) - 1 <= time);
-    if (has_no_time_between || state->ctime + CLOCK_TICK <= time)
+    if (has_no_time_between || state->ctime + CLOCK_TICK + time_grain(state) <= time)
         return false;
     struct loaded_record *prior = record_before(name, own);
     if (!prior || fields_of(prior)->kind == RECORD_LINK_TO || state->nlink != 1)
@@ -315,5 +315,7 @@ struct node history_follow(struct history *history, const char *path, int64_t ti
         return node_unknown(time, doubt_unreadable(name_why_unreadable(name)));
     if (exact.presence == NODE_UNKNOWN || followed.presence == NODE_ABSENT)
         return exact;
-    return followed;
+    /* Another file may have stood at the path, and gone without a record. */
+    exact = history_confirm_absence(history, path, time);
+    return exact.presence == NODE_UNKNOWN ? exact : followed;
 }

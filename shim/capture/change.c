@@ -539,5 +539,6 @@ void capture_finish(struct change *change, long result)
         descriptor_unmark((int)result);
         host_make_way(context, (int)result);
     }
+    seal_if_late(context, has_opened ? (int)result : pending->subjects[0].fd);
     end_change(context);
 }

@@ -97,10 +97,9 @@ static int unmap_stage(struct context *context)
     if (!subject->is_versioned || !subject->slot || mapper_exists(context->writer.shared, key))
         return 0;
     subject->in_own_log = log_cached(subject->dir, subject->name) != NULL;
-    /* Stores through the mapping have no records, so they count as a change from outside. */
     if (subject->info.state.size <= SMALL_FILE_LIMIT)
         subject->slot->cached_seal.saved_whole = false;
-    return seal_subject(context, subject, PREVIOUS_BROKEN);
+    return seal_unmapped(context, subject);
 }
 
 void capture_unmapped(const char *path, pid_t owner)

@@ -1,10 +1,17 @@
 #include "shim/capture/seal.h"
 
+#include <fcntl.h>
+#include <sys/stat.h>
+
 #include "shim/capture/burst.h"
 #include "shim/capture/content.h"
 #include "shim/capture/overtaking.h"
+#include "shim/capture/preimage.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+
+/* Within this of its record, a reader takes a new ctime for the call's own, even with no seal. */
+#define PROMPT_CALL (14 * NANOS_PER_MILLI)
 
 static int append_seal(struct context *context, struct subject *subject)
 {
@@ -14,18 +21,98 @@ static int append_seal(struct context *context, struct subject *subject)
     return error;
 }
 
-int seal_subject(struct context *context, struct subject *subject, int64_t time)
+static void hash_small_file(struct context *context, struct record *record, int fd)
+{
+    size_t size = record->before.size;
+    if (fd < 0 || size > SMALL_FILE_LIMIT)
+        return;
+    if (sys_read_at(fd, context->old_bytes, size, 0) == (ssize_t)size) {
+        record->hash = content_hash(context->old_bytes, size);
+        record->flags |= FLAG_HASHED;
+    }
+}
+
+/*
+ * A rename saves no bytes, so the file's past rests on its staying as it is. One that this run has
+ * written, as most are, has a checksum already.
+ */
+static void hash_renamed_file(struct context *context, struct subject *subject)
+{
+    const struct file_state *state = &subject->info.state;
+    bool is_readable = S_ISREG(state->mode) && (state->mode & S_IRUSR);
+    if (!is_readable || !state->size || state->size > SMALL_FILE_LIMIT)
+        return;
+    if (cached_seal_is_saved_whole(context, &subject->slot->cached_seal))
+        return;
+    int fd = preimage_open(context, subject, false);
+    hash_small_file(context, &subject->record, fd);
+    preimage_close(subject, fd);
+}
+
+static int seal_with_flags(struct context *context, struct subject *subject, int64_t time,
+                           uint16_t flags)
 {
     int error = subject_open_dir(context, subject);
     if (error || subject_look(subject, &subject->info))
         return error;
     cached_seal_find(context, subject);
     cached_seal_settle(context, &subject->info, time);
+    bool was_renamed = subject->record.kind == RECORD_RENAME_TO;
     subject_describe(context, subject, RECORD_SEAL);
     subject->record.previous = time;
+    subject->record.flags |= flags;
+    if (was_renamed)
+        hash_renamed_file(context, subject);
     error = append_seal(context, subject);
     subject->is_recorded = false; /* a seal announces no call, and is never cancelled */
     return error;
+}
+
+int seal_subject(struct context *context, struct subject *subject, int64_t time)
+{
+    return seal_with_flags(context, subject, time, 0);
+}
+
+/* Stores through the mapping have no records, so they count as a change from outside. */
+int seal_unmapped(struct context *context, struct subject *subject)
+{
+    return seal_with_flags(context, subject, PREVIOUS_BROKEN, FLAG_UNMAPPED);
+}
+
+struct checksum {
+    const struct file_state *state; /* of the file when it was read */
+    uint64_t hash;
+    bool in_own_log;
+};
+
+static int checksum_stage(struct context *context)
+{
+    const struct checksum *checksum = context->pending.call.argument;
+    struct subject *subject = &context->pending.subjects[0];
+    int error = subject_of_entry(context, subject, &context->pending.call.operands[0]);
+    if (error || !subject->is_versioned)
+        return error;
+    locks_take(context);
+    const struct file_state *now = &subject->info.state;
+    const struct file_state *then = checksum->state;
+    if (now->id != then->id || now->ctime != then->ctime || now->size != then->size)
+        return 0;
+    subject_describe(context, subject, RECORD_SEAL);
+    if (subject->record.flags & FLAG_MAPPED)
+        return 0;
+    subject->record.hash = checksum->hash;
+    subject->record.flags |= FLAG_HASHED;
+    subject->in_own_log = checksum->in_own_log;
+    return append_seal(context, subject);
+}
+
+void capture_checksum(const char *path, const struct file_state *state, uint64_t hash,
+                      bool in_own_log)
+{
+    struct checksum checksum = {state, hash, in_own_log};
+    struct captured_call call = {.argument = &checksum, .looked_at = sys_now()};
+    if (operand_look(&call.operands[0], AT_FDCWD, path))
+        change_run_alone(&call, checksum_stage);
 }
 
 /* Only where that is cheap: from the bytes as they were written, or by one read of a small file. */
@@ -38,14 +125,7 @@ static void add_content_hash(struct context *context, struct subject *subject)
         record->flags |= FLAG_HASHED;
         return;
     }
-    size_t size = record->before.size;
-    int fd = descriptor_readable_fd(descriptor);
-    if (fd < 0 || size > SMALL_FILE_LIMIT)
-        return;
-    if (sys_read_at(fd, context->old_bytes, size, 0) == (ssize_t)size) {
-        record->hash = content_hash(context->old_bytes, size);
-        record->flags |= FLAG_HASHED;
-    }
+    hash_small_file(context, record, descriptor_readable_fd(descriptor));
 }
 
 static int seal_descriptor_stage(struct context *context)
@@ -86,6 +166,17 @@ static void seal_descriptor(struct context *context, struct descriptor *descript
         descriptor->needs_seal = false;
         descriptor_end_burst(descriptor);
     }
+}
+
+void seal_if_late(struct context *context, int fd)
+{
+    const struct pending *pending = &context->pending;
+    int64_t recorded = pending->subjects[0].record.time;
+    if (!recorded || pending->result < 0 || sys_now() - recorded <= PROMPT_CALL)
+        return;
+    struct descriptor *descriptor = descriptor_find(context, fd);
+    if (descriptor && descriptor->needs_seal)
+        seal_descriptor(context, descriptor);
 }
 
 static void seal_and_forget(struct context *context, struct descriptor *descriptor)

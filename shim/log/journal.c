@@ -61,6 +61,7 @@ static int enter_in_index(struct writer *writer, int runs, int journal)
     long end = count < 0 ? count : SYS(lseek, index, 0, SEEK_CUR);
     if (end == sizeof entry)
         SYS(fchmod, index, PRIVATE_MODE); /* whatever the umask */
+    shared_make_clock(writer->shared, runs);
     if (writer->syncs) {
         SYS(fdatasync, index);
         sys_sync_ancestry(runs);

@@ -7,8 +7,12 @@
 #include <sys/stat.h>
 
 #include "hash.h"
+#include "run.h"
 
 #define TABLE_MODE (S_IRUSR | S_IWUSR)
+#define CLOCK_NAME "/clock"
+#define CLOCK_LEAD NANOS_PER_SECOND /* how far the bound may be ahead of a clock that is right */
+#define SMALL_STEP NANOS_PER_MILLI  /* the same, ahead of stamps that a clock has fallen behind */
 #define LOCK_POLL (2 * NANOS_PER_MILLI)
 #define LOCK_PATIENCE (5 * NANOS_PER_SECOND)
 
@@ -63,6 +67,48 @@ void shared_detach(struct shared *shared)
         SYS(munmap, shared, sizeof *shared);
 }
 
+/*
+ * Records are ordered by their times, so these must go on rising when the clock is set back and the
+ * table is lost, as by a reboot. The mtime of this file is a time that no stamp has passed.
+ */
+static char clock_path[USER_DIR_CAPACITY + NAME_CAPACITY];
+
+static int64_t round_up(int64_t time, int64_t step)
+{
+    return (time + step - 1) / step * step;
+}
+
+void shared_keep_order(struct shared *shared, const char *state_directory)
+{
+    struct text path = text_start(clock_path, sizeof clock_path);
+    text_add(&path, state_directory);
+    text_add(&path, CLOCK_NAME);
+    if (!state_directory[0] || path.overflowed)
+        clock_path[0] = '\0';
+    int64_t none = 0;
+    if (!clock_path[0] || shared->newest_stamp != none)
+        return;
+    struct file_info clock;
+    sys_stat(AT_FDCWD, clock_path, AT_SYMLINK_NOFOLLOW, &clock);
+    int64_t bound = clock.state.mtime;
+    if (bound > sys_now() + CLOCK_LEAD)
+        atomic_compare_exchange_strong(&shared->newest_stamp, &none, round_up(bound, SMALL_STEP));
+}
+
+/* A failure is passed over: it matters only if the clock is set back and the table lost as well. */
+static __attribute__((noinline)) void write_bound(int64_t bound)
+{
+    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT},
+                                     {bound / NANOS_PER_SECOND, bound % NANOS_PER_SECOND}};
+    SYS(utimensat, AT_FDCWD, clock_path, times, AT_SYMLINK_NOFOLLOW);
+}
+
+void shared_make_clock(struct shared *shared, int runs)
+{
+    if (SYS(mknodat, runs, ".." CLOCK_NAME, S_IFREG | TABLE_MODE, 0) == 0)
+        write_bound(round_up(shared->newest_stamp, CLOCK_LEAD));
+}
+
 int64_t shared_stamp(struct shared *shared)
 {
     int64_t now = sys_now();
@@ -72,6 +118,11 @@ int64_t shared_stamp(struct shared *shared)
     do
         stamp = now > newest + 2 ? now : newest + 2;
     while (!atomic_compare_exchange_weak(&shared->newest_stamp, &newest, stamp));
+    /* Far ahead of the clock, stamps hardly move, and each new table starts from the bound. */
+    int64_t step = stamp > now + CLOCK_LEAD ? SMALL_STEP : CLOCK_LEAD;
+    int64_t bound = round_up(stamp, step);
+    if (newest <= bound - step)
+        write_bound(bound);
     return stamp;
 }
 

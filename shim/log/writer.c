@@ -42,6 +42,8 @@ int writer_start(struct writer *writer)
     int error = shared_attach(writer->user, &writer->shared, &writer->shared_is_private);
     if (!error)
         error = user_dirs_load(writer);
+    if (!error)
+        shared_keep_order(writer->shared, writer->user_dirs.state);
     writer->is_started = !error;
     return error;
 }

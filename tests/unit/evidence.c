@@ -10,8 +10,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/history/checksums.h"
 #include "cli/history/handles.h"
 #include "cli/history/load.h"
+#include "cli/history/mappings.h"
 #include "cli/history/missing.h"
 #include "tests/unit/harness.h"
 
@@ -20,10 +22,11 @@
 #define UNSEALED (15 * NANOS_PER_MILLI)
 
 /* Long ago the directory was born, at T0 comes a first record, and at T1 a second. */
-#define BIRTH (1000 * SECOND)
-#define T0 (2000 * SECOND)
-#define BETWEEN (2500 * SECOND)
-#define T1 (3000 * SECOND)
+#define FRACTION 123456789 /* shows that the file system keeps more than seconds */
+#define BIRTH (1000 * SECOND + FRACTION)
+#define T0 (2000 * SECOND + FRACTION)
+#define BETWEEN (2500 * SECOND + FRACTION)
+#define T1 (3000 * SECOND + FRACTION)
 
 enum {
     FILE_ID = 7,
@@ -94,6 +97,7 @@ static struct loaded_record *add(struct scene *scene, struct record fields)
     else
         name->first = record;
     name->last = record;
+    mappings_index(&scene->history, record);
     return record;
 }
 
@@ -225,6 +229,94 @@ TEST(an_empty_file_needs_only_its_mtime)
     }
 }
 
+/* Gives the scene a live file that begins with "hello". The caller removes `path`. */
+static void make_live(struct scene *scene, char *path, uint64_t size)
+{
+    int fd = mkstemp(path);
+    CHECK(sys_write_at(fd, "hello", SIZE, 0) == 0 && ftruncate(fd, (off_t)size) == 0);
+    scene->name = dir_name(&scene->history, scene->dir, strrchr(path, '/') + 1);
+    scene->dir->live_path = "/tmp";
+    CHECK_EQUAL(sys_stat_fd(fd, &scene->name->live), 0);
+    close(fd);
+}
+
+static struct record seal_of_live(const struct scene *scene, const char *bytes)
+{
+    const struct file_state *live = &scene->name->live.state;
+    return (struct record){T0,
+                           .kind = RECORD_SEAL,
+                           .name = scene->name->text,
+                           .before = *live,
+                           .flags = FLAG_HASHED,
+                           .hash = content_hash(bytes, live->size)};
+}
+
+TEST(a_checksum_outranks_equal_times_and_the_word_of_a_writer)
+{
+    for (int is_changed = 0; is_changed <= 1; is_changed++) {
+        char path[] = "/tmp/wayback-test.XXXXXX";
+        struct scene *scene = scene_make(false);
+        make_live(scene, path, SIZE);
+        add(scene, seal_of_live(scene, is_changed ? "hellp" : "hello"));
+        scene->name->live_previous = T0;
+        int64_t long_after = scene->name->live.state.ctime + 10 * SECOND;
+        check_node(scene, long_after, is_changed ? NODE_UNKNOWN : NODE_PRESENT,
+                   is_changed ? EVIDENCE_CHECKSUM : EVIDENCE_OLD_CTIME);
+        unlink(path);
+    }
+}
+
+/* A record follows the seal, so the gap is judged by its times. */
+TEST(rebuilding_compares_the_checksum_but_not_for_the_instant_of_a_record)
+{
+    static const struct {
+        int64_t time;
+        enum evidence_rule rule;
+    } ROWS[] = {{T1 - 2, EVIDENCE_CHECKSUM}, {T1 - 1, EVIDENCE_NONE}};
+    for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
+        char path[] = "/tmp/wayback-test.XXXXXX";
+        struct scene *scene = scene_make(false);
+        make_live(scene, path, SIZE);
+        struct record record = seal_of_live(scene, "hellp");
+        add(scene, record);
+        record =
+            (struct record){T1, .kind = RECORD_WRITE, .name = record.name, .before = record.before};
+        add(scene, record);
+        scene->name->live_previous = T1;
+        struct node node = name_node_at(&scene->history, scene->name, ROWS[i].time);
+        int fd = -1;
+        CHECK_EQUAL(node_open(&scene->history, &node, &fd).rule, ROWS[i].rule);
+        sys_close(fd);
+        unlink(path);
+    }
+}
+
+TEST(a_checksum_outlasts_a_change_of_attributes_but_not_of_content)
+{
+    static const struct {
+        const char *label;
+        int64_t previous;
+        uint8_t kind;
+        bool lasts;
+    } ROWS[] = {
+        {"chmod", T0, RECORD_CHMOD, true},
+        {"write", T0, RECORD_WRITE, false},
+        {"chmod after a change from outside", PREVIOUS_BROKEN, RECORD_CHMOD, false},
+    };
+    for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
+        test_row("%s", ROWS[i].label);
+        struct scene *scene = scene_make(false);
+        const struct loaded_record *summed = add_seal(scene, FLAG_HASHED);
+        struct file_state state = SEALED;
+        state.ctime++;
+        add(scene, (struct record){BETWEEN, RUN, ROWS[i].previous, state, .kind = ROWS[i].kind});
+        state.ctime++;
+        struct loaded_record *last =
+            add(scene, (struct record){T1, RUN, BETWEEN, state, .kind = RECORD_SEAL});
+        CHECK(checksum_left_by(&scene->history, last) == (ROWS[i].lasts ? summed : NULL));
+    }
+}
+
 TEST(a_checksum_decides_where_the_times_have_moved)
 {
     static const struct {
@@ -235,32 +327,22 @@ TEST(a_checksum_decides_where_the_times_have_moved)
         {"hello", SIZE, GAP_SAME_CONTENT},
         {"hellp", SIZE, GAP_BROKEN},
         {"hello", SMALL_FILE_LIMIT, GAP_SAME_CONTENT},
-        {"hello", SMALL_FILE_LIMIT + 1, GAP_BROKEN},
+        {"hello", SMALL_FILE_LIMIT + 1, GAP_SAME_CONTENT},
+        {"hellp", SMALL_FILE_LIMIT + 1, GAP_BROKEN},
     };
     static char bytes[SMALL_FILE_LIMIT + 1];
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         test_row("%s in %zu bytes", ROWS[i].sealed, (size_t)ROWS[i].size);
         char path[] = "/tmp/wayback-test.XXXXXX";
-        int fd = mkstemp(path);
-        CHECK(sys_write_at(fd, "hello", SIZE, 0) == 0 && ftruncate(fd, (off_t)ROWS[i].size) == 0);
         struct scene *scene = scene_make(false);
-        struct name_history *name = dir_name(&scene->history, scene->dir, strrchr(path, '/') + 1);
-        scene->dir->live_path = "/tmp";
-        CHECK_EQUAL(sys_stat_fd(fd, &name->live), 0);
-
+        make_live(scene, path, ROWS[i].size);
         memcpy(bytes, ROWS[i].sealed, SIZE);
-        struct record seal = {T0,
-                              .kind = RECORD_SEAL,
-                              .name = name->text,
-                              .before = name->live.state,
-                              .flags = FLAG_HASHED,
-                              .hash = content_hash(bytes, ROWS[i].size)};
+        struct record seal = seal_of_live(scene, bytes);
         seal.before.mtime = seal.before.ctime = T0;
-        struct gap gap = gap_judge(&scene->history, add(scene, seal), name, NULL);
+        struct gap gap = gap_judge(&scene->history, add(scene, seal), scene->name, NULL);
         CHECK_EQUAL(gap.verdict, ROWS[i].expected);
         CHECK_EQUAL(gap.rule, EVIDENCE_CHECKSUM);
         unlink(path);
-        close(fd);
     }
 }
 
@@ -408,7 +490,8 @@ TEST(a_record_explains_the_mtime_of_its_directory_only_for_a_while)
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
         test_row("%s", ROWS[i].label);
         struct scene *scene = scene_make(false);
-        add(scene, (struct record){T0, .kind = ROWS[i].kind, .before = SEALED});
+        add(scene,
+            (struct record){T0, .kind = ROWS[i].kind, .before = SEALED, .parent_mtime = BIRTH});
         set_dir_mtime(scene, ROWS[i].mtime);
         CHECK_EQUAL(gap_keeps_names(&scene->history, scene->dir, 0, TIME_NOW),
                     ROWS[i].is_explained);
@@ -434,7 +517,8 @@ TEST(the_seal_of_a_directory_ends_the_slack_of_its_own_run)
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
         test_row("%s", rows[i].label);
         struct scene *scene = scene_make(false);
-        add(scene, (struct record){T0, .kind = RECORD_REMOVE, .before = SEALED});
+        add(scene,
+            (struct record){T0, .kind = RECORD_REMOVE, .before = SEALED, .parent_mtime = BIRTH});
         add(scene, (struct record){sealed_at, rows[i].sealing_run, .kind = RECORD_SEAL, .name = "",
                                    .before = {.mode = S_IFDIR, .mtime = T0}});
         set_dir_mtime(scene, rows[i].mtime);
@@ -513,5 +597,144 @@ TEST(a_run_is_whole_despite_damage_if_the_file_was_untouched_since_its_start)
         struct record first = {T1, T0, ROWS[i].previous, SEALED, .kind = RECORD_WRITE};
         first.before.ctime = ROWS[i].ctime;
         CHECK_EQUAL(run_start_judge(&scene->history, add(scene, first)).rule, ROWS[i].rule);
+    }
+}
+
+TEST(a_ctime_in_whole_seconds_is_old_only_once_its_grain_is_over)
+{
+    static const struct {
+        const char *label;
+        int64_t ctime;
+        int64_t atime;
+        int64_t grain;
+    } ROWS[] = {
+        {"fine", 2000 * SECOND + 1, 0, 0},
+        {"seconds", 2000 * SECOND, SECOND, SECOND},
+        {"odd seconds", 2001 * SECOND, 0, SECOND},
+        {"FAT", 2000 * SECOND, 0, 2 * SECOND},
+    };
+    for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
+        test_row("%s", ROWS[i].label);
+        struct scene *scene = scene_make(false);
+        struct file_state *live = &scene->name->live.state;
+        *live = SEALED;
+        live->mtime = live->ctime = ROWS[i].ctime;
+        live->atime = ROWS[i].atime;
+        int64_t over = ROWS[i].ctime + ROWS[i].grain;
+        check_node(scene, over - 1, NODE_UNKNOWN,
+                   ROWS[i].grain ? EVIDENCE_GRAIN : EVIDENCE_OLD_CTIME);
+        check_node(scene, over, NODE_PRESENT, EVIDENCE_OLD_CTIME);
+    }
+}
+
+TEST(a_removal_from_outside_is_over_a_tick_after_the_second_of_the_mtime)
+{
+    struct scene *scene = scene_make(false);
+    const int64_t mtime = 2001 * SECOND;
+    add_seal(scene, 0);
+    set_dir_mtime(scene, mtime);
+    check_node(scene, mtime + SECOND + TICK - 1, NODE_UNKNOWN, EVIDENCE_DIR_MTIME);
+    check_node(scene, mtime + SECOND + TICK, NODE_ABSENT, EVIDENCE_DIR_MTIME);
+}
+
+TEST(a_change_that_a_seal_did_not_see_is_at_most_a_tick_older_than_it)
+{
+    for (int64_t excess = 0; excess <= 1; excess++) {
+        struct scene *scene = scene_make(false);
+        add_seal(scene, 0);
+        scene->name->live.state = SEALED;
+        scene->name->live.state.mtime = scene->name->live.state.ctime = T0 - TICK - excess;
+        check_node(scene, BETWEEN, excess ? NODE_UNKNOWN : NODE_PRESENT,
+                   excess ? EVIDENCE_CLOCK : EVIDENCE_OLD_CTIME);
+    }
+}
+
+/* In each row the records lie a second apart. No writer but the mapper knows of the mapping. */
+TEST(a_mapping_lasts_from_its_record_to_the_seal_that_ends_it)
+{
+    static const struct {
+        const char *records; /* M maps and U unmaps; m and u in another run; s seals */
+        const char *mapped;  /* after each */
+    } ROWS[] = {
+        {"sMssUs", "-+++--"},   {"Mss", "---"},     {"Msmsus", "--++--"},
+        {"MsmusUs", "+++++--"}, {"MUsus", "+++--"}, {"sUs", "+--"},
+    };
+    for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
+        test_row("%s", ROWS[i].records);
+        struct scene *scene = scene_make(false);
+        int64_t count = 0;
+        for (const char *each = ROWS[i].records; *each; each++) {
+            bool maps = strchr("Mm", *each);
+            add(scene, (struct record){T0 + count++ * SECOND, strchr("mu", *each) ? OTHER_RUN : RUN,
+                                       .before = SEALED, .length = maps,
+                                       .kind = maps ? RECORD_MAP : RECORD_SEAL,
+                                       .flags = strchr("Uu", *each) ? FLAG_UNMAPPED : 0});
+        }
+        for (int64_t j = 0; j < count; j++) {
+            bool covers = mappings_cover(&scene->history, scene->name, FILE_ID, T0 + j * SECOND);
+            CHECK_EQUAL(covers, ROWS[i].mapped[j] == '+');
+        }
+        mappings_release(&scene->history);
+    }
+}
+
+TEST(a_removal_from_outside_that_no_mtime_shows_may_have_come_at_any_time)
+{
+    struct scene *scene = scene_make(false);
+    add_seal(scene, 0);
+    check_node(scene, T1, NODE_UNKNOWN, EVIDENCE_DIR_MTIME);
+}
+
+TEST(a_call_that_failed_explains_no_mtime)
+{
+    struct scene *scene = scene_make(false);
+    add(scene, (struct record){T0, .kind = RECORD_REMOVE, .before = SEALED, .parent_mtime = BIRTH})
+        ->outcome = OUTCOME_NOTHING;
+    set_dir_mtime(scene, T0 + 1);
+    CHECK(!gap_keeps_names(&scene->history, scene->dir, 0, TIME_NOW));
+}
+
+TEST(a_name_that_came_from_outside_explains_only_an_mtime_within_a_tick_of_its_ctime)
+{
+    for (int64_t excess = 0; excess <= 1; excess++) {
+        struct scene *scene = scene_make(false);
+        scene->name->live.state = SEALED;
+        set_dir_mtime(scene, T0 + TICK + excess);
+        struct node directory = {.time = T0 - 1, .dir = scene->dir};
+        CHECK_EQUAL(listing_judge(&scene->history, &directory).rule,
+                    excess ? EVIDENCE_DIR_MTIME : EVIDENCE_NONE);
+    }
+}
+
+TEST(a_directory_that_left_a_trace_may_have_stood_until_the_mtime_moved)
+{
+    struct scene *scene = scene_make(false);
+    scene->name->traced_at = T0;
+    set_dir_mtime(scene, BETWEEN);
+    check_node(scene, BETWEEN - 1, NODE_UNKNOWN, EVIDENCE_TRACE);
+    check_node(scene, BETWEEN, NODE_ABSENT, EVIDENCE_ABSENCE);
+}
+
+TEST(within_the_second_of_its_ctime_a_file_goes_by_its_mtime)
+{
+    struct scene *scene = scene_make(false);
+    const int64_t second = 2001 * SECOND;
+    scene->name->live.state = SEALED;
+    scene->name->live.state.ctime = second;
+    scene->name->live.state.mtime = second - SECOND;
+    check_node(scene, second + TICK - 1, NODE_UNKNOWN, EVIDENCE_GRAIN);
+    check_node(scene, second + TICK, NODE_PRESENT, EVIDENCE_OLD_CTIME);
+}
+
+TEST(in_a_copy_an_mtime_speaks_for_a_file_only_if_no_name_has_changed_unrecorded)
+{
+    const int64_t time = BIRTH - SECOND;
+    for (int64_t excess = 0; excess <= 1; excess++) {
+        struct scene *scene = scene_make(true);
+        scene->name->live.state = SEALED;
+        scene->name->live.state.mtime = time;
+        set_dir_mtime(scene, time + excess);
+        check_node(scene, time, excess ? NODE_UNKNOWN : NODE_PRESENT,
+                   excess ? EVIDENCE_OLD_CTIME : EVIDENCE_COPY);
     }
 }

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "capture.h"
 #include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/base/path.h"
@@ -116,11 +117,22 @@ static bool note_beginning(void *context, const struct row *row)
     return is_later;
 }
 
+static void explain_clock(int64_t time)
+{
+    int64_t lag = capture_clock_lag();
+    int64_t now = sys_now();
+    if (time > now + lag + CLOCK_SLACK)
+        message("%s is in the future; taking the present", show_time(time));
+    else if (time <= now && lag > NANOS_PER_SECOND)
+        message("the clock was set back: changes count as made at %s until it gets there again",
+                show_time(now + lag));
+}
+
 static void explain_time(struct history *history, const char *path, int64_t time,
                          const struct node *node)
 {
-    if (time != TIME_NOW && time > sys_now() + CLOCK_SLACK)
-        message("%s is in the future; taking the present", show_time(time));
+    if (time != TIME_NOW)
+        explain_clock(time);
     if (time == TIME_NOW || node->presence != NODE_PRESENT || S_ISDIR(node->state.mode))
         return;
     struct beginning beginning = {.asked = time};
@@ -141,6 +153,13 @@ static int check_anchor(const struct resolved_path *target)
     return presence == NODE_UNKNOWN ? STATUS_PARTIAL : STATUS_FAILED;
 }
 
+static int report_unknown(const struct resolved_path *target, const struct node *node)
+{
+    message("%s can't be rebuilt at %s: %s", show_path(target->path), target->when_text, node->why);
+    hint("'wayback log %s' lists what is known", show_path_word(target->path));
+    return STATUS_PARTIAL;
+}
+
 int target_select(struct resolved_path *target, struct node *node)
 {
     resolved_select(target);
@@ -150,11 +169,7 @@ int target_select(struct resolved_path *target, struct node *node)
         return status;
     if (target->when.kind == WHEN_TIME)
         explain_time(target->history, target->path, target->when.value, node);
-    if (node->presence != NODE_UNKNOWN)
-        return STATUS_DONE;
-    message("%s can't be rebuilt at %s: %s", show_path(target->path), target->when_text, node->why);
-    hint("'wayback log %s' lists what is known", show_path_word(target->path));
-    return STATUS_PARTIAL;
+    return node->presence == NODE_UNKNOWN ? report_unknown(target, node) : STATUS_DONE;
 }
 
 int target_select_present(struct resolved_path *target, struct node *node)
@@ -162,6 +177,10 @@ int target_select_present(struct resolved_path *target, struct node *node)
     int status = target_select(target, node);
     if (status || node->presence == NODE_PRESENT)
         return status;
+    if (target->when.kind == WHEN_TIME)
+        *node = history_confirm_absence(target->history, target->path, target->when.value);
+    if (node->presence == NODE_UNKNOWN)
+        return report_unknown(target, node);
     message("%s did not exist at %s", show_path(target->path), target->when_text);
     hint("'wayback log %s' shows when it did", show_path_word(target->path));
     return STATUS_FAILED;

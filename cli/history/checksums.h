@@ -1,0 +1,18 @@
+/* The checksums in seals: which one speaks for a file, and what a file's bytes give. */
+#ifndef WAYBACK_HISTORY_CHECKSUMS_H
+#define WAYBACK_HISTORY_CHECKSUMS_H
+
+#include "cli/history/model.h"
+
+bool record_has_checksum(const struct loaded_record *record);
+
+/*
+ * The seal with the checksum of what `record` left: itself, or one that only renames, links and
+ * changes of attributes have followed. NULL if there is none.
+ */
+const struct loaded_record *checksum_left_by(struct history *history, struct loaded_record *record);
+
+/* Returns a negative errno. handles.h has the same for a live file. */
+int checksum_of_file(int fd, uint64_t size, uint64_t *hash);
+
+#endif
