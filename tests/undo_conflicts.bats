@@ -43,13 +43,13 @@ load commands
 }
 
 @test "so does each in a chain, where something else has taken the first name" {
-    echo one >1 && echo two >2
-    as_run 'mv 2 3; mv 1 2'
-    echo new >1
+    echo one >f1 && echo two >f2
+    as_run 'mv f2 f3; mv f1 f2'
+    echo new >f1
     run -3 wayback undo
-    assert_equal "$(cat 1 2 3)" $'new\none\ntwo'
+    assert_equal "$(cat f1 f2 f3)" $'new\none\ntwo'
     wayback undo --force
-    assert_equal "$(cat 1 2)" $'one\ntwo'
+    assert_equal "$(cat f1 f2)" $'one\ntwo'
 }
 
 @test "the preview has the working directory first, and sums up other places by folder" {

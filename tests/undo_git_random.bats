@@ -28,18 +28,18 @@ COMMANDS=(
 FORCE=('' '' --force)
 PARTS=(.git .git/objects .git/refs .git/index .git/modules f)
 
-# pick ARRAY: sets `picked`. A subshell would not advance RANDOM.
+# pick WORD...: sets `picked`. A subshell would not advance RANDOM.
 pick() {
-    local -n choices=$1
+    local choices=("$@")
     picked=${choices[RANDOM % ${#choices[@]}]}
 }
 
 # Sets `action` to the words of a command.
 choose_action() {
     local force run=$((RANDOM % ($1 / 2 + 1) + 1)) kind=$((RANDOM % 20))
-    pick FORCE && force=$picked
-    pick PARTS && part=$picked
-    pick COMMANDS
+    pick "${FORCE[@]}" && force=$picked
+    pick "${PARTS[@]}" && part=$picked
+    pick "${COMMANDS[@]}"
     # shellcheck disable=SC2206 # An empty one is no word.
     case $kind in
     [0-6]) action=(wayback run -- bash -c "$picked" - $((RANDOM % 3))) ;;
@@ -49,7 +49,7 @@ choose_action() {
     15) action=(wayback undo "$run" "$part" $force) ;;
     1[6-7]) action=(wayback redo $force) ;;
     18) action=(wayback redo "$run" $force) ;;
-    19) pick moments && action=(wayback revert "${part/#f/.}" --at "$picked" $force) ;;
+    19) pick "${moments[@]}" && action=(wayback revert "${part/#f/.}" --at "$picked" $force) ;;
     esac
 }
 

@@ -171,11 +171,11 @@ os.read(0, 1)'
 }
 
 @test "a reader of a plain file is no conflict, nor a writer of one that is only renamed back" {
-    echo old | tee read >log
-    as_run 'echo new >read; mv log rotated'
-    exec 7<read 8>>rotated
+    echo old | tee notes >log
+    as_run 'echo new >notes; mv log rotated'
+    exec 7<notes 8>>rotated
     wayback undo
     echo later >&8
     exec 7<&- 8>&-
-    assert_equal "$(cat read log)" $'old\nold\nlater'
+    assert_equal "$(cat notes log)" $'old\nold\nlater'
 }

@@ -122,7 +122,7 @@ static bool take_signature(struct reader *reader, const char *signature)
 /* Takes all up to `end` and that itself. */
 static const char *take_text(struct reader *reader, char end)
 {
-    const uint8_t *found = reader->left ? memchr(reader->at, end, reader->left) : NULL;
+    const uint8_t *found = reader->at ? memchr(reader->at, end, reader->left) : NULL;
     const uint8_t *text = take(reader, found ? (size_t)(found - reader->at) + 1 : SIZE_MAX);
     return text ? (const char *)text : "";
 }
