@@ -40,9 +40,9 @@ mount_overlay() {
 mount_nfs() {
     [[ -v IS_GUEST ]] && mkdir "$1/disk" && mount_ext4 "$1" "$1/disk" &&
         mount -t nfsd nfsd /proc/fs/nfsd &&
-        exportfs -o rw,async,no_root_squash,no_subtree_check,fsid=0 "localhost:$1/disk" &&
+        exportfs -o rw,async,no_root_squash,no_subtree_check,fsid=0 "127.0.0.1:$1/disk" &&
         rpc.mountd --no-nfs-version 3 2>/dev/null &&
         echo 10 >/proc/fs/nfsd/nfsv4gracetime &&
-        rpc.nfsd --no-nfs-version 3 --host localhost &&
-        busybox mount -t nfs4 -o vers=4.2,addr=127.0.0.1 localhost:/ "$2"
+        rpc.nfsd --no-nfs-version 3 --host 127.0.0.1 &&
+        busybox mount -t nfs4 -o vers=4.2,addr=127.0.0.1,clientaddr=127.0.0.1 127.0.0.1:/ "$2"
 }

@@ -130,6 +130,9 @@ static int save_from_copy(struct context *context, struct subject *subject, int 
     if (subject->has_blob)
         subject_delete_blob(context, subject);
     record->flags = (record->flags & FLAG_BEGINS_SAVE) | FLAG_WHOLE;
+    /* A blob that is to have a hash is no clone, which would take in the label. */
+    if (state->size > SMALL_FILE_LIMIT)
+        record->flags |= FLAG_HASHED;
     subject->payload_length = 0;
     context->pending.is_diff = false;
     return save_through(context, subject, copy, 0, state->size);
