@@ -219,6 +219,18 @@ static int describe_side(struct context *context, size_t side, struct removal *r
     return removal_save(context, subject, removal);
 }
 
+/* On overlayfs, a rename onto a directory that is not empty moves an mtime before it fails. */
+static int finish_doomed_rename(struct context *context)
+{
+    struct subject *from = &context->pending.subjects[FROM];
+    int64_t mtime = from->parent.state.mtime;
+    int error = subject_open_dir(context, from);
+    if (!error && call_failed(context->pending.result))
+        directory_restore_mtime(
+            from->dir->fd, (struct timespec){mtime / NANOS_PER_SECOND, mtime % NANOS_PER_SECOND});
+    return error;
+}
+
 static int prepare_rename(struct context *context)
 {
     struct pending *pending = &context->pending;
@@ -240,6 +252,10 @@ static int prepare_rename(struct context *context)
         return 0;
     struct removal removals[SUBJECTS] = {0};
     error = describe_side(context, TO, &removals[TO]);
+    if (!error && removals[TO].is_doomed && from->is_on_overlay) {
+        from->is_versioned = to->is_versioned = false; /* so neither is due a record */
+        pending->finish = finish_doomed_rename;
+    }
     if (error || removals[TO].is_doomed)
         return error;
     if ((error = describe_side(context, FROM, &removals[FROM])))

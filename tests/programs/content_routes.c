@@ -117,7 +117,8 @@ SCENARIO(copy_file_range) { MUST(copy_file_range(other(), NULL, file(), NULL, 1L
 SCENARIO(copy_to_offset) { MUST(copy_file_range(other(), &(off_t){2}, file(), &(off_t){FAR}, 99, 0)); }
 SCENARIO(sendfile) { MUST(sendfile(file(), other(), NULL, 1L << 30)); }
 SCENARIO(splice) { EXPECT(splice(slow_pipe(), NULL, file(), &(off_t){FAR}, 1L << 30, 0) == 3); }
-SCENARIO(clone) { MUST(ioctl(file(), FICLONE, other())); }
+/* A partial block can be cloned only to the end of a file. */
+SCENARIO(clone) { MUST(ioctl(MUST(open("other", O_WRONLY)), FICLONE, file())); }
 SCENARIO(truncate) { MUST(truncate("file", 5)); }
 SCENARIO(truncate64) { MUST(truncate64("file", 1L << 20)); }
 SCENARIO(ftruncate) { MUST(ftruncate(file(), 5)); }

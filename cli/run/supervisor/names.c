@@ -25,7 +25,7 @@ static enum reach reach_of_open(int flags)
 
 static bool open_may_change(int flags)
 {
-    return flags & (O_CREAT | O_TRUNC) && !(flags & O_PATH);
+    return flags & CHANGES_AT_OPEN && !(flags & O_PATH);
 }
 
 static void open_place(struct stopped_call *call, int flags)

@@ -14,12 +14,11 @@
 #endif
 
 enum {
-    CHANGES_AT_OPEN = O_CREAT | O_TRUNC,
     NOFOLLOW = AT_SYMLINK_NOFOLLOW,
     TWO_TIMES = 2 * sizeof(struct timespec),
 };
 
-/* Reads, and opens that change nothing, are not here: they run at full speed. See also ioctls.h. */
+/* Reads, and opens for reading, are not here: they run at full speed. See also ioctls.h. */
 // clang-format off
 const struct rule RULES[] = {
     {SYS_write, serve_write, .place = {1}},
@@ -42,7 +41,7 @@ const struct rule RULES[] = {
 
     {SYS_openat, serve_open, .place = {1, 2}, .flags = 3, .only_if = {3, .bits = CHANGES_AT_OPEN}},
     {SYS_open, serve_open, .place = {0, 1}, .flags = 2, .only_if = {2, .bits = CHANGES_AT_OPEN}},
-    {SYS_creat, serve_open, .place = {0, 1}, .implied = O_WRONLY | CHANGES_AT_OPEN},
+    {SYS_creat, serve_open, .place = {0, 1}, .implied = O_WRONLY | O_CREAT | O_TRUNC},
     {SYS_openat2, serve_open_how, .place = {1, 2}},
     {SYS_mkdir, serve_create, .place = {0, 1}, .implied = S_IFDIR},
     {SYS_mkdirat, serve_create, .place = {1, 2}, .implied = S_IFDIR},

@@ -6,6 +6,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* On overlayfs, any open for writing copies the file up. */
+#define CHANGES_AT_OPEN (O_CREAT | O_TRUNC | O_WRONLY | O_RDWR)
+
 struct stopped_call;
 
 enum {
