@@ -12,7 +12,7 @@ apart() {
 
 start_mapper() {
     coproc MAPPER { exec "$@" 3>&-; }
-    mapper_pid=$MAPPER_PID
+    mapper_pid=$!
 }
 
 store() {
@@ -189,7 +189,7 @@ clock_set_back() {
 reused_inode() {
     mount -o loop ../image .
     mkdir "$PWD/p"
-    cd "$PWD/p"
+    cd "$PWD/p" || return
     wayback run -- sh -c 'echo 1 >older; echo 2 >older; rm older'
     wayback run -- sh -c 'echo hush >tmp; echo hush2 >tmp; mv tmp secret; ln secret link'
     inode=$(stat -c %i secret)
