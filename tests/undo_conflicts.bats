@@ -22,10 +22,17 @@ load commands
 
 @test "a renamed file that was touched since gets its name back" {
     echo bytes >f
-    as_run 'mv f g'
-    touch -d '1 hour' g
+    seq 100000 >large
+    as_run 'mv f g; mv large moved'
+    touch -d '1 hour' g moved
     wayback undo
-    [[ $(<f) == bytes && ! -e g ]]
+    [[ $(<f) == bytes && ! -e g && ! -e moved ]]
+    seq 100000 | cmp - large
+    touch -d '2 hours' f
+    wayback redo
+    echo other >g
+    run -3 wayback undo
+    [[ ! -e f ]]
 }
 
 @test "a renamed file keeps its new name if it can't have the old, even with --force" {

@@ -268,8 +268,8 @@ static void plan_directory_move(struct undoing *undoing, struct item *item, stru
 }
 
 /*
- * A rename saves no bytes, so after a `touch` nothing vouches for them. But the run changed only
- * the name, and to give that back destroys nothing.
+ * After a `touch`, only a checksum vouches for a renamed file's bytes, and a large one may have
+ * none. But the run changed only the name, and to give that back destroys nothing.
  */
 static bool take_as_touched(struct undoing *undoing, const struct item *from, struct item *to)
 {
@@ -278,7 +278,9 @@ static bool take_as_touched(struct undoing *undoing, const struct item *from, st
     const struct file_state *live = &from->live.state;
     bool was_only_renamed = left->size == want->size && left->mtime == want->mtime;
     bool looks_alike = live->id == want->id && live->size == want->size && live->mode == want->mode;
-    if (!was_only_renamed || !looks_alike || from->left->presence != NODE_UNKNOWN ||
+    bool is_in_doubt =
+        from->left->presence == NODE_UNKNOWN && from->left->rule != EVIDENCE_CHECKSUM;
+    if (!was_only_renamed || !looks_alike || !is_in_doubt ||
         !node_check(undoing->history, &to->want).why)
         return false;
     to->want = from->live;
