@@ -48,7 +48,7 @@ survives() {
     shim touch warm
     for fault in error=EIO signal=KILL; do
         rm -rf [0-9]*
-        make_rounds 130
+        make_rounds 160
         before=$(moment)
         try_each "$fault" getppid -E "LD_PRELOAD=$SHIM" one_change "$2"
     done

@@ -42,6 +42,7 @@ raw_plugin() {
 }
 
 @test "undo takes a whiteout away" {
+    [[ ! ${TEST_FILE_SYSTEM-} =~ overlay|fuse|nfs|ntfs ]] || skip "needs whiteouts"
     make_fixtures
     cp -a ../fixture/. .
     comes_back wayback run -- ioctl_routes whiteout

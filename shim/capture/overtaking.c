@@ -104,7 +104,8 @@ static bool is_of_victim(struct subject *subject, int copy, struct copy_label *l
         return false;
     /* Not every writer leaves a copy: one may have been killed, or be of an older release. */
     const struct cached_seal *cached = subject->slot ? &subject->slot->cached_seal : NULL;
-    if (cached && cached->id == label->state.id && cached->last > label->time)
+    bool has_later_record = cached && cached->id == label->state.id && cached->last > label->time;
+    if (has_later_record && (cached->ctime_limit != label->state.ctime || cached->size != size))
         return false;
     subject_look(subject, &info);
     if (info.state.id != label->state.id)

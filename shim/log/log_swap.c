@@ -8,7 +8,7 @@
 
 #include "sys.h"
 
-#define HIDDEN_NAME_PATIENCE (50 * NANOS_PER_MILLI)
+#define HIDDEN_NAME_PATIENCE (250 * NANOS_PER_MILLI)
 
 static int lock_and_mark(int fd)
 {
