@@ -203,3 +203,64 @@ forget_and_search() {
         mv renamed elsewhere; rmdir removed'
     forget_and_search file
 }
+
+@test "a symbolic link stands for its file, but vrm takes the link alone" {
+    mkdir d
+    cp ../secret d/env
+    ln -s d/env .env
+    ln -s d/env other
+    shim_sh 'echo clean >.env'
+    vrm -f other
+    forget_and_search .env
+    assert_equal "$(cat .env)" clean
+}
+
+@test "a database's journals are reached, live or deleted, but not a file that is only named so" {
+    needs sqlite3
+    for mode in delete wal; do
+        for ending in : 'rm db'; do
+            rm -f db
+            printf '%s\n' "pragma journal_mode=$mode; pragma secure_delete=1; create table t(a);" \
+                "insert into t values('$SECRET'); delete from t;" | shim sqlite3 db
+            shim_sh "$ending"
+            forget_and_search db
+            run -1 wayback grep -l "$SECRET" . # packing can hide it from a plain grep
+        done
+    done
+    save_versions travel one two
+    save_versions travel-journal mine later
+    wayback forget travel
+    assert_equal "$(wayback cat travel-journal)" mine
+}
+
+@test "an editor's swap files, and backups that it copied, are reached" {
+    for other in .file.swp .file.swo '#file#' file~ file.~3~ .file.un~; do
+        shim_sh "cat ../secret >file; cat file >'$other'; echo clean >file; rm '$other'"
+        forget_and_search file
+    done
+}
+
+@test "every other path that is reached is listed, and copies that are left are named" {
+    shim_sh 'echo one >draft; mv draft file; ln file link; echo two >link; cp file .file.swp
+        cp file file.bak; echo three >twin; echo other >bystander; rm .file.swp
+        mv file away; echo three >file'
+    listed() { grep -F "$1" <<<"$output" | grep -o '[^ ]*$' | sort | xargs; }
+    for option in --dry-run --yes; do
+        run -0 wayback forget $option file
+        assert_equal "$(listed 'in the history of')" '.file.swp draft link'
+        assert_contains "$output" 'file.bak, which may hold a copy'
+        assert_contains "$output" 'away, which may hold a copy'
+        assert_contains "$output" 'twin, which may hold a copy'
+        [[ $output != *bystander* ]]
+    done
+}
+
+@test "forget never reports success after a read has failed" {
+    needs strace
+    shim_sh 'cat ../secret >file; echo clean >file'
+    for path in ~/.local/state/wayback/runs/[0-9]* "$PWD/.versionfs!version"; do
+        run -1 strace -o /dev/null -P "$path" -e trace=pread64 -e inject=pread64:error=EIO \
+            wayback forget --dry-run file
+        assert_contains "$output" "Input/output error"
+    done
+}

@@ -48,7 +48,7 @@ names_as_gone() {
     wayback runs
     wayback gc --yes
     names_as_gone 1 d/a
-    assert_equal "$(ls d | xargs)" 'b c'
+    assert_equal "$(echo d/?)" 'd/b d/c'
 }
 
 @test "a name that has lost its records counts against the runs that changed it, and no other" {

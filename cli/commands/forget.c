@@ -8,11 +8,15 @@
 #include "cli/commands/common/target.h"
 #include "cli/logfile/left_homes.h"
 
-static bool is_confirmed(char *const *paths, size_t count, bool recursive)
+/* Shows first which other paths would be reached. */
+static bool is_confirmed(char *const *paths, size_t count, struct forget_options options)
 {
+    options.dry_run = true;
+    if (forget_paths(paths, count, &options) && count == 1)
+        return false;
     return confirm("Erase all history of %s%s? That can't be undone.",
                    count == 1 ? path_shortened(paths[0]) : show_count(count, "path"),
-                   recursive ? ", and of all that is or was beneath" : "");
+                   options.recursive ? ", and of all that is or was beneath" : "");
 }
 
 static int run_forget(const struct arguments *arguments)
@@ -20,6 +24,7 @@ static int run_forget(const struct arguments *arguments)
     struct forget_options options = {
         .recursive = option_given(arguments, "recursive"),
         .dry_run = option_given(arguments, "dry-run"),
+        .widens = true,
     };
     char **paths = memory_zeroed(arguments->count * sizeof *paths);
     int status = STATUS_DONE;
@@ -31,7 +36,7 @@ static int run_forget(const struct arguments *arguments)
             status = STATUS_FAILED;
     }
     if (!status && confirmation_is_needed(arguments) &&
-        !is_confirmed(paths, arguments->count, options.recursive))
+        !is_confirmed(paths, arguments->count, options))
         status = STATUS_FAILED;
     if (!status)
         status = forget_paths(paths, arguments->count, &options);
@@ -45,11 +50,12 @@ const struct command forget_command = {
     .name = "forget",
     .operands = "PATH...",
     .summary = "erase history for good, and leave the file",
-    .description = "Erases every earlier version of each PATH, live or deleted, also under the "
-                   "names that it had before and through its hard links. The live file stays, and "
-                   "so does the history of other files. The arguments of the commands that changed "
-                   "it are erased too, as they may hold its text.\n"
-                   "A copy made with cp is another file, with a history of its own.",
+    .description =
+        "Erases every earlier version of each PATH, live or deleted, also under the names that it "
+        "had before, through its hard links, and in a database's journals and an editor's swap and "
+        "backup files. A symbolic link stands for its file too. Every other path that is reached "
+        "is listed. The arguments of the commands that changed it are erased, as they may hold its "
+        "text.\nLive files stay, and so do copies, which are named where they can be told.",
     .options =
         (const struct command_option[]){
             {"recursive", 'r', NULL, "forget a directory, and all that is or was in it"},

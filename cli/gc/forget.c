@@ -8,11 +8,7 @@
 #include "cli/base/files.h"
 #include "cli/base/path.h"
 #include "cli/base/show.h"
-#include "cli/gc/leftovers.h"
-#include "cli/logfile/draft.h"
-#include "cli/logfile/journal_files.h"
 #include "cli/logfile/records.h"
-#include "cli/logfile/rewrite.h"
 
 void forget_report(struct problems *problems, const char *what, int error)
 {
@@ -21,8 +17,7 @@ void forget_report(struct problems *problems, const char *what, int error)
                      log_error_text(error));
 }
 
-/* Reports a read that failed and may succeed another time. Returns whether there was one. */
-static bool report_fault(struct forget_plan *plan, const char *path, int error)
+bool forget_report_fault(struct forget_plan *plan, const char *path, int error)
 {
     enum failure failure = failure_of(error);
     bool is_fault = failure == FAILURE_FAILING || failure == FAILURE_DAMAGED;
@@ -31,7 +26,7 @@ static bool report_fault(struct forget_plan *plan, const char *path, int error)
     return is_fault;
 }
 
-static struct home_files list_home(struct forget_plan *plan, const struct home *home)
+struct home_files forget_list_home(struct forget_plan *plan, const struct home *home)
 {
     struct home_files files = home_list(home);
     forget_report(plan->problems, home->path, files.error);
@@ -52,10 +47,10 @@ static bool scan_target(struct forget_plan *plan, const struct home *home, weigh
         forget_report(plan->problems, home->path, home->error);
         return false;
     }
-    struct home_files files = list_home(plan, home);
+    struct home_files files = forget_list_home(plan, home);
     int error = home_scan(home, &files, visit, context);
     if (!files.error)
-        report_fault(plan, home->path, error);
+        forget_report_fault(plan, home->path, error);
     bool has_files = files.other_count > 0;
     /* A log of the name's own counts even if nothing in it can be read. */
     for (size_t i = 0; i < files.log_count; i++)
@@ -89,7 +84,7 @@ static void study_record(void *context, const struct stored_record *stored, uint
     }
 }
 
-enum forget_verdict forget_add_path(struct forget_plan *plan, const char *path, uint64_t *space)
+static enum forget_verdict add_target(struct forget_plan *plan, const char *path, uint64_t *space)
 {
     struct file_info live;
     bool exists = path_stat(path, &live) == 0;
@@ -113,21 +108,68 @@ enum forget_verdict forget_add_path(struct forget_plan *plan, const char *path, 
         return FORGET_WAS_DIRECTORY;
     if (!study.has_history)
         return FORGET_NO_HISTORY;
+    strings_add(&plan->paths, path);
     scope_add_path(&plan->targets, path);
     aliases_note_path(&plan->aliases, path);
-    if (exists)
-        aliases_add_live(&plan->aliases, live.state.id);
     return FORGET_PLANNED;
 }
 
-/* What applying a plan has found out so far. */
+enum forget_verdict forget_add_path(struct forget_plan *plan, const char *path, uint64_t *space)
+{
+    enum forget_verdict verdict = add_target(plan, path, space);
+    if (verdict != FORGET_PLANNED)
+        return verdict;
+    scope_add_path(&plan->followed, path);
+    struct file_info live;
+    if (path_stat(path, &live) == 0)
+        aliases_add_live(&plan->aliases, live.state.id);
+    return verdict;
+}
+
+struct by_product_search {
+    struct forget_plan *plan;
+    bool has_history;
+};
+
+static void add_by_product(void *context, const char *path)
+{
+    struct by_product_search *search = context;
+    struct forget_plan *plan = search->plan;
+    uint64_t space;
+    if (strings_have(&plan->paths, path) || S_ISDIR(path_mode(path)))
+        return;
+    if (add_target(plan, path, &space) == FORGET_PLANNED) {
+        strings_add(&plan->other_paths, path);
+        search->has_history = true;
+    }
+    /* No live file is touched. */
+    if (S_ISREG(path_mode(path)))
+        strings_add(&plan->copies, path);
+}
+
+bool forget_add_by_products(struct forget_plan *plan, const char *path)
+{
+    struct by_product_search search = {.plan = plan};
+    strings_release(&plan->kindred.by_products);
+    forget_report(plan->problems, path, kindred_find(&plan->kindred, path));
+    strings_each(&plan->kindred.by_products, add_by_product, &search);
+    return search.has_history;
+}
+
+/* What the survey has found out so far. */
 struct erasure {
     struct forget_plan *plan;
     struct home_reader reader;
-    struct numbers runs;     /* that changed the files */
-    struct strings doomed;   /* the paths of homes and logs that go whole */
+    struct tombstones tombstones;
+    struct numbers contents; /* the checksums in the targets' seals */
+    struct strings doomed;   /* homes and logs that go whole */
     struct scope everywhere; /* that may hold the files under other names */
 };
+
+static bool seals_content(const struct record *record)
+{
+    return record->kind == RECORD_SEAL && (record->flags & FLAG_HASHED) && record->before.size;
+}
 
 struct target_scan {
     struct erasure *erasure;
@@ -144,10 +186,12 @@ static void note_target_record(void *context, const struct stored_record *stored
     scan->record_count++;
     scan->newest = MAX(scan->newest, record->time);
     aliases_add_record(&scan->erasure->plan->aliases, record);
+    if (seals_content(record))
+        numbers_add(&scan->erasure->contents, record->hash);
     if (record->peer[0])
         strings_add(&scan->paired_names, record->name);
     if (record->kind != RECORD_SEAL && !record_is_about_directory(record))
-        numbers_add(&scan->erasure->runs, record->run);
+        numbers_add(&scan->erasure->plan->runs, record->run);
 }
 
 static void follow_name(void *context, const char *name)
@@ -186,7 +230,7 @@ static void add_surroundings(void *scope, const char *home)
     free(directory);
 }
 
-static bool has_bytes(const struct stored_record *stored)
+bool record_holds_bytes(const struct stored_record *stored)
 {
     bool has_payload = stored->payload.length && stored->payload.offset != SEGMENT_ERASED_OFFSET;
     bool has_steps = stored->burst.count && stored->burst.steps.offset != SEGMENT_ERASED_OFFSET;
@@ -194,181 +238,93 @@ static bool has_bytes(const struct stored_record *stored)
     return has_payload || has_steps || (stored->record.flags & (FLAG_BLOB | FLAG_HASHED));
 }
 
-static enum record_fate judge_alias(void *aliases, const struct stored_record *stored)
-{
-    return aliases_cover(aliases, &stored->record) && has_bytes(stored) ? FATE_ERASE : FATE_KEEP;
-}
-
 struct alias_scan {
     struct erasure *erasure;
-    bool has_bytes;
+    const char *home;
+    struct strings reached; /* names that have such bytes */
+    struct strings left;    /* names that keep a copy */
 };
+
+static bool shows_copy(const struct erasure *erasure, const struct record *record)
+{
+    const struct forget_plan *plan = erasure->plan;
+    bool has_gone_on = plan->renamed_count && S_ISREG(record->before.mode) &&
+                       numbers_have(&plan->aliases.files, record->before.id);
+    return has_gone_on || (seals_content(record) && numbers_have(&erasure->contents, record->hash));
+}
 
 static void note_alias_record(void *context, const struct stored_record *stored)
 {
     struct alias_scan *scan = context;
-    if (!aliases_cover(&scan->erasure->plan->aliases, &stored->record))
+    struct forget_plan *plan = scan->erasure->plan;
+    const struct record *record = &stored->record;
+    if (!aliases_cover(&plan->aliases, record)) {
+        if (shows_copy(scan->erasure, record))
+            strings_add(&scan->left, record->name);
         return;
-    scan->has_bytes |= has_bytes(stored);
-    if (stored->record.kind != RECORD_SEAL)
-        numbers_add(&scan->erasure->runs, stored->record.run);
+    }
+    if (record_holds_bytes(stored))
+        strings_add(&scan->reached, record->name);
+    if (record->kind != RECORD_SEAL)
+        numbers_add(&plan->runs, record->run);
 }
 
-/* Returns whether the log had any such bytes. */
-static bool erase_aliases_in_log(struct erasure *erasure, const char *log)
+static bool is_target(const struct forget_plan *plan, const char *path)
+{
+    char *above = memory_string(path);
+    while (plan->is_recursive && above[1] && !strings_have(&plan->paths, above))
+        path_climb(above);
+    bool is_found = strings_have(&plan->paths, above);
+    free(above);
+    return is_found;
+}
+
+static void list_name(const struct alias_scan *scan, const char *name, struct strings *list)
+{
+    char *path = home_user_path(&scan->erasure->tombstones, scan->home, name);
+    if (name[0] && !is_target(scan->erasure->plan, path))
+        strings_add(list, path);
+    free(path);
+}
+
+static void list_reached(void *context, const char *name)
+{
+    const struct alias_scan *scan = context;
+    list_name(scan, name, &scan->erasure->plan->other_paths);
+}
+
+static void list_left(void *context, const char *name)
+{
+    const struct alias_scan *scan = context;
+    list_name(scan, name, &scan->erasure->plan->copies);
+}
+
+static void survey_log(struct erasure *erasure, const char *home, const char *log)
 {
     struct forget_plan *plan = erasure->plan;
-    struct alias_scan scan = {.erasure = erasure};
+    struct alias_scan scan = {.erasure = erasure, .home = home};
     /* A log that is closed to this user for good must not make every `forget` fail. */
-    report_fault(plan, log, scan_log_at(log, note_alias_record, &scan));
-    struct rewrite rewrite = {.judge = judge_alias, .context = &plan->aliases};
-    if (scan.has_bytes)
-        forget_report(plan->problems, log, log_rewrite(log, &rewrite));
-    return scan.has_bytes;
+    forget_report_fault(plan, log, scan_log_at(log, note_alias_record, &scan));
+    if (scan.reached.table)
+        strings_add(&plan->other_logs, log);
+    strings_each(&scan.reached, list_reached, &scan);
+    strings_each(&scan.left, list_left, &scan);
+    strings_release(&scan.reached);
+    strings_release(&scan.left);
 }
 
-static void erase_leftovers(struct forget_plan *plan, const char *path)
-{
-    const struct home whole = {.path = path};
-    struct survey survey;
-    survey_take(&survey, &whole);
-    struct leftovers leftovers = leftovers_to_erase(&survey);
-    size_t spoilt_count = leftovers_delete(&leftovers);
-    forget_report(plan->problems, path, survey.files.error);
-    if (!survey.files.error && (spoilt_count || survey.is_partial)) {
-        char *directory = home_directory(path);
-        problems_add(plan->problems, PROBLEM_WARNING,
-                     "some history in %s is damaged, and may still hold such bytes",
-                     path_shortened(directory));
-        problems_add(plan->problems, PROBLEM_HINT, "'wayback forget -r %s' erases all of it",
-                     show_path_word(directory));
-        free(directory);
-    }
-    leftovers_release(&leftovers);
-    survey_release(&survey);
-}
-
-static void erase_aliases(struct erasure *erasure, const struct home *home)
+static void survey_home(struct erasure *erasure, const struct home *home)
 {
     if (!home->error && strings_have(&erasure->doomed, home->path))
         return;
-    struct home_files files = list_home(erasure->plan, home);
-    bool had_bytes = false;
+    struct home_files files = forget_list_home(erasure->plan, home);
     for (size_t i = 0; i < files.log_count; i++)
         if (!strings_have(&erasure->doomed, files.logs[i]))
-            had_bytes |= erase_aliases_in_log(erasure, files.logs[i]);
-    if (had_bytes && files.other_count)
-        erase_leftovers(erasure->plan, home->path);
+            survey_log(erasure, home->path, files.logs[i]);
     home_files_release(&files);
 }
 
-static void erase_command(void *problems, uint64_t run)
-{
-    forget_report(problems, "the journal of a run", journal_erase_arguments(run));
-}
-
-static enum record_fate drop_all(void *context, const struct stored_record *stored)
-{
-    (void)context;
-    (void)stored;
-    return FATE_DROP;
-}
-
-/* By a rewrite, which keeps what a writer appends meanwhile, unless the log can't be read. */
-static void delete_log(struct forget_plan *plan, const char *log)
-{
-    int error = log_rewrite(log, &(struct rewrite){.judge = drop_all});
-    enum failure failure = failure_of(error);
-    if (failure == FAILURE_DAMAGED || failure == FAILURE_NEWER)
-        error = file_remove(log);
-    forget_report(plan->problems, log, error);
-}
-
-/* What one name loses in one home. */
-struct name_drop {
-    struct forget_plan *plan;
-    const struct home *home;
-    int64_t until;
-    bool needs_floor;
-    struct numbers tombstones;
-};
-
-static enum record_fate judge_target(void *context, const struct stored_record *stored)
-{
-    const struct name_drop *drop = context;
-    const struct record *record = &stored->record;
-    bool is_target = strcmp(record->name, drop->home->only_name) == 0;
-    bool is_spared = !drop->plan->is_recursive && record_is_about_directory(record);
-    return is_target && !is_spared ? FATE_DROP : FATE_KEEP;
-}
-
-static void note_dropped(void *context, const struct stored_record *stored)
-{
-    struct name_drop *drop = context;
-    const struct record *record = &stored->record;
-    if (judge_target(drop, stored) == FATE_KEEP)
-        return;
-    drop->until = MAX(drop->until, stored_end_time(stored));
-    /* A file's own times show that its content has changed, but not that it once came or went. */
-    drop->needs_floor |= record_changes_name(record->kind) || record->kind == RECORD_FLOOR;
-    if (record->flags & FLAG_TOMB)
-        numbers_add(&drop->tombstones, record->number);
-}
-
-static void delete_tombstone(void *context, uint64_t number)
-{
-    const struct name_drop *drop = context;
-    forget_report(drop->plan->problems, drop->home->path,
-                  tombstone_delete(drop->home->path, number));
-}
-
-static void drop_records(struct name_drop *drop, const struct home_files *files)
-{
-    struct record floor = floor_record(drop->home->only_name, drop->until, 0, FLOOR_BY_FORGET);
-    struct rewrite rewrite = {.judge = judge_target,
-                              .context = drop,
-                              .floors = &floor,
-                              .floor_count = drop->needs_floor ? 1 : 0};
-    for (size_t i = 0; i < files->log_count; i++) {
-        const char *log = files->logs[i];
-        if (log_is_catalog(log))
-            forget_report(drop->plan->problems, log, log_rewrite(log, &rewrite));
-        else
-            delete_log(drop->plan, log);
-    }
-    numbers_each(&drop->tombstones, delete_tombstone, drop);
-}
-
-static void forget_name(struct forget_plan *plan, const struct home *home)
-{
-    struct home_files files = list_home(plan, home);
-    struct name_drop drop = {.plan = plan, .home = home};
-    /* The floor must cover every record that goes, so all of them must have been seen. */
-    bool has_fault = false;
-    for (size_t i = 0; i < files.log_count; i++)
-        has_fault |=
-            report_fault(plan, files.logs[i], scan_log_at(files.logs[i], note_dropped, &drop));
-    if (!has_fault)
-        drop_records(&drop, &files);
-    erase_leftovers(plan, home->path);
-    numbers_release(&drop.tombstones);
-    home_files_release(&files);
-}
-
-static void wipe_home(struct forget_plan *plan, const struct home *home)
-{
-    struct home_files files = list_home(plan, home);
-    for (size_t i = 0; i < files.log_count; i++)
-        delete_log(plan, files.logs[i]);
-    for (size_t i = 0; i < files.other_count; i++) {
-        char *path = path_join(home->path, files.others[i]);
-        forget_report(plan->problems, path, file_remove(path));
-        free(path);
-    }
-    home_files_release(&files);
-}
-
-static void erase_all(struct erasure *erasure)
+static void survey_everywhere(struct erasure *erasure)
 {
     struct forget_plan *plan = erasure->plan;
     const struct scope *targets = &plan->targets;
@@ -380,37 +336,48 @@ static void erase_all(struct erasure *erasure)
     }
     scope_add_known(everywhere);
     for (size_t i = 0; i < everywhere->count; i++)
-        erase_aliases(erasure, &everywhere->homes[i]);
-    numbers_each(&erasure->runs, erase_command, plan->problems);
-    for (size_t i = 0; i < targets->count; i++) {
-        if (targets->homes[i].only_name)
-            forget_name(plan, &targets->homes[i]);
-        else if (plan->is_recursive)
-            wipe_home(plan, &targets->homes[i]);
-    }
+        survey_home(erasure, &everywhere->homes[i]);
 }
 
-size_t forget_apply(struct forget_plan *plan)
+/* A backup that was made by a rename, and then deleted, goes with the file. */
+static void list_named_copy(void *context, const char *path)
+{
+    struct forget_plan *plan = context;
+    bool is_reached = is_target(plan, path) || strings_have(&plan->other_paths, path);
+    if (S_ISREG(path_mode(path)) || !is_reached)
+        strings_add(&plan->copies, path);
+}
+
+bool forget_survey(struct forget_plan *plan)
 {
     struct erasure erasure = {.plan = plan};
     size_t earlier_failures = plan->problems->failure_count;
     scope_sort(&plan->targets);
-    drafts_clear_away();
-    for (size_t i = 0; i < plan->targets.count; i++)
-        find_aliases(&erasure, &plan->targets.homes[i]);
+    scope_sort(&plan->followed);
+    for (size_t i = 0; i < plan->followed.count; i++)
+        find_aliases(&erasure, &plan->followed.homes[i]);
     home_reader_close(&erasure.reader);
-    /* The records that lead to the files' other names must stay until all of them are known. */
     bool knows_all = plan->problems->failure_count == earlier_failures;
+    plan->renamed_count = aliases_count_renamed_away(&plan->aliases);
     if (knows_all)
-        erase_all(&erasure);
-    numbers_release(&erasure.runs);
+        survey_everywhere(&erasure);
+    strings_each(&plan->kindred.copies, list_named_copy, plan);
+    tombstones_release(&erasure.tombstones);
+    numbers_release(&erasure.contents);
     strings_release(&erasure.doomed);
     scope_release(&erasure.everywhere);
-    return knows_all ? aliases_count_renamed_away(&plan->aliases) : 0;
+    return knows_all;
 }
 
 void forget_release(struct forget_plan *plan)
 {
     scope_release(&plan->targets);
+    scope_release(&plan->followed);
     aliases_release(&plan->aliases);
+    kindred_release(&plan->kindred);
+    strings_release(&plan->paths);
+    strings_release(&plan->other_paths);
+    strings_release(&plan->copies);
+    strings_release(&plan->other_logs);
+    numbers_release(&plan->runs);
 }

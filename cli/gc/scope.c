@@ -159,7 +159,8 @@ static void visit_surroundings(void *scope, const char *directory)
 
 void scope_add_known(struct scope *scope)
 {
-    known_directories_each(visit_surroundings, scope);
+    int error = known_directories_each(visit_surroundings, scope);
+    add_failure(scope, layout_state_directory(false), error);
     char *store = state_path(USER_STORE_NAME);
     if (store)
         add_home_and_beneath(scope, store);

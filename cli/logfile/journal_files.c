@@ -1,5 +1,6 @@
 #include "cli/logfile/journal_files.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -42,21 +43,23 @@ static int visit_journal(void *context, const char *name, unsigned char type)
     const struct journal_list *list = context;
     uint64_t id;
     struct file_info info;
-    if (numbered_name_parse(name, "", &id) && sys_stat(list->dirfd, name, 0, &info) == 0)
+    int error =
+        numbered_name_parse(name, "", &id) ? sys_stat(list->dirfd, name, 0, &info) : -ENOENT;
+    if (!error)
         list->visit(list->context, id, info.state.mtime);
-    return 0;
+    return error == -ENOENT ? 0 : error;
 }
 
-void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context)
+int journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context)
 {
     char *runs = state_path(RUNS_DIRECTORY);
     if (!runs)
-        return;
+        return 0;
     struct journal_list list = {sys_open(AT_FDCWD, runs, O_PATH | O_DIRECTORY, 0), visit, context};
-    if (list.dirfd >= 0)
-        sys_list(list.dirfd, visit_journal, &list);
+    int error = list.dirfd < 0 ? list.dirfd : sys_list(list.dirfd, visit_journal, &list);
     sys_close(list.dirfd);
     free(runs);
+    return error == -ENOENT ? 0 : error;
 }
 
 static int delete_part(const char *path, uint64_t id)

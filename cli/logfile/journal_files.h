@@ -6,7 +6,7 @@
 #include <stdint.h>
 
 /* Visits the run's id, and the time of the last entry, of each journal. */
-void journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context);
+int journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void *context);
 
 int journal_delete(uint64_t id);
 

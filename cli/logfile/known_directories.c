@@ -9,6 +9,7 @@
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/logfile/failure.h"
 #include "cli/logfile/journal_files.h"
 #include "journal_format.h"
 
@@ -25,6 +26,7 @@ enum {
 struct directory_visit {
     string_visitor *visit;
     void *context;
+    int error;
 };
 
 void journal_each_directory(const struct journal *journal, string_visitor *visit, void *context)
@@ -42,30 +44,34 @@ void journal_each_directory(const struct journal *journal, string_visitor *visit
 static void visit_journal(void *context, uint64_t id, int64_t last)
 {
     (void)last;
-    const struct directory_visit *each = context;
+    struct directory_visit *each = context;
     struct journal journal;
     if (journal_load_by_id(&journal, id)) {
         journal_each_directory(&journal, each->visit, each->context);
+        each->error = each->error ? each->error : journal.error;
         journal_release(&journal);
     }
 }
 
-void known_directories_each(string_visitor *visit, void *context)
+int known_directories_each(string_visitor *visit, void *context)
 {
     char *path = state_path(PLACES_NAME);
     if (!path)
-        return;
+        return 0;
     struct buffer places = {0};
-    file_read(path, PLACES_SIZE_LIMIT, &places);
+    int error = file_read(path, PLACES_SIZE_LIMIT, &places);
+    struct directory_visit each = {visit, context, error == -ENOENT ? 0 : error};
     for (size_t at = 0; at < places.length;) {
         const char *entry = (const char *)places.bytes + at;
         if (entry[0] == '/')
             visit(context, entry);
         at += strlen(entry) + 1;
     }
-    journals_each(visit_journal, &(struct directory_visit){visit, context});
+    error = journals_each(visit_journal, &each);
     buffer_release(&places);
     free(path);
+    error = error ? error : each.error;
+    return failure_is_lasting(failure_of(error)) ? 0 : error;
 }
 
 static void add_entry(void *places, const char *entry)

@@ -9,8 +9,8 @@
 #include "cli/base/strings.h"
 #include "cli/logfile/journal.h"
 
-/* These visit absolute paths, some of them more than once. */
-void known_directories_each(string_visitor *visit, void *context);
+/* These visit absolute paths, some more than once. A negative errno if a read failed by chance. */
+int known_directories_each(string_visitor *visit, void *context);
 void journal_each_directory(const struct journal *journal, string_visitor *visit, void *context);
 
 /* Notes the directories that have history, and how long the sweep took. A negative errno. */

@@ -2,8 +2,10 @@
 
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "cli/base/message.h"
+#include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/gc/forget.h"
 #include "cli/logfile/collector.h"
@@ -40,50 +42,115 @@ int report_config_faults(const struct retention_config *config, int status)
     return fail(STATUS_FAILED, "no history that this config file governs was deleted");
 }
 
-/* Returns an exit status, and sets whether the path is now in the plan. */
-static int plan_path(struct forget_plan *plan, const char *path,
-                     const struct forget_options *options, bool *is_planned)
+struct forgetting {
+    const struct forget_options *options;
+    struct forget_plan plan;
+    struct strings named; /* the planned paths that are listed as the user's own choice */
+};
+
+static enum forget_verdict add_path(struct forgetting *forgetting, const char *path)
 {
+    const struct forget_options *options = forgetting->options;
     uint64_t space;
-    enum forget_verdict verdict = forget_add_path(plan, path, &space);
-    *is_planned = verdict == FORGET_PLANNED;
+    enum forget_verdict verdict = forget_add_path(&forgetting->plan, path, &space);
+    bool is_new = verdict == FORGET_PLANNED && strings_add(&forgetting->named, path);
+    if (is_new && options->dry_run && !options->quiet)
+        printf("would forget %s (%s)\n", show_path(path), show_size(space));
+    bool is_in_order = verdict == FORGET_PLANNED || verdict == FORGET_NO_HISTORY;
+    bool is_file = options->recursive ? S_ISREG(path_mode(path)) : is_in_order;
+    if (options->widens && is_file && forget_add_by_products(&forgetting->plan, path))
+        return FORGET_PLANNED;
+    return verdict;
+}
+
+/* What was written through a link is in the history of the file that it leads to. */
+static enum forget_verdict add_link_end(struct forgetting *forgetting, const char *path)
+{
+    char *end = S_ISLNK(path_mode(path)) ? path_resolve(path, true) : NULL;
+    bool leads_to_file = end && !S_ISDIR(path_mode(end));
+    enum forget_verdict verdict = leads_to_file ? add_path(forgetting, end) : FORGET_NO_HISTORY;
+    free(end);
+    return verdict;
+}
+
+/* Returns an exit status. */
+static int plan_path(struct forgetting *forgetting, const char *path)
+{
+    enum forget_verdict verdict = add_path(forgetting, path);
+    if (forgetting->options->widens && add_link_end(forgetting, path) == FORGET_PLANNED)
+        verdict = FORGET_PLANNED;
+    int status = problems_print(forgetting->plan.problems);
     if (verdict == FORGET_IS_DIRECTORY || verdict == FORGET_WAS_DIRECTORY) {
         message("%s %s a directory", path_shortened(path),
                 verdict == FORGET_IS_DIRECTORY ? "is" : "was");
         hint("-r forgets it and all that is or was in it");
         return STATUS_FAILED;
     }
-    if (verdict == FORGET_NO_HISTORY && !options->quiet)
+    if (verdict == FORGET_NO_HISTORY && !status && !forgetting->options->quiet)
         return fail(STATUS_FAILED, "%s has no history", path_shortened(path));
-    if (*is_planned && options->dry_run && !options->quiet)
-        printf("would forget %s (%s)\n", show_path(path), show_size(space));
-    return problems_print(plan->problems);
+    return status;
+}
+
+static void print_named(void *context, const char *path)
+{
+    (void)context;
+    printf("forgot %s\n", show_path(path));
+}
+
+static void print_other(void *context, const char *path)
+{
+    const struct forgetting *forgetting = context;
+    if (!strings_have(&forgetting->named, path))
+        printf("%s its text in the history of %s\n",
+               forgetting->options->dry_run ? "would also forget" : "also forgot", show_path(path));
+}
+
+static void print_copy(void *context, const char *path)
+{
+    const struct forgetting *forgetting = context;
+    if (!strings_have(&forgetting->named, path))
+        printf("%s %s, which may hold a copy\n",
+               forgetting->options->dry_run ? "would leave" : "left", show_path(path));
+}
+
+static void print_outcome(struct forgetting *forgetting)
+{
+    const struct forget_plan *plan = &forgetting->plan;
+    if (!forgetting->options->dry_run)
+        strings_each(&forgetting->named, print_named, NULL);
+    strings_each(&plan->other_paths, print_other, forgetting);
+    strings_each(&plan->copies, print_copy, forgetting);
+    if (plan->renamed_count && !plan->is_recursive)
+        message("%s had been renamed away: forget the new name too, to erase what came after",
+                show_count(plan->renamed_count, "file"));
+}
+
+static int carry_out(struct forgetting *forgetting)
+{
+    struct forget_plan *plan = &forgetting->plan;
+    if (forget_survey(plan) && !forgetting->options->dry_run) {
+        forget_apply(plan);
+        forget_report(plan->problems, "the cache", cache_purge());
+    }
+    int status = problems_print(plan->problems);
+    if (!status && !forgetting->options->quiet)
+        print_outcome(forgetting);
+    return status;
 }
 
 int forget_paths(char *const *paths, size_t count, const struct forget_options *options)
 {
     struct problems problems = {0};
-    struct forget_plan plan = {.is_recursive = options->recursive, .problems = &problems};
+    struct forgetting forgetting = {
+        .options = options, .plan = {.is_recursive = options->recursive, .problems = &problems}};
     if (!options->dry_run)
         collector_await();
-    bool *is_planned = memory_zeroed(count * sizeof *is_planned);
     int status = STATUS_DONE;
     for (size_t i = 0; i < count; i++)
-        status = status_worst(status, plan_path(&plan, paths[i], options, &is_planned[i]));
-
-    if (!options->dry_run && plan.targets.count) {
-        size_t renamed_count = forget_apply(&plan);
-        forget_report(&problems, "the cache", cache_purge());
-        int erase_status = problems_print(&problems);
-        status = status_worst(status, erase_status);
-        for (size_t i = 0; i < count && !erase_status && !options->quiet; i++)
-            if (is_planned[i])
-                printf("forgot %s\n", show_path(paths[i]));
-        if (renamed_count && !options->quiet && !options->recursive)
-            message("%s had been renamed away: forget the new name too, to erase what came after",
-                    show_count(renamed_count, "file"));
-    }
-    free(is_planned);
-    forget_release(&plan);
+        status = status_worst(status, plan_path(&forgetting, paths[i]));
+    if (forgetting.plan.targets.count)
+        status = status_worst(status, carry_out(&forgetting));
+    strings_release(&forgetting.named);
+    forget_release(&forgetting.plan);
     return status;
 }

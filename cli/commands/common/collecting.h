@@ -15,7 +15,8 @@ int report_config_faults(const struct retention_config *config, int status);
 struct forget_options {
     bool recursive;
     bool dry_run;
-    bool quiet; /* says nothing but errors, and a path without history is none */
+    bool widens; /* to the file that a link leads to, and to each file's by-products */
+    bool quiet;  /* says nothing but errors, and a path without history is none */
 };
 
 /* Paths are as path_resolve gives them. Asks nothing, and returns an exit status. */
