@@ -15,6 +15,7 @@
 #define LOG_SUFFIX HISTORY_MARK "version"
 #define CATALOG_NAME LOG_SUFFIX
 #define STORE_NAME HISTORY_MARK "store"
+#define MOUNT_STORE_PREFIX STORE_NAME "."     /* + a uid: that user's, at the top of a mount */
 #define BLOB_PREFIX HISTORY_MARK "data."      /* + 16 hex digits: a payload in a file of its own */
 #define TOMB_PREFIX HISTORY_MARK "gone."      /* + 16 hex digits: a removed directory's history */
 #define SPOILT_PREFIX HISTORY_MARK "spoilt."  /* + 16 hex digits: a log with a damaged header */
@@ -44,6 +45,7 @@ enum {
 };
 
 bool name_is_history(const char *name);
+bool name_is_store(const char *name);                            /* of a tree, or of a mount */
 void log_name_format(char out[NAME_CAPACITY], const char *name); /* "" gives the catalog */
 void numbered_name_format(char out[NAME_CAPACITY], const char *prefix, uint64_t number);
 bool numbered_name_parse(const char *name, const char *prefix, uint64_t *number);

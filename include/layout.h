@@ -31,13 +31,15 @@ enum coverage {
 enum placement {
     PLACEMENT_SIDECAR,
     PLACEMENT_STORE,
-    PLACEMENT_USER_STORE,
+    PLACEMENT_MOUNT_STORE, /* the user's own, at the top of the mount */
+    PLACEMENT_USER_STORE,  /* in the state directory */
 };
 
 struct layout_answer {
     enum coverage coverage;
     enum placement placement;
-    char store[PATH_CAPACITY];     /* the store's own path; it may not exist yet */
+    char store[PATH_CAPACITY]; /* the store's own path; it may not exist yet */
+    bool is_off_disk; /* it is the last resort, and lies on another file system than the path */
     char rule_file[PATH_CAPACITY]; /* of the user's rule that decided, either way, or "" */
     unsigned rule_line;
     char rule[NAME_CAPACITY];

@@ -71,6 +71,7 @@ const char *error_description(int error); /* of a negative errno; never NULL */
 
 /* `flags` are AT_* flags. Both clear `info` on failure. */
 int sys_stat(int dirfd, const char *path, int flags, struct file_info *info);
+int sys_stat_deep(const char *path, struct file_info *info); /* as lstat, also past PATH_MAX */
 int sys_stat_fd(int fd, struct file_info *info);
 
 uint32_t sys_file_system(int fd); /* its magic number, or 0 */
@@ -130,8 +131,9 @@ void sys_empty_directory(int dirfd, const char *name);
 int sys_find_name(int dirfd, const struct file_info *file, char out[NAME_CAPACITY]);
 
 /* Calls `visit` for each entry but . and .., until it returns non-zero; returns that. */
-int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
-             void *context);
+typedef int sys_entry_visitor(void *context, const char *name, unsigned char type);
+int sys_list(int dirfd, sys_entry_visitor *visit, void *context);
+int sys_list_at(int dirfd, const char *path, sys_entry_visitor *visit, void *context);
 
 int64_t sys_now(void);
 int64_t sys_clock(clockid_t clock);

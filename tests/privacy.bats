@@ -74,3 +74,28 @@ changing() {
     as $ALICE 'wayback undo'
     assert_equal "$(manifest .)" "$before"
 }
+
+@test "a tree that root gives away can be copied and removed by its new owner" {
+    for mark in plain package.json; do
+        shim_sh "mkdir -p app/tmp; touch app/$mark app/tmp/x; rm -r app/tmp; echo one >app/conf
+            echo two >app/conf; chown -R $ALICE:$ALICE app; echo three >app/conf"
+        assert_equal "$(wayback cat app/conf@-2 app/conf@-1 | xargs)" "one two"
+        as $ALICE 'cp -a app copy && rm -r app copy'
+    done
+}
+
+@test "a tree that root takes and gives back keeps its owner's history" {
+    changing $ALICE 'mkdir app; echo one >app/f; echo two >app/f'
+    shim_sh "chown root app; touch app/new; chown $ALICE app"
+    assert_equal "$(as $ALICE 'wayback cat app/f@v1')" one
+    as $ALICE 'cp -a app copy'
+}
+
+@test "status says when history has to leave its file system" {
+    unshare -m true || skip "needs a mount namespace"
+    mkdir ../disk
+    run -0 unshare -m bash -ec "$(declare -f as); SCRATCH=$SCRATCH
+        mount -t tmpfs -o mode=755 none ../disk; mkdir -m 777 ../disk/shared
+        as $ALICE 'wayback status ../disk/shared'"
+    assert_contains "$output" "on another file system, as a last resort"
+}

@@ -140,16 +140,6 @@ int text_file_read(const char *path, struct buffer *text)
     return error;
 }
 
-char *text_split_off_line(char *text)
-{
-    char *end = text + strcspn(text, "\r\n");
-    if (!*end)
-        return end;
-    size_t ending = name_has_prefix(end, "\r\n") ? 2 : 1;
-    *end = '\0';
-    return end + ending;
-}
-
 int file_replace(const char *path, const struct buffer *bytes)
 {
     char *draft = memory_format("%s" TEMPORARY_PREFIX "XXXXXX", path);

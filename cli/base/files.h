@@ -42,8 +42,6 @@ int files_compare(int left, int right, uint64_t size); /* 0 if that many bytes a
 int file_read(const char *path, uint64_t size_limit, struct buffer *bytes);
 /* The same for a text file of modest size, as UTF-8 however it was saved. */
 int text_file_read(const char *path, struct buffer *text);
-/* Ends the first line in place, at LF, CRLF or CR, and returns the next. */
-char *text_split_off_line(char *text);
 /* Replaces a file's content at one stroke. */
 int file_replace(const char *path, const struct buffer *bytes);
 

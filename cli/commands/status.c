@@ -94,6 +94,8 @@ static void print_coverage(const struct report *report)
     else if (layout->coverage == COVERAGE_VERSIONED)
         printf("  history  in %s store, %s\n",
                layout->placement == PLACEMENT_STORE ? "the" : "your own", show_text(layout->store));
+    if (layout->coverage == COVERAGE_VERSIONED && layout->is_off_disk)
+        puts("           on another file system, as a last resort: old contents leave this one");
     printf("  space    %s", show_size(report->space));
     if (report->has_total)
         printf(" here, %s in all", show_size(report->total));
@@ -163,6 +165,7 @@ static void print_json_path(const struct report *report)
 {
     static const char *const PLACEMENTS[] = {[PLACEMENT_SIDECAR] = "sidecar",
                                              [PLACEMENT_STORE] = "store",
+                                             [PLACEMENT_MOUNT_STORE] = "user-store",
                                              [PLACEMENT_USER_STORE] = "user-store"};
     const struct layout_answer *layout = report->layout;
     bool is_versioned = layout->coverage == COVERAGE_VERSIONED;

@@ -9,25 +9,17 @@
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "config.h"
 #include "layout.h"
 
 const char RULE_FROM_FLAG[] = "flag";
 
 struct config_file {
     struct retention retention; /* in force beneath it */
+    bool is_in_store;
     UT_hash_handle hh;
     char path[];
 };
-
-static char *trim(char *text)
-{
-    text += leading_spaces(text);
-    char *end = text;
-    for (char *at = text; *at; at += leading_spaces(at))
-        end = ++at;
-    *end = '\0';
-    return text;
-}
 
 void retention_set_flag(struct retention_config *config, enum rule_kind kind,
                         struct retention_rule rule)
@@ -37,44 +29,37 @@ void retention_set_flag(struct retention_config *config, enum rule_kind kind,
     config->flags[kind] = rule;
 }
 
-static char *unquote(char *value)
+static bool check_placement(const struct config_file *file, const struct config_line *line,
+                            unsigned number, struct problems *problems)
 {
-    size_t length = strlen(value);
-    if (length < 2 || !strchr("\"'", value[0]) || value[length - 1] != value[0])
-        return value;
-    value[length - 1] = '\0';
-    return trim(value + 1);
-}
-
-/* Splits KEY = VALUE, KEY: VALUE or KEY VALUE in place, and returns the value. */
-static char *split_off_value(char *key)
-{
-    char *key_end = key;
-    while (*key_end && !strchr("=:", *key_end) && !space_length(key_end))
-        key_end++;
-    char *value = key_end + leading_spaces(key_end);
-    if (*value == '=' || *value == ':')
-        value++;
-    value = unquote(trim(value));
-    *key_end = '\0';
-    return value;
+    if (file->is_in_store)
+        problems_add(problems, PROBLEM_WARNING, "%s:%u: placement belongs in your own config file",
+                     file->path, number);
+    else if (config_placement_of(line) == CONFIG_PLACEMENT_INVALID)
+        problems_add(problems, PROBLEM_WARNING,
+                     "%s:%u: bad value '%s' for placement: use tree or home", file->path, number,
+                     line->value);
+    else
+        return true;
+    return false;
 }
 
 /* Returns false after naming a fault. */
-static bool read_line(struct config_file *file, char *line, unsigned number,
+static bool read_line(struct config_file *file, const struct config_line *line, unsigned number,
                       struct problems *problems)
 {
-    line[strcspn(line, "#")] = '\0';
-    char *key = trim(line);
-    if (!key[0] || key[0] == ';')
+    const char *key = line->key;
+    const char *value = line->value;
+    if (!key[0])
         return true;
-    char *value = split_off_value(key);
+    if (config_placement_of(line) != CONFIG_PLACEMENT_ABSENT)
+        return check_placement(file, line, number, problems);
     enum rule_kind kind = rule_kind_named(key);
     if (kind == RULE_KINDS) {
         problems_add(problems, PROBLEM_WARNING, "%s:%u: unknown key '%s'", file->path, number, key);
         problems_add(problems, PROBLEM_HINT,
                      "the keys are max-age, max-log-size, max-versions, min-versions, max-ratio, "
-                     "max-total and min-free");
+                     "max-total, min-free and placement");
         return false;
     }
     struct retention_rule rule;
@@ -101,17 +86,17 @@ static bool read_file(struct config_file *file, struct problems *problems)
     struct buffer text = {0};
     int error = text_file_read(file->path, &text);
     bool is_sound = !error || error == -ENOENT || error == -ENOTDIR;
-    char *line = (char *)text.bytes;
+    char *rest = (char *)text.bytes;
     if (!is_sound)
         problems_add(problems, PROBLEM_WARNING, "can't read %s: %s", file->path, strerror(-error));
-    if (strlen(line) != text.length) {
+    if (strlen(rest) != text.length) {
         problems_add(problems, PROBLEM_WARNING, "%s is not a text file", file->path);
         is_sound = false;
     }
-    for (unsigned number = 1; *line; number++) {
-        char *next = text_split_off_line(line);
-        is_sound &= read_line(file, line, number, problems);
-        line = next;
+    for (unsigned number = 1; *rest; number++) {
+        struct config_line line;
+        rest = config_take_line(rest, &line);
+        is_sound &= read_line(file, &line, number, problems);
     }
     buffer_release(&text);
     return is_sound;
@@ -135,6 +120,7 @@ static const struct retention *load(struct retention_config *config, const char 
     file = memory_zeroed(sizeof *file + length + 1);
     memcpy(file->path, path, length + 1);
     file->retention = *inherited;
+    file->is_in_store = is_in_store;
     HASH_ADD_KEYPTR(hh, config->files, file->path, length, file);
     bool counts = is_in_store ? is_own_file(path) : length > 0;
     if (counts && !read_file(file, config->problems))

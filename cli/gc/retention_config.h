@@ -6,7 +6,6 @@
 #include "cli/gc/problems.h"
 #include "cli/gc/retention_rule.h"
 
-#define USER_CONFIG_NAME "config"
 #define STORE_CONFIG_NAME "wayback.conf"
 
 extern const char RULE_FROM_FLAG[];

@@ -1,15 +1,14 @@
 #include "cli/gc/retention_rule.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 #include <sys/param.h>
 
 #include "cli/base/age.h"
-#include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
+#include "config.h"
 
 #define KIBI 1024.0
 #define MEBI (KIBI * KIBI)
@@ -68,22 +67,6 @@ static bool is_among(const char *word, const char *spellings)
     bool found = !strchr(word, ' ') && strcasestr(spellings, padded);
     free(padded);
     return found;
-}
-
-size_t space_length(const char *text)
-{
-    static const char NO_BREAK_SPACE[] = "\xC2\xA0";
-    if (name_has_prefix(text, NO_BREAK_SPACE))
-        return strlen(NO_BREAK_SPACE);
-    return isspace((unsigned char)*text) ? 1 : 0;
-}
-
-size_t leading_spaces(const char *text)
-{
-    size_t length = 0;
-    for (size_t more; (more = space_length(text + length));)
-        length += more;
-    return length;
 }
 
 enum rule_kind rule_kind_named(const char *key)

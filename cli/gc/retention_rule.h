@@ -32,8 +32,4 @@ const char *rule_parse(enum rule_kind kind, const char *text, struct retention_r
 bool rule_lacks_unit(enum rule_kind kind, const char *text);
 char *rule_format(enum rule_kind kind, const struct retention_rule *rule); /* the caller frees it */
 
-/* In bytes. Spaces include the no-break one, which comes with text pasted from a web page. */
-size_t space_length(const char *text);
-size_t leading_spaces(const char *text);
-
 #endif

@@ -71,7 +71,7 @@ void scope_add_path(struct scope *scope, const char *path)
         add_name(scope, outer.paths[i], name);
     for (size_t i = 0; i < inner.count; i++) {
         /* The walk of a home takes in the store that lies in it. */
-        if (strcmp(path_name(inner.paths[i]), STORE_NAME) != 0)
+        if (!name_is_store(path_name(inner.paths[i])))
             add_home_and_beneath(scope, inner.paths[i]);
     }
     homes_release(&inner);
@@ -99,7 +99,7 @@ static void add_surroundings_of(struct scope *scope, const char *home,
         return;
     const char *mark = strstr(home, "/" STORE_NAME);
     if (mark) {
-        char *store = memory_format("%.*s/" STORE_NAME, (int)(mark - home), home);
+        char *store = memory_format("%.*s", (int)(strchrnul(mark + 1, '/') - home), home);
         add_home_and_beneath(scope, store);
         free(store);
     }

@@ -58,7 +58,7 @@ static struct dir_history *dir_of_home(struct home_reader *reader)
         uint64_t number;
         if (numbered_name_parse(part, TOMB_PREFIX, &number))
             dir = dir_of_tombstone(reader, dir, number);
-        else if (strcmp(part, STORE_NAME) != 0)
+        else if (!name_is_store(part))
             dir = dir_before(history, dir_name(history, dir, part), NULL);
     }
     return dir;

@@ -126,7 +126,7 @@ static void append_removed(struct tombstones *tombstones, char **path, const cha
 {
     struct homes homes = homes_find(*path);
     for (char part[PART_CAPACITY]; path_step(&route, part);) {
-        if (strcmp(part, STORE_NAME) == 0)
+        if (name_is_store(part))
             continue;
         const char *name = part;
         uint64_t number;

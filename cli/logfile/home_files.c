@@ -19,7 +19,7 @@ static int list_file(void *context, const char *name, unsigned char type)
     (void)type;
     struct lister *lister = context;
     struct home_files *files = &lister->files;
-    if (!name_is_history(name) || strcmp(name, STORE_NAME) == 0)
+    if (!name_is_history(name) || name_is_store(name))
         return 0;
     if (!name_is_log(name)) {
         ARRAY_PUSH(files->others, files->other_count, arena_string(&files->strings, name));

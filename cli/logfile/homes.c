@@ -8,6 +8,7 @@
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/base/user.h"
 #include "cli/logfile/failure.h"
 #include "layout.h"
 
@@ -47,6 +48,12 @@ static void add_with_stores(struct homes *homes, char *path)
     int verdict;
     while ((verdict = test_directory(path)) > 0) {
         ARRAY_PUSH(homes->paths, homes->count, path);
+        /* Any directory may be the top of a mount in someone's view, or may have been. */
+        if (!name_is_history(path)) {
+            char *name = memory_format(MOUNT_STORE_PREFIX "%u", own_uid());
+            add_with_stores(homes, path_join(path, name));
+            free(name);
+        }
         path = path_join(path, STORE_NAME);
     }
     homes_note_failure(homes, path, verdict);
@@ -120,7 +127,7 @@ char *home_directory(const char *home)
     for (char part[PART_CAPACITY]; path_step(&route, part);) {
         if (name_has_prefix(part, TOMB_PREFIX))
             break;
-        if (strcmp(part, STORE_NAME) == 0)
+        if (name_is_store(part))
             continue;
         char *longer = path_join(directory, part);
         free(directory);
@@ -175,7 +182,7 @@ static void walk_home(const char *home, bool with_store, home_visitor *visit, vo
     int error = path_list(home, sort_entry, &entries);
     for (size_t i = 0; i < entries.directory_count; i++) {
         char *path = path_join(home, entries.directories[i]);
-        bool is_wanted = with_store || strcmp(entries.directories[i], STORE_NAME) != 0;
+        bool is_wanted = with_store || !name_is_store(entries.directories[i]);
         if (is_wanted && !is_off_limits(path))
             walk_home(path, true, visit, context);
         free(path);

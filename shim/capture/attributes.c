@@ -9,6 +9,7 @@
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
 #include "shim/log/journal.h"
+#include "shim/log/relocate.h"
 
 static long read_flags(const struct subject *subject)
 {
@@ -38,6 +39,22 @@ static int note_flags(struct context *context, struct subject *subject)
     return journal_add(&context->writer, JOURNAL_FLAGS, both, path.bytes);
 }
 
+static int leave_if_given_away(struct context *context, struct subject *subject)
+{
+    struct writer *writer = &context->writer;
+    struct file_info now;
+    struct live_dir *given;
+    if (subject->info.state.uid != writer->user)
+        return 0;
+    int error = subject_open_dir(context, subject);
+    if (!error)
+        error = sys_stat(subject->dir->fd, subject->name, AT_SYMLINK_NOFOLLOW, &now);
+    if (error || now.state.uid == writer->user)
+        return error;
+    error = live_dir_open(writer, subject->dir->fd, subject->name, &now, &given);
+    return error ? error : relocate_out_of_tree(writer, given);
+}
+
 static int finish_attribute(struct context *context)
 {
     struct pending *pending = &context->pending;
@@ -51,7 +68,7 @@ static int finish_attribute(struct context *context)
         /* Its mode and owner decide where its history goes. */
         if (pending->call.kind == RECORD_CHMOD || pending->call.kind == RECORD_CHOWN)
             live_dir_reconsider(&context->writer, live_dir_key_of(&subject->info));
-        return 0;
+        return pending->call.kind == RECORD_CHOWN ? leave_if_given_away(context, subject) : 0;
     }
     if (pending->result == CAPTURE_UNKNOWN)
         return 0;

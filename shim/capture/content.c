@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <linux/falloc.h>
 #include <linux/magic.h>
+#include <string.h>
 #include <sys/stat.h>
 
 #include "shim/capture/burst.h"
@@ -154,7 +155,7 @@ void content_note_changed(struct context *context, struct subject *subject)
         cached->saved_whole = true;
         cached->run = context->writer.run->id;
     }
-    if (name_steers_layout(subject->name))
+    if (strcmp(subject->name, IGNORE_FILE_NAME) == 0)
         writer_announce_layout(&context->writer, false);
 }
 

@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "shim/capture/change.h"
+#include "shim/log/placement.h"
 #include "shim/log/relocate.h"
 #include "shim/log/state_rescue.h"
 #include "shim/log/store.h"
@@ -53,11 +54,17 @@ static int explain_stage(struct context *context)
     struct file_info info;
     bool exists = sys_stat(AT_FDCWD, dir_policy_path(policy), 0, &info) == 0;
     answer->coverage = verdict.coverage;
-    answer->placement = dir_policy_placement(writer, policy, exists ? &info.state : NULL);
+    answer->placement = placement_choose(writer, policy, exists ? &info.state : NULL);
+    answer->is_off_disk = answer->placement == PLACEMENT_USER_STORE && !policy->keeps_tree_clear &&
+                          user_dirs_state_device(writer) != policy->device;
     struct text store = text_start(answer->store, sizeof answer->store);
     if (answer->placement == PLACEMENT_STORE) {
         text_add(&store, policy->store->path);
         text_add(&store, "/" STORE_NAME);
+    } else if (answer->placement == PLACEMENT_MOUNT_STORE) {
+        text_add(&store, policy->mount_top->path);
+        text_add(&store, "/");
+        text_add(&store, writer->user_dirs.mount_store);
     } else if (answer->placement == PLACEMENT_USER_STORE) {
         text_add(&store, user_dirs_state(writer));
         text_add(&store, "/" USER_STORE_NAME);

@@ -500,8 +500,9 @@ int subject_cancel(struct context *context, struct subject *subject)
 
 void subject_note_name_changed(struct context *context, struct subject *subject)
 {
-    if (subject->is_located && subject_open_dir(context, subject) == 0)
+    bool has_dir = subject->is_located && subject_open_dir(context, subject) == 0;
+    if (has_dir)
         subject->dir->names_changed = sys_now();
-    if (name_steers_layout(subject->name))
+    if (name_steers_layout(has_dir ? subject->dir->policy : NULL, subject->name))
         writer_announce_layout(&context->writer, false);
 }

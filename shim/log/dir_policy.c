@@ -4,6 +4,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "config.h"
+#include "shim/log/project.h"
+
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
 /* Not a pointer, which the loader would have to relocate in every process. */
@@ -16,7 +19,6 @@ static const listed_name SYSTEM_TREES[] = {
 static const listed_name USER_TREES_IN_SYSTEM[] = {"/var/tmp", "/var/home", "/var/roothome",
                                                    "/run/media"};
 static const listed_name TEMPORARY_DIRECTORIES[] = {"/tmp", "/var/tmp"};
-static const listed_name WORK_TREE_MARKS[] = {".git", ".hg", ".svn", ".jj"};
 
 static bool is_among(const char *string, const listed_name *list, size_t count)
 {
@@ -26,10 +28,12 @@ static bool is_among(const char *string, const listed_name *list, size_t count)
     return false;
 }
 
-bool name_steers_layout(const char *name)
+bool name_steers_layout(const struct dir_policy *policy, const char *name)
 {
-    return name[0] == '.' && (is_among(name, WORK_TREE_MARKS, COUNT(WORK_TREE_MARKS)) ||
-                              strcmp(name, IGNORE_FILE_NAME) == 0);
+    /* Within a project, as in node_modules, one more mark changes nothing. */
+    bool may_become_project = !policy || !policy->shuns_sidecars;
+    return strcmp(name, IGNORE_FILE_NAME) == 0 ||
+           (may_become_project && project_mark_of(name) != PROJECT_MARK_NONE);
 }
 
 bool coverage_is_saved(const struct writer *writer, enum coverage coverage)
@@ -40,8 +44,7 @@ bool coverage_is_saved(const struct writer *writer, enum coverage coverage)
 }
 
 /* In writer->path, so it lasts only until the next use of that. */
-static const char *entry_path(struct writer *writer, const struct dir_policy *policy,
-                              const char *name)
+static char *entry_path(struct writer *writer, const struct dir_policy *policy, const char *name)
 {
     struct text text = text_start(writer->path, sizeof writer->path);
     text_add_bytes(&text, policy->path, policy->length);
@@ -53,14 +56,7 @@ static const char *entry_path(struct writer *writer, const struct dir_policy *po
 static bool stat_entry(struct writer *writer, const struct dir_policy *policy, const char *name,
                        struct file_info *info)
 {
-    const char *path = entry_path(writer, policy, name);
-    int error = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, info);
-    if (error == -ENAMETOOLONG) {
-        int fd = sys_open(AT_FDCWD, path, O_PATH | O_NOFOLLOW, 0);
-        error = sys_stat_fd(fd, info);
-        sys_close(fd);
-    }
-    return !error;
+    return sys_stat_deep(entry_path(writer, policy, name), info) == 0;
 }
 
 /* By identity, since the user may name a directory through a symbolic link. */
@@ -73,8 +69,8 @@ static bool is_same_directory(struct writer *writer, const struct dir_policy *po
            sys_stat(AT_FDCWD, path, 0, &named) == 0 && file_is_same(&named, &own);
 }
 
-static int rules_load(struct writer *writer, struct ignore_file *rules, const char *path,
-                      uid_t owner)
+/* Leaves `rules` alone if the file is missing, or does not count. The text is terminated. */
+static int rules_load(struct writer *writer, struct rule_file *rules, const char *path, uid_t owner)
 {
     struct file_info info;
     int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
@@ -86,11 +82,11 @@ static int rules_load(struct writer *writer, struct ignore_file *rules, const ch
     bool has_text = S_ISREG(info.state.mode) && size > 0 && size <= IGNORE_SIZE_LIMIT;
     if (is_trusted && has_text) {
         char *raw = heap_take(&writer->cache, size);
-        char *text = heap_take(&writer->cache, 2 * size);
+        char *text = heap_zeroed(&writer->cache, 2 * size + 1);
         const char *file = heap_string(&writer->cache, path, "");
         ssize_t length = raw && text && file ? sys_read_at(fd, raw, size, 0) : -1;
         if (length > 0)
-            *rules = (struct ignore_file){file, text, ignore_decode(raw, (size_t)length, text)};
+            *rules = (struct rule_file){file, text, ignore_decode(raw, (size_t)length, text)};
         heap_give(&writer->cache, raw);
     }
     sys_close(fd);
@@ -101,7 +97,7 @@ static int rules_load(struct writer *writer, struct ignore_file *rules, const ch
 static bool apply_rules(const struct dir_policy *policy, const char *path, bool is_directory,
                         struct verdict *verdict)
 {
-    const struct ignore_file *rules = &policy->rules;
+    const struct rule_file *rules = &policy->rules;
     struct ignore_rule rule;
     enum ignore_verdict said = IGNORE_SILENT;
     if (rules->text)
@@ -190,17 +186,43 @@ static bool has_entry(struct writer *writer, const struct dir_policy *policy, co
     return !policy->was_empty && stat_entry(writer, policy, name, info);
 }
 
-/* A bare repository, or the top of a work tree. */
-static bool is_repository(struct writer *writer, const struct dir_policy *policy, const char *name)
+/* A bare repository, or the top of a work tree or of another project. */
+static bool is_project(struct writer *writer, const struct dir_policy *policy, const char *name,
+                       uid_t owner)
 {
     size_t length = strlen(name);
     if (length > 4 && strcmp(name + length - 4, ".git") == 0)
         return true;
-    struct file_info info;
-    for (size_t i = 0; i < COUNT(WORK_TREE_MARKS); i++)
-        if (has_entry(writer, policy, WORK_TREE_MARKS[i], &info))
+    if (policy->was_empty)
+        return false;
+    /* A stray manifest in /tmp or in $HOME must not claim all that lies beneath. */
+    if (owner == writer->user && !policy->is_temporary) {
+        if (!project_has_mark(entry_path(writer, policy, "."), PROJECT_MARK_MANIFEST))
+            return false;
+        if (!is_same_directory(writer, policy, writer->user_dirs.user_home))
             return true;
-    return false;
+    }
+    return project_has_mark(entry_path(writer, policy, "."), PROJECT_MARK_WORK_TREE);
+}
+
+/*
+ * Returns the directory's owner. A bind mount or a subvolume holds the same disk's files, and so
+ * counts as part of the mount above it.
+ */
+static uid_t survey_mount(struct writer *writer, struct dir_policy *policy)
+{
+    const struct dir_policy *parent = policy->parent;
+    struct file_info info;
+    if (!has_entry(writer, policy, ".", &info))
+        info = (struct file_info){.state.uid = writer->user,
+                                  .device = parent ? parent->device : 0,
+                                  .mount = parent ? parent->mount : 0};
+    policy->device = info.device;
+    policy->mount = info.mount;
+    bool continues =
+        parent && (info.device == parent->device || (info.mount && info.mount == parent->mount));
+    policy->mount_top = continues ? parent->mount_top : policy;
+    return info.state.uid;
 }
 
 /* Works out a directory's policy from its parent's, and from the names in it. */
@@ -209,6 +231,7 @@ static int survey(struct writer *writer, struct dir_policy *policy)
     struct dir_policy *parent = policy->parent;
     const char *name = policy->path + parent->length + 1;
     struct file_info info;
+    uid_t owner = survey_mount(writer, policy);
     bool sees_store = has_entry(writer, policy, STORE_NAME, &info) && S_ISDIR(info.state.mode);
     policy->has_store = sees_store && info.state.uid == writer->user;
 
@@ -218,21 +241,49 @@ static int survey(struct writer *writer, struct dir_policy *policy)
     judge_by_rules(writer, parent, name, true, &policy->verdict);
 
     bool is_saved = coverage_is_saved(writer, policy->verdict.coverage);
-    policy->store = policy->has_store ? policy : parent->store;
+    policy->keeps_tree_clear = parent->keeps_tree_clear;
+    if (policy->has_store)
+        policy->store = policy;
+    else if (policy->mount_top != policy)
+        policy->store = parent->store;
     policy->shuns_sidecars = parent->shuns_sidecars || sees_store || name[0] == '.';
     if (!policy->shuns_sidecars && is_saved)
-        policy->shuns_sidecars = is_repository(writer, policy, name);
+        policy->shuns_sidecars = is_project(writer, policy, name, owner);
     /* A store would make a system tree versioned for good, and /tmp is everyone's. */
     bool may_get_store = policy->verdict.coverage == COVERAGE_VERSIONED && !policy->is_temporary;
     if (!policy->store && policy->shuns_sidecars && may_get_store)
         policy->store = policy;
 
     int error = 0;
-    if (is_saved && has_entry(writer, policy, IGNORE_FILE_NAME, &info) &&
-        stat_entry(writer, policy, ".", &info))
-        error = rules_load(writer, &policy->rules, entry_path(writer, policy, IGNORE_FILE_NAME),
-                           info.state.uid);
+    if (is_saved && has_entry(writer, policy, IGNORE_FILE_NAME, &info))
+        error =
+            rules_load(writer, &policy->rules, entry_path(writer, policy, IGNORE_FILE_NAME), owner);
     policy->has_any_rules = parent->has_any_rules || policy->rules.text;
+    return error;
+}
+
+static int user_file_load(struct writer *writer, struct rule_file *file, const char *name)
+{
+    if (!writer->user_dirs.config[0])
+        return 0;
+    struct text path = text_start(writer->path, sizeof writer->path);
+    text_add(&path, writer->user_dirs.config);
+    text_add(&path, "/");
+    text_add(&path, name);
+    return rules_load(writer, file, writer->path, writer->user);
+}
+
+static int read_placement(struct writer *writer, struct dir_policy *root)
+{
+    struct rule_file config = {0};
+    int error = user_file_load(writer, &config, USER_CONFIG_NAME);
+    for (char *rest = config.text; rest && *rest;) {
+        struct config_line line;
+        rest = config_take_line(rest, &line);
+        enum config_placement placement = config_placement_of(&line);
+        if (placement == CONFIG_PLACEMENT_HOME || placement == CONFIG_PLACEMENT_TREE)
+            root->keeps_tree_clear = placement == CONFIG_PLACEMENT_HOME;
+    }
     return error;
 }
 
@@ -241,16 +292,13 @@ static int survey_root(struct writer *writer, struct dir_policy *root)
     struct file_info info;
     writer->cache_time = sys_now();
     writer->layout_seen = writer->shared->layout_changes;
+    survey_mount(writer, root);
     root->has_store = stat_entry(writer, root, STORE_NAME, &info) && S_ISDIR(info.state.mode) &&
                       info.state.uid == writer->user;
     root->store = root->has_store ? root : NULL;
-    const char *file = heap_string(&writer->cache, writer->user_dirs.config, "/" USER_RULES_NAME);
-    if (!file)
-        return -ENOMEM;
-    int error =
-        writer->user_dirs.config[0] ? rules_load(writer, &root->rules, file, writer->user) : 0;
+    int error = user_file_load(writer, &root->rules, USER_RULES_NAME);
     root->has_any_rules = root->rules.text != NULL;
-    return error;
+    return error ? error : read_placement(writer, root);
 }
 
 static struct dir_policy *find_or_add(struct writer *writer, struct dir_policy *parent,
@@ -317,45 +365,4 @@ void dir_policy_forget(struct writer *writer, struct dir_policy *parent, const c
     HASH_FIND(hh, writer->policies, path, strlen(path), policy);
     if (policy)
         HASH_DELETE(hh, writer->policies, policy);
-}
-
-/* Whether this user alone decides what names there are in a directory. */
-static bool is_private(const struct writer *writer, const struct file_state *state)
-{
-    if (state->uid != writer->user || (state->mode & S_IWOTH))
-        return false;
-    /* Many systems give each user a group of their own, and a umask of 002. */
-    bool group_is_own = state->gid == writer->group && !(state->mode & S_ISGID);
-    return group_is_own || !(state->mode & S_IWGRP);
-}
-
-static bool may_make_store(const struct writer *writer, const struct dir_policy *top)
-{
-    struct file_info info;
-    bool exists = sys_stat(AT_FDCWD, top->path, 0, &info) == 0;
-    return !exists || is_private(writer, &info.state);
-}
-
-static bool may_take_sidecars(const struct writer *writer, const struct dir_policy *policy,
-                              const struct file_state *state)
-{
-    if (policy->shuns_sidecars || policy->is_temporary ||
-        policy->verdict.coverage != COVERAGE_VERSIONED)
-        return false;
-    if (!state)
-        return true;
-    bool is_writable = writer->user == 0 || (state->mode & S_IWUSR);
-    return is_writable && is_private(writer, state);
-}
-
-enum placement dir_policy_placement(const struct writer *writer, const struct dir_policy *policy,
-                                    const struct file_state *state)
-{
-    const struct dir_policy *top = policy->store;
-    if (policy->verdict.coverage == COVERAGE_HISTORY)
-        return PLACEMENT_USER_STORE;
-    if (top)
-        return top->has_store || may_make_store(writer, top) ? PLACEMENT_STORE
-                                                             : PLACEMENT_USER_STORE;
-    return may_take_sidecars(writer, policy, state) ? PLACEMENT_SIDECAR : PLACEMENT_USER_STORE;
 }

@@ -6,17 +6,17 @@
 #include "layout.h"
 #include "shim/log/writer.h"
 
-/* The text of one ignore file. */
-struct ignore_file {
+/* The text of one ignore file or config file. */
+struct rule_file {
     const char *path;
-    const char *text; /* NULL if there are none */
+    char *text; /* NULL if there are none */
     size_t length;
 };
 
 /* Whether a path is versioned, and why. */
 struct verdict {
     enum coverage coverage;
-    const struct ignore_file *rules; /* the file of the rule that decided, or NULL */
+    const struct rule_file *rules; /* the file of the rule that decided, or NULL */
     struct ignore_rule rule;
 };
 
@@ -25,14 +25,18 @@ struct dir_policy {
     size_t length;
     struct dir_policy *parent;
     struct verdict verdict;
-    bool is_temporary;   /* the files directly in it are not versioned */
-    bool shuns_sidecars; /* it is in a work tree, a hidden directory or a tree with a store */
-    bool was_empty;      /* when it was surveyed */
-    bool has_store;      /* of this user's */
-    bool has_any_rules;  /* here or above */
-    struct dir_policy
-        *store; /* the nearest directory, from here up, that has a store or is due one */
-    struct ignore_file rules; /* at the root, the user's own */
+    bool is_temporary;     /* the files directly in it are not versioned */
+    bool shuns_sidecars;   /* it is in a project, a hidden directory or a tree with a store */
+    bool keeps_tree_clear; /* the user has set placement = home */
+    bool was_empty;        /* when it was surveyed */
+    bool has_store;        /* of this user's */
+    bool has_any_rules;    /* here or above */
+    uint64_t device;
+    uint64_t mount;
+    struct dir_policy *mount_top;
+    /* The nearest directory on this mount, from here up, that has a store or is due one. */
+    struct dir_policy *store;
+    struct rule_file rules; /* at the root, the user's own */
     UT_hash_handle hh;
 };
 
@@ -56,11 +60,7 @@ struct verdict dir_policy_judge(struct writer *writer, const struct dir_policy *
 /* Whether this run saves changes to such a path. */
 bool coverage_is_saved(const struct writer *writer, enum coverage coverage);
 
-/* Whether making or changing an entry of this name can alter a policy. */
-bool name_steers_layout(const char *name);
-
-/* Where the history of a directory goes. `state` is NULL for one that does not exist. */
-enum placement dir_policy_placement(const struct writer *writer, const struct dir_policy *policy,
-                                    const struct file_state *state);
+/* Whether making or removing this entry can alter a policy. `policy` may be NULL. */
+bool name_steers_layout(const struct dir_policy *policy, const char *name);
 
 #endif

@@ -88,13 +88,29 @@ static int find_collision(void *context, const char *name, unsigned char type)
            !S_ISDIR(info.state.mode);
 }
 
+static int find_own(void *context, const char *name, unsigned char type)
+{
+    (void)type;
+    const struct merge *merge = context;
+    struct file_info info;
+    return name_is_history(name) && sys_stat(merge->from, name, AT_SYMLINK_NOFOLLOW, &info) == 0 &&
+           info.state.uid == merge->writer->user;
+}
+
+int home_has_own_history(struct writer *writer, int directory)
+{
+    return sys_list(directory, find_own, &(struct merge){.writer = writer, .from = directory});
+}
+
 static int move_entry(void *context, const char *name, unsigned char type)
 {
     const struct merge *merge = context;
     bool is_ours = name_is_history(name);
     if (!is_ours && merge->contents != HOME_EVERYTHING)
         return 0;
-    if (merge->contents == HOME_LOOSE_SIDECARS && strcmp(name, STORE_NAME) == 0)
+    if (merge->contents == HOME_LOOSE_SIDECARS && name_is_store(name))
+        return 0;
+    if (merge->contents == HOME_OWN_SIDECARS && !find_own(context, name, type))
         return 0;
     if (type == DT_DIR || (type == DT_UNKNOWN && is_directory_at(merge->from, name)))
         return home_move(merge->writer, merge->from, name, merge->to, name);

@@ -7,6 +7,7 @@
 #include <sys/sysmacros.h>
 
 #include "shim/log/log.h"
+#include "shim/log/placement.h"
 #include "shim/log/store.h"
 #include "trace.h"
 
@@ -53,7 +54,7 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
         .key = live_dir_key_of(info),
         .policy = policy,
         .home = -1,
-        .placement = dir_policy_placement(writer, policy, &info->state),
+        .placement = placement_choose(writer, policy, &info->state),
         .is_pseudo = is_pseudo(kind),
         .is_on_overlay = kind == OVERLAYFS_SUPER_MAGIC,
     };
@@ -120,14 +121,30 @@ void live_dir_close(struct writer *writer, struct live_dir *dir)
     heap_give(heap, dir);
 }
 
+/* Sets `covered` to the length of the path of the directory whose home the store is. */
+static int open_store(struct writer *writer, const struct live_dir *dir, size_t *covered)
+{
+    const struct dir_policy *policy = dir->policy;
+    switch (dir->placement) {
+    case PLACEMENT_STORE:
+        *covered = policy->store->length;
+        return store_open(writer, policy->store);
+    case PLACEMENT_MOUNT_STORE:
+        *covered = policy->mount_top->length;
+        return store_open_on_mount(writer, policy->mount_top);
+    default:
+        *covered = 0;
+        return user_dirs_open(writer, USER_STORE_NAME);
+    }
+}
+
 static int open_store_home(struct writer *writer, const struct live_dir *dir)
 {
-    bool is_users = dir->placement == PLACEMENT_USER_STORE;
-    struct dir_policy *top = dir->policy->store;
-    int store = is_users ? user_dirs_open(writer, USER_STORE_NAME) : store_open(writer, top);
+    size_t covered;
+    int store = open_store(writer, dir, &covered);
     if (store < 0)
         return store;
-    text_copy(writer->path, sizeof writer->path, dir->policy->path + (is_users ? 0 : top->length));
+    text_copy(writer->path, sizeof writer->path, dir->policy->path + covered);
     /* A store is its owner's alone, so no one else can have put a link in the way. */
     int home = writer->path[0] ? sys_open(store, writer->path + 1, O_PATH | O_DIRECTORY, 0) : store;
     if (home == -ENOENT)
@@ -181,7 +198,10 @@ int live_dir_fall_back(struct writer *writer, struct live_dir *dir, int error)
     TRACE("fallback %s/: its history goes to the user's store, after errno %d, %s",
           dir->policy->path, -error, error_description(error));
     leave_home(writer, dir);
-    dir->placement = PLACEMENT_USER_STORE;
+    /* Any error but a lack of permission would meet a store on the same mount too. */
+    bool may_stay_on_mount = error == -EACCES && dir->placement != PLACEMENT_MOUNT_STORE;
+    dir->placement =
+        may_stay_on_mount ? placement_outside_tree(writer, dir->policy) : PLACEMENT_USER_STORE;
     return ERROR_TRY_AGAIN;
 }
 

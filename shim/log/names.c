@@ -14,6 +14,11 @@ bool name_is_history(const char *name)
     return strstr(name, HISTORY_MARK) != NULL;
 }
 
+bool name_is_store(const char *name)
+{
+    return strncmp(name, STORE_NAME, sizeof STORE_NAME - 1) == 0;
+}
+
 void log_name_format(char out[NAME_CAPACITY], const char *name)
 {
     struct text text = text_start(out, NAME_CAPACITY);

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 
 #include "shim/log/home.h"
+#include "shim/log/placement.h"
 #include "shim/log/store.h"
 
 /* A live directory on the way down a tree. Its store home is made when something goes into it. */
@@ -50,7 +51,7 @@ static int gather_entry(void *context, const char *name, unsigned char type)
 {
     struct descent *descent = context;
     if (name_is_history(name)) {
-        descent->has_sidecars |= strcmp(name, STORE_NAME) != 0;
+        descent->has_sidecars |= !name_is_store(name);
         return 0;
     }
     if (type != DT_DIR && type != DT_UNKNOWN)
@@ -94,8 +95,15 @@ struct store_walk {
     const struct dir_policy *next;
     const struct dir_policy *top; /* of the current store; NULL for the user's */
     const char *base;
+    const char *name;
+    const struct dir_policy *mount_top; /* until its store has had its turn */
     int user_stores_seen;
 };
+
+static struct store_walk walk_stores_of(const struct live_dir *dir)
+{
+    return (struct store_walk){.next = dir->policy, .mount_top = dir->policy->mount_top};
+}
 
 static bool next_store(struct writer *writer, struct store_walk *walk)
 {
@@ -104,9 +112,18 @@ static bool next_store(struct writer *writer, struct store_walk *walk)
     walk->top = walk->next;
     if (walk->top) {
         walk->base = walk->top->path;
+        walk->name = STORE_NAME;
         walk->next = walk->top->parent;
         return true;
     }
+    if (walk->mount_top) {
+        walk->top = walk->mount_top;
+        walk->base = walk->top->path;
+        walk->name = writer->user_dirs.mount_store;
+        walk->mount_top = NULL;
+        return true;
+    }
+    walk->name = USER_STORE_NAME;
     /* The user has two: in the state directory, and in the spare one. */
     const struct user_dirs *dirs = &writer->user_dirs;
     const char *state = user_dirs_is_rescued(writer) ? dirs->refuge : dirs->state;
@@ -120,7 +137,8 @@ static size_t store_home_path(struct writer *writer, const struct store_walk *wa
 {
     struct text text = text_start(writer->path, sizeof writer->path);
     text_add(&text, walk->base);
-    text_add(&text, walk->top ? "/" STORE_NAME : "/" USER_STORE_NAME);
+    text_add(&text, "/");
+    text_add(&text, walk->name);
     size_t length = text.length;
     text_add(&text, policy->path + (walk->top ? walk->top->length : 0));
     text_add(&text, "/");
@@ -187,7 +205,7 @@ int relocate_survey(struct writer *writer, struct entry directory, const struct 
         if (error < 0 && !error_is_about_path(error))
             return error;
     }
-    struct store_walk walk = {.next = directory.dir->policy};
+    struct store_walk walk = walk_stores_of(directory.dir);
     while (!contents->has_store_home && next_store(writer, &walk)) {
         int fd = open_store_home_parent(writer, &walk, directory);
         sys_close(fd);
@@ -235,7 +253,7 @@ int relocate_to_tombstone(struct writer *writer, struct entry directory,
     numbered_name_format(tombstone, TOMB_PREFIX, number);
     int home = live_dir_home(writer, directory.dir);
     int error = home < 0 ? home : 0;
-    struct store_walk walk = {.next = directory.dir->policy};
+    struct store_walk walk = walk_stores_of(directory.dir);
     while (!error && contents->has_store_home && next_store(writer, &walk)) {
         int above = open_store_home_parent(writer, &walk, directory);
         if (above != -ENOENT)
@@ -301,7 +319,7 @@ int relocate_store_home(struct writer *writer, int above, const char *name, stru
         int error =
             directory < 0 ? directory : home_move(writer, above, name, directory, STORE_NAME);
         if (!error)
-            sys_close(store_create(directory));
+            sys_close(store_create(directory, STORE_NAME));
         directory_restore_mtime(directory, mtime);
         sys_close(directory);
         if (error)
@@ -316,7 +334,7 @@ int relocate_store_home(struct writer *writer, int above, const char *name, stru
 static int move_store_homes(struct writer *writer, struct entry from, struct entry to)
 {
     int error = 0;
-    struct store_walk walk = {.next = from.dir->policy};
+    struct store_walk walk = walk_stores_of(from.dir);
     while (!error && next_store(writer, &walk)) {
         int above = open_store_home_parent(writer, &walk, from);
         if (above < 0)
@@ -364,4 +382,24 @@ int relocate_after_exchange(struct writer *writer, struct entry first, struct en
     if (!error)
         error = relocate_after_rename(writer, second, first);
     return error ? error : relocate_after_rename(writer, aside, second);
+}
+
+int relocate_out_of_tree(struct writer *writer, struct live_dir *dir)
+{
+    int has_history = home_has_own_history(writer, dir->fd);
+    if (has_history <= 0)
+        return has_history;
+    if (!writer->is_isolated)
+        return ERROR_NEEDS_ISOLATION;
+    dir->placement = placement_outside_tree(writer, dir->policy);
+    int home = live_dir_home(writer, dir);
+    if (home == ERROR_TRY_AGAIN)
+        home = live_dir_home(writer, dir);
+    if (home < 0)
+        return home;
+    struct timespec mtime = directory_mtime(dir->fd);
+    int error = home_empty_into(writer, dir->fd, home, HOME_OWN_SIDECARS);
+    directory_restore_mtime(dir->fd, mtime);
+    writer_announce_layout(writer, false);
+    return error;
 }

@@ -6,7 +6,10 @@
 
 /* Opens the store in `top`. If it has to make one, it gathers the sidecars beneath it. */
 int store_open(struct writer *writer, struct dir_policy *top);
+/* Opens this user's store at the top of a mount, and makes it if need be. */
+int store_open_on_mount(struct writer *writer, const struct dir_policy *top);
+bool store_is_own(struct writer *writer, const struct dir_policy *top, const char *name);
 /* Makes an empty store in a directory unless it has one, and opens it. */
-int store_create(int dirfd);
+int store_create(int dirfd, const char *name);
 
 #endif

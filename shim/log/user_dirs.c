@@ -75,9 +75,10 @@ int user_dirs_load(struct writer *writer)
     *dirs = (struct user_dirs){
         .user_home = heap_string(&writer->heap, user_home, ""),
         .temporary = absolute_or_empty(environment_value(writer->environment, "TMPDIR")),
+        .mount_store = heap_string(&writer->heap, MOUNT_STORE_PREFIX, user),
         .spare_state = heap_string(&writer->heap, SPARE_STATE_PREFIX, user),
     };
-    if (!dirs->user_home || !dirs->spare_state)
+    if (!dirs->user_home || !dirs->mount_store || !dirs->spare_state)
         return -ENOMEM;
     dirs->config = wayback_dir(writer, USER_DIR_CONFIG, "/.config/wayback");
     dirs->state = wayback_dir(writer, USER_DIR_STATE, "/.local/state/wayback");
@@ -136,6 +137,13 @@ const char *user_dirs_state(struct writer *writer)
     if (error && !error_is_about_path(error))
         return dirs->state;
     return may_hold_state(writer, writer->path, &nearest.state) ? dirs->state : dirs->spare_state;
+}
+
+uint64_t user_dirs_state_device(struct writer *writer)
+{
+    struct file_info nearest;
+    text_copy(writer->path, sizeof writer->path, user_dirs_state(writer));
+    return stat_nearest(writer->path, &nearest) ? 0 : nearest.device;
 }
 
 int user_dirs_open(struct writer *writer, const char *name)

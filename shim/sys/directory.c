@@ -10,7 +10,7 @@
 
 #include "sys.h"
 
-static int list_open(int fd, int (*visit)(void *, const char *, unsigned char), void *context)
+static int list_open(int fd, sys_entry_visitor *visit, void *context)
 {
     alignas(struct dirent64) char buffer[1024];
     long length;
@@ -28,15 +28,30 @@ static int list_open(int fd, int (*visit)(void *, const char *, unsigned char), 
     return (int)length;
 }
 
-int sys_list(int dirfd, int (*visit)(void *context, const char *name, unsigned char type),
-             void *context)
+int sys_list_at(int dirfd, const char *path, sys_entry_visitor *visit, void *context)
 {
-    int fd = sys_open(dirfd, ".", O_RDONLY | O_DIRECTORY | O_NOATIME, 0);
+    int fd = sys_open(dirfd, path, O_RDONLY | O_DIRECTORY | O_NOATIME, 0);
     if (fd == -EPERM)
-        fd = sys_open(dirfd, ".", O_RDONLY | O_DIRECTORY, 0);
+        fd = sys_open(dirfd, path, O_RDONLY | O_DIRECTORY, 0);
     int result = fd < 0 ? fd : list_open(fd, visit, context);
     sys_close(fd);
     return result;
+}
+
+int sys_list(int dirfd, sys_entry_visitor *visit, void *context)
+{
+    return sys_list_at(dirfd, ".", visit, context);
+}
+
+int sys_stat_deep(const char *path, struct file_info *info)
+{
+    int error = sys_stat(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW, info);
+    if (error != -ENAMETOOLONG)
+        return error;
+    int fd = sys_open(AT_FDCWD, path, O_PATH | O_NOFOLLOW, 0);
+    error = sys_stat_fd(fd, info);
+    sys_close(fd);
+    return error;
 }
 
 struct name_search {

@@ -17,6 +17,7 @@
 #include "cli/commands/common/collecting.h"
 #include "cli/logfile/homes.h"
 #include "cli/logfile/known_directories.h"
+#include "config.h"
 #include "ignore.h"
 #include "layout.h"
 

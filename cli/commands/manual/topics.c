@@ -48,6 +48,7 @@ const struct example FILES[] = {
     {"NAME.versionfs!version", "the undo log of the file NAME"},
     {".versionfs!version", "a directory's catalog of names and attributes"},
     {".versionfs!store/", "the same logs for a whole tree, in one place"},
+    {".versionfs!store.UID/", "one user's logs for the shared folders of a mount"},
     {".waybackignore", "what not to version, in gitignore syntax"},
     {"~/.local/state/wayback/", "runs, snapshots, caches and the user's own store"},
     {"~/.config/wayback/config", "the rules of retention, in lines such as 'max-age = 90d'"},
