@@ -15,7 +15,11 @@
 #define LOG_SUFFIX HISTORY_MARK "version"
 #define CATALOG_NAME LOG_SUFFIX
 #define STORE_NAME HISTORY_MARK "store"
-#define MOUNT_STORE_PREFIX STORE_NAME "."     /* + a uid: that user's, at the top of a mount */
+#define MOUNT_STORE_PREFIX STORE_NAME "." /* + a uid: that user's, at the top of a mount */
+#define GIT_NAME ".git"
+#define GIT_STORE_NAME STORE_NAME ".tree" /* in .git: the store of the work tree around that */
+#define GIT_STORE_PATH GIT_NAME "/" GIT_STORE_NAME
+#define STORE_CONFIG_NAME "wayback.conf"
 #define BLOB_PREFIX HISTORY_MARK "data."      /* + 16 hex digits: a payload in a file of its own */
 #define TOMB_PREFIX HISTORY_MARK "gone."      /* + 16 hex digits: a removed directory's history */
 #define SPOILT_PREFIX HISTORY_MARK "spoilt."  /* + 16 hex digits: a log with a damaged header */
@@ -45,7 +49,7 @@ enum {
 };
 
 bool name_is_history(const char *name);
-bool name_is_store(const char *name);                            /* of a tree, or of a mount */
+bool name_is_store(const char *name);                            /* of any kind */
 void log_name_format(char out[NAME_CAPACITY], const char *name); /* "" gives the catalog */
 void numbered_name_format(char out[NAME_CAPACITY], const char *prefix, uint64_t number);
 bool numbered_name_parse(const char *name, const char *prefix, uint64_t *number);

@@ -130,3 +130,74 @@ shared_folder_on_mount() {
 @test "a shared folder on another mount gets a store for the user there" {
     on_mounts shared_folder_on_mount
 }
+
+new_repository() {
+    needs git
+    git init -q "$1"
+    git -C "$1" -c user.name=test -c user.email=test@example.com commit -q --allow-empty -m first
+}
+
+@test "git clean and git stash leave the history alone" {
+    new_repository .
+    mkdir src && echo one >src/notes && git add src
+    as_run 'echo two >src/notes'
+    assert_equal "$(git status --porcelain)" "AM src/notes"
+    git clean -qffdx
+    as_run 'mv src lib'
+    wayback undo --yes
+    wayback undo --yes
+    assert_equal "$(<src/notes)" one
+    git -c user.name=test -c user.email=test@example.com stash -q --all
+    assert_contains "$(holders two .)$(holders one .)" ./.git/
+    git fsck
+}
+
+@test "git clean leaves the history of a linked work tree alone" {
+    new_repository main
+    git -C main worktree add -q ../linked
+    cd linked && echo one >notes && git add notes
+    as_run 'echo two >notes'
+    git clean -qfdx
+    wayback undo --yes
+    assert_equal "$(<notes)" one
+}
+
+@test "a project's store moves into .git, and its rules still hold" {
+    touch package.json
+    save_noise file 4 5000
+    echo 'max-versions = 2' >'.versionfs!store/wayback.conf'
+    new_repository .
+    as_run 'touch other'
+    assert_equal "$(ls -A .versionfs!store | xargs)" ".gitignore wayback.conf"
+    assert_noise file 1 2
+    wayback gc .
+    assert_collected file v1
+    assert_noise file 2
+}
+
+@test "history outlasts the removal or renaming of .git, or of the whole repository" {
+    for accident in 'rm -rf .git' 'mv .git ../away' 'mv .git old; rm -rf old' 'cd ..; rm -rf repository' \
+        'echo .git >.waybackignore; rm -rf .git'; do
+        rm -rf repository away
+        new_repository repository
+        save_versions repository/notes one two
+        as_run "cd repository; $accident"
+        assert_equal "$accident: $(wayback cat repository/notes@v1)" "$accident: one"
+        [[ $accident != *ignore* ]] || continue
+        wayback undo --yes
+        git -C repository fsck
+        save_versions repository/notes three
+        assert_equal "$(wayback cat repository/notes@{v1,-1} | xargs)" "one two"
+    done
+}
+
+@test "forgetting .git leaves the work tree's history, and forgetting the tree leaves none" {
+    new_repository repository
+    lose_secret repository/notes
+    lose_secret repository/.git/description
+    wayback forget -r --yes repository/.git
+    assert_equal "$(wayback cat repository/notes@v1)" old-secret
+    assert_equal "$(holders old-secret . | wc -l)" 1
+    wayback forget -r --yes .
+    assert_equal "$(holders old-secret .)" ""
+}

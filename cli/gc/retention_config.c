@@ -145,13 +145,12 @@ static const struct retention *user_retention(struct retention_config *config)
 
 const struct retention *retention_for(struct retention_config *config, const char *home)
 {
-    static const char MARK[] = "/" STORE_NAME;
     const struct retention *retention = user_retention(config);
-    for (const char *at = home; at && (at = strstr(at, MARK));) {
-        at += strlen(MARK);
-        if (*at && *at != '/')
+    for (const char *at = home; at && (at = strchr(at, '/')); at++) {
+        if (!path_is_within(at, "/" STORE_NAME) && !path_is_within(at, "/" GIT_STORE_PATH))
             continue;
-        char *path = memory_format("%.*s/" STORE_CONFIG_NAME, (int)(at - home), home);
+        char *path =
+            memory_format("%.*s/" STORE_NAME "/" STORE_CONFIG_NAME, (int)(at - home), home);
         retention = load(config, path, retention, true);
         free(path);
     }

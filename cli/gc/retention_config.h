@@ -6,8 +6,6 @@
 #include "cli/gc/problems.h"
 #include "cli/gc/retention_rule.h"
 
-#define STORE_CONFIG_NAME "wayback.conf"
-
 extern const char RULE_FROM_FLAG[];
 
 struct retention {

@@ -54,11 +54,11 @@ static struct dir_history *dir_of_home(struct home_reader *reader)
     struct history *history = reader->history;
     struct dir_history *dir = history->root;
     const char *route = home_route(reader->home);
-    for (char part[PART_CAPACITY]; dir && path_step(&route, part);) {
+    for (char part[PART_CAPACITY]; dir && route_step(&route, part);) {
         uint64_t number;
         if (numbered_name_parse(part, TOMB_PREFIX, &number))
             dir = dir_of_tombstone(reader, dir, number);
-        else if (!name_is_store(part))
+        else
             dir = dir_before(history, dir_name(history, dir, part), NULL);
     }
     return dir;

@@ -125,9 +125,7 @@ static void append(char **path, const char *name)
 static void append_removed(struct tombstones *tombstones, char **path, const char *route)
 {
     struct homes homes = homes_find(*path);
-    for (char part[PART_CAPACITY]; path_step(&route, part);) {
-        if (name_is_store(part))
-            continue;
+    for (char part[PART_CAPACITY]; route_step(&route, part);) {
         const char *name = part;
         uint64_t number;
         if (numbered_name_parse(part, TOMB_PREFIX, &number))

@@ -42,18 +42,32 @@ void homes_note_failure(struct homes *homes, const char *path, int error)
     homes->failed_path = memory_string(path);
 }
 
+static void add_with_stores(struct homes *homes, char *path);
+
+/* Any directory may be the top of a mount in someone's view, or may have been. */
+static void add_stores_of_live(struct homes *homes, const char *directory)
+{
+    char *name = memory_format(MOUNT_STORE_PREFIX "%u", own_uid());
+    add_with_stores(homes, path_join(directory, name));
+    free(name);
+    /* Through a link, it would be the store of another work tree. */
+    char *git = path_join(directory, GIT_NAME);
+    int verdict = test_directory(git);
+    if (verdict > 0)
+        add_with_stores(homes, path_join(git, GIT_STORE_NAME));
+    else
+        homes_note_failure(homes, git, verdict);
+    free(git);
+}
+
 /* Takes over `path`. */
 static void add_with_stores(struct homes *homes, char *path)
 {
     int verdict;
     while ((verdict = test_directory(path)) > 0) {
         ARRAY_PUSH(homes->paths, homes->count, path);
-        /* Any directory may be the top of a mount in someone's view, or may have been. */
-        if (!name_is_history(path)) {
-            char *name = memory_format(MOUNT_STORE_PREFIX "%u", own_uid());
-            add_with_stores(homes, path_join(path, name));
-            free(name);
-        }
+        if (!name_is_history(path))
+            add_stores_of_live(homes, path);
         path = path_join(path, STORE_NAME);
     }
     homes_note_failure(homes, path, verdict);
@@ -120,15 +134,25 @@ const char *home_route(const char *home)
     return home;
 }
 
+bool route_step(const char **route, char part[PART_CAPACITY])
+{
+    for (;;) {
+        if (path_is_within(*route, "/" GIT_STORE_PATH))
+            *route += strlen("/" GIT_STORE_PATH);
+        else if (!path_step(route, part))
+            return false;
+        else if (!name_is_store(part))
+            return true;
+    }
+}
+
 char *home_directory(const char *home)
 {
     char *directory = memory_string("/");
     const char *route = home_route(home);
-    for (char part[PART_CAPACITY]; path_step(&route, part);) {
+    for (char part[PART_CAPACITY]; route_step(&route, part);) {
         if (name_has_prefix(part, TOMB_PREFIX))
             break;
-        if (name_is_store(part))
-            continue;
         char *longer = path_join(directory, part);
         free(directory);
         directory = longer;
@@ -176,16 +200,31 @@ static bool is_off_limits(const char *path)
     return strcmp(path, "/proc") == 0 || strcmp(path, "/sys") == 0 || strcmp(path, "/dev") == 0;
 }
 
+static void walk_home(const char *home, bool with_store, home_visitor *visit, void *context);
+
+/* The store in .git is no part of that directory, but of the work tree. */
+static void walk_entry(const char *home, const char *name, bool with_store, home_visitor *visit,
+                       void *context)
+{
+    bool is_of_parent = strcmp(name, GIT_STORE_NAME) == 0 && strcmp(path_name(home), GIT_NAME) == 0;
+    char *path = path_join(home, name);
+    if (!is_of_parent && (with_store || !name_is_store(name)) && !is_off_limits(path))
+        walk_home(path, true, visit, context);
+    if (with_store && strcmp(name, GIT_NAME) == 0) {
+        char *store = path_join(path, GIT_STORE_NAME);
+        if (test_directory(store))
+            walk_home(store, true, visit, context);
+        free(store);
+    }
+    free(path);
+}
+
 static void walk_home(const char *home, bool with_store, home_visitor *visit, void *context)
 {
     struct entries entries = {.home = home};
     int error = path_list(home, sort_entry, &entries);
     for (size_t i = 0; i < entries.directory_count; i++) {
-        char *path = path_join(home, entries.directories[i]);
-        bool is_wanted = with_store || !name_is_store(entries.directories[i]);
-        if (is_wanted && !is_off_limits(path))
-            walk_home(path, true, visit, context);
-        free(path);
+        walk_entry(home, entries.directories[i], with_store, visit, context);
         free(entries.directories[i]);
     }
     free(entries.directories);

@@ -13,6 +13,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "cli/base/path.h"
+
 struct homes {
     char **paths;
     size_t count;
@@ -29,6 +31,8 @@ void homes_release(struct homes *homes);                                   /* ca
 
 /* The end of a home's path that leads to it from a home of the root. */
 const char *home_route(const char *home);
+/* As path_step along a route, but passes over the parts that name stores. */
+bool route_step(const char **route, char part[PART_CAPACITY]);
 /* The directory that a home serves; in a tombstone, the one that holds that. The caller frees it.
  */
 char *home_directory(const char *home);

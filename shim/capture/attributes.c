@@ -8,6 +8,7 @@
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+#include "shim/log/git_store.h"
 #include "shim/log/journal.h"
 #include "shim/log/relocate.h"
 
@@ -51,7 +52,9 @@ static int leave_if_given_away(struct context *context, struct subject *subject)
         error = sys_stat(subject->dir->fd, subject->name, AT_SYMLINK_NOFOLLOW, &now);
     if (error || now.state.uid == writer->user)
         return error;
-    error = live_dir_open(writer, subject->dir->fd, subject->name, &now, &given);
+    error = git_store_move_out(writer, subject_entry(subject), subject_entry(subject));
+    if (!error)
+        error = live_dir_open(writer, subject->dir->fd, subject->name, &now, &given);
     return error ? error : relocate_out_of_tree(writer, given);
 }
 

@@ -60,7 +60,8 @@ static int explain_stage(struct context *context)
     struct text store = text_start(answer->store, sizeof answer->store);
     if (answer->placement == PLACEMENT_STORE) {
         text_add(&store, policy->store->path);
-        text_add(&store, "/" STORE_NAME);
+        text_add(&store, "/");
+        text_add(&store, store_name_in(policy->store));
     } else if (answer->placement == PLACEMENT_MOUNT_STORE) {
         text_add(&store, policy->mount_top->path);
         text_add(&store, "/");
@@ -132,10 +133,7 @@ static int make_store_stage(struct context *context)
         policy_for(&context->writer, question_of(context), &verdict, &error);
     if (!policy)
         return error;
-    policy->has_store = false; /* so that it gathers again */
-    int store = store_open(&context->writer, policy);
-    sys_close(store);
-    return store < 0 ? store : 0;
+    return store_prepare(&context->writer, policy, true);
 }
 
 int layout_make_store(const char *directory)

@@ -6,6 +6,7 @@
 #include "shim/capture/blob.h"
 #include "shim/capture/save.h"
 #include "shim/capture/shared_state.h"
+#include "shim/log/git_store.h"
 
 /* The directory's logs are about to move, and a new one may get its inode number. */
 static void forget_directory(struct writer *writer, const struct subject *subject)
@@ -69,6 +70,9 @@ int removal_save(struct context *context, struct subject *subject, struct remova
     struct dir_contents *contents = &removal->contents;
     contents->is_thorough = removal->takes_contents;
     int error = mode && removal->takes_contents ? record_contents(context, subject) : 0;
+    if (!error && mode)
+        error =
+            git_store_move_out(&context->writer, subject_entry(subject), subject_entry(subject));
     if (!error)
         error = relocate_survey(&context->writer, subject_entry(subject), &subject->info.state,
                                 contents);

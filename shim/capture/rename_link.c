@@ -9,6 +9,7 @@
 #include "shim/capture/save.h"
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
+#include "shim/log/git_store.h"
 
 enum {
     FROM,
@@ -104,8 +105,10 @@ static int move_history(struct context *context)
         S_ISDIR(from->info.state.mode) || (exchanges && S_ISDIR(to->info.state.mode));
     if (!moves_directory)
         return 0;
-    int error = 0;
-    if (from->is_versioned && to->is_versioned)
+    int error = git_store_move_out(writer, subject_entry(from), subject_entry(to));
+    if (!error && exchanges)
+        error = git_store_move_out(writer, subject_entry(to), subject_entry(from));
+    if (!error && from->is_versioned && to->is_versioned)
         error = exchanges ? relocate_after_exchange(writer, subject_entry(from), subject_entry(to))
                           : relocate_after_rename(writer, subject_entry(from), subject_entry(to));
     writer_announce_layout(writer, false);

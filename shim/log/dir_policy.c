@@ -225,6 +225,23 @@ static uid_t survey_mount(struct writer *writer, struct dir_policy *policy)
     return info.state.uid;
 }
 
+static enum git_store survey_git(struct writer *writer, const struct dir_policy *policy)
+{
+    struct file_info git;
+    struct file_info inner;
+    if (!has_entry(writer, policy, GIT_NAME, &git))
+        return GIT_STORE_NONE;
+    if (!S_ISDIR(git.state.mode))
+        return GIT_STORE_NO_ROOM;
+    if (git.state.uid != writer->user)
+        return GIT_STORE_NONE;
+    if (has_entry(writer, policy, GIT_STORE_PATH, &inner))
+        return inner.state.uid == writer->user ? GIT_STORE_PRESENT : GIT_STORE_NONE;
+    bool is_repository = has_entry(writer, policy, GIT_NAME "/HEAD", &inner);
+    bool is_same_mount = git.device == policy->device && git.mount == policy->mount;
+    return is_repository && is_same_mount ? GIT_STORE_DUE : GIT_STORE_NONE;
+}
+
 /* Works out a directory's policy from its parent's, and from the names in it. */
 static int survey(struct writer *writer, struct dir_policy *policy)
 {
@@ -253,6 +270,9 @@ static int survey(struct writer *writer, struct dir_policy *policy)
     bool may_get_store = policy->verdict.coverage == COVERAGE_VERSIONED && !policy->is_temporary;
     if (!policy->store && policy->shuns_sidecars && may_get_store)
         policy->store = policy;
+    if (policy->store == policy)
+        policy->git_store = survey_git(writer, policy);
+    policy->has_store |= policy->git_store == GIT_STORE_PRESENT;
 
     int error = 0;
     if (is_saved && has_entry(writer, policy, IGNORE_FILE_NAME, &info))

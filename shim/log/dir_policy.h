@@ -20,17 +20,25 @@ struct verdict {
     struct ignore_rule rule;
 };
 
+enum git_store {
+    GIT_STORE_NONE,
+    GIT_STORE_DUE,
+    GIT_STORE_PRESENT,
+    GIT_STORE_NO_ROOM, /* .git is a file, as in a linked work tree */
+};
+
 struct dir_policy {
     char *path; /* "" for the root, so that any entry's is path/name */
     size_t length;
     struct dir_policy *parent;
     struct verdict verdict;
-    bool is_temporary;     /* the files directly in it are not versioned */
-    bool shuns_sidecars;   /* it is in a project, a hidden directory or a tree with a store */
-    bool keeps_tree_clear; /* the user has set placement = home */
-    bool was_empty;        /* when it was surveyed */
-    bool has_store;        /* of this user's */
-    bool has_any_rules;    /* here or above */
+    bool is_temporary;        /* the files directly in it are not versioned */
+    bool shuns_sidecars;      /* it is in a project, a hidden directory or a tree with a store */
+    bool keeps_tree_clear;    /* the user has set placement = home */
+    bool was_empty;           /* when it was surveyed */
+    bool has_store;           /* of this user's */
+    bool has_any_rules;       /* here or above */
+    enum git_store git_store; /* only where `store` is this policy */
     uint64_t device;
     uint64_t mount;
     struct dir_policy *mount_top;

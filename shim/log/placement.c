@@ -19,6 +19,8 @@ static bool is_private(const struct writer *writer, const struct file_state *sta
 static bool may_make_store(const struct writer *writer, const struct dir_policy *top)
 {
     struct file_info info;
+    if (top->git_store == GIT_STORE_NO_ROOM)
+        return false;
     bool exists = sys_stat(AT_FDCWD, top->path, 0, &info) == 0;
     return !exists || is_private(writer, &info.state);
 }

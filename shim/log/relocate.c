@@ -97,6 +97,7 @@ struct store_walk {
     const char *base;
     const char *name;
     const struct dir_policy *mount_top; /* until its store has had its turn */
+    bool is_git_store_next;
     int user_stores_seen;
 };
 
@@ -107,12 +108,18 @@ static struct store_walk walk_stores_of(const struct live_dir *dir)
 
 static bool next_store(struct writer *writer, struct store_walk *walk)
 {
+    if (walk->is_git_store_next) {
+        walk->is_git_store_next = false;
+        walk->name = GIT_STORE_PATH;
+        return true;
+    }
     while (walk->next && !walk->next->has_store)
         walk->next = walk->next->parent;
     walk->top = walk->next;
     if (walk->top) {
         walk->base = walk->top->path;
         walk->name = STORE_NAME;
+        walk->is_git_store_next = walk->top->git_store == GIT_STORE_PRESENT;
         walk->next = walk->top->parent;
         return true;
     }

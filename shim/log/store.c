@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "shim/log/git_store.h"
 #include "shim/log/home.h"
 #include "shim/log/relocate.h"
 #include "trace.h"
@@ -25,8 +26,7 @@ int store_create(int dirfd, const char *name)
     return store;
 }
 
-/* Passes on a descriptor or an error, but not another user's directory. */
-static int only_own(const struct writer *writer, int store)
+int store_if_own(const struct writer *writer, int store)
 {
     struct file_info info;
     if (store < 0 || (sys_stat_fd(store, &info) == 0 && info.state.uid == writer->user))
@@ -41,7 +41,7 @@ static int open_existing(struct writer *writer, const struct dir_policy *top, co
     text_add(&path, top->path);
     text_add(&path, "/");
     text_add(&path, name);
-    return only_own(writer, home_open(AT_FDCWD, writer->path));
+    return store_if_own(writer, home_open(AT_FDCWD, writer->path));
 }
 
 bool store_is_own(struct writer *writer, const struct dir_policy *top, const char *name)
@@ -59,25 +59,50 @@ int store_open_on_mount(struct writer *writer, const struct dir_policy *top)
     int directory = sys_open(AT_FDCWD, dir_policy_path(top), O_PATH | O_DIRECTORY, 0);
     store = directory < 0 ? directory : store_create(directory, writer->user_dirs.mount_store);
     sys_close(directory);
-    return only_own(writer, store);
+    return store_if_own(writer, store);
 }
 
-int store_open(struct writer *writer, struct dir_policy *top)
+static int make_and_gather(struct writer *writer, struct dir_policy *top, int directory)
 {
-    if (top->has_store)
-        return open_existing(writer, top, STORE_NAME);
+    int store = store_if_own(writer, store_create(directory, STORE_NAME));
+    if (store < 0)
+        return store;
+    TRACE("store %s/: holds the history of this tree from now on", top->path);
+    top->has_store = true;
+    writer_announce_layout(writer, false);
+    relocate_sidecars(writer, directory, store);
+    sys_close(store);
+    return 0;
+}
+
+int store_prepare(struct writer *writer, struct dir_policy *top, bool gathers)
+{
+    if (!gathers && top->git_store != GIT_STORE_DUE)
+        return 0;
     if (!writer->is_isolated)
         return ERROR_NEEDS_ISOLATION; /* for its deep stack */
     int directory = sys_open(AT_FDCWD, dir_policy_path(top), O_PATH | O_DIRECTORY, 0);
     if (directory < 0)
         return directory;
-    int store = only_own(writer, store_create(directory, STORE_NAME));
-    if (store >= 0) {
-        TRACE("store %s/: holds the history of this tree from now on", top->path);
-        top->has_store = true;
-        writer_announce_layout(writer, false);
-        relocate_sidecars(writer, directory, store);
+    int error = gathers ? make_and_gather(writer, top, directory) : 0;
+    if (!error && top->git_store == GIT_STORE_DUE) {
+        bool has_moved = git_store_move_in(writer, directory) == 0;
+        top->git_store = has_moved ? GIT_STORE_PRESENT : GIT_STORE_NONE;
+        if (has_moved)
+            writer_announce_layout(writer, false);
     }
     sys_close(directory);
-    return store;
+    return error;
+}
+
+const char *store_name_in(const struct dir_policy *top)
+{
+    bool is_in_git = top->git_store == GIT_STORE_DUE || top->git_store == GIT_STORE_PRESENT;
+    return is_in_git ? GIT_STORE_PATH : STORE_NAME;
+}
+
+int store_open(struct writer *writer, struct dir_policy *top)
+{
+    int error = store_prepare(writer, top, !top->has_store);
+    return error ? error : open_existing(writer, top, store_name_in(top));
 }
