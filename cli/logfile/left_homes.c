@@ -150,7 +150,7 @@ bool left_homes_fetch(const char *old_path, const char *directory)
     bool has_moved = false;
     /* A store that lies in a home goes along with that. */
     for (size_t i = 0; i < homes.count && fits; i++)
-        if (strcmp(path_name(homes.paths[i]), STORE_NAME) != 0)
+        if (!name_is_store(path_name(homes.paths[i])))
             has_moved |= layout_move_home(homes.paths[i], directory) == 0;
     homes_release(&homes);
     return has_moved;
@@ -211,7 +211,7 @@ static void search_stores_among(struct search *search, const struct homes *homes
 {
     for (size_t i = 0; i < homes->count; i++) {
         const char *name = path_name(homes->paths[i]);
-        if (strcmp(name, STORE_NAME) == 0 || (is_root && name[0]))
+        if (name_is_store(name) || (is_root && name[0]))
             search_store(search, homes->paths[i]);
     }
 }
