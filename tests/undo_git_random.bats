@@ -70,7 +70,7 @@ play() {
         if [[ ${action[0]} == wayback && ${action[1]} != run ]]; then
             ((status <= 3)) && is_sound || return
         elif ! is_sound; then
-            # Git can do that by itself: pruning from one work tree overlooks some of another's.
+            # Git can do that by itself: a repack drops commits that the commit graph still lists.
             echo "seed $1 ends at step $step, where git broke the repository" >&3
             return 0
         fi
