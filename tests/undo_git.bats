@@ -150,6 +150,15 @@ walk_back_and_forth() {
     assert_contains "$output" "packed since"
 }
 
+@test "nor does a ref come back beneath one that has been packed" {
+    make_repository
+    git branch side/old
+    as_run 'git branch -M side/old side'
+    git pack-refs --all
+    run -3 wayback undo --force
+    assert_sound
+}
+
 @test "a repository or a work tree that the run made stays whole once it has been used" {
     as_run 'git init -q; commit f one'
     commit g mine

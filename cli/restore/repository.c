@@ -182,18 +182,30 @@ static bool keeps_head(struct job *job, struct repository *repository, const cha
     return presence != NODE_ABSENT;
 }
 
-/* A ref whose file goes would live on in packed-refs, and older packed refs lack the newer ones. */
+/* Whether a packed ref's name begins with that much of `name`, and goes on with `next`. */
+static bool is_packed(const struct buffer *packed, const char *name, size_t length, char next)
+{
+    char *text = memory_format(" %.*s%c", (int)length, name, next);
+    bool is_found = packed->length && memmem(packed->bytes, packed->length, text, strlen(text));
+    free(text);
+    return is_found;
+}
+
+/*
+ * Older packed refs lack the newer ones, a ref whose file goes would live on in packed-refs, and no
+ * ref may lie beneath another.
+ */
 static bool clashes_with_packing(const struct item *item, const struct buffer *packed)
 {
     const char *inner = member_inner_path(item);
     if (strcmp(inner, "packed-refs") == 0)
         return item_is_active(item);
-    if (!packed->length || item->want.presence != NODE_ABSENT)
-        return false;
-    char *line_end = memory_format(" %s\n", inner);
-    bool is_packed = memmem(packed->bytes, packed->length, line_end, strlen(line_end)) != NULL;
-    free(line_end);
-    return is_packed;
+    if (!S_ISREG(item->want.state.mode))
+        return is_packed(packed, inner, strlen(inner), '\n');
+    for (const char *slash = inner; (slash = strchr(slash, '/')); slash++)
+        if (is_packed(packed, inner, (size_t)(slash - inner), '\n'))
+            return true;
+    return is_packed(packed, inner, strlen(inner), '/');
 }
 
 /* What even --force does not override, or NULL. */
