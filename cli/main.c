@@ -9,6 +9,7 @@
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/checksumming.h"
+#include "cli/commands/common/collecting.h"
 #include "cli/commands/manual/manual.h"
 #include "cli/run/own_run.h"
 
@@ -52,6 +53,8 @@ static int execute_command(const struct command *command, int argc, char **argv,
     struct arguments arguments;
     bool wants_help = false;
     int status = arguments_parse(&arguments, command, argc - first, argv + first, &wants_help);
+    if (!(command->flags & COMMAND_HIDDEN))
+        notices_print();
     if (wants_help)
         help_print_command(command);
     else if (status == STATUS_DONE)

@@ -37,8 +37,8 @@ struct capture_setup {
     const char *program;
     const char *library;         /* the preloaded one, to be rescued if it is removed; or NULL */
     bool has_no_signal_handlers; /* until capture_note_signal_handler; saves two calls a change */
-    /* Called inside a change, when a log in `directory` is worth compacting. May be NULL. */
-    void (*request_compaction)(const char *directory);
+    /* Called inside a change, when a log in `directory` needs collecting. May be NULL. */
+    void (*request_compaction)(const char *directory, bool must_wait);
     /* For the shim: every descriptor is the process's own, so a strange one shows an unseen call.
      */
     bool sees_own_process;

@@ -109,6 +109,8 @@ enum record_flag {
     FLAG_TOMB = 1 << 7,        /* the removed directory's history is in tombstone `number` */
     FLAG_COPIED_UP = 1 << 8,   /* a seal: overlayfs is about to give the file the id `number` */
     FLAG_UNMAPPED = 1 << 9,    /* a seal by a process whose last such mapping of the file is gone */
+    /* Its bytes were dropped. A moment before the time `number` can be rebuilt without them. */
+    FLAG_THINNED = 1 << 10,
 };
 
 struct file_state {

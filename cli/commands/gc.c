@@ -10,9 +10,17 @@
 #include "cli/gc/budgets.h"
 #include "cli/gc/checksum.h"
 #include "cli/gc/collect.h"
+#include "cli/gc/notices.h"
 #include "cli/logfile/collector.h"
 #include "cli/logfile/known_directories.h"
 #include "cli/restore/cache.h"
+
+/* A `gc` of the user's may hold the lock while it waits for an answer. */
+#define URGENT_PATIENCE (10 * NANOS_PER_SECOND)
+
+enum {
+    MOST_SHOWN = 20 /* paths, before `--free` takes them */
+};
 
 struct gc {
     struct gc_request request;
@@ -20,6 +28,9 @@ struct gc {
     struct retention_config config;
     struct problems problems;
     bool is_dry_run;
+    bool asks;
+    bool was_declined;
+    uint64_t previewed; /* by a dry run of --free */
     int status;
 };
 
@@ -39,28 +50,37 @@ static int read_flags(const struct arguments *arguments, struct retention_config
     return STATUS_DONE;
 }
 
+static void print_loss(const char *verb, const struct path_loss *loss)
+{
+    printf("%s  %9s  up to %s  %s\n", verb, show_size(loss->space), show_time(loss->until),
+           show_path(loss->path));
+}
+
+static void post_notices(const struct gc *gc, const struct gc_result *result)
+{
+    bool is_watched = !gc->request.is_automatic && output_is_terminal();
+    if (result->has_cut_recent && !is_watched)
+        notice_post(NOTICE_RECENT_CUT);
+    bool has_seen_all = gc->request.takes_journals && !gc->request.within;
+    if (result->is_over_by_snapshot && !is_watched)
+        notice_post(NOTICE_SNAPSHOT);
+    else if (!result->is_over_by_snapshot && has_seen_all)
+        notice_withdraw(NOTICE_SNAPSHOT);
+}
+
 /* Collects the scope, or in a dry run prints the plan. */
 static struct gc_result collect(struct gc *gc)
 {
     scope_sort(&gc->scope);
     struct gc_result result = gc->is_dry_run ? gc_preview(&gc->request) : gc_collect(&gc->request);
     gc->status = status_worst(gc->status, problems_print(&gc->problems));
-    if (gc->is_dry_run)
-        for (const struct path_loss *loss = result.losses.paths; loss; loss = loss->hh.next)
-            printf("would collect  %9s  up to %s  %s\n", show_size(loss->space),
-                   show_time(loss->until), show_path(loss->path));
+    if (!gc->is_dry_run)
+        post_notices(gc, &result);
+    for (const struct path_loss *loss = result.losses.paths; gc->is_dry_run && loss;
+         loss = loss->hh.next)
+        print_loss("would collect", loss);
     losses_release(&result.losses);
     return result;
-}
-
-static bool is_short_of_space(struct gc *gc)
-{
-    for (size_t i = 0; i < gc->scope.count; i++) {
-        const char *home = gc->scope.homes[i].path;
-        if (free_space_shortfall(home, &retention_for(&gc->config, home)->of[RULE_MIN_FREE]))
-            return true;
-    }
-    return false;
 }
 
 static int run_automatically(const struct arguments *arguments, struct gc *gc, const char *path)
@@ -69,8 +89,11 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc, c
     const char *run_text = option_value(arguments, "run");
     if (run_text && !count_parse(run_text, &run))
         return usage_error(arguments->command, "'%s' is not the number of a run", run_text);
-    collector_enter_background();
-    if (!gc->is_dry_run && !collector_lock_in_background())
+    bool is_urgent = option_given(arguments, "urgent");
+    if (!is_urgent)
+        collector_enter_background();
+    if (!gc->is_dry_run &&
+        !(is_urgent ? collector_lock(URGENT_PATIENCE) : collector_lock_in_background()))
         return STATUS_DONE;
     struct journal journal;
     if (run && (journal_load_by_id(&journal, run) || journal_load(&journal, run))) {
@@ -87,7 +110,7 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc, c
     gc->request.is_partial = true;
     collect(gc);
     bool is_targeted = run_text || path;
-    if (is_targeted && !sweep_is_due() && !is_short_of_space(gc))
+    if (is_targeted && !sweep_is_due() && !budgets_are_pressing(&gc->scope, &gc->config))
         return gc->status;
     gc->request.is_partial = false;
     gc->request.takes_journals = true;
@@ -109,6 +132,9 @@ static bool is_confirmed(struct gc *gc)
                                      show_size(losses->space), show_count(losses->count, "path"));
 }
 
+#define SNAPSHOT_LINE                                                                              \
+    "What named snapshots need was kept; 'wayback snapshot --delete NAME' releases it."
+
 static void print_summary(const struct gc *gc, const struct gc_result *result, uint64_t before)
 {
     const char *paths = show_count(result->losses.count, "path");
@@ -127,9 +153,9 @@ static void print_summary(const struct gc *gc, const struct gc_result *result, u
                show_size(before));
     }
     if (result->snapshot_held_back)
-        puts("What named snapshots need was kept; 'wayback snapshot --delete NAME' releases it.");
+        puts(SNAPSHOT_LINE);
     if (result->run_held_back)
-        puts("The newest run was kept; only a rule that you set yourself takes it.");
+        puts("The newest run was kept; only --free, or a rule that you set yourself, takes it.");
 }
 
 static void add_all_history(struct scope *scope)
@@ -141,7 +167,72 @@ static void add_all_history(struct scope *scope)
     free(here);
 }
 
-static int run_by_hand(const struct arguments *arguments, struct gc *gc, const char *path)
+static bool show_and_approve(void *context, const struct losses *losses)
+{
+    struct gc *gc = context;
+    const struct path_loss *loss = losses->paths;
+    for (size_t i = 0; loss && (gc->is_dry_run || i < MOST_SHOWN); i++, loss = loss->hh.next)
+        print_loss(gc->is_dry_run ? "would collect" : "to collect", loss);
+    if (loss)
+        printf("and %s, which --dry-run lists\n",
+               show_count(losses->count - MOST_SHOWN, "smaller path"));
+    fflush(stdout);
+    gc->previewed = losses->space;
+    gc->was_declined =
+        gc->asks && !confirm("Delete %s of history of %s for good?", show_size(losses->space),
+                             show_count(losses->count, "path"));
+    return !gc->is_dry_run && !gc->was_declined;
+}
+
+static int free_on_demand(struct gc *gc, uint64_t space, bool has_path)
+{
+    /* Space on another disk is of no use to someone whose disk is full. */
+    if (!has_path)
+        scope_prefer_disk_of(&gc->scope, ".");
+    gc->request.is_partial = true;
+    struct gc_result result =
+        gc_free(&gc->request, &(struct gc_demand){space, show_and_approve, gc});
+    losses_release(&result.losses);
+    int status = problems_print(&gc->problems);
+    if (gc->is_dry_run) {
+        printf("Would free about %s. Nothing was changed.\n", show_size(gc->previewed));
+        return status;
+    }
+    if (result.losses.count) {
+        cache_purge();
+        printf("Freed %s. History takes %s now.\n", show_size(result.freed),
+               show_size(scope_space(&gc->scope)));
+    }
+    if (gc->was_declined)
+        return STATUS_FAILED;
+    if (result.snapshot_held_back)
+        puts(SNAPSHOT_LINE);
+    if (result.has_freed_enough)
+        return status;
+    return fail(STATUS_FAILED, "only %s of %s could be freed", show_size(result.freed),
+                show_size(space));
+}
+
+/* Leaves `space` 0 without --free. Returns an exit status. */
+static int read_demand(const struct arguments *arguments, uint64_t *space)
+{
+    const char *text = option_value(arguments, "free");
+    if (!text)
+        return STATUS_DONE;
+    struct retention_rule size;
+    if (rule_parse(RULE_MIN_FREE, text, &size) || !size.is_on || size.value < 1)
+        return usage_error(arguments->command, "bad value '%s' for --free: use a size such as 500M",
+                           text);
+    if (option_given(arguments, "auto"))
+        return usage_error(arguments->command, "--free does not go with --auto");
+    for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++)
+        if (kind != RULE_MIN_VERSIONS && option_given(arguments, rule_name(kind)))
+            return usage_error(arguments->command, "--free does not go with --%s", rule_name(kind));
+    *space = (uint64_t)size.value;
+    return STATUS_DONE;
+}
+
+static int run_by_hand(struct gc *gc, const char *path, uint64_t to_free)
 {
     if (!gc->is_dry_run)
         collector_await();
@@ -153,7 +244,9 @@ static int run_by_hand(const struct arguments *arguments, struct gc *gc, const c
     scope_sort(&gc->scope);
     if (path && !path_mode(path) && !scope_has_history(&gc->scope))
         return report_no_history(path);
-    if (confirmation_is_needed(arguments) && !is_confirmed(gc))
+    if (to_free)
+        return free_on_demand(gc, to_free, path != NULL);
+    if (gc->asks && !is_confirmed(gc))
         return STATUS_FAILED;
     uint64_t before = scope_space(&gc->scope);
     if (!gc->is_dry_run)
@@ -167,24 +260,30 @@ static int run_by_hand(const struct arguments *arguments, struct gc *gc, const c
 
 static int run_gc(const struct arguments *arguments)
 {
-    struct gc gc = {.is_dry_run = option_given(arguments, "dry-run")};
+    struct gc gc = {.is_dry_run = option_given(arguments, "dry-run"),
+                    .asks = confirmation_is_needed(arguments)};
     gc.config.problems = &gc.problems;
     gc.request = (struct gc_request){.scope = &gc.scope,
                                      .config = &gc.config,
                                      .problems = &gc.problems,
                                      .is_automatic = option_given(arguments, "auto")};
     int status = read_flags(arguments, &gc.config);
+    uint64_t to_free = 0;
+    if (!status)
+        status = read_demand(arguments, &to_free);
     if (status)
         return status;
     if (option_given(arguments, "run") && !gc.request.is_automatic)
         return usage_error(arguments->command, "--run goes with --auto");
+    if (option_given(arguments, "urgent") && !gc.request.is_automatic)
+        return usage_error(arguments->command, "--urgent goes with --auto");
     char *path = arguments->count ? operand_resolve(arguments->operands[0], true) : NULL;
     if (arguments->count && !path)
         return STATUS_FAILED;
     if (gc.request.is_automatic)
         status = run_automatically(arguments, &gc, path);
     else
-        status = run_by_hand(arguments, &gc, path);
+        status = run_by_hand(&gc, path, to_free);
     status = report_config_faults(&gc.config, status);
     retention_config_release(&gc.config);
     scope_release(&gc.scope);
@@ -200,6 +299,9 @@ const struct command gc_command = {
         "Packs the history of PATH, or without one all of yours, and applies the rules of "
         "retention. The oldest goes first, and what is kept stays exact. What a named snapshot "
         "needs is always kept. This also happens by itself, in the background.\n"
+        "Over max-total or min-free, what can be built again goes first, and then the in-between "
+        "states of long runs. --free makes room at once instead: it shows the largest histories, "
+        "the newest run's too, and deletes them. Without a PATH it keeps to this disk.\n"
         "Rules come from these options, then from wayback.conf in a store, then from "
         "~/.config/wayback/config, which hold lines such as 'max-age = 90d'. Any rule can be "
         "'off'.",
@@ -212,8 +314,10 @@ const struct command gc_command = {
             {"max-ratio", 0, "N", "keep at most N times a file's size as its history"},
             {"max-total", 0, "SIZE", "the most history in all (default 10G)"},
             {"min-free", 0, "SIZE", "leave this much of a disk free (default 1G)"},
+            {"free", 0, "SIZE", "free this much now, from the largest histories"},
             {"auto", 0, NULL, "work as in the background: quietly, and sparing the newest run"},
             {"run", 0, "ID", "with --auto: start where this run wrote, and spare it too"},
+            {"urgent", 0, NULL, "with --auto: a program waits for room, so give way to no one"},
             OPTION_DRY_RUN,
             OPTION_YES,
             {0},
@@ -222,6 +326,7 @@ const struct command gc_command = {
         (const struct example[]){
             {"wayback gc", "compact everything, and apply the rules in force"},
             {"wayback gc --dry-run --max-age 7d", "see what keeping one week would take"},
+            {"wayback gc --free 2G", "make room on a full disk"},
             {"wayback gc --max-versions 5 big.db", "keep five earlier versions of one file"},
             {0},
         },

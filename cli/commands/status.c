@@ -18,7 +18,8 @@
 #include "cli/history/snapshots.h"
 
 enum {
-    LARGEST_COUNT = 5
+    LARGEST_COUNT = 5,
+    FOLDERS_SHOWN = 10,
 };
 
 struct large_history {
@@ -34,6 +35,8 @@ struct report {
     uint64_t total; /* of all this user's history; only without an operand */
     bool has_total;
     struct large_history largest[LARGEST_COUNT];
+    struct large_history *folders; /* largest first */
+    size_t folder_count;
     struct tombstones tombstones;
     struct trial trial;
 };
@@ -49,6 +52,49 @@ static void rank(struct report *report, const struct home *home, const struct na
         largest[at] = largest[at - 1];
     largest[at].path = home_user_path(&report->tombstones, home->path, usage->name);
     largest[at].space = usage->space;
+}
+
+/* Cuts a directory's path one part below where it leaves `base`: the folder that it counts for. */
+static void cut_to_folder(char *path, const char *base)
+{
+    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        if (!path_is_within(base, path))
+            return;
+        *slash = '/';
+    }
+}
+
+static int compare_spaces(const void *left_pointer, const void *right_pointer)
+{
+    const struct large_history *left = left_pointer;
+    const struct large_history *right = right_pointer;
+    if (left->space != right->space)
+        return left->space < right->space ? 1 : -1;
+    return strcmp(left->path, right->path);
+}
+
+static void measure_folders(struct report *report, const struct scope *scope)
+{
+    /* No more folders than homes, so the array never moves. */
+    report->folders = memory_zeroed((scope->count + 1) * sizeof *report->folders);
+    struct strings by_path = {0};
+    for (size_t i = 0; i < scope->count; i++) {
+        uint64_t space = home_space(&scope->homes[i]);
+        if (!space)
+            continue;
+        char *path = home_user_path(&report->tombstones, scope->homes[i].path, "");
+        cut_to_folder(path, report->path);
+        struct large_history *unused = &report->folders[report->folder_count];
+        struct large_history *folder = strings_claim(&by_path, path, unused);
+        folder->space += space;
+        if (folder == unused)
+            report->folders[report->folder_count++].path = path;
+        else
+            free(path);
+    }
+    strings_release(&by_path);
+    qsort(report->folders, report->folder_count, sizeof *report->folders, compare_spaces);
 }
 
 static void measure(struct report *report)
@@ -72,6 +118,7 @@ static void measure(struct report *report)
             rank(report, &scope.homes[i], usage);
         survey_release(&survey);
     }
+    measure_folders(report, &scope);
     tombstones_release(&report->tombstones);
     scope_release(&scope);
 }
@@ -149,9 +196,27 @@ static void print_trial(const struct trial *trial)
         puts(trial->why_elsewhere ? "  not tried" : "  weakens nothing");
 }
 
+static void print_folders(const struct report *report)
+{
+    if (report->folder_count)
+        puts("\nUse by folder");
+    uint64_t rest = 0;
+    for (size_t i = 0; i < report->folder_count; i++) {
+        const struct large_history *folder = &report->folders[i];
+        if (i < FOLDERS_SHOWN)
+            printf("  %10s  %s\n", show_size(folder->space), show_path(folder->path));
+        else
+            rest += folder->space;
+    }
+    if (rest)
+        printf("  %10s  in %s\n", show_size(rest),
+               show_count(report->folder_count - FOLDERS_SHOWN, "other folder"));
+}
+
 static void print_text(const struct report *report)
 {
     print_coverage(report);
+    print_folders(report);
     if (report->largest[0].path)
         puts("\nLargest histories");
     for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++)
@@ -214,16 +279,22 @@ static void print_json_trial(const struct trial *trial)
     }
 }
 
+static void print_json_size(const char *type, const struct large_history *history)
+{
+    json_begin();
+    json_string("type", type);
+    json_string("path", history->path);
+    json_number("size", history->space);
+    json_end();
+}
+
 static void print_json(const struct report *report)
 {
     print_json_path(report);
-    for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++) {
-        json_begin();
-        json_string("type", "largest");
-        json_string("path", report->largest[i].path);
-        json_number("size", report->largest[i].space);
-        json_end();
-    }
+    for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++)
+        print_json_size("largest", &report->largest[i]);
+    for (size_t i = 0; i < report->folder_count; i++)
+        print_json_size("folder", &report->folders[i]);
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
         const struct retention_rule *rule = &report->rules->of[kind];
         json_begin();
@@ -262,6 +333,9 @@ static int run_status(const struct arguments *arguments)
     }
     for (size_t i = 0; i < LARGEST_COUNT; i++)
         free(report.largest[i].path);
+    for (size_t i = 0; i < report.folder_count; i++)
+        free(report.folders[i].path);
+    free(report.folders);
     free(path);
     retention_config_release(&config);
     return !report.layout || config.has_faults ? STATUS_FAILED : STATUS_DONE;
@@ -272,10 +346,10 @@ const struct command status_command = {
     .operands = "[PATH]",
     .summary = "show what is versioned, where, and the space that it takes",
     .description = "Says whether PATH, or the working directory, is versioned, by which rule, and "
-                   "where its history goes. It shows the space used, the largest histories and the "
-                   "rules of retention. Then it makes a real change in that directory by each "
-                   "route, reads it back, and reports which are protected and what the file system "
-                   "weakens. It leaves nothing behind.",
+                   "where its history goes. It shows the space used, by folder too, the largest "
+                   "histories and the rules of retention. Then it makes a real change in that "
+                   "directory by each route, reads it back, and reports which are protected and "
+                   "what the file system weakens. It leaves nothing behind.",
     .options = (const struct command_option[]){OPTION_JSON, {0}},
     .examples =
         (const struct example[]){

@@ -40,6 +40,39 @@ void logs_compact(const struct home_files *files, enum effort effort, struct pro
         rewrite_and_report(files->logs[i], &(struct rewrite){.effort = effort}, problems);
 }
 
+static enum record_fate judge_interim(void *chosen, const struct stored_record *stored)
+{
+    return numbers_have(chosen, interim_key(stored)) ? FATE_THIN : FATE_KEEP;
+}
+
+static int64_t interim_shadowed_since(void *chosen, const struct stored_record *stored)
+{
+    const struct interim *interim = numbers_find(chosen, interim_key(stored));
+    return interim->shadowed_since;
+}
+
+void interims_thin(struct interims *interims, struct problems *problems)
+{
+    struct numbers chosen = {0};
+    for (size_t i = 0; i < interims->count; i++)
+        if (interims->list[i].is_chosen)
+            numbers_claim(&chosen, interims->list[i].key, &interims->list[i]);
+    struct strings tried = {0};
+    struct strings left = {0};
+    for (size_t i = 0; i < interims->count; i++) {
+        struct interim *interim = &interims->list[i];
+        struct rewrite rewrite = {
+            .judge = judge_interim, .shadowed_since = interim_shadowed_since, .context = &chosen};
+        bool is_due = interim->is_chosen && strings_add(&tried, interim->log);
+        if (is_due && !rewrite_and_report(interim->log, &rewrite, problems))
+            strings_add(&left, interim->log);
+        interim->is_chosen &= !strings_have(&left, interim->log);
+    }
+    strings_release(&left);
+    strings_release(&tried);
+    numbers_release(&chosen);
+}
+
 /* What the cuts take from one log. */
 struct log_share {
     const char *path;

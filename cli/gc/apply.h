@@ -8,6 +8,7 @@
 #ifndef WAYBACK_APPLY_H
 #define WAYBACK_APPLY_H
 
+#include "cli/gc/interim.h"
 #include "cli/gc/plan.h"
 #include "cli/logfile/rewrite.h"
 
@@ -18,6 +19,9 @@ struct apply_options {
 
 /* Uses up the plan's cuts, sets each home's progress, and adds what was taken to `losses`. */
 void plan_apply(struct gc_plan *plan, struct apply_options options, struct losses *losses);
+
+/* Drops the bytes of those that are chosen. One whose log is left as it is ceases to be chosen. */
+void interims_thin(struct interims *interims, struct problems *problems);
 
 void logs_compact(const struct home_files *files, enum effort effort, struct problems *problems);
 

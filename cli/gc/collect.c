@@ -10,7 +10,11 @@
 #include "cli/logfile/draft.h"
 #include "cli/logfile/journal_files.h"
 
+#define RECENT (NANOS_PER_SECOND * 60 * 60 * 24)
+
 enum {
+    /* The floors that a cut leaves take a little space, which is no reason to take more. */
+    NEAR_ENOUGH_FRACTION = 100,
     /* Versions share bytes, so a cut may free less than it seemed to, and is then made again. */
     ROUND_LIMIT = 64,
     BLOCK_CACHE_BUDGET = 96 * 1024 * 1024,
@@ -68,9 +72,11 @@ static struct cut_order order_for(struct collection *collection, size_t index,
     };
     if (rules & BY_AGE)
         order_by_age(collection, &order);
-    int64_t budget_cut = rules & BY_BUDGET ? budgets_cut(&collection->budgets, index) : 0;
-    order.cut = MAX(order.cut, budget_cut);
-    order.overdue = MAX(order.overdue, budget_cut);
+    if (rules & BY_BUDGET) {
+        order.ledger = &collection->budgets.ledger;
+        order.home = index;
+        order.budget_cut = budgets_cut(&collection->budgets, index);
+    }
     return order;
 }
 
@@ -137,18 +143,48 @@ static void meet_name_sizes(struct collection *collection)
     free(is_wanted);
 }
 
+/* Counts the chosen in-between states as lost, but for those that a cut takes anyway. */
+static void add_thinning_losses(struct collection *collection)
+{
+    const struct budgets *budgets = &collection->budgets;
+    struct tombstones tombstones = {0};
+    for (size_t i = 0; i < budgets->interims.count; i++) {
+        const struct interim *interim = &budgets->interims.list[i];
+        if (!interim->is_chosen ||
+            interim->time <= ledger_limit(&budgets->ledger, interim->home, interim->name))
+            continue;
+        const char *home = budgets->scope->homes[interim->home].path;
+        char *path = home_user_path(&tombstones, home, interim->name);
+        losses_add(&collection->result.losses, path, interim->time, interim->space);
+        free(path);
+    }
+    tombstones_release(&tombstones);
+}
+
+static void cut_by_ledger(struct collection *collection)
+{
+    bool *is_wanted = memory_zeroed(collection->request->scope->count + 1);
+    ledger_mark_homes(&collection->budgets.ledger, is_wanted);
+    run_round(collection, BY_BUDGET, is_wanted);
+    free(is_wanted);
+}
+
 static void meet_budgets(struct collection *collection)
 {
-    size_t count = collection->request->scope->count;
-    bool *is_wanted = memory_zeroed(count * sizeof *is_wanted);
     for (int round = 0; round < ROUND_LIMIT; round++) {
-        if (!budgets_advance(&collection->budgets, &collection->horizons))
+        if (!budgets_advance(&collection->budgets, &collection->horizons, false))
             break;
-        for (size_t i = 0; i < count; i++)
-            is_wanted[i] = budgets_cut(&collection->budgets, i) != 0;
-        run_round(collection, BY_BUDGET, is_wanted);
+        interims_thin(&collection->budgets.interims, collection->request->problems);
+        add_thinning_losses(collection);
+        cut_by_ledger(collection);
     }
-    free(is_wanted);
+}
+
+static void add_planned_losses(struct losses *losses, const struct gc_plan *plan)
+{
+    for (size_t i = 0; i < plan->count; i++)
+        if (plan->homes[i]->progress != HOME_HELD)
+            losses_add_home(losses, plan->homes[i]);
 }
 
 /* Journals belong to no store, so the user's own rules say how old one must be. */
@@ -184,6 +220,7 @@ static struct collection collection_begin(const struct gc_request *request, bool
 
 static struct gc_result collection_end(struct collection *collection)
 {
+    collection->result.is_over_by_snapshot = collection->budgets.is_held_by_snapshot;
     budgets_release(&collection->budgets);
     collection->result.snapshot_held_back = collection->horizons.snapshot_held_back;
     collection->result.run_held_back = collection->horizons.run_held_back;
@@ -193,11 +230,10 @@ static struct gc_result collection_end(struct collection *collection)
 struct gc_result gc_preview(const struct gc_request *request)
 {
     struct collection collection = collection_begin(request, true);
-    budgets_advance(&collection.budgets, &collection.horizons);
+    budgets_advance(&collection.budgets, &collection.horizons, true);
+    add_thinning_losses(&collection);
     struct gc_plan plan = make_plan(&collection, BY_AGE | BY_NAME_SIZE | BY_BUDGET, NULL);
-    for (size_t i = 0; i < plan.count; i++)
-        if (plan.homes[i]->progress != HOME_HELD)
-            losses_add_home(&collection.result.losses, plan.homes[i]);
+    add_planned_losses(&collection.result.losses, &plan);
     struct numbers spent = find_spent_runs(&collection, &plan);
     collection.result.run_count = numbers_count(&spent);
     numbers_release(&spent);
@@ -216,13 +252,64 @@ struct gc_result gc_collect(const struct gc_request *request)
     struct collection collection = collection_begin(request, false);
     drafts_clear_away();
     run_round(&collection, BY_AGE, NULL);
+    /* From here on, it tells how recent the cuts for size are. */
+    collection.result.losses.newest = 0;
     meet_name_sizes(&collection);
     meet_budgets(&collection);
+    collection.result.has_cut_recent = collection.result.losses.newest > sys_now() - RECENT;
     /* This comes first, because a journal may be all that leads to a directory. */
     if (request->takes_journals && !request->within)
         scope_save_as_known(request->scope, sys_now() - request->started);
     struct numbers spent = find_spent_runs(&collection, NULL);
     numbers_each(&spent, delete_journal, &collection.result);
     numbers_release(&spent);
+    return collection_end(&collection);
+}
+
+/* Asks about what the ledger has chosen. False if that is refused. */
+static bool is_choice_approved(struct collection *collection, const struct gc_demand *demand)
+{
+    bool *is_wanted = memory_zeroed(collection->request->scope->count + 1);
+    ledger_mark_homes(&collection->budgets.ledger, is_wanted);
+    collection->is_preview = true;
+    struct gc_plan plan = make_plan(collection, BY_BUDGET, is_wanted);
+    collection->is_preview = false;
+    struct losses losses = {0};
+    add_planned_losses(&losses, &plan);
+    losses_sort(&losses);
+    bool is_approved = !losses.count || demand->approve(demand->context, &losses);
+    losses_release(&losses);
+    plan_release(&plan);
+    free(is_wanted);
+    return is_approved;
+}
+
+struct gc_result gc_free(const struct gc_request *request, const struct gc_demand *demand)
+{
+    struct collection collection = collection_begin(request, false);
+    struct gc_result *result = &collection.result;
+    struct ledger *ledger = &collection.budgets.ledger;
+    int64_t horizon = MIN(collection.horizons.snapshot, collection.horizons.now);
+    struct strings spent = {0};
+    for (int round = 0; round < ROUND_LIMIT && !result->has_freed_enough; round++) {
+        uint64_t before = scope_space(request->scope);
+        size_t failures = request->problems->failure_count;
+        ledger_release(ledger);
+        ledger_take(ledger, request->scope);
+        if (!ledger_choose_largest(ledger, demand->space - result->freed, horizon, &spent) ||
+            !is_choice_approved(&collection, demand))
+            break;
+        cut_by_ledger(&collection);
+        uint64_t after = scope_space(request->scope);
+        result->freed += before > after ? before - after : 0;
+        result->has_freed_enough =
+            result->freed >= demand->space - demand->space / NEAR_ENOUGH_FRACTION;
+        /* Smaller histories must not go in the place of one that could not be rewritten. */
+        if (request->problems->failure_count > failures)
+            break;
+    }
+    strings_release(&spent);
+    collection.horizons.snapshot_held_back =
+        !result->has_freed_enough && horizon < collection.horizons.now;
     return collection_end(&collection);
 }

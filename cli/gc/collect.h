@@ -33,9 +33,24 @@ struct gc_result {
     size_t run_count; /* whose journals go */
     bool snapshot_held_back;
     bool run_held_back;
+    bool is_over_by_snapshot; /* a budget stays overdrawn by what a snapshot keeps */
+    bool has_cut_recent;      /* a rule of size took history of the last day */
+
+    /* By gc_free. */
+    uint64_t freed;
+    bool has_freed_enough;
+};
+
+struct gc_demand {
+    uint64_t space;
+    /* Is asked before anything goes, and again if that freed too little. The largest come first. */
+    bool (*approve)(void *context, const struct losses *losses);
+    void *context;
 };
 
 struct gc_result gc_preview(const struct gc_request *request); /* changes nothing */
 struct gc_result gc_collect(const struct gc_request *request); /* hold the collector's lock */
+/* Takes the largest histories, even of the newest run. Hold the lock unless nothing is approved. */
+struct gc_result gc_free(const struct gc_request *request, const struct gc_demand *demand);
 
 #endif

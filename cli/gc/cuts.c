@@ -164,6 +164,8 @@ static void limit_names(struct choice *choice)
         struct verdict *verdict = &choice->verdicts[usage->index];
         /* Records beneath a floor were left by a collection that was killed. */
         int64_t limit = MAX(verdict->limit, MAX(common_cut, usage->floor));
+        if (order->ledger)
+            limit = MAX(limit, ledger_limit(order->ledger, order->home, usage->name));
         verdict->limit = limit_by_versions(choice, usage, limit);
         if (verdict->limit >= usage->oldest)
             cuts_claim(&choice->cuts, usage->name)->until = MAX(usage->oldest, usage->floor);

@@ -8,6 +8,7 @@
 #define WAYBACK_CUTS_H
 
 #include "cli/gc/horizons.h"
+#include "cli/gc/ledger.h"
 #include "cli/gc/survey.h"
 #include "cli/history/home_reader.h"
 
@@ -43,9 +44,13 @@ struct name_cut *cuts_taking(struct name_cut *cuts, const struct stored_record *
 struct cut_order {
     const struct retention *retention;
     struct horizons *horizons;
-    int64_t cut;       /* for every name, by age or by a budget; 0 for none */
+    int64_t cut;       /* for every name, by age; 0 for none */
     int64_t overdue;   /* that cut is not worth making unless a record is this old */
     bool weighs_names; /* max-log-size and max-ratio apply */
+
+    const struct ledger *ledger; /* with what was chosen among all names, or NULL */
+    size_t home;                 /* its index there */
+    int64_t budget_cut;          /* for what no name holds, such as a spoilt log */
 };
 
 /*

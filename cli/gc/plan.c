@@ -62,7 +62,8 @@ void plan_add_home(struct gc_plan *plan, struct survey *survey, const struct cut
         plan_hold_home(plan, home, error);
     } else {
         numbers_each(&tombstones, claim_tombstone, &(struct tombstone_claim){plan, home});
-        home->leftovers = leftovers_to_collect(survey, home->retention->is_broken ? 0 : order->cut);
+        int64_t cut = home->retention->is_broken ? 0 : MAX(order->cut, order->budget_cut);
+        home->leftovers = leftovers_to_collect(survey, cut);
     }
     numbers_release(&tombstones);
 }
@@ -246,7 +247,7 @@ void plan_release(struct gc_plan *plan)
     *plan = (struct gc_plan){0};
 }
 
-static void add_loss(struct losses *losses, const char *path, const struct name_cut *cut)
+void losses_add(struct losses *losses, const char *path, int64_t until, uint64_t space)
 {
     struct path_loss *loss;
     HASH_FIND_STR(losses->paths, path, loss);
@@ -257,9 +258,10 @@ static void add_loss(struct losses *losses, const char *path, const struct name_
         HASH_ADD_KEYPTR(hh, losses->paths, loss->path, length, loss);
         losses->count++;
     }
-    loss->until = MAX(loss->until, cut->until);
-    loss->space += cut->space;
-    losses->space += cut->space;
+    loss->until = MAX(loss->until, until);
+    loss->space += space;
+    losses->space += space;
+    losses->newest = MAX(losses->newest, until);
 }
 
 void losses_add_home(struct losses *losses, const struct home_plan *home)
@@ -270,9 +272,19 @@ void losses_add_home(struct losses *losses, const struct home_plan *home)
             continue;
         char *path =
             cut->name[0] ? path_join(home->user_path, cut->name) : memory_string(home->user_path);
-        add_loss(losses, path, cut);
+        losses_add(losses, path, cut->until, cut->space);
         free(path);
     }
+}
+
+static int compare_losses(const struct path_loss *left, const struct path_loss *right)
+{
+    return (left->space < right->space) - (left->space > right->space);
+}
+
+void losses_sort(struct losses *losses)
+{
+    HASH_SORT(losses->paths, compare_losses);
 }
 
 void losses_release(struct losses *losses)

@@ -80,9 +80,12 @@ struct losses {
     struct path_loss *paths;
     size_t count;
     uint64_t space;
+    int64_t newest;
 };
 
+void losses_add(struct losses *losses, const char *path, int64_t until, uint64_t space);
 void losses_add_home(struct losses *losses, const struct home_plan *home);
+void losses_sort(struct losses *losses);    /* largest first */
 void losses_release(struct losses *losses); /* frees the paths, and keeps the totals */
 
 #endif

@@ -202,6 +202,21 @@ void scope_sort(struct scope *scope)
         qsort(scope->homes, kept, sizeof *scope->homes, compare_homes);
 }
 
+void scope_prefer_disk_of(struct scope *scope, const char *path)
+{
+    struct file_info wanted;
+    if (path_stat(path, &wanted) != 0)
+        return;
+    size_t kept = 0;
+    for (size_t i = 0; i < scope->count; i++) {
+        struct file_info info;
+        if (path_stat(scope->homes[i].path, &info) == 0 && info.device == wanted.device)
+            scope->homes[kept++] = scope->homes[i];
+    }
+    if (kept)
+        scope->count = kept;
+}
+
 void scope_release(struct scope *scope)
 {
     free(scope->homes);

@@ -38,6 +38,8 @@ void scope_add_known(struct scope *scope);
 
 /* Call this after adding. Each home then comes after those that it lies in. */
 void scope_sort(struct scope *scope);
+/* Drops the homes on other file systems than that of `path`, unless that would leave none. */
+void scope_prefer_disk_of(struct scope *scope, const char *path);
 void scope_release(struct scope *scope);
 
 uint64_t scope_space(const struct scope *scope);

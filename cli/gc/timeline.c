@@ -1,5 +1,6 @@
 #include "cli/gc/timeline.h"
 
+#include <stdbool.h>
 #include <stdlib.h>
 
 #include "cli/base/memory.h"
@@ -52,6 +53,27 @@ void timeline_add(struct timeline *timeline, int64_t time, uint64_t space)
     if (timeline->count == SAMPLE_LIMIT)
         thin_out(timeline);
     ARRAY_PUSH(timeline->samples, timeline->count, ((struct timeline_sample){time, space}));
+}
+
+static bool is_within(const struct timeline_sample *sample, struct time_span span)
+{
+    return sample->time > span.after && sample->time <= span.until;
+}
+
+void timeline_merge(struct timeline *timeline, const struct timeline *more, struct time_span span)
+{
+    for (size_t i = 0; i < more->count; i++)
+        if (is_within(&more->samples[i], span))
+            timeline_add(timeline, more->samples[i].time, more->samples[i].space);
+}
+
+uint64_t timeline_space(const struct timeline *timeline, struct time_span span)
+{
+    uint64_t space = 0;
+    for (size_t i = 0; i < timeline->count; i++)
+        if (is_within(&timeline->samples[i], span))
+            space += timeline->samples[i].space;
+    return space;
 }
 
 int64_t timeline_cut(struct timeline *timeline, uint64_t space)

@@ -134,6 +134,15 @@ static bool changes_content(struct history *history, struct loaded_record *recor
     return record_changes_content(fields_of(record)->kind) && record_happened(history, record);
 }
 
+#define WHY_THINNED "it is an in-between state of a long run, and was collected to save space"
+
+/* Whether older records on the way to `node` put back every byte that this one had saved. */
+static bool is_shadowed(const struct loaded_record *record, const struct node *node)
+{
+    const struct record *fields = fields_of(record);
+    return (fields->flags & FLAG_THINNED) && node->time < (int64_t)fields->number;
+}
+
 static struct doubt find_route(struct history *history, const struct node *node,
                                const struct node *known, struct route *route)
 {
@@ -151,15 +160,23 @@ static struct doubt find_route(struct history *history, const struct node *node,
             return (struct doubt){0};
         if (record_doubt_before(record).why)
             return record_doubt_before(record);
-        if (record_time(record) > node->time && has_whole_image(history, record)) {
+        bool is_image = record_time(record) > node->time && has_whole_image(history, record);
+        bool is_undone = changes_content(history, record) && !is_shadowed(record, node);
+        if ((is_image || is_undone) && (fields_of(record)->flags & FLAG_THINNED))
+            return (struct doubt){EVIDENCE_SAVED_BYTES, WHY_THINNED};
+        if (is_image) {
             route->image = record;
             return (struct doubt){0};
         }
+        /* A checksum of an in-between state can't be compared if a later record is skipped. */
+        if (route->seal && is_shadowed(record, node) &&
+            record_time(route->seal) >= (int64_t)fields_of(record)->number)
+            route->seal = NULL;
         if (!route->seal && record_has_checksum(record)) {
             route->seal = record;
             route->changes_before_seal = route->count;
         }
-        if (changes_content(history, record))
+        if (is_undone)
             ARRAY_PUSH(route->changes, route->count, record);
         if (!file_cursor_advance_intact(history, &cursor)) {
             assert(cursor.doubt.why);

@@ -122,6 +122,14 @@ static int open_lockable(const char *path)
     return sys_open(AT_FDCWD, path, O_RDWR | O_NOFOLLOW | O_NONBLOCK, 0);
 }
 
+/* Its maker has yet to write the header, or failed to. */
+static bool is_unborn(int fd)
+{
+    struct file_info info;
+    return sys_stat_fd(fd, &info) == 0 && info.state.size < LOG_HEADER_SIZE &&
+           (info.state.mode & S_ISVTX);
+}
+
 int draft_open(struct draft *draft, const char *log_path)
 {
     *draft = (struct draft){
@@ -136,7 +144,7 @@ int draft_open(struct draft *draft, const char *log_path)
     /* Checked first, because a log that is being born must stay frozen until it has a header. */
     int error = check_header(draft->log_fd);
     if (error)
-        return error;
+        return is_unborn(draft->log_fd) ? -ENOENT : error;
     int64_t size = pause_writers(draft, log_path);
     if (size < 0)
         return (int)size;

@@ -170,7 +170,7 @@ static void note_named_blob(void *context, const struct stored_record *stored)
         note_blob(context, stored->record.number, true);
 }
 
-static void write_erased(struct job *job, struct stored_record stored)
+static void write_erased(struct job *job, struct stored_record stored, enum record_fate fate)
 {
     static const struct payload ERASED = {.offset = SEGMENT_ERASED_OFFSET, .length = 1};
     struct record *record = &stored.record;
@@ -180,6 +180,10 @@ static void write_erased(struct job *job, struct stored_record stored)
         stored.burst.steps = ERASED;
     if (record->flags & FLAG_BLOB)
         record->number = 0;
+    if (fate == FATE_THIN) {
+        record->number = (uint64_t)job->rewrite->shadowed_since(job->rewrite->context, &stored);
+        record->flags |= FLAG_THINNED;
+    }
     record->flags &= (uint16_t) ~(FLAG_BLOB | FLAG_PARKED | FLAG_HASHED);
     record->hash = 0;
     pack_add(&job->packer, &stored);
@@ -195,8 +199,8 @@ static void write_record(void *context, const struct stored_record *stored)
     }
     if (stored->record.flags & FLAG_BLOB)
         note_blob(job, stored->record.number, false);
-    if (fate == FATE_ERASE)
-        write_erased(job, *stored);
+    if (fate != FATE_DROP)
+        write_erased(job, *stored, fate);
 }
 
 static void write_segment(void *context, struct segment *segment)
@@ -357,13 +361,13 @@ static int swap_between_readers(struct job *job)
     return error;
 }
 
-/* Packing a blob takes space before it frees any, and must not be what fills the disk. */
-static bool has_space_for_blobs(const struct job *job)
+/* Packing takes space before it frees any, and must not be what fills the disk. */
+static bool has_space_to_pack(const struct job *job, uint64_t size)
 {
     struct statvfs disk;
     if (job->rewrite->effort != EFFORT_BACKGROUND || fstatvfs(job->draft.log_fd, &disk) != 0)
         return true;
-    return (uint64_t)disk.f_bavail * disk.f_frsize / 2 > job->blob_bytes;
+    return (uint64_t)disk.f_bavail * disk.f_frsize / 2 > size;
 }
 
 static int run_job(struct job *job)
@@ -376,7 +380,10 @@ static int run_job(struct job *job)
     struct log_visitor visitor = {
         .record = inspect_record, .segment = inspect_segment, .context = job};
     keep_error(job, log_file_scan(job->draft.log, &visitor));
-    if (has_space_for_blobs(job))
+    uint64_t log_size = log_file_size(job->draft.log);
+    if (!job->rewrite->judge && !has_space_to_pack(job, log_size))
+        return job->error;
+    if (has_space_to_pack(job, log_size + job->blob_bytes))
         job->loose_bytes += job->blob_bytes;
     else
         job->packer.blob_limit = 0;

@@ -12,6 +12,7 @@ enum record_fate {
     FATE_KEEP,
     FATE_DROP,
     FATE_ERASE, /* the record stays, without the bytes that it saved */
+    FATE_THIN,  /* the same, and it is marked as thinned */
 };
 
 enum effort {
@@ -24,6 +25,8 @@ struct rewrite {
     enum effort effort;
     /* May be NULL. It is asked about each record more than once. */
     enum record_fate (*judge)(void *context, const struct stored_record *stored);
+    /* For a record that is thinned: its new `number`, as FLAG_THINNED describes it. */
+    int64_t (*shadowed_since)(void *context, const struct stored_record *stored);
     void *context;
     const struct record *floors; /* to be added */
     size_t floor_count;

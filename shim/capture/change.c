@@ -290,7 +290,7 @@ void context_close_files(struct context *context)
 static void refresh(struct context *context)
 {
     struct writer *writer = &context->writer;
-    if (writer_is_stale(writer, sys_now())) {
+    if (writer->lacks_room || writer_is_stale(writer, sys_now())) {
         context_close_files(context);
         writer_forget_layout(writer);
         context_request_compaction(context, false);
@@ -302,15 +302,18 @@ static void refresh(struct context *context)
 void context_request_compaction(struct context *context, bool is_last_chance)
 {
     struct writer *writer = &context->writer;
+    bool must_wait = writer->lacks_room;
+    writer->lacks_room = false;
     if (!writer->overgrown || !capture_settings.request_compaction)
         return;
     int64_t now = sys_now();
-    if (!is_last_chance && now - writer->overgrown_since < COMPACTION_DELAY)
+    bool is_urgent = must_wait || is_last_chance;
+    if (!is_urgent && now - writer->overgrown_since < COMPACTION_DELAY)
         return;
     int64_t last = writer->shared->last_compaction_request;
-    if (is_last_chance || (uint64_t)(now - last) > COMPACTION_SPACING) {
+    if (is_urgent || (uint64_t)(now - last) > COMPACTION_SPACING) {
         writer->shared->last_compaction_request = now;
-        capture_settings.request_compaction(writer->overgrown);
+        capture_settings.request_compaction(writer->overgrown, must_wait);
         heap_give(&writer->heap, writer->overgrown);
         writer->overgrown = NULL;
     }

@@ -16,7 +16,7 @@ static const char *advice_for(int error)
     switch (error) {
     case -ENOSPC:
     case -EDQUOT:
-        return "Free some space (try `wayback gc`)";
+        return "Free some space (try `wayback gc --free SIZE`)";
     case -EACCES:
     case -EPERM:
         return "Make the file readable and its history writable";

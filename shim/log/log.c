@@ -3,12 +3,14 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/statfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
 #include <utlist.h>
 
 #include "journal_format.h"
 #include "log_swap.h"
+#include "room.h"
 #include "shim/log/journal.h"
 #include "shim/sys/invariant.h"
 #include "trace.h"
@@ -20,6 +22,8 @@
 enum {
     OVERGROWN_LOG = 4 << 20,
     OVERGROWN_BLOBS = 32 << 20,
+    ROOM_CHECK_SPACING = 1 << 20,
+    ROOM_LOSS_FRACTION = 4,
     MOST_ATTEMPTS = 8,
 };
 
@@ -31,11 +35,31 @@ struct log *log_cached(const struct live_dir *dir, const char *name)
     return log;
 }
 
-/* Asks for compaction each time that a size passes a multiple of the threshold. */
+/* A disk may stay tight whatever is collected, so a process waits again only if it gets tighter. */
+static bool is_running_out_of_room(struct writer *writer, const struct live_dir *dir)
+{
+    struct statfs disk;
+    if (SYS(fstatfs, dir->home, &disk) != 0)
+        return false;
+    uint64_t available = disk.f_bavail * (uint64_t)disk.f_frsize;
+    bool has_shrunk = available <= writer->most_room - writer->most_room / ROOM_LOSS_FRACTION;
+    bool is_tight = available < room_reserve(disk.f_blocks * (uint64_t)disk.f_frsize);
+    bool must_wait = is_tight && (has_shrunk || !writer->most_room);
+    if (must_wait || available > writer->most_room)
+        writer->most_room = available;
+    return must_wait;
+}
+
+/* Asks for a collection each time that a size passes a multiple of the threshold, or room is short.
+ */
 static void note_growth(struct writer *writer, const struct live_dir *dir, uint64_t before,
                         uint64_t after, uint64_t threshold)
 {
-    if (before / threshold >= after / threshold || writer->overgrown)
+    if (before / ROOM_CHECK_SPACING >= after / ROOM_CHECK_SPACING)
+        return;
+    writer->lacks_room |= is_running_out_of_room(writer, dir);
+    bool is_due = writer->lacks_room || before / threshold < after / threshold;
+    if (!is_due || writer->overgrown)
         return;
     writer->overgrown = heap_string(&writer->heap, dir_policy_path(dir->policy), "");
     writer->overgrown_since = sys_now();
@@ -162,6 +186,14 @@ static int adopt(const struct writer *writer, struct log *log, const char *file_
     return info.state.nlink == 0 ? -ESTALE : read_header(log);
 }
 
+/* Whether a new log got no header, as on a full disk, and no other writer is trying. */
+static bool is_stillborn(const struct log *log)
+{
+    struct file_info info;
+    return sys_is_unopened(log->fd, F_WRLCK) && sys_stat_fd(log->fd, &info) == 0 &&
+           info.state.size < LOG_HEADER_SIZE;
+}
+
 static int open_file(struct writer *writer, struct log *log, const char *file_name)
 {
     const int flags = O_RDWR | O_NOFOLLOW | O_NONBLOCK | O_NOATIME | O_NOCTTY;
@@ -182,11 +214,12 @@ static int open_file(struct writer *writer, struct log *log, const char *file_na
      */
     if (!error)
         error = (int)SYS(fcntl, log->fd, F_SETFL, O_APPEND | O_NOATIME);
+    bool is_useless = error && is_new && (error == -EPERM || is_stillborn(log));
     if (error) {
         writer_close(writer, log->fd);
         log->fd = -1;
     }
-    if (is_new && error == -EPERM)
+    if (is_useless)
         live_dir_delete(dir, file_name);
     /* Whoever made the log, or swapped it in, may not have made its name durable. */
     if (!error && writer->syncs)

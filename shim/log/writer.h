@@ -66,6 +66,8 @@ struct writer {
 
     char *overgrown; /* a directory whose history is worth compacting */
     int64_t overgrown_since;
+    bool lacks_room;    /* the disk is tight, so the next change must wait for that: see room.h */
+    uint64_t most_room; /* the most free space seen since the last such wait; 0 at first */
 
     /* The frame or journal entry that is being written, but for a payload. */
     uint8_t head[FRAME_PREFIX_SIZE + RECORD_FIXED_SIZE + 2 * NAME_CAPACITY + PATH_CAPACITY];

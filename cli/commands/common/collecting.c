@@ -3,11 +3,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "cli/base/message.h"
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/gc/forget.h"
+#include "cli/gc/notices.h"
 #include "cli/logfile/collector.h"
 #include "cli/restore/cache.h"
 #include "format.h"
@@ -33,6 +35,14 @@ int problems_print(struct problems *problems)
     int status = problems->failure_count ? STATUS_FAILED : STATUS_DONE;
     problems_release(problems);
     return status;
+}
+
+void notices_print(void)
+{
+    struct problems problems = {0};
+    if (isatty(STDERR_FILENO))
+        notices_take(&problems);
+    problems_print(&problems);
 }
 
 int report_config_faults(const struct retention_config *config, int status)

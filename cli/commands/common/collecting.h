@@ -9,6 +9,8 @@ void collector_await(void);
 
 /* Prints them and empties the list. Returns an exit status. */
 int problems_print(struct problems *problems);
+/* On a terminal, says what collections that nobody watched have left to be said. */
+void notices_print(void);
 /* If a config file has a fault, says what came of that and returns a failure; else `status`. */
 int report_config_faults(const struct retention_config *config, int status);
 

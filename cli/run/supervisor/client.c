@@ -27,14 +27,19 @@ static int exits;                             /* an epoll set of the clients' pi
 static struct run first_run;
 static uint64_t first_given_run;
 static char library[PATH_MAX];
-    /* the one that goes with this CLI, or "" */ /* how the first process's environment names that,
-                                                    or 0 */
+/* the one that goes with this CLI, or "" */ /* how the first process's environment names that,
+                                                or 0 */
 static pid_t active_pid;
 
-static void request_compaction(const char *directory)
+static void request_compaction(const char *directory, bool must_wait)
 {
-    companion_detach((char *[]){(char *)runner_cli_path(), "gc", "--auto", (char *)directory, NULL},
-                     environ);
+    char *urgency = must_wait ? "--urgent" : NULL;
+    char *argv[] = {(char *)runner_cli_path(), "gc", "--auto", (char *)directory, urgency, NULL};
+    char unwanted;
+    if (must_wait)
+        companion_call(argv, environ, &unwanted, sizeof unwanted);
+    else
+        companion_detach(argv, environ);
 }
 
 static struct client *find(pid_t pid)

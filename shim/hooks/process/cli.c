@@ -83,10 +83,13 @@ int process_call_cli(const char *const words[], char *output, size_t capacity)
                                       .channel = -1});
 }
 
-void process_request_compaction(const char *directory)
+void process_request_compaction(const char *directory, bool must_wait)
 {
-    const char *words[] = {"gc", "--auto", directory, NULL};
-    start_cli((struct request){.words = words, .channel = -1});
+    const char *words[] = {"gc", "--auto", directory, must_wait ? "--urgent" : NULL, NULL};
+    if (must_wait)
+        process_call_cli(words, NULL, 0);
+    else
+        start_cli((struct request){.words = words, .channel = -1});
 }
 
 int process_start_supervisor(int channel)
