@@ -175,8 +175,8 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 @test "inherited descriptors, and files that others move, raise no alarm" {
     two_files
     touch a b
-    comes_back wayback run -- bash -ec 'echo x >&5; /bin/echo y >&40; mkdir d; : >d/f; : >g; : >h
-        mv d e; mv g i; rm h' 5>>a 40>>b
+    comes_back bash -c 'exec "$@" 5>>a 40>>b' - wayback run -- bash -ec 'echo x >&5
+        /bin/echo y >&40; mkdir d; : >d/f; : >g; : >h; mv d e; mv g i; rm h'
 }
 
 @test "a program without raw calls is left alone" {
