@@ -21,7 +21,7 @@
 #define GIT_STORE_PATH GIT_NAME "/" GIT_STORE_NAME
 #define STORE_CONFIG_NAME "wayback.conf"
 #define BLOB_PREFIX HISTORY_MARK "data."      /* + 16 hex digits: a payload in a file of its own */
-#define TOMB_PREFIX HISTORY_MARK "gone."      /* + 16 hex digits: a removed directory's history */
+#define TOMBSTONE_PREFIX HISTORY_MARK "gone." /* + 16 hex digits: a removed directory's history */
 #define SPOILT_PREFIX HISTORY_MARK "spoilt."  /* + 16 hex digits: a log with a damaged header */
 #define TEMPORARY_PREFIX HISTORY_MARK "temp." /* + anything: unfinished work, never history */
 
@@ -105,8 +105,8 @@ enum record_flag {
     FLAG_MAPPED = 1 << 3,      /* from now on someone holds a writable shared mapping */
     FLAG_HASHED = 1 << 4,      /* `hash` is set: of the content in a seal, else of the blob */
     FLAG_BLOB = 1 << 5,        /* the saved bytes are in blob `number`, at their own offsets */
-    FLAG_PARKED = 1 << 6,      /* the blob is the file itself or a clone, and has its mtime */
-    FLAG_TOMB = 1 << 7,        /* the removed directory's history is in tombstone `number` */
+    FLAG_ORIGINAL = 1 << 6,    /* the blob is the file itself or a clone, and has its mtime */
+    FLAG_TOMBSTONE = 1 << 7,   /* the removed directory's history is in tombstone `number` */
     FLAG_COPIED_UP = 1 << 8,   /* a seal: overlayfs is about to give the file the id `number` */
     FLAG_UNMAPPED = 1 << 9,    /* a seal by a process whose last such mapping of the file is gone */
     /* Its bytes were dropped. A moment before the time `number` can be rebuilt without them. */

@@ -17,9 +17,9 @@ static const struct {
     enum record_flag flag;
     const char *name;
 } FLAG_NAMES[] = {
-    {FLAG_BEGINS_SAVE, "begins-save"}, {FLAG_WHOLE, "whole"},     {FLAG_XATTRS, "xattrs"},
-    {FLAG_MAPPED, "mapped"},           {FLAG_HASHED, "hashed"},   {FLAG_BLOB, "blob"},
-    {FLAG_PARKED, "parked"},           {FLAG_TOMB, "tombstone"},  {FLAG_COPIED_UP, "copied-up"},
+    {FLAG_BEGINS_SAVE, "begins-save"}, {FLAG_WHOLE, "whole"},         {FLAG_XATTRS, "xattrs"},
+    {FLAG_MAPPED, "mapped"},           {FLAG_HASHED, "hashed"},       {FLAG_BLOB, "blob"},
+    {FLAG_ORIGINAL, "original"},       {FLAG_TOMBSTONE, "tombstone"}, {FLAG_COPIED_UP, "copied-up"},
     {FLAG_UNMAPPED, "unmapped"},       {FLAG_THINNED, "thinned"},
 };
 

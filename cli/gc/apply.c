@@ -113,7 +113,7 @@ static void note_record(void *context, const struct stored_record *stored)
     cut->is_confirmed |= stored_end_time(stored) == cut->until;
     if (numbers_add(&scan->listed, (uintptr_t)cut))
         ARRAY_PUSH(share->cuts, share->cut_count, cut);
-    if (stored->record.flags & FLAG_TOMB)
+    if (stored->record.flags & FLAG_TOMBSTONE)
         numbers_add(&share->tombstones, stored->record.number);
 }
 

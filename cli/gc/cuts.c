@@ -185,7 +185,7 @@ static void add_to_cut(void *context, const struct stored_record *stored, uint64
     cut->until = MAX(cut->until, stored_end_time(stored));
     cut->space += space;
     cut->has_departures |= record->kind == RECORD_RENAME_FROM && !S_ISDIR(record->before.mode);
-    if (record->flags & FLAG_TOMB)
+    if (record->flags & FLAG_TOMBSTONE)
         numbers_add(choice->tombstones, record->number);
 }
 

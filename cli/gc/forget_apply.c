@@ -102,7 +102,7 @@ static void note_dropped(void *context, const struct stored_record *stored)
     drop->until = MAX(drop->until, stored_end_time(stored));
     /* A file's own times show that its content has changed, but not that it once came or went. */
     drop->needs_floor |= record_changes_name(record->kind) || record->kind == RECORD_FLOOR;
-    if (record->flags & FLAG_TOMB)
+    if (record->flags & FLAG_TOMBSTONE)
         numbers_add(&drop->tombstones, record->number);
 }
 

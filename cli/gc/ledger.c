@@ -34,7 +34,7 @@ static struct holding *find_remover(const struct taking *taking, const char *pat
 {
     uint64_t number;
     for (char part[PART_CAPACITY]; path_step(&path, part);)
-        if (numbered_name_parse(part, TOMB_PREFIX, &number))
+        if (numbered_name_parse(part, TOMBSTONE_PREFIX, &number))
             return numbers_find(&taking->removers, tombstone_key(taking, number));
     return NULL;
 }
@@ -64,7 +64,7 @@ static void enter_record(void *context, const struct stored_record *stored, uint
         return;
     struct holding *holding = claim_holding(taking, record->name);
     timeline_add(&holding->timeline, stored_end_time(stored), space);
-    if (record->flags & FLAG_TOMB)
+    if (record->flags & FLAG_TOMBSTONE)
         numbers_claim(&taking->removers, tombstone_key(taking, record->number), holding);
 }
 

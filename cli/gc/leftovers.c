@@ -50,7 +50,7 @@ static bool is_leftover(const struct survey *survey, const char *name)
     uint64_t number;
     if (numbered_name_parse(name, BLOB_PREFIX, &number))
         return !numbers_have(&survey->blobs, number);
-    if (numbered_name_parse(name, TOMB_PREFIX, &number)) {
+    if (numbered_name_parse(name, TOMBSTONE_PREFIX, &number)) {
         bool is_unnamed = !survey->is_partial && !numbers_have(&survey->tombstones, number);
         return is_unnamed && has_the_only_catalog(survey->home->path);
     }
@@ -124,7 +124,7 @@ int tombstone_delete(const char *home, uint64_t number)
     ARRAY_PUSH(homes.paths, homes.count, memory_string(home));
     int error = 0;
     for (size_t i = 0; i < homes.count && !error; i++) {
-        char *path = numbered_path(homes.paths[i], TOMB_PREFIX, number);
+        char *path = numbered_path(homes.paths[i], TOMBSTONE_PREFIX, number);
         error = file_remove(path);
         free(path);
     }

@@ -89,7 +89,7 @@ static struct home_plan *find_taker(const struct gc_plan *plan, const char *path
     const char *rest = path;
     for (char part[PART_CAPACITY]; path_step(&rest, part);) {
         uint64_t number;
-        if (!numbered_name_parse(part, TOMB_PREFIX, &number))
+        if (!numbered_name_parse(part, TOMBSTONE_PREFIX, &number))
             continue;
         struct home_plan *taker = numbers_find(&plan->tombstones, number);
         /* A copied tree has tombstones of the same numbers. */

@@ -89,7 +89,7 @@ static void add_surroundings_of(struct scope *scope, const char *home,
                                 const struct home_files *files)
 {
     for (size_t i = 0; i < files->other_count; i++) {
-        if (!name_has_prefix(files->others[i], TOMB_PREFIX))
+        if (!name_has_prefix(files->others[i], TOMBSTONE_PREFIX))
             continue;
         char *tombstone = path_join(home, files->others[i]);
         add_home_and_beneath(scope, tombstone);

@@ -53,7 +53,7 @@ static void count_record(void *context, const struct stored_record *stored, uint
     survey->is_partial |= record->kind == RECORD_DAMAGE;
     if (record->flags & FLAG_BLOB)
         numbers_add(&survey->blobs, record->number);
-    else if (record->flags & FLAG_TOMB)
+    else if (record->flags & FLAG_TOMBSTONE)
         numbers_add(&survey->tombstones, record->number);
 }
 

@@ -96,7 +96,7 @@ static int open_blob(struct inspection *inspection, const struct stored_record *
         return -1;
     /* A file becomes a blob when it is removed. If it is still there, that never happened. */
     struct file_info live;
-    bool is_the_file = record->flags & FLAG_PARKED;
+    bool is_the_file = record->flags & FLAG_ORIGINAL;
     if (is_the_file && home_stat_live(inspection->home, record->name, &live) &&
         live.state.id == record->before.id)
         return -1;

@@ -26,10 +26,10 @@ struct dir_history *dir_child_at(struct history *history, struct dir_history *di
 
 static struct homes tombstone_homes(const struct loaded_record *record)
 {
-    if (!(fields_of(record)->flags & FLAG_TOMB))
+    if (!(fields_of(record)->flags & FLAG_TOMBSTONE))
         return (struct homes){0};
     char name[NAME_CAPACITY];
-    numbered_name_format(name, TOMB_PREFIX, fields_of(record)->number);
+    numbered_name_format(name, TOMBSTONE_PREFIX, fields_of(record)->number);
     return homes_of_entry(&record->name->dir->homes, name);
 }
 
@@ -64,7 +64,7 @@ static bool was_lost_in_move(struct history *history, const struct dir_history *
                              struct loaded_record *end)
 {
     const struct record *fields = fields_of(end);
-    bool may_have_had_history = fields->peer[0] || (fields->flags & FLAG_TOMB);
+    bool may_have_had_history = fields->peer[0] || (fields->flags & FLAG_TOMBSTONE);
     return record_moves(history, end) && may_have_had_history && !dir->homes.count;
 }
 
@@ -95,7 +95,7 @@ static struct dir_history *make_dir_ending_at(struct history *history, struct na
 static bool ends_directory(struct history *history, struct loaded_record *record)
 {
     const struct record *fields = fields_of(record);
-    bool held_directory = S_ISDIR(fields->before.mode) || (fields->flags & FLAG_TOMB);
+    bool held_directory = S_ISDIR(fields->before.mode) || (fields->flags & FLAG_TOMBSTONE);
     return held_directory && record_changes_name(fields->kind) && record_happened(history, record);
 }
 

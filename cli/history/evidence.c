@@ -177,7 +177,7 @@ static bool is_still_there(const struct loaded_record *record)
     if (S_ISDIR(before->mode) && !before->ctime)
         return parent_mtime_holds(record) || next->mtime == before->mtime;
     /* Linking a file into history as its own blob moves its ctime. */
-    if (S_ISDIR(before->mode) || (fields->flags & FLAG_PARKED))
+    if (S_ISDIR(before->mode) || (fields->flags & FLAG_ORIGINAL))
         return true;
     return next->ctime == before->ctime && next->size == before->size;
 }

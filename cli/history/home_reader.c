@@ -44,7 +44,7 @@ static struct dir_history *dir_of_tombstone(struct home_reader *reader, struct d
         return NULL;
     struct name_history *name = dir_name(reader->history, holder, text);
     for (struct loaded_record *record = name->first; record; record = record->next)
-        if ((fields_of(record)->flags & FLAG_TOMB) && fields_of(record)->number == number)
+        if ((fields_of(record)->flags & FLAG_TOMBSTONE) && fields_of(record)->number == number)
             return dir_before(reader->history, name, record);
     return NULL;
 }
@@ -56,7 +56,7 @@ static struct dir_history *dir_of_home(struct home_reader *reader)
     const char *route = home_route(reader->home);
     for (char part[PART_CAPACITY]; dir && route_step(&route, part);) {
         uint64_t number;
-        if (numbered_name_parse(part, TOMB_PREFIX, &number))
+        if (numbered_name_parse(part, TOMBSTONE_PREFIX, &number))
             dir = dir_of_tombstone(reader, dir, number);
         else
             dir = dir_before(history, dir_name(history, dir, part), NULL);

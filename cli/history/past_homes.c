@@ -22,11 +22,11 @@ static void add_tombstone_homes(void *context, const struct stored_record *store
 {
     struct removal_search *search = context;
     const struct record *record = &stored->record;
-    bool is_wanted = (record->flags & FLAG_TOMB) && strcmp(record->name, search->name) == 0;
+    bool is_wanted = (record->flags & FLAG_TOMBSTONE) && strcmp(record->name, search->name) == 0;
     if (!is_wanted || !numbers_add(&search->seen, record->number))
         return;
     char tombstone[NAME_CAPACITY];
-    numbered_name_format(tombstone, TOMB_PREFIX, record->number);
+    numbered_name_format(tombstone, TOMBSTONE_PREFIX, record->number);
     homes_merge(search->found, homes_of_entry(search->parent, tombstone), NULL);
 }
 
@@ -85,7 +85,7 @@ static void learn_name(void *context, const struct stored_record *stored)
 {
     struct tombstones *tombstones = context;
     const struct record *record = &stored->record;
-    if (record->flags & FLAG_TOMB)
+    if (record->flags & FLAG_TOMBSTONE)
         numbers_claim(&tombstones->names, record->number,
                       arena_string(&tombstones->arena, record->name));
 }
@@ -128,7 +128,7 @@ static void append_removed(struct tombstones *tombstones, char **path, const cha
     for (char part[PART_CAPACITY]; route_step(&route, part);) {
         const char *name = part;
         uint64_t number;
-        if (numbered_name_parse(part, TOMB_PREFIX, &number))
+        if (numbered_name_parse(part, TOMBSTONE_PREFIX, &number))
             tombstone_name(tombstones, &homes, number, &name);
         append(path, name ? name : NAMELESS);
         struct homes inner = homes_of_entry(&homes, part);
@@ -141,7 +141,7 @@ static void append_removed(struct tombstones *tombstones, char **path, const cha
 char *home_user_path(struct tombstones *tombstones, const char *home, const char *name)
 {
     char *path = home_directory(home);
-    const char *route = strstr(home, "/" TOMB_PREFIX);
+    const char *route = strstr(home, "/" TOMBSTONE_PREFIX);
     if (route)
         append_removed(tombstones, &path, route);
     if (name[0])

@@ -151,7 +151,7 @@ char *home_directory(const char *home)
     char *directory = memory_string("/");
     const char *route = home_route(home);
     for (char part[PART_CAPACITY]; route_step(&route, part);) {
-        if (name_has_prefix(part, TOMB_PREFIX))
+        if (name_has_prefix(part, TOMBSTONE_PREFIX))
             break;
         char *longer = path_join(directory, part);
         free(directory);
@@ -162,7 +162,7 @@ char *home_directory(const char *home)
 
 bool home_is_entombed(const char *home)
 {
-    return strstr(home, "/" TOMB_PREFIX) != NULL;
+    return strstr(home, "/" TOMBSTONE_PREFIX) != NULL;
 }
 
 struct entries {

@@ -197,7 +197,7 @@ static void pack_payload(struct packer *packer, struct piece_sink *sink,
     if (record->flags & FLAG_BLOB)
         packer->note_blob(packer->context, record->number, !took_blob);
     if (took_blob) {
-        record->flags &= (uint16_t) ~(FLAG_BLOB | FLAG_PARKED | FLAG_HASHED);
+        record->flags &= (uint16_t) ~(FLAG_BLOB | FLAG_ORIGINAL | FLAG_HASHED);
         record->number = record->hash = 0;
     }
 }

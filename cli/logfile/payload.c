@@ -128,7 +128,7 @@ static int each_in_blob(const struct record *record, int fd, piece_visitor *visi
     bool is_hashed = record->flags & FLAG_HASHED;
     bool is_untouched =
         blob.state.mtime == record->before.mtime && blob.state.size == record->before.size;
-    if ((record->flags & FLAG_PARKED) && !is_hashed && !is_untouched)
+    if ((record->flags & FLAG_ORIGINAL) && !is_hashed && !is_untouched)
         return -EBADMSG;
 
     uint8_t *buffer = memory_resize(NULL, PART_SIZE, 1);

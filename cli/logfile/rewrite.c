@@ -184,7 +184,7 @@ static void write_erased(struct job *job, struct stored_record stored, enum reco
         record->number = (uint64_t)job->rewrite->shadowed_since(job->rewrite->context, &stored);
         record->flags |= FLAG_THINNED;
     }
-    record->flags &= (uint16_t) ~(FLAG_BLOB | FLAG_PARKED | FLAG_HASHED);
+    record->flags &= (uint16_t) ~(FLAG_BLOB | FLAG_ORIGINAL | FLAG_HASHED);
     record->hash = 0;
     pack_add(&job->packer, &stored);
 }

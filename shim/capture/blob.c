@@ -41,7 +41,7 @@ static bool clone_whole(struct subject *subject, int fd, int blob)
 {
     if (SYS(ioctl, blob, FICLONE, fd) || sys_copy_times(fd, blob))
         return false;
-    subject->record.flags |= FLAG_PARKED;
+    subject->record.flags |= FLAG_ORIGINAL;
     return true;
 }
 
@@ -175,7 +175,7 @@ int blob_plan_link(struct context *context, struct subject *subject, int fd)
     if (context->writer.syncs)
         SYS(fsync, fd);
     record->number = (uint64_t)shared_stamp(context->writer.shared);
-    record->flags |= FLAG_BLOB | FLAG_PARKED;
+    record->flags |= FLAG_BLOB | FLAG_ORIGINAL;
     subject->awaits_blob_link = true;
     return 0;
 }
@@ -209,7 +209,7 @@ int blob_link(struct context *context, struct subject *subject)
 
 void blob_take_over(struct context *context, struct subject *subject)
 {
-    bool may_be_linked = subject->has_blob && (subject->record.flags & FLAG_PARKED);
+    bool may_be_linked = subject->has_blob && (subject->record.flags & FLAG_ORIGINAL);
     if (!may_be_linked || live_dir_home(&context->writer, subject->dir) < 0)
         return;
     char name[NAME_CAPACITY];

@@ -17,7 +17,7 @@ static void add_saved_bytes(struct text *text, const struct pending *pending,
     uint64_t end;
     record_saved_range(record, &start, &end);
     bool is_range = record_changes_content(record->kind) && record->kind != RECORD_MAP;
-    if (record->flags & FLAG_TOMB) {
+    if (record->flags & FLAG_TOMBSTONE) {
         text_add(text, "its history goes to a tombstone");
     } else if (start < end && (record->flags & FLAG_WHOLE)) {
         add_count(text, "saved whole, ", end, " bytes");

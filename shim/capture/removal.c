@@ -81,7 +81,7 @@ int removal_save(struct context *context, struct subject *subject, struct remova
     if (error || removal->is_doomed)
         return error;
     if (removal->has_history) {
-        subject->record.flags |= FLAG_TOMB;
+        subject->record.flags |= FLAG_TOMBSTONE;
         subject->record.number = (uint64_t)shared_stamp(context->writer.shared);
     }
     if (mode && subject->is_versioned)

@@ -266,7 +266,8 @@ static int prepare_rename(struct context *context)
     pending->finish = finish_rename;
     error = record_pair(context);
     for (size_t i = 0; i < SUBJECTS && !error; i++)
-        if ((pending->subjects[i].record.flags & FLAG_TOMB) || loses_name(&pending->subjects[i]))
+        if ((pending->subjects[i].record.flags & FLAG_TOMBSTONE) ||
+            loses_name(&pending->subjects[i]))
             error = removal_set_aside(context, &pending->subjects[i], &removals[i]);
     return error;
 }

@@ -462,7 +462,7 @@ void subject_delete_blob(struct context *context, struct subject *subject)
 
 int subject_append_cancel(struct context *context, struct subject *subject)
 {
-    int error = subject->record.flags & FLAG_TOMB ? empty_tombstone(context, subject) : 0;
+    int error = subject->record.flags & FLAG_TOMBSTONE ? empty_tombstone(context, subject) : 0;
     if (error)
         return error;
     struct record cancel = {

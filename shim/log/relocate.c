@@ -257,7 +257,7 @@ int relocate_to_tombstone(struct writer *writer, struct entry directory,
                           uint64_t number)
 {
     char tombstone[NAME_CAPACITY];
-    numbered_name_format(tombstone, TOMB_PREFIX, number);
+    numbered_name_format(tombstone, TOMBSTONE_PREFIX, number);
     int home = live_dir_home(writer, directory.dir);
     int error = home < 0 ? home : 0;
     struct store_walk walk = walk_stores_of(directory.dir);
@@ -277,7 +277,7 @@ int relocate_to_tombstone(struct writer *writer, struct entry directory,
 int relocate_from_tombstone(struct writer *writer, struct entry directory, uint64_t number)
 {
     char tombstone[NAME_CAPACITY];
-    numbered_name_format(tombstone, TOMB_PREFIX, number);
+    numbered_name_format(tombstone, TOMBSTONE_PREFIX, number);
     struct live_dir *parent = directory.dir;
     int home = live_dir_home(writer, parent);
     if (home != parent->fd)

@@ -560,7 +560,7 @@ TEST(a_removal_whose_file_is_still_there_untouched_never_happened)
     } ROWS[] = {
         {"untouched", FILE_ID, T0, 0, false},
         {"linked there again", FILE_ID, T0 + 1, 0, true},
-        {"linked into history", FILE_ID, T0 + 1, FLAG_PARKED, false},
+        {"linked into history", FILE_ID, T0 + 1, FLAG_ORIGINAL, false},
         {"another file", OTHER_ID, T0, 0, true},
     };
     for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
