@@ -5,6 +5,7 @@
 #include <string.h>
 #include <time.h>
 
+#include "capture.h"
 #include "cli/base/path.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
@@ -62,7 +63,8 @@ static int execute_command(const struct command *command, int argc, char **argv,
     progress_clear();
     own_run_end();
     struct journal journal;
-    if ((command->flags & COMMAND_CHANGES_FILES) && journal_load_by_id(&journal, own_run()->id)) {
+    if ((command->flags & COMMAND_CHANGES_FILES) && capture_lacks_checksums() &&
+        journal_load_by_id(&journal, own_run()->id)) {
         checksum_ended_run(&journal);
         journal_release(&journal);
     }

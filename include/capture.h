@@ -170,6 +170,7 @@ bool capture_tree_is_unchanged(uint64_t token); /* it may say no where it is not
 /* Seals the file with the checksum of its bytes, unless it is no longer in `state`. */
 void capture_checksum(const char *path, const struct file_state *state, uint64_t hash,
                       bool in_own_log);
+bool capture_lacks_checksums(void); /* whether this process has sealed any file without one */
 /* The present: later than every record so far, and earlier than all to come. */
 int64_t capture_moment(void);
 /* How far the clock is behind the newest record, because it was set back; or 0. */

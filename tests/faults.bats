@@ -75,7 +75,7 @@ survives() {
     noise bytes 5000 >../original
     for fault in error=EIO signal=KILL; do
         rm -rf [0-9]*
-        make_rounds 150
+        make_rounds 180
         shim_sh "for f in */f; do echo older >\$f; cat ../original >\$f; done"
         before=$(moment)
         try_each "$fault" mkdirat wayback revert f

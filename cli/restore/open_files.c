@@ -75,6 +75,10 @@ static int visit_process(void *files, const char *name, unsigned char type)
     if (!process.pid || process.pid == getpid())
         return 0;
     char path[PROC_PATH_CAPACITY];
+    /* Most are kernel threads, which have no program, or other users', which can't be read. */
+    char first;
+    if (SYS(readlink, proc_path(path, process.pid, "exe"), &first, 1) < 0)
+        return 0;
     process.descriptors =
         sys_open(AT_FDCWD, proc_path(path, process.pid, "fd"), O_RDONLY | O_DIRECTORY, 0);
     if (process.descriptors < 0)

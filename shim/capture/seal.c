@@ -13,8 +13,18 @@
 /* Within this of its record, a reader takes a new ctime for the call's own, even with no seal. */
 #define PROMPT_CALL (14 * NANOS_PER_MILLI)
 
+static bool has_sealed_without_checksum;
+
+bool capture_lacks_checksums(void)
+{
+    return has_sealed_without_checksum;
+}
+
 static int append_seal(struct context *context, struct subject *subject)
 {
+    const struct record *seal = &subject->record;
+    if (S_ISREG(seal->before.mode) && seal->before.size && !(seal->flags & FLAG_HASHED))
+        has_sealed_without_checksum = true;
     int error = subject_record(context, subject, shared_stamp(context->writer.shared));
     if (!error)
         cached_seal_settle(context, &subject->info, subject->record.time);

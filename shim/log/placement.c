@@ -37,15 +37,18 @@ static bool may_take_sidecars(const struct writer *writer, const struct dir_poli
     return is_writable && is_private(writer, state);
 }
 
-/* A store is closed to others, so it may stand only where it can't hinder the top's owner. */
+/*
+ * A store is closed to others, so it may stand only where it can't hinder the top's owner. Nothing
+ * is ever added to / itself.
+ */
 static bool may_make_mount_store(struct writer *writer, const struct dir_policy *top)
 {
     struct file_info info;
-    if (sys_stat(AT_FDCWD, dir_policy_path(top), 0, &info))
+    if (!top->parent || sys_stat(AT_FDCWD, top->path, 0, &info))
         return false;
     if (info.state.uid != writer->user && info.state.uid != 0)
         return false;
-    return SYS(faccessat, AT_FDCWD, dir_policy_path(top), W_OK) == 0 ||
+    return SYS(faccessat, AT_FDCWD, top->path, W_OK) == 0 ||
            store_is_own(writer, top, writer->user_dirs.mount_store);
 }
 
