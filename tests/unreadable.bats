@@ -31,7 +31,7 @@ reads_truly() {
     while read -r call; do
         status=0
         # A stat that fails is tried once more.
-        actual=$(strace -o /dev/null -e "trace=${call%:*}" \
+        actual=$(strace -f --seccomp-bpf -o /dev/null -e "trace=${call%:*}" \
             -e "inject=${call%:*}:error=EIO:when=${call#*:}..$((${call#*:} + 1))" "$@" 2>../said) ||
             status=$?
         ((++tried))
