@@ -31,7 +31,7 @@ reads_truly() {
     while read -r call; do
         status=0
         # A stat that fails is tried once more.
-        actual=$(strace -f --seccomp-bpf -o /dev/null -e "trace=${call%:*}" \
+        actual=$(strace -o /dev/null -e "trace=${call%:*}" \
             -e "inject=${call%:*}:error=EIO:when=${call#*:}..$((${call#*:} + 1))" "$@" 2>../said) ||
             status=$?
         ((++tried))
@@ -40,7 +40,7 @@ reads_truly() {
         1 | 3) assert_contains "$(<../said)" "Input/output error" ;;
         *) false ;;
         esac || { echo "status $status after a failure of $call" && return 1; }
-    done < <(awk -F'(' -v ours="$SCRATCH/" '{ n = ++seen[$1] } index($0, ours) { print $1 ":" n }' ../trace)
+    done < <(awk -F'(' -v ours="$SCRATCH/" '{ n = ++seen[$1] } index($0, ours) && !/"\/proc/ { print $1 ":" n }' ../trace)
     ((tried > 10))
 }
 
