@@ -209,3 +209,14 @@ reused_inode() {
     mkfs.ext4 -q -I 128 ../image
     apart reused_inode
 }
+
+@test "a checksum does not hide a change and its undo under a hard link that was moved away" {
+    mkdir first second
+    echo one >first/file
+    as_run 'ln first/file second/link'
+    as_run 'echo two >>first/file'
+    changed=$(moment)
+    mv first moved
+    wayback undo --yes 2
+    refuses 3 "can't be rebuilt" wayback cat second/link --at "$changed"
+}

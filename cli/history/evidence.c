@@ -313,6 +313,10 @@ static struct gap judge_sealed(const struct gap_ends *ends, struct loaded_record
     enum gap_verdict if_same = is_copy && keeps_mtime ? GAP_UNTOUCHED : GAP_SAME_CONTENT;
     if (!S_ISREG(now->mode) || now->size == 0)
         return (struct gap){is_copy || keeps_mtime ? if_same : GAP_BROKEN, EVIDENCE_NO_BYTES};
+    /* Equal bytes would hide a change and its undo, both recorded under a name that we have lost.
+     */
+    if (then->nlink > 1 && !is_copy && ends->history->has_lost_link)
+        return broken(EVIDENCE_OTHER_LINK);
     const struct loaded_record *summed = checksum_left_by(ends->history, seal);
     if (summed)
         return (struct gap){has_sealed_hash(ends, summed) ? if_same : GAP_BROKEN,

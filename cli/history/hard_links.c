@@ -110,6 +110,11 @@ static void load_neighbours(struct history *history, struct dir_history *dir)
     }
 }
 
+static bool is_link(const struct loaded_record *record)
+{
+    return fields_of(record)->kind == RECORD_LINK_TO || fields_of(record)->kind == RECORD_LINK_FROM;
+}
+
 /* Loads every name that recorded links and renames connect with this one. */
 static void load_linked_names(struct history *history, struct name_history *start)
 {
@@ -130,6 +135,8 @@ static void load_linked_names(struct history *history, struct name_history *star
                            (record->next && concerns_links(record->next));
             if ((arrives || concerns_links(record)) && record_pair(history, record))
                 ARRAY_PUSH(queue, count, record->pair->name);
+            else if (is_link(record) && !record_pair(history, record))
+                history->has_lost_link = true;
         }
     }
     free(queue);

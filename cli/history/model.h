@@ -140,6 +140,7 @@ struct history {
     /* Hard links. */
     struct inode_history *inodes;
     struct numbers live_names; /* by id, the first of a list by next_link */
+    bool has_lost_link;        /* the other end of some recorded hard link can't be found */
     const char **trees;        /* in which to look for other links, once that is needed */
     size_t tree_count;
     size_t trees_loaded;
