@@ -168,7 +168,7 @@ new_repository() {
     echo 'max-versions = 2' >'.versionfs!store/wayback.conf'
     new_repository .
     as_run 'touch other'
-    assert_equal "$(ls -A .versionfs!store | xargs)" ".gitignore wayback.conf"
+    assert_equal "$(ls -A .versionfs!store)" $'.gitignore\nwayback.conf'
     assert_noise file 1 2
     wayback gc .
     assert_collected file v1

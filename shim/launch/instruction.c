@@ -119,7 +119,7 @@ static enum form take_opcode(struct decoder *decoder)
     enum form form;
     do {
         uint8_t byte = take_byte(decoder);
-        form = ONE_BYTE_MAP[byte];
+        form = (uint8_t)ONE_BYTE_MAP[byte];
         decoder->is_narrow |= byte == SIZE_PREFIX;
         decoder->is_wide |= form == REX_PREFIX && (byte & REX_W);
     } while (form == PREFIX || form == REX_PREFIX);
@@ -127,7 +127,7 @@ static enum form take_opcode(struct decoder *decoder)
     if (form == VEX_SHORT || form == VEX_LONG || form == EVEX)
         return take_vector_opcode(decoder, form);
     if (form == ESCAPE)
-        form = TWO_BYTE_MAP[take_byte(decoder)];
+        form = (uint8_t)TWO_BYTE_MAP[take_byte(decoder)];
     if (form != ESCAPE_38 && form != ESCAPE_3A)
         return form;
     decoder->length++;

@@ -51,11 +51,12 @@ int hook_change_mask(struct call *call)
 {
     if (!sigsys_is_reserved())
         return (int)to_libc(call_forward(call));
-    long *given = call->arguments;
+    struct call changed = *call;
+    long *given = changed.arguments;
     sigset_t copy;
     bool names_sigsys = leave_out_sigsys(call, &given[SIGNALS], &copy);
     bool was_blocked = sigsys_is_blocked();
-    long result = call_forward(call);
+    long result = call_forward(&changed);
     if (result != 0)
         return (int)to_libc(result);
     if (given[PREVIOUS] && was_blocked)
@@ -79,20 +80,22 @@ int hook_pending(struct call *call)
 int hook_wait_with_mask(struct call *call, size_t mask_argument)
 {
     sigset_t copy;
-    leave_out_sigsys(call, &call->arguments[mask_argument], &copy);
-    return (int)to_libc(call_forward(call));
+    struct call changed = *call;
+    leave_out_sigsys(call, &changed.arguments[mask_argument], &copy);
+    return (int)to_libc(call_forward(&changed));
 }
 
 int hook_select_with_mask(struct call *call)
 {
     sigset_t copy;
     long mask_and_size[2];
-    long *given = &call->arguments[SELECT_MASK];
+    struct call changed = *call;
+    long *given = &changed.arguments[SELECT_MASK];
     if (*given && sigsys_is_reserved() &&
         host_memory_read(mask_and_size, (const void *)*given, sizeof mask_and_size) &&
         leave_out_sigsys(call, &mask_and_size[0], &copy))
         *given = (long)mask_and_size;
-    return (int)to_libc(call_forward(call));
+    return (int)to_libc(call_forward(&changed));
 }
 
 EXPORT int sigprocmask(int how, const sigset_t *signals, sigset_t *previous)
