@@ -134,6 +134,7 @@ poke_without_table() {
     as_run 'echo 2 >src/y; echo 2 >a'
     before=$(moment)
     as_run 'echo 3 >a'
+    moment
     rm -r src
     sed -i s/3/4/ a
     run -3 wayback extract . ../copy --at "$before"
@@ -149,6 +150,7 @@ poke_without_table() {
     run -1 wayback cat g --at "$before"
     moment
     rm f
+    moment
     as_run 'echo new >f'
     run -3 wayback cat f --at "$before"
 }
