@@ -6,6 +6,11 @@
 
 #include "cli/history/model.h"
 
+/* Where a writer died before it could seal: how long after its record the call may have come. */
+#define UNSEALED_SLACK (15 * NANOS_PER_MILLI)
+/* The same for a change of names, which shows in a directory's mtime or its time of birth. */
+#define NAME_CALL_SLACK NANOS_PER_SECOND
+
 struct gap {
     enum gap_verdict verdict;
     enum evidence_rule rule;
