@@ -7,7 +7,7 @@
 
 #include "capture.h"
 #include "cli/base/path.h"
-#include "cli/base/terminal.h"
+#include "cli/base/progress.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/checksumming.h"
 #include "cli/commands/common/collecting.h"
@@ -49,6 +49,7 @@ static int refuse_command(const char *typed)
 /* The command's own words start at argv[first]. */
 static int execute_command(const struct command *command, int argc, char **argv, int first)
 {
+    progress_begin(PROGRESS_AFTER_A_SECOND);
     /* Before parsing, which reorders argv. */
     own_run_start(argv, command->flags & COMMAND_CHANGES_FILES);
     struct arguments arguments;

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
-#include "cli/base/terminal.h"
 
 __attribute__((format(printf, 2, 0))) static void print_line(const char *prefix, const char *format,
                                                              va_list values)

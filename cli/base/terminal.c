@@ -8,14 +8,8 @@
 #include <unistd.h>
 
 #include "cli/base/message.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
-#include "sys.h"
-
-#define PROGRESS_DELAY (250 * NANOS_PER_MILLI)
-#define PROGRESS_INTERVAL (100 * NANOS_PER_MILLI)
-
-static int64_t progress_due;
-static int progress_width;
 
 static bool read_yes(void)
 {
@@ -46,34 +40,11 @@ bool confirm(const char *format, ...)
     fflush(stdout);
     fprintf(stderr, "%s [y/N] ", show_text(question));
     free(question);
-    progress_due = 0;
-    if (read_yes())
-        return true;
-    message("nothing was changed");
-    return false;
-}
-
-void progress_show(const char *activity, size_t done, size_t total)
-{
-    int64_t now = sys_clock(CLOCK_MONOTONIC_COARSE);
-    if (!progress_due)
-        progress_due = isatty(STDERR_FILENO) ? now + PROGRESS_DELAY : INT64_MAX;
-    if (now < progress_due)
-        return;
-    progress_due = now + PROGRESS_INTERVAL;
-    progress_clear();
-    fflush(stdout);
-    if (total)
-        progress_width = fprintf(stderr, "%s: %zu%%", activity, 100 * done / total);
-    else
-        progress_width = fprintf(stderr, "%s: %zu", activity, done);
-}
-
-void progress_clear(void)
-{
-    if (progress_width > 0)
-        fprintf(stderr, "\r%*s\r", progress_width, "");
-    progress_width = 0;
+    bool is_yes = read_yes();
+    progress_begin(PROGRESS_AFTER_A_SECOND);
+    if (!is_yes)
+        message("nothing was changed");
+    return is_yes;
 }
 
 bool output_is_terminal(void)

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
-#include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/target.h"

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/common/preview.h"
@@ -75,6 +76,7 @@ static int perform(struct restoration *restoration, const struct arguments *argu
         .context = &pass,
     };
     memset(restoration->counts, 0, sizeof restoration->counts);
+    progress_begin(PROGRESS_SOON);
     enum restore_outcome outcome = restoration->perform(restoration->context, &options);
     progress_clear();
     restoration->was_carried_out = !dry_run;
