@@ -18,4 +18,7 @@ void hash_stream_start(struct hash_stream *stream);
 void hash_stream_add(struct hash_stream *stream, const void *bytes, size_t length);
 uint64_t hash_stream_value(const struct hash_stream *stream);
 
+/* The content_hash of a file, read through `buffer`. -EAGAIN if it is shorter than `size`. */
+int content_hash_of_file(int fd, uint64_t size, void *buffer, size_t capacity, uint64_t *hash);
+
 #endif

@@ -45,6 +45,20 @@ on() {
     assert_equal "$(ls -A source) $(<source/file)" "file old"
 }
 
+# shellcheck disable=SC2016 # the inner shell expands them
+@test "with whole seconds, a write to a large file in the second of a recorded one is noticed" {
+    needs mkfs.ext4
+    truncate -s 16M image
+    mkfs.ext4 -q -I 128 image &>/dev/null
+    noise 1 1000000 >large
+    SHIM=$SHIM run -3 on 'mount -o loop image mount' '
+        cp ../large .; wayback snapshot start
+        LD_PRELOAD=$SHIM sh -c "echo recorded 1<>large"
+        printf outside | dd of=large bs=1 seek=500000 conv=notrunc status=none
+        wayback cat large --at start >/dev/null'
+    assert_contains "$output" "without Wayback"
+}
+
 @test "WAYBACK_SYNC syncs each directory on the way to a log before the change" {
     needs strace
     mkdir -p a/b

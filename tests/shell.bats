@@ -140,6 +140,14 @@ rc_line_wraps() {
     assert_equal "$(cat f)" one
 }
 
+@test "a large file gets its checksum after the line, so that a touch does not strand its past" {
+    noise 1 1000000 | tee large >../large
+    types bash 'echo more >> large' 'until wayback dump large | grep -q hash; do sleep 0.05; done'
+    moment
+    touch large
+    assert_prints_file ../large wayback cat large --at -1
+}
+
 @test "any other shell is one run" {
     SHELL=/bin/sh wayback shell <<<$'echo one > f\necho two > g'
     wayback undo --yes

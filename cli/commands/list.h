@@ -43,6 +43,7 @@ COMMAND(shift)
 COMMAND(supervise)
 COMMAND(supervisor)
 COMMAND(probe)
+COMMAND(checksum)
 
 /* For the build, and for completion scripts */
 COMMAND(manual)

@@ -1,6 +1,5 @@
 #include "cli/history/checksums.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -59,20 +58,9 @@ const struct loaded_record *checksum_left_by(struct history *history, struct loa
 
 int checksum_of_file(int fd, uint64_t size, uint64_t *hash)
 {
-    uint8_t *bytes = memory_resize(NULL, MIN(size, READ_SIZE) + 1, 1);
-    struct hash_stream stream;
-    hash_stream_start(&stream);
-    int error = 0;
-    for (uint64_t at = 0; at < size && !error; at += READ_SIZE) {
-        size_t wanted = MIN(size - at, READ_SIZE);
-        ssize_t length = sys_read_at(fd, bytes, wanted, at);
-        if (length == (ssize_t)wanted)
-            hash_stream_add(&stream, bytes, wanted);
-        else
-            error = length < 0 ? (int)length : -EAGAIN;
-    }
-    free(bytes);
-    *hash = hash_stream_value(&stream);
+    void *buffer = memory_resize(NULL, MIN(size, READ_SIZE) + 1, 1);
+    int error = content_hash_of_file(fd, size, buffer, READ_SIZE, hash);
+    free(buffer);
     return error;
 }
 

@@ -11,6 +11,7 @@
 
 #define LIBRARY_NAME "libwayback.so"
 #define CLI_NAME "wayback"
+#define CHECKSUM_COMMAND "checksum"
 
 enum {
     RESCUED_PATH_CAPACITY = 128

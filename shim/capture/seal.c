@@ -13,6 +13,10 @@
 /* Within this of its record, a reader takes a new ctime for the call's own, even with no seal. */
 #define PROMPT_CALL (14 * NANOS_PER_MILLI)
 
+enum {
+    COARSE_TIMES_HASH_LIMIT = 64 << 20
+};
+
 static bool has_sealed_without_checksum;
 
 bool capture_lacks_checksums(void)
@@ -31,15 +35,11 @@ static int append_seal(struct context *context, struct subject *subject)
     return error;
 }
 
-static void hash_small_file(struct context *context, struct record *record, int fd)
+static void hash_by_reading(struct context *context, struct record *record, int fd)
 {
-    size_t size = record->before.size;
-    if (fd < 0 || size > SMALL_FILE_LIMIT)
-        return;
-    if (sys_read_at(fd, context->old_bytes, size, 0) == (ssize_t)size) {
-        record->hash = content_hash(context->old_bytes, size);
+    if (fd >= 0 && content_hash_of_file(fd, record->before.size, context->old_bytes,
+                                        sizeof context->old_bytes, &record->hash) == 0)
         record->flags |= FLAG_HASHED;
-    }
 }
 
 /*
@@ -55,7 +55,7 @@ static void hash_renamed_file(struct context *context, struct subject *subject)
     if (cached_seal_is_saved_whole(context, &subject->slot->cached_seal))
         return;
     int fd = preimage_open(context, subject, false);
-    hash_small_file(context, &subject->record, fd);
+    hash_by_reading(context, &subject->record, fd);
     preimage_close(subject, fd);
 }
 
@@ -125,7 +125,16 @@ void capture_checksum(const char *path, const struct file_state *state, uint64_t
         change_run_alone(&call, checksum_stage);
 }
 
-/* Only where that is cheap: from the bytes as they were written, or by one read of a small file. */
+/*
+ * A small file takes one read. Where only whole seconds are kept, a larger one is read too: until
+ * the second is over, nothing else would show another program's write.
+ */
+static bool is_worth_reading(const struct file_state *state)
+{
+    bool has_coarse_times = state->ctime % NANOS_PER_SECOND == 0;
+    return state->size <= (has_coarse_times ? COARSE_TIMES_HASH_LIMIT : SMALL_FILE_LIMIT);
+}
+
 static void add_content_hash(struct context *context, struct subject *subject)
 {
     const struct descriptor *descriptor = subject->descriptor;
@@ -135,7 +144,8 @@ static void add_content_hash(struct context *context, struct subject *subject)
         record->flags |= FLAG_HASHED;
         return;
     }
-    hash_small_file(context, record, descriptor_readable_fd(descriptor));
+    if (is_worth_reading(&record->before))
+        hash_by_reading(context, record, descriptor_readable_fd(descriptor));
 }
 
 static int seal_descriptor_stage(struct context *context)

@@ -1,10 +1,12 @@
 #include "hash.h"
 
+#include <errno.h>
 #include <string.h>
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #include "format.h"
+#include "sys.h"
 
 _Static_assert(sizeof(XXH64_state_t) <= sizeof(struct hash_stream), "the state must fit");
 
@@ -40,6 +42,21 @@ void hash_stream_add(struct hash_stream *stream, const void *bytes, size_t lengt
 uint64_t hash_stream_value(const struct hash_stream *stream)
 {
     return XXH64_digest((const XXH64_state_t *)stream);
+}
+
+int content_hash_of_file(int fd, uint64_t size, void *buffer, size_t capacity, uint64_t *hash)
+{
+    struct hash_stream stream;
+    hash_stream_start(&stream);
+    for (uint64_t at = 0; at < size; at += capacity) {
+        size_t wanted = size - at < capacity ? size - at : capacity;
+        ssize_t length = sys_read_at(fd, buffer, wanted, at);
+        if (length != (ssize_t)wanted)
+            return length < 0 ? (int)length : -EAGAIN;
+        hash_stream_add(&stream, buffer, wanted);
+    }
+    *hash = hash_stream_value(&stream);
+    return 0;
 }
 
 uint64_t content_hash(const void *bytes, size_t length)

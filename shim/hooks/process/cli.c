@@ -92,6 +92,15 @@ void process_request_compaction(const char *directory, bool must_wait)
         start_cli((struct request){.words = words, .channel = -1});
 }
 
+void process_request_checksums(uint64_t run)
+{
+    char id[NUMBER_CAPACITY];
+    struct text text = text_start(id, sizeof id);
+    text_add_decimal(&text, run);
+    const char *words[] = {CHECKSUM_COMMAND, id, NULL};
+    start_cli((struct request){.words = words, .channel = -1});
+}
+
 int process_start_supervisor(int channel)
 {
     char given_run[NUMBER_CAPACITY];

@@ -10,6 +10,7 @@
 #include "shim/hooks/call.h"
 
 void process_request_compaction(const char *directory, bool must_wait);
+void process_request_checksums(uint64_t run);
 
 /* Starts `wayback supervisor`, unseen by the host, with its end of a channel. */
 int process_start_supervisor(int channel);

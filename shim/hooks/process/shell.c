@@ -40,9 +40,11 @@ static void end_line(void)
 {
     struct run *run = &process_inherited.run;
     capture_reset();
-    if (!(run->flags & RUN_UNLISTED))
-        capture_journal_existing(run->id, JOURNAL_END, 0, "");
+    bool has_journal =
+        !(run->flags & RUN_UNLISTED) && capture_journal_existing(run->id, JOURNAL_END, 0, "") == 0;
     capture_reset();
+    if (has_journal)
+        process_request_checksums(run->id);
     run->id = (uint64_t)sys_now();
     run->flags = RUN_UNLISTED;
 }
