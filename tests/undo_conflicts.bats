@@ -59,6 +59,21 @@ load commands
     assert_equal "$(cat f1 f2)" $'one\ntwo'
 }
 
+@test "a directory moves back as it is, and says where something went from it without Wayback" {
+    mkdir -p src/{kept,thinned}
+    touch src/{kept,thinned}/{one,two}
+    moment
+    as_run 'mv src lib'
+    as_run 'rm lib/kept/one'
+    moment
+    echo saved >lib/kept/draft && mv lib/kept/draft lib/kept/two
+    mv lib/thinned/one .
+    run -3 wayback undo --yes 1
+    assert_contains "$output" "src/thinned/ can't be rebuilt: names may be missing"
+    [[ $output != *kept* ]]
+    assert_equal "$(shim find src -type f | sort | xargs)" "src/kept/two src/thinned/two"
+}
+
 @test "the preview has the working directory first, and sums up other places by folder" {
     mkdir -p ~/.tool/sessions .git ../beside
     echo old >notes

@@ -20,6 +20,7 @@
 #include "cli/restore/job.h"
 #include "cli/restore/job_plan.h"
 #include "cli/restore/match.h"
+#include "cli/restore/moved_trees.h"
 #include "cli/restore/repository.h"
 #include "layout.h"
 
@@ -381,6 +382,14 @@ static void add_directory_time(struct undoing *undoing, struct dir_history *dir)
     item->sets_times = true;
 }
 
+static void report_losses_within(struct undoing *undoing, const struct affected_path *path)
+{
+    const struct item *item = path->item;
+    bool moves_directory = item->action == ACTION_MOVE && S_ISDIR(item->want.state.mode);
+    if (moves_directory && undoing->wanted == BEFORE)
+        moved_tree_report_losses(&undoing->job, item, undoing->changes->times[AFTER]);
+}
+
 static void each_chosen(struct undoing *undoing,
                         void (*visit)(struct undoing *undoing, const struct affected_path *path))
 {
@@ -401,6 +410,7 @@ static void plan(struct undoing *undoing)
             add_item(undoing, effects->affected[i]);
     each_chosen(undoing, plan_move);
     each_chosen(undoing, plan_path);
+    each_chosen(undoing, report_losses_within);
     for (size_t i = 0; i < undoing->changes->unreachable_count; i++) {
         const struct unreachable *unreachable = &undoing->changes->unreachable[i];
         if (may_hide_chosen(undoing, unreachable))
