@@ -179,6 +179,7 @@ clock_set_back() {
     mount -t tmpfs tmpfs /dev/shm
     wayback run -- sh -c 'echo five >f'
     assert_equal "$(wayback cat f@after-three f@after-four f@-1 f@-3 2>&1)" $'three\nfour\nfour\ntwo'
+    assert_equal "$(wayback cat f@r2 f@r3 f@r4 2>&1)" $'two\nthree\nfour'
     assert_contains "$(wayback cat f@0.001s 2>&1)" "the clock was set back"
     wayback undo --yes
     assert_equal "$(cat f)" four

@@ -1,6 +1,7 @@
-# The WHEN parser, against date(1).
+# The WHEN parser, against date(1); and the forms that need a history.
 
 load common
+load commands
 
 NOW=1766232000 # 2025-12-20 12:00:00 UTC
 
@@ -72,4 +73,37 @@ time_of() {
     all_mean name before-refactor v1.0 c3po 2x.png 10ms 2025-release café today
     all_mean malformed '' - -x . .. a/b a@b 'two words' $'a\e' $'caf\xe9' '10 minutes hence' \
         "$(printf 'n%.0s' {1..201})"
+}
+
+@test "r7 is the moment before run 7" {
+    as_run 'echo one >f'
+    as_run 'echo two >f; echo new >g'
+    as_run 'echo three >f'
+    assert_equal "$(wayback cat f@r2 && wayback cat f --at R3 && wayback ls --at r2)" $'one\ntwo\nf'
+    refuses 2 "no such run" wayback cat f@r4
+}
+
+@test "a snapshot wins over a phrase or a run of the same name" {
+    as_run 'echo one >f'
+    as_run 'echo two >f'
+    for name in r2 today 3pm; do wayback snapshot "$name"; done
+    as_run 'echo three >f'
+    assert_equal "$(wayback cat f@r2 f@today f@3pm | xargs)" "two two two"
+    wayback snapshot --delete r2
+    assert_equal "$(wayback cat f@r2)" one
+    refuses 2 "ambiguous WHEN" wayback cat f --at 03/04/2026
+}
+
+@test "a program can use each kind of phrase in a path, and a link keeps its moment" {
+    as_run 'echo one >f'
+    as_run 'echo two >f'
+    assert_equal "$(shim cat f@r2 f@V1 f@NOW | xargs)" "one one two"
+    # The shim may pass over a path only if the CLI would find no WHEN in it.
+    for when in 3pm '3 PM' 11.30am noon Today 'last tuesday' fri dec-20 20th-dec 20-Dec 2026.12.20 \
+        'at 3pm' 2Y; do
+        shim strace -f -o ../trace -e trace=execve cat "f@$when" &>/dev/null || true
+        assert_contains "$when: $(<../trace)" '"shift"'
+    done
+    shim ln -s f@0S link
+    [[ $(readlink link) =~ ^f@[0-9]{10}\.[0-9]{9}$ ]]
 }

@@ -50,8 +50,6 @@ static void depend_on(struct past_reply *reply, const char *path)
 static void set_validity(struct past_reply *reply, struct resolved_path *resolved, int64_t asked)
 {
     int64_t validity = LONGEST_VALIDITY;
-    struct when unused;
-    enum when_verdict form = when_parse(resolved->when_text, asked, &unused);
     if (resolved->view == VIEW_VERSIONS || resolved->when.kind != WHEN_TIME) {
         /* Writes in a burst count as changes, but do not end a watch. */
         bool counts_changes =
@@ -62,12 +60,12 @@ static void set_validity(struct past_reply *reply, struct resolved_path *resolve
         depend_on(reply, resolved->anchor);
     } else if (resolved->when.value >= asked) {
         return;
-    } else if (form == WHEN_NAMED) {
+    } else if (resolved->verdict == WHEN_SNAPSHOT) {
         char *snapshot =
             memory_format("%s/snapshots/%s", layout_state_directory(false), resolved->when_text);
         depend_on(reply, snapshot);
         free(snapshot);
-    } else if (form == WHEN_RELATIVE) {
+    } else if (resolved->verdict == WHEN_RELATIVE) {
         int64_t left = time_to_next_change(resolved, asked);
         validity = left < validity ? left : validity;
     }
@@ -127,13 +125,12 @@ static bool is_read_only(const struct resolved_path *resolved, int error, bool c
 /* A link is to keep showing one moment. Names and versions stay as they were written. */
 static void pin(struct past_reply *reply, struct resolved_path *resolved)
 {
-    struct when when;
     if (resolved->view != VIEW_PAST || resolved->node.presence != NODE_PRESENT ||
         resolved->is_version_of_file)
         return;
-    enum when_verdict form = when_parse(resolved->when_text, sys_now(), &when);
-    bool counts_back = form == WHEN_FIXED && when.kind != WHEN_TIME && when.kind != WHEN_VERSION;
-    if (form == WHEN_RELATIVE || counts_back)
+    enum when_kind kind = resolved->when.kind;
+    bool counts_back = kind == WHEN_VERSIONS_BACK || kind == WHEN_CHANGES_BACK;
+    if (resolved->verdict == WHEN_RELATIVE || counts_back)
         text_copy(reply->path, sizeof reply->path, resolved_fixed_when(resolved));
 }
 

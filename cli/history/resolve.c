@@ -54,7 +54,7 @@ static char *path_to(const struct resolved_path *at, const char *name)
 
 static bool is_moment(enum when_verdict verdict)
 {
-    return verdict == WHEN_FIXED || verdict == WHEN_RELATIVE;
+    return verdict == WHEN_FIXED || verdict == WHEN_RELATIVE || verdict == WHEN_SNAPSHOT;
 }
 
 static bool is_version(const char *name)

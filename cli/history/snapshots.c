@@ -11,6 +11,8 @@
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/show.h"
+#include "cli/history/phrases.h"
+#include "cli/history/run_moment.h"
 #include "layout.h"
 
 enum {
@@ -135,8 +137,13 @@ enum when_verdict when_resolve(const char *text, struct when *when)
     if (!now)
         now = sys_now();
     enum when_verdict verdict = when_parse(text, now, when);
-    if (verdict != WHEN_NAMED || snapshot_find(text, &when->value) < 0)
+    if (verdict != WHEN_NAMED && verdict != WHEN_MALFORMED)
         return verdict;
     when->kind = WHEN_TIME;
-    return WHEN_RELATIVE;
+    if (verdict == WHEN_NAMED && snapshot_find(text, &when->value) == 0)
+        return WHEN_SNAPSHOT;
+    enum when_verdict later = run_moment_parse(text, &when->value);
+    if (later == WHEN_MALFORMED)
+        later = phrase_parse(text, now, when);
+    return later == WHEN_MALFORMED ? verdict : later;
 }

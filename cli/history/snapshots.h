@@ -20,7 +20,10 @@ int snapshot_delete(const char *name);
 /* Oldest first; the caller frees the array. On failure it has those that could be read. */
 int snapshots_load(struct snapshot **snapshots, size_t *count);
 
-/* As when_parse, but WHEN_NAMED only if no snapshot has the name. Its time is WHEN_RELATIVE. */
+/*
+ * Tries when_parse, the snapshots, the runs and phrase_parse, in that order. WHEN_NAMED is left for
+ * a word that none of them knows.
+ */
 enum when_verdict when_resolve(const char *text, struct when *when);
 
 #endif

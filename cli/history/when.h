@@ -14,6 +14,11 @@ enum when_verdict {
     WHEN_NAMED,      /* none of the forms, but a snapshot could have this name */
     WHEN_IMPOSSIBLE, /* one of the forms, but no such moment exists: 2026-02-30, 25:00 */
     WHEN_MALFORMED,
+
+    /* when_parse gives none of these, and when_resolve any. */
+    WHEN_SNAPSHOT,    /* the time of the snapshot of that name */
+    WHEN_AMBIGUOUS,   /* 03/04/2026 */
+    WHEN_NO_SUCH_RUN, /* r7, if that run can't be found */
 };
 
 /* Sets `when` for the first two verdicts. "now" gives TIME_NOW. */

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "cli/base/memory.h"
+#include "cli/history/phrases.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -16,6 +17,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (when_parse(text, now, &when) == WHEN_FIXED &&
         (when_parse(text, 2 * now, &later) != WHEN_FIXED || later.value != when.value))
         abort(); /* what is fixed must not depend on the present */
+    phrase_parse(text, now, &when);
     free(text);
     return 0;
 }

@@ -21,6 +21,16 @@ static int refuse_when(const struct resolved_path *target)
 {
     const char *text = target->when_text;
     enum when_verdict verdict = target->verdict;
+    if (verdict == WHEN_AMBIGUOUS) {
+        message("ambiguous WHEN '%s': either the day or the month may come first", text);
+        hint("put the year first, as in 2026-03-04, or name the month, as in '4 March'");
+        return STATUS_USAGE;
+    }
+    if (verdict == WHEN_NO_SUCH_RUN) {
+        message("unknown WHEN '%s': there is no such run or step, or it was collected", text);
+        hint("'wayback runs' lists them");
+        return STATUS_USAGE;
+    }
     if (verdict == WHEN_IMPOSSIBLE)
         message("impossible WHEN '%s': there is no such date or time, or it is out of range", text);
     else if (verdict == WHEN_NAMED)
@@ -28,7 +38,7 @@ static int refuse_when(const struct resolved_path *target)
                 text);
     else
         message("unknown WHEN '%s'", text);
-    hint("try -1, v3, 10m, 14:30 or 2026-12-20; 'wayback help when' lists every form%s",
+    hint("try -1, v3, r7, 10m, 3pm or 2026-12-20; 'wayback help when' lists every form%s",
          verdict == WHEN_NAMED ? ", and 'wayback snapshot --list' the names" : "");
     return STATUS_USAGE;
 }

@@ -6,8 +6,10 @@
 
 #include "layout.h"
 #include "sys.h"
+#include "when_words.h"
 
 #define DIGITS "0123456789"
+#define LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
 
 enum {
     YEAR_DIGITS = 4,
@@ -39,26 +41,39 @@ bool syntax_has_parent_step(const char *path)
     return false;
 }
 
+/* v3, c1, -2, r7 or r7.3 */
+static bool is_count(const char *text)
+{
+    size_t digits = *text ? strspn(text + 1, DIGITS) : 0;
+    bool is_step = is_one_of(*text, "rR") && digits && text[1 + digits] == '.';
+    return is_one_of(*text, "-vcrVCR") &&
+           is_number_to_the_end(text + 1 + (is_step ? digits + 1 : 0));
+}
+
+static bool may_be_words(const char *text)
+{
+    static const char BEGINNINGS[] =
+        "now today yesterday noon midday midnight last " WEEKDAY_NAMES MONTH_NAMES;
+    size_t length = strspn(text, LETTERS);
+    bool is_short_word = length && length <= strlen("the") && text[length] == ' ';
+    return is_short_word || when_word_place(text, length, BEGINNINGS);
+}
+
 /* A Unix time, a date, a time of day or an age. */
 static bool may_be_time(const char *text)
 {
     size_t digits = strspn(text, DIGITS);
     const char *rest = text + digits;
-    if (digits >= COMPACT_DATE_DIGITS || (digits && *rest == ':') ||
-        (digits == YEAR_DIGITS && *rest == '-'))
+    if (!digits)
+        return false;
+    if (digits >= COMPACT_DATE_DIGITS || *rest == ':' ||
+        (digits == YEAR_DIGITS && is_one_of(*rest, "-.")))
         return true;
     if (is_one_of(*rest, ".,"))
         rest += 1 + strspn(rest + 1, DIGITS);
-    return digits && is_one_of(*rest, " smhdwy");
-}
-
-static bool may_be_words(const char *text, size_t length)
-{
-    static const char BEGINNINGS[][sizeof "yesterday"] = {"yesterday", "a ", "an "};
-    for (size_t i = 0; i < sizeof BEGINNINGS / sizeof *BEGINNINGS; i++)
-        if (strncasecmp(text, BEGINNINGS[i], strlen(BEGINNINGS[i])) == 0)
-            return true;
-    return length == strlen("now") && strncmp(text, "now", length) == 0;
+    rest += is_one_of(*rest, "-_");
+    /* A unit, am or pm, or the end of 1st, 2nd, 3rd and 4th. */
+    return is_one_of(*rest, " smhdwyapnrtSMHDWYAPNRT") || may_be_words(rest);
 }
 
 static bool may_be_snapshot(const char *name, size_t length, char scratch[PATH_MAX])
@@ -81,8 +96,7 @@ bool syntax_has_shift(const char *path, char scratch[PATH_MAX])
         size_t length = strcspn(when, "/@");
         if (at == path || at[-1] == '/' || when[length] == '@')
             continue;
-        if (!length || (is_one_of(*when, "-vc") && is_number_to_the_end(when + 1)) ||
-            may_be_time(when) || may_be_words(when, length) ||
+        if (!length || is_count(when) || may_be_time(when) || may_be_words(when) ||
             may_be_snapshot(when, length, scratch))
             return true;
     }
