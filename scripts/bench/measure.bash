@@ -88,10 +88,12 @@ fuse_unmount() {
 }
 
 # trial DIRECTORY PREPARE WRAPPER COMMAND...: times the command on freshly prepared files.
+# With UNSYNCED set they are not yet on the disk, which makes a native delete much quicker.
 trial() {
     start_afresh "$1"
+    [[ ! ${UNSYNCED-} ]] || sync -f "$SCRATCH"
     "$2"
-    sync -f "$SCRATCH"
+    [[ ${UNSYNCED-} ]] || sync -f "$SCRATCH"
     elapsed "${@:3}"
 }
 
@@ -116,6 +118,38 @@ compare() {
         note+=", FUSE $(ratio "$(median "${fused[@]}")" "$plain") x"
     fi
     report "$label" "$(median "${ratios[@]}")" x "$limit" "$note"
+}
+
+# calls_by_TOOL COMMAND...: prints how many system calls it makes, with its children.
+calls_by_perf() {
+    perf stat -x , -e raw_syscalls:sys_enter -o "$SCRATCH/calls" "$@" >/dev/null &&
+        grep -oE '^[0-9]+' "$SCRATCH/calls"
+}
+
+calls_by_strace() {
+    strace -f -c -U calls,name -o "$SCRATCH/calls" "$@" >/dev/null
+    awk '$2 == "total" { print $1 }' "$SCRATCH/calls"
+}
+
+# count_calls LABEL PREPARE COMMAND...
+# strace is the second choice: it slows the program, and the shim looks again at what has aged.
+count_calls() {
+    local preload own counts=() tool=perf
+    calls_by_perf true &>/dev/null || tool=strace
+    has "system calls: $1" "$tool" || return 0
+    own=$(($("calls_by_$tool" env /bin/true) - $("calls_by_$tool" /bin/true)))
+    for preload in '' "$SHIM"; do
+        start_afresh "$SCRATCH/work"
+        "$2"
+        counts+=($(($("calls_by_$tool" env "LD_PRELOAD=$preload" "${@:3}") - own)))
+    done
+    report "system calls: $1" "${counts[1]}" calls - "native ${counts[0]}, by $tool"
+}
+
+# Takes the arguments of compare.
+compare_and_count() {
+    ((${TIMES:-1} == 0)) || compare "$@"
+    count_calls "$1" "${@:3}"
 }
 
 # Prints the bytes in all history files here.

@@ -40,7 +40,9 @@ bench_read() { ROUNDS=$MANY_PAIRS compare "read it, 8 times" 1.02 make_file work
 
 bench_copy() {
     gather_headers
-    ROUNDS=$MANY_PAIRS compare "cp -r of $HEADER_COUNT headers" 1.45 true cp -r "$SCRATCH/inputs/headers" tree
+    ROUNDS=$MANY_PAIRS compare_and_count "cp -r of $HEADER_COUNT headers" 1.4 true \
+        cp -r "$SCRATCH/inputs/headers" tree
+    ((${TIMES:-1})) || return 0
     start_afresh "$SCRATCH/inputs/versioned"
     shim cp -r "$SCRATCH/inputs/headers" tree
     FUSE_PID='' WRAPPER=copy_with_history ROUNDS=$MANY_PAIRS \
@@ -55,13 +57,14 @@ bench_scan() {
 
 bench_remove() {
     gather_headers
-    compare "rm -rf of them" 2.0 copy_headers rm -rf tree
+    compare "rm -rf of them, once on the disk" 2.0 copy_headers rm -rf tree
 }
 
 COMPILE='cc -O2 -w -D_GNU_SOURCE -Iinclude -I. -c shim/sys/*.c shim/log/codec.c'
 
 bench_compile() {
-    ROUNDS=$MANY_PAIRS compare "compile C" 1.03 copy_sources sh -ec "$COMPILE"
+    ROUNDS=$MANY_PAIRS compare_and_count "compile C" 1.03 copy_sources sh -ec "$COMPILE"
+    ((${TIMES:-1})) || return 0
     ROUNDS=$MANY_PAIRS compare_floor compare copy_sources sh -ec "$COMPILE"
 }
 
@@ -125,29 +128,12 @@ bench_gofmt() {
         compare "gofmt -w over Go's source tree" 1.3 copy_go_sources gofmt -w tree
 }
 
-# count_calls LABEL PREPARE COMMAND...
-count_calls() {
-    local preload counts=()
-    for preload in '' "$SHIM"; do
-        start_afresh "$SCRATCH/work"
-        "$2"
-        strace -c -U calls,name -o "$SCRATCH/calls" -E "LD_PRELOAD=$preload" "${@:3}" >/dev/null
-        counts+=("$(awk '$2 == "total" { print $1 }' "$SCRATCH/calls")")
-    done
-    report "system calls: $1" "${counts[1]}" calls - "native ${counts[0]}"
-}
-
 bench_calls() {
-    has "system calls" strace || return 0
     gather_headers
-    # Tracing is slow, so calls that are made every so often count for more than they should.
-    local FILE_MIB=$(((FILE_MIB + 7) / 8))
     count_calls "write $FILE_MIB MiB" true workload write file "$FILE_MIB"
     count_calls "rewrite it" make_file workload rewrite file
-    count_calls "$((OVERWRITES / 8)) overwrites" make_file workload scatter file $((OVERWRITES / 8))
+    count_calls "$OVERWRITES overwrites" make_file workload scatter file "$OVERWRITES"
     count_calls "read it" make_file workload read file
-    count_calls "cp -r" true cp -r "$SCRATCH/inputs/headers" tree
     count_calls "ls -lR" copy_headers ls -lR tree
-    count_calls "rm -rf" copy_headers rm -rf tree
     count_calls "/bin/true" true /bin/true
 }
