@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #define USER_CONFIG_NAME "config" /* in the config directory */
 
@@ -16,6 +17,11 @@ struct config_line {
 char *config_take_line(char *text, struct config_line *line);
 /* Ends the first line in place, at LF, CRLF or CR, and returns the next. */
 char *text_split_off_line(char *text);
+
+/* `name` is in lower case. A key may have capitals, _ for -, and dashes in front. */
+bool config_key_is(const char *key, const char *name);
+/* Near enough to pace a writer by: KB counts as KiB, and faults pass. 0 for `off`. */
+uint64_t config_rough_size(const char *value);
 
 /* In bytes. Spaces include the no-break one, which comes with text pasted from a web page. */
 size_t leading_spaces(const char *text);

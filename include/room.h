@@ -1,13 +1,17 @@
 /*
- * When a disk is so nearly full that a running program could fill it before a collection has made
- * room. The shim then waits for the collection, and that thins long runs ahead of min-free.
+ * A running program can save faster than a collection in the background makes room. So the shim
+ * waits for one when the disk is tight, and each time that it has saved a part of a budget.
  */
 #ifndef WAYBACK_ROOM_H
 #define WAYBACK_ROOM_H
 
 #include <stdint.h>
 
+#define DEFAULT_MAX_TOTAL (UINT64_C(10) << 30)
+#define DEFAULT_MIN_FREE (UINT64_C(1) << 30)
+
 enum {
+    ROOM_CHECK_SPACING = 1 << 20, /* of saved bytes; no less is worth a wait */
     ROOM_MOST_RESERVE = 256 << 20,
     ROOM_RESERVE_FRACTION = 3, /* of a smaller disk */
 };

@@ -84,6 +84,49 @@ changing() {
     done
 }
 
+# pass_on MARK COMMAND: Alice works in app, and then root gives it to Bob by that command.
+pass_on() {
+    changing $ALICE "mkdir -p app/tmp; $1; echo secret >app/tmp/x; rm -r app/tmp
+        echo secret >app/conf; echo two >app/conf"
+    shim_sh "$2"
+    as $ALICE 'wayback cat app/conf@-1 app/tmp/x@v1' | paste -s | grep -qx $'secret\tsecret'
+    assert_equal "$(as $BOB "grep -rsl --exclude-dir=bin secret /var/tmp $SCRATCH || true")" ""
+    as $BOB "tar cf $SCRATCH/$BOB/app.tar app; cp -a app $SCRATCH/$BOB; find app -mindepth 1 -delete"
+    assert_equal "$(find "$SCRATCH/$BOB" -name '*versionfs*')" ""
+    rmdir app
+    as $ALICE 'wayback forget -r app'
+    assert_equal "$(grep -rsl --exclude-dir={bin,runs} secret /var/tmp "$SCRATCH" || true)" ""
+}
+
+passes_on_all_kinds() {
+    mount -t tmpfs none /var/tmp
+    pass_on true "chown -R $BOB app"
+    pass_on "touch app/package.json" "chown -R 0 app; chown -R $BOB app"
+    pass_on "git init -q app" "chown -R $BOB app"
+    pass_on "git init -q app" "find app -exec chown $BOB {} +"
+    mount -t tmpfs -o "uid=$ALICE,mode=755" none "$PWD"
+    cd "$PWD" || return
+    pass_on "git init -q app" "chown -R $BOB app"
+    [[ -d .versionfs\!store.$ALICE ]]
+}
+
+@test "a tree that root passes from one user to another leaves its history with the first" {
+    needs git
+    unshare -m true || skip "needs a mount namespace"
+    unshare -m bash -ec "$(declare -f as changing shim_sh assert_equal pass_on passes_on_all_kinds)
+        $(declare -p SCRATCH SHIM ALICE BOB); passes_on_all_kinds"
+}
+
+@test "what others make or move in a user's tree does not keep its owner from copying it" {
+    as $ALICE 'mkdir -m 777 team'
+    changing $BOB 'mkdir team/bobs; echo one >team/bobs/f; echo two >team/bobs/f'
+    shim_sh 'mkdir build .hidden ../mine; echo one | tee {build,.hidden,../mine}/f
+        echo two | tee {build,.hidden,../mine}/f; mv ../mine .'
+    assert_equal "$(wayback cat {build,.hidden,mine}/f@v1 | xargs)" "one one one"
+    assert_equal "$(as $BOB 'wayback cat team/bobs/f@v1')" one
+    as $ALICE "cp -r . ../$ALICE/copy"
+}
+
 @test "a tree that root takes and gives back keeps its owner's history" {
     changing $ALICE 'mkdir app; echo one >app/f; echo two >app/f'
     shim_sh "chown root app; touch app/new; chown $ALICE app"

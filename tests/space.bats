@@ -9,7 +9,8 @@ on_small_disk() {
     unshare -rm true 2>/dev/null || skip "needs user namespaces"
     mkdir disk
     SCRATCH=$SCRATCH SHIM=$SHIM unshare -rm bash -ec "$(declare -f "$1" shim shim_sh noise \
-        assert_collected refuses assert_contains assert_equal history_files)
+        assert_collected refuses assert_contains assert_equal history_files history_bytes \
+        configure peak_of_long_run)
         mount -t tmpfs -o size=24m,mode=755 none disk && cd disk && $1"
 }
 
@@ -87,6 +88,54 @@ overwrite_often() {
         wayback undo
         assert_equal "$(manifest .)" "${starts[step]}"
     done
+}
+
+# Prints the most history that there was between two of ten overwrites of 1 MiB in db.
+peak_of_long_run() {
+    wayback run "$@" -- bash -ec "$(declare -f history_bytes); for n in {1..10}; do
+        dd if=/dev/urandom of=db bs=128k count=8 conv=notrunc iflag=fullblock status=none
+        WAYBACK_DISABLE=1 history_bytes
+    done" | sort -n | tail -1
+}
+
+keeps_to_budget() {
+    mount -t tmpfs none /dev/shm # so that no other test's writes are counted with these
+    noise 1 1048576 | tee original >db
+    configure 'Max_Total: 3.5 MiB\n'
+    for way in "" --supervise; do
+        (($(peak_of_long_run $way) < 5 << 20))
+        wayback undo
+        cmp db original
+        wayback forget db
+    done
+    mkdir other
+    ln db other/name
+    wayback snapshot kept
+    (($(peak_of_long_run) < 5 << 20))
+    wayback cat db@kept | cmp - original
+}
+
+@test "a run waits for thinning, also under a supervisor, after a snapshot and with a hard link" {
+    on_small_disk keeps_to_budget
+}
+
+@test "thinning keeps the state of each snapshot, and of another run's write through a hard link" {
+    mkdir other
+    noise 1 400000 >db
+    shim ln db other/name
+    burst='for n in 1 2 3 4; do dd if=/dev/urandom of=db bs=300k count=1 conv=notrunc iflag=fullblock status=none; done'
+    shim_sh "$burst; sleep .02; wayback snapshot middle >&2; cksum <db; sleep .02; $burst; cksum <db
+        env -u WAYBACK_RUN sh -c 'printf x | dd of=other/name conv=notrunc status=none'
+        sleep .02; date +%s.%N; sleep .02; cksum <db; $burst" >"$SCRATCH/seen"
+    mapfile -t seen <"$SCRATCH/seen"
+    configure 'max-total = 2M\n'
+    wayback gc --auto --urgent
+    assert_collected db v3
+    assert_collected db v7
+    assert_equal "$(wayback cat db@middle | cksum)" "${seen[0]}"
+    assert_equal "$(wayback cat db@v9 | cksum)" "${seen[1]}"
+    assert_equal "$(wayback cat db --at "${seen[2]}" | cksum)" "${seen[3]}"
+    assert_prints_file <(noise 1 400000) wayback cat db@v1
 }
 
 outlasts_the_disk() {
@@ -234,4 +283,26 @@ frees_when_full() {
     assert_equal "$(jq -r .path <<<"$folders")" "$(printf '%s\n' "$PWD"{/large,/gone,})"
     assert_equal "$(jq -s 'map(.size) | add' <<<"$folders")" "$(history_bytes)"
     [[ $(wayback status) =~ Use\ by\ folder.\ +[0-9.]+\ KiB\ \ large ]]
+}
+
+@test "status lists a file once, with the history of all its homes" {
+    save_noise file 2 50000
+    configure 'placement = home\n'
+    save_noise file 2 50000
+    assert_equal "$(json 'select(.type == "largest") | .path, .size > 150000' wayback status)" "$PWD/file true"
+}
+
+linked_copy_stays_apart() {
+    mkdir tree
+    shim_sh 'echo one >tree/f; echo two >tree/f'
+    cp -al tree copy
+    before=$(cat copy/*versionfs* copy/.versionfs* | cksum)
+    shim_sh 'rm tree/f; echo secret >tree/f; echo three >tree/f'
+    assert_equal "$(cat copy/*versionfs* copy/.versionfs* | cksum)" "$before"
+    assert_equal "$(wayback cat tree/f@v1 tree/f@v2 tree/f@-1 copy/f@v1 | xargs)" "one two secret one"
+    assert_equal "$(grep -rl secret "$HOME" --exclude-dir=runs)" ""
+}
+
+@test "after cp -al, new history reaches neither the copy nor another file system" {
+    on_small_disk linked_copy_stays_apart
 }

@@ -11,6 +11,7 @@
 #include "cli/gc/checksum.h"
 #include "cli/gc/collect.h"
 #include "cli/gc/notices.h"
+#include "cli/gc/pacing.h"
 #include "cli/logfile/collector.h"
 #include "cli/logfile/known_directories.h"
 #include "cli/restore/cache.h"
@@ -50,7 +51,7 @@ static int read_flags(const struct arguments *arguments, struct retention_config
     return STATUS_DONE;
 }
 
-static void print_loss(const char *verb, const struct path_loss *loss)
+static void print_loss(const char *verb, const struct path_space *loss)
 {
     printf("%s  %9s  up to %s  %s\n", verb, show_size(loss->space), show_time(loss->until),
            show_path(loss->path));
@@ -76,10 +77,10 @@ static struct gc_result collect(struct gc *gc)
     gc->status = status_worst(gc->status, problems_print(&gc->problems));
     if (!gc->is_dry_run)
         post_notices(gc, &result);
-    for (const struct path_loss *loss = result.losses.paths; gc->is_dry_run && loss;
+    for (const struct path_space *loss = result.losses.paths; gc->is_dry_run && loss;
          loss = loss->hh.next)
         print_loss("would collect", loss);
-    losses_release(&result.losses);
+    tally_release(&result.losses);
     return result;
 }
 
@@ -90,6 +91,9 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc, c
     if (run_text && !count_parse(run_text, &run))
         return usage_error(arguments->command, "'%s' is not the number of a run", run_text);
     bool is_urgent = option_given(arguments, "urgent");
+    if (is_urgent && path && !pacing_needs_collection(path, &gc->config))
+        return STATUS_DONE;
+    gc->request.is_urgent = is_urgent;
     if (!is_urgent)
         collector_enter_background();
     if (!gc->is_dry_run &&
@@ -109,7 +113,7 @@ static int run_automatically(const struct arguments *arguments, struct gc *gc, c
     /* What has just grown comes first; the rest only as often as costs next to nothing. */
     gc->request.is_partial = true;
     collect(gc);
-    bool is_targeted = run_text || path;
+    bool is_targeted = (run_text || path) && !is_urgent;
     if (is_targeted && !sweep_is_due() && !budgets_are_pressing(&gc->scope, &gc->config))
         return gc->status;
     gc->request.is_partial = false;
@@ -126,8 +130,8 @@ static bool is_confirmed(struct gc *gc)
 {
     struct gc_result preview = gc_preview(&gc->request);
     problems_print(&gc->problems);
-    struct losses *losses = &preview.losses;
-    losses_release(losses);
+    struct tally *losses = &preview.losses;
+    tally_release(losses);
     return !losses->count || confirm("Delete up to %s of old history of %s for good?",
                                      show_size(losses->space), show_count(losses->count, "path"));
 }
@@ -167,10 +171,10 @@ static void add_all_history(struct scope *scope)
     free(here);
 }
 
-static bool show_and_approve(void *context, const struct losses *losses)
+static bool show_and_approve(void *context, const struct tally *losses)
 {
     struct gc *gc = context;
-    const struct path_loss *loss = losses->paths;
+    const struct path_space *loss = losses->paths;
     for (size_t i = 0; loss && (gc->is_dry_run || i < MOST_SHOWN); i++, loss = loss->hh.next)
         print_loss(gc->is_dry_run ? "would collect" : "to collect", loss);
     if (loss)
@@ -192,7 +196,7 @@ static int free_on_demand(struct gc *gc, uint64_t space, bool has_path)
     gc->request.is_partial = true;
     struct gc_result result =
         gc_free(&gc->request, &(struct gc_demand){space, show_and_approve, gc});
-    losses_release(&result.losses);
+    tally_release(&result.losses);
     int status = problems_print(&gc->problems);
     if (gc->is_dry_run) {
         printf("Would free about %s. Nothing was changed.\n", show_size(gc->previewed));

@@ -14,17 +14,13 @@
 #include "cli/commands/common/trial.h"
 #include "cli/gc/scope.h"
 #include "cli/gc/survey.h"
+#include "cli/gc/tally.h"
 #include "cli/history/past_homes.h"
 #include "cli/history/snapshots.h"
 
 enum {
     LARGEST_COUNT = 5,
     FOLDERS_SHOWN = 10,
-};
-
-struct large_history {
-    char *path;
-    uint64_t space;
 };
 
 struct report {
@@ -34,24 +30,24 @@ struct report {
     uint64_t space;
     uint64_t total; /* of all this user's history; only without an operand */
     bool has_total;
-    struct large_history largest[LARGEST_COUNT];
-    struct large_history *folders; /* largest first */
-    size_t folder_count;
+    struct tally files;
+    struct tally folders;
     struct tombstones tombstones;
     struct trial trial;
 };
 
-static void rank(struct report *report, const struct home *home, const struct name_usage *usage)
+static void measure_files(struct report *report, const struct home *home)
 {
-    struct large_history *largest = report->largest;
-    size_t at = LARGEST_COUNT - 1;
-    if (usage->space <= largest[at].space || !usage->name[0])
-        return;
-    free(largest[at].path);
-    for (; at > 0 && largest[at - 1].space < usage->space; at--)
-        largest[at] = largest[at - 1];
-    largest[at].path = home_user_path(&report->tombstones, home->path, usage->name);
-    largest[at].space = usage->space;
+    struct survey survey;
+    survey_take(&survey, home);
+    for (const struct name_usage *usage = survey.names; usage; usage = usage->hh.next) {
+        if (!usage->space || !usage->name[0])
+            continue;
+        char *path = home_user_path(&report->tombstones, home->path, usage->name);
+        tally_add(&report->files, path, usage->newest, usage->space);
+        free(path);
+    }
+    survey_release(&survey);
 }
 
 /* Cuts a directory's path one part below where it leaves `base`: the folder that it counts for. */
@@ -65,36 +61,15 @@ static void cut_to_folder(char *path, const char *base)
     }
 }
 
-static int compare_spaces(const void *left_pointer, const void *right_pointer)
+static void measure_folder(struct report *report, const struct home *home)
 {
-    const struct large_history *left = left_pointer;
-    const struct large_history *right = right_pointer;
-    if (left->space != right->space)
-        return left->space < right->space ? 1 : -1;
-    return strcmp(left->path, right->path);
-}
-
-static void measure_folders(struct report *report, const struct scope *scope)
-{
-    /* No more folders than homes, so the array never moves. */
-    report->folders = memory_zeroed((scope->count + 1) * sizeof *report->folders);
-    struct strings by_path = {0};
-    for (size_t i = 0; i < scope->count; i++) {
-        uint64_t space = home_space(&scope->homes[i]);
-        if (!space)
-            continue;
-        char *path = home_user_path(&report->tombstones, scope->homes[i].path, "");
-        cut_to_folder(path, report->path);
-        struct large_history *unused = &report->folders[report->folder_count];
-        struct large_history *folder = strings_claim(&by_path, path, unused);
-        folder->space += space;
-        if (folder == unused)
-            report->folders[report->folder_count++].path = path;
-        else
-            free(path);
-    }
-    strings_release(&by_path);
-    qsort(report->folders, report->folder_count, sizeof *report->folders, compare_spaces);
+    uint64_t space = home_space(home);
+    if (!space)
+        return;
+    char *path = home_user_path(&report->tombstones, home->path, "");
+    cut_to_folder(path, report->path);
+    tally_add(&report->folders, path, 0, space);
+    free(path);
 }
 
 static void measure(struct report *report)
@@ -112,13 +87,11 @@ static void measure(struct report *report)
         report->total = scope_space(&scope);
     }
     for (size_t i = 0; i < scope.count; i++) {
-        struct survey survey;
-        survey_take(&survey, &scope.homes[i]);
-        for (const struct name_usage *usage = survey.names; usage; usage = usage->hh.next)
-            rank(report, &scope.homes[i], usage);
-        survey_release(&survey);
+        measure_files(report, &scope.homes[i]);
+        measure_folder(report, &scope.homes[i]);
     }
-    measure_folders(report, &scope);
+    tally_sort(&report->files);
+    tally_sort(&report->folders);
     tombstones_release(&report->tombstones);
     scope_release(&scope);
 }
@@ -196,32 +169,27 @@ static void print_trial(const struct trial *trial)
         puts(trial->why_elsewhere ? "  not tried" : "  weakens nothing");
 }
 
-static void print_folders(const struct report *report)
+/* Returns the space of those that it leaves out. */
+static uint64_t print_largest(const char *title, const struct tally *tally, size_t most)
 {
-    if (report->folder_count)
-        puts("\nUse by folder");
-    uint64_t rest = 0;
-    for (size_t i = 0; i < report->folder_count; i++) {
-        const struct large_history *folder = &report->folders[i];
-        if (i < FOLDERS_SHOWN)
-            printf("  %10s  %s\n", show_size(folder->space), show_path(folder->path));
-        else
-            rest += folder->space;
+    if (tally->count)
+        printf("\n%s\n", title);
+    uint64_t rest = tally->space;
+    for (const struct path_space *row = tally->paths; row && most--; row = row->hh.next) {
+        printf("  %10s  %s\n", show_size(row->space), show_path(row->path));
+        rest -= row->space;
     }
-    if (rest)
-        printf("  %10s  in %s\n", show_size(rest),
-               show_count(report->folder_count - FOLDERS_SHOWN, "other folder"));
+    return rest;
 }
 
 static void print_text(const struct report *report)
 {
     print_coverage(report);
-    print_folders(report);
-    if (report->largest[0].path)
-        puts("\nLargest histories");
-    for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++)
-        printf("  %10s  %s\n", show_size(report->largest[i].space),
-               show_path(report->largest[i].path));
+    uint64_t rest = print_largest("Use by folder", &report->folders, FOLDERS_SHOWN);
+    if (rest)
+        printf("  %10s  in %s\n", show_size(rest),
+               show_count(report->folders.count - FOLDERS_SHOWN, "other folder"));
+    print_largest("Largest histories", &report->files, LARGEST_COUNT);
     print_rules(report->rules);
     print_trial(&report->trial);
 }
@@ -279,22 +247,22 @@ static void print_json_trial(const struct trial *trial)
     }
 }
 
-static void print_json_size(const char *type, const struct large_history *history)
+static void print_json_largest(const char *type, const struct tally *tally, size_t most)
 {
-    json_begin();
-    json_string("type", type);
-    json_string("path", history->path);
-    json_number("size", history->space);
-    json_end();
+    for (const struct path_space *row = tally->paths; row && most--; row = row->hh.next) {
+        json_begin();
+        json_string("type", type);
+        json_string("path", row->path);
+        json_number("size", row->space);
+        json_end();
+    }
 }
 
 static void print_json(const struct report *report)
 {
     print_json_path(report);
-    for (size_t i = 0; i < LARGEST_COUNT && report->largest[i].path; i++)
-        print_json_size("largest", &report->largest[i]);
-    for (size_t i = 0; i < report->folder_count; i++)
-        print_json_size("folder", &report->folders[i]);
+    print_json_largest("largest", &report->files, LARGEST_COUNT);
+    print_json_largest("folder", &report->folders, report->folders.count);
     for (enum rule_kind kind = 0; kind < RULE_KINDS; kind++) {
         const struct retention_rule *rule = &report->rules->of[kind];
         json_begin();
@@ -331,11 +299,8 @@ static int run_status(const struct arguments *arguments)
         trial_run(path, report.layout->coverage == COVERAGE_VERSIONED, &report.trial);
         (option_given(arguments, "json") ? print_json : print_text)(&report);
     }
-    for (size_t i = 0; i < LARGEST_COUNT; i++)
-        free(report.largest[i].path);
-    for (size_t i = 0; i < report.folder_count; i++)
-        free(report.folders[i].path);
-    free(report.folders);
+    tally_release(&report.files);
+    tally_release(&report.folders);
     free(path);
     retention_config_release(&config);
     return !report.layout || config.has_faults ? STATUS_FAILED : STATUS_DONE;

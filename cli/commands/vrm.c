@@ -134,7 +134,7 @@ static int collect_until(const char *path, int64_t cut)
                show_time(cut));
     else if (!status)
         printf("%s has no history up to %s.\n", show_path(path), show_time(cut));
-    losses_release(&result.losses);
+    tally_release(&result.losses);
     retention_config_release(&config);
     scope_release(&scope);
     return status;

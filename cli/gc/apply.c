@@ -263,7 +263,7 @@ static bool cut_logs(struct home_job *job)
     return is_floored;
 }
 
-static void apply_home(struct home_job job, struct losses *losses)
+static void apply_home(struct home_job job, struct tally *losses)
 {
     struct home_plan *home = job.home;
     leftovers_delete(&home->leftovers);
@@ -313,7 +313,7 @@ static void await_destinations(struct gc_plan *plan, struct home_plan *home)
     }
 }
 
-void plan_apply(struct gc_plan *plan, struct apply_options options, struct losses *losses)
+void plan_apply(struct gc_plan *plan, struct apply_options options, struct tally *losses)
 {
     assert(!plan->is_preview);
     for (size_t i = 0; i < plan->count; i++) {

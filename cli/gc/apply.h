@@ -18,7 +18,7 @@ struct apply_options {
 };
 
 /* Uses up the plan's cuts, sets each home's progress, and adds what was taken to `losses`. */
-void plan_apply(struct gc_plan *plan, struct apply_options options, struct losses *losses);
+void plan_apply(struct gc_plan *plan, struct apply_options options, struct tally *losses);
 
 /* Drops the bytes of those that are chosen. One whose log is left as it is ceases to be chosen. */
 void interims_thin(struct interims *interims, struct problems *problems);

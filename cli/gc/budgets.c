@@ -251,6 +251,28 @@ static struct numbers find_long_runs(const struct choosing *choosing)
     return long_runs;
 }
 
+enum budgets_state budgets_examine(const struct scope *scope, struct retention_config *config)
+{
+    struct budgets budgets;
+    budgets_find(&budgets, scope, config);
+    enum budgets_state state = measure(&budgets, true) ? BUDGETS_OVERDRAWN : BUDGETS_MET;
+    if (state == BUDGETS_OVERDRAWN)
+        interims_find(&budgets.interims, scope, config, INT64_MAX);
+    for (size_t i = 0; i < budgets.count; i++) {
+        struct budget *budget = &budgets.all[i];
+        /* Thinning copies what it keeps, so it must gain a fair part of that. */
+        uint64_t least_gain = MAX(budget->used / MINOR_FRACTION, ROOM_CHECK_SPACING);
+        budget->long_run = MAX(budget->long_run, least_gain);
+        struct numbers long_runs =
+            find_long_runs(&(struct choosing){.budgets = &budgets, .budget = budget});
+        if (budget->to_thin && numbers_count(&long_runs))
+            state = BUDGETS_NEED_THINNING;
+        numbers_release(&long_runs);
+    }
+    budgets_release(&budgets);
+    return state;
+}
+
 /* Returns the space that it chose. */
 static uint64_t choose_interims(const struct choosing *choosing)
 {
@@ -317,7 +339,7 @@ bool budgets_advance(struct budgets *budgets, struct horizons *horizons, bool is
         return false;
     ledger_take(&budgets->ledger, budgets->scope);
     interims_find(&budgets->interims, budgets->scope, budgets->config,
-                  MIN(horizons->snapshot, sys_now()));
+                  horizons->is_urgent ? INT64_MAX : horizons->snapshot);
     bool has_chosen = false;
     for (size_t i = 0; i < budgets->count; i++)
         if (budgets->all[i].to_thin)

@@ -47,4 +47,13 @@ void budgets_release(struct budgets *budgets);
 /* Whether the scope alone shows that a budget needs a collection in the background. */
 bool budgets_are_pressing(const struct scope *scope, struct retention_config *config);
 
+enum budgets_state {
+    BUDGETS_MET,
+    BUDGETS_OVERDRAWN,
+    BUDGETS_NEED_THINNING, /* overdrawn, with enough in-between states to be worth a wait */
+};
+
+/* Looks more closely, and may read all the saved bytes in the scope. */
+enum budgets_state budgets_examine(const struct scope *scope, struct retention_config *config);
+
 #endif

@@ -155,7 +155,7 @@ static void add_thinning_losses(struct collection *collection)
             continue;
         const char *home = budgets->scope->homes[interim->home].path;
         char *path = home_user_path(&tombstones, home, interim->name);
-        losses_add(&collection->result.losses, path, interim->time, interim->space);
+        tally_add(&collection->result.losses, path, interim->time, interim->space);
         free(path);
     }
     tombstones_release(&tombstones);
@@ -180,7 +180,7 @@ static void meet_budgets(struct collection *collection)
     }
 }
 
-static void add_planned_losses(struct losses *losses, const struct gc_plan *plan)
+static void add_planned_losses(struct tally *losses, const struct gc_plan *plan)
 {
     for (size_t i = 0; i < plan->count; i++)
         if (plan->homes[i]->progress != HOME_HELD)
@@ -211,6 +211,7 @@ static struct collection collection_begin(const struct gc_request *request, bool
         .is_preview = is_preview,
         .horizons = horizons_find(request->is_automatic, request->spared_run, request->problems),
     };
+    collection.horizons.is_urgent = request->is_urgent;
     /* The user's config file is read even for an empty scope, so that its faults are named. */
     retention_for(request->config, NULL);
     if (!request->is_partial)
@@ -274,11 +275,11 @@ static bool is_choice_approved(struct collection *collection, const struct gc_de
     collection->is_preview = true;
     struct gc_plan plan = make_plan(collection, BY_BUDGET, is_wanted);
     collection->is_preview = false;
-    struct losses losses = {0};
+    struct tally losses = {0};
     add_planned_losses(&losses, &plan);
-    losses_sort(&losses);
+    tally_sort(&losses);
     bool is_approved = !losses.count || demand->approve(demand->context, &losses);
-    losses_release(&losses);
+    tally_release(&losses);
     plan_release(&plan);
     free(is_wanted);
     return is_approved;

@@ -18,6 +18,7 @@ struct gc_request {
     struct problems *problems;
 
     bool is_automatic;
+    bool is_urgent;      /* a program waits for it */
     bool is_partial;     /* the scope is too small a part of the whole to judge totals by */
     uint64_t spared_run; /* is spared like the newest run, or 0 */
     int64_t fixed_cut;   /* if not 0, it takes the place of max-age: all up to this time goes */
@@ -29,7 +30,7 @@ struct gc_request {
 
 /* The caller releases its losses. */
 struct gc_result {
-    struct losses losses;
+    struct tally losses;
     size_t run_count; /* whose journals go */
     bool snapshot_held_back;
     bool run_held_back;
@@ -44,7 +45,7 @@ struct gc_result {
 struct gc_demand {
     uint64_t space;
     /* Is asked before anything goes, and again if that freed too little. The largest come first. */
-    bool (*approve)(void *context, const struct losses *losses);
+    bool (*approve)(void *context, const struct tally *losses);
     void *context;
 };
 

@@ -16,6 +16,7 @@ struct horizons {
     int64_t snapshot; /* these two are the latest cuts that spare them */
     int64_t run;
     bool is_automatic; /* then even a rule that the user has set spares the newest run */
+    bool is_urgent;    /* then in-between states go even after a snapshot, but for its own */
     bool snapshot_held_back;
     bool run_held_back;
 };

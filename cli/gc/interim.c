@@ -7,6 +7,7 @@
 #include <uthash.h>
 
 #include "cli/gc/byte_set.h"
+#include "cli/history/snapshots.h"
 #include "cli/logfile/log_scan.h"
 #include "cli/logfile/payload.h"
 #include "cli/logfile/records.h"
@@ -18,6 +19,8 @@
 struct search {
     struct interims *interims;
     int64_t until;
+    struct snapshot *snapshots;
+    size_t snapshot_count;
     struct numbers creations; /* the times at which names got new files, in the home in hand */
     struct numbers births;    /* by file and run: the time of that */
     struct arena arena;
@@ -27,6 +30,7 @@ struct search {
 struct file_progress {
     int64_t since;
     uint64_t size;
+    bool is_linked; /* as of its last record */
     bool is_closed; /* the anchor needs no later record */
     struct byte_set saved;
     uint64_t id;
@@ -42,6 +46,7 @@ struct home_search {
     struct strings names; /* each with its copy in the result's arena */
     struct numbers cancelled;
     struct numbers visits; /* by file and run */
+    struct numbers times;  /* of all records that are looked at */
     struct file_progress *files;
     int error;
 };
@@ -97,11 +102,13 @@ static void gather_record(void *context, const struct stored_record *stored)
     if (record->kind == RECORD_CANCEL)
         numbers_add(&home->cancelled, (uint64_t)record->time);
     bool is_wanted = !home->only_name || strcmp(record->name, home->only_name) == 0;
-    /* Another name of the file may have anchors that can't be seen from here. */
-    bool has_one_name = record->name[0] && record->before.nlink == 1;
-    if (!is_wanted || !has_one_name || !S_ISREG(record->before.mode))
+    if (!is_wanted || !record->name[0])
         return;
-    bool matters = has_file_bytes(stored) || record->previous == PREVIOUS_BROKEN;
+    numbers_add(&home->times, (uint64_t)record->time);
+    if (!S_ISREG(record->before.mode))
+        return;
+    bool matters =
+        has_file_bytes(stored) || record->previous == PREVIOUS_BROKEN || record->before.nlink != 1;
     if (!matters || record->kind == RECORD_CANCEL || stored_end_time(stored) > home->search->until)
         return;
     struct stored_record copy = *stored;
@@ -127,6 +134,15 @@ static int compare_records(const void *left_pointer, const void *right_pointer)
     return (left->burst.count < right->burst.count) - (left->burst.count > right->burst.count);
 }
 
+/* Whether one needs a state from the first of these times up to the second. */
+static bool has_snapshot_between(const struct search *search, int64_t first, int64_t second)
+{
+    for (size_t i = 0; i < search->snapshot_count; i++)
+        if (search->snapshots[i].time >= first && search->snapshots[i].time < second)
+            return true;
+    return false;
+}
+
 static struct file_progress *progress_at(struct home_search *home, const struct record *record)
 {
     struct file_progress *file;
@@ -138,11 +154,19 @@ static struct file_progress *progress_at(struct home_search *home, const struct 
         HASH_ADD(hh, home->files, id, sizeof file->id, file);
     }
     bool is_new_run = numbers_add(&home->visits, file_and_run(record));
-    if (!is_new_run && record->previous != PREVIOUS_BROKEN)
+    /* Records under another name may lie in another home, and have anchors of their own. */
+    bool may_have_other_name = file->is_linked || record->before.nlink != 1;
+    bool is_from_elsewhere =
+        may_have_other_name && !numbers_have(&home->times, (uint64_t)record->previous);
+    file->is_linked = record->before.nlink != 1;
+    bool is_interrupted = record->previous == PREVIOUS_BROKEN || is_from_elsewhere;
+    if (!is_new_run && !is_interrupted &&
+        !has_snapshot_between(home->search, file->since, record->time))
         return file;
     /* An id may be reused, so an older file may have had it earlier in the run. */
     const int64_t *birth = numbers_find(&home->search->births, file_and_run(record));
-    file->is_closed = is_first && birth && *birth < record->time;
+    file->is_closed = is_first && birth && *birth < record->time && !is_from_elsewhere &&
+                      !has_snapshot_between(home->search, *birth, record->time);
     file->since = record->time;
     file->size = record->before.size;
     byte_set_release(&file->saved);
@@ -207,6 +231,9 @@ static bool is_interim(struct home_search *home, const struct stored_record *sto
     /* The reader does not undo a call that came to nothing. */
     if (!has_file_bytes(stored) || numbers_have(&home->cancelled, (uint64_t)record->time))
         return false;
+    /* A snapshot inside a burst needs its steps. The next record begins another anchor. */
+    if (has_snapshot_between(home->search, record->time, stored_end_time(stored)))
+        return false;
     if (file->is_closed)
         return true;
     if (!(record->flags & FLAG_WHOLE))
@@ -230,7 +257,8 @@ static bool *mark_last_versions(const struct home_search *home, uint64_t count)
                 numbers_claim(&ended, (uintptr_t)record->name, arena_zeroed(&arena, sizeof *seen));
         is_needed[i] = *seen < count;
         bool ends_version = (record->flags & FLAG_BEGINS_SAVE) || record_changes_name(record->kind);
-        *seen += ends_version && !numbers_have(&home->cancelled, (uint64_t)record->time);
+        bool is_cancelled = numbers_have(&home->cancelled, (uint64_t)record->time);
+        *seen += ends_version && has_file_bytes(&home->records[i]) && !is_cancelled;
     }
     numbers_release(&ended);
     arena_release(&arena);
@@ -283,6 +311,7 @@ static void search_home(struct search *search, const struct home *where, size_t 
         byte_set_release(&file->saved);
     HASH_FREE_ALL(home.files);
     numbers_release(&home.visits);
+    numbers_release(&home.times);
     numbers_release(&home.cancelled);
     strings_release(&home.names);
     free(home.records);
@@ -295,7 +324,12 @@ static void search_home(struct search *search, const struct home *where, size_t 
 void interims_find(struct interims *interims, const struct scope *scope,
                    struct retention_config *config, int64_t until)
 {
-    struct search search = {.interims = interims, .until = until};
+    struct search search = {.interims = interims, .until = MIN(until, sys_now())};
+    /* These are read after the time, so one that is taken meanwhile is later than every record. */
+    if (snapshots_load(&search.snapshots, &search.snapshot_count) != 0) {
+        free(search.snapshots);
+        return;
+    }
     /* A file may be made in one directory, and replaced in another. */
     for (size_t i = 0; i < scope->count; i++) {
         struct home whole = {.path = scope->homes[i].path, .error = scope->homes[i].error};
@@ -310,6 +344,7 @@ void interims_find(struct interims *interims, const struct scope *scope,
         if (!retention->is_broken)
             search_home(&search, &scope->homes[i], i, least->is_on ? (uint64_t)least->value : 0);
     }
+    free(search.snapshots);
     numbers_release(&search.births);
     arena_release(&search.arena);
 }

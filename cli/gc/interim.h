@@ -2,8 +2,9 @@
  * Finds the records whose bytes serve only the in-between states of a run. Thinning drops those
  * bytes and keeps the records, so versions keep their numbers.
  *
- * A file's *anchor* is the state that a run, or a change from outside, first found it in. Every
- * anchor stays exact. After it, a record is interim for one of two reasons:
+ * A file's *anchor* is the state that a run, a snapshot or a change from outside first found it in.
+ * So is the state after a change through a hard link in another directory. Every anchor stays
+ * exact. After it, a record is interim for one of two reasons:
  *
  *   - The anchor needs nothing later: a whole image of it is kept, or the run made the file.
  *   - It is *shadowed*: records since the anchor hold an older value for each byte that it saved.
@@ -35,7 +36,10 @@ struct interims {
     struct arena arena;
 };
 
-/* Only records that end by `until`, which must have passed. min-versions is obeyed. */
+/*
+ * Only records that have ended by now, and by `until`. min-versions is obeyed. Finds none if a
+ * snapshot can't be read.
+ */
 void interims_find(struct interims *interims, const struct scope *scope,
                    struct retention_config *config, int64_t until);
 void interims_release(struct interims *interims);

@@ -247,24 +247,7 @@ void plan_release(struct gc_plan *plan)
     *plan = (struct gc_plan){0};
 }
 
-void losses_add(struct losses *losses, const char *path, int64_t until, uint64_t space)
-{
-    struct path_loss *loss;
-    HASH_FIND_STR(losses->paths, path, loss);
-    if (!loss) {
-        size_t length = strlen(path);
-        loss = memory_zeroed(sizeof *loss + length + 1);
-        memcpy(loss->path, path, length + 1);
-        HASH_ADD_KEYPTR(hh, losses->paths, loss->path, length, loss);
-        losses->count++;
-    }
-    loss->until = MAX(loss->until, until);
-    loss->space += space;
-    losses->space += space;
-    losses->newest = MAX(losses->newest, until);
-}
-
-void losses_add_home(struct losses *losses, const struct home_plan *home)
+void losses_add_home(struct tally *losses, const struct home_plan *home)
 {
     assert(home->user_path || !home->cuts);
     for (const struct name_cut *cut = home->cuts; cut; cut = cut->hh.next) {
@@ -272,22 +255,7 @@ void losses_add_home(struct losses *losses, const struct home_plan *home)
             continue;
         char *path =
             cut->name[0] ? path_join(home->user_path, cut->name) : memory_string(home->user_path);
-        losses_add(losses, path, cut->until, cut->space);
+        tally_add(losses, path, cut->until, cut->space);
         free(path);
     }
-}
-
-static int compare_losses(const struct path_loss *left, const struct path_loss *right)
-{
-    return (left->space < right->space) - (left->space > right->space);
-}
-
-void losses_sort(struct losses *losses)
-{
-    HASH_SORT(losses->paths, compare_losses);
-}
-
-void losses_release(struct losses *losses)
-{
-    HASH_FREE_ALL(losses->paths);
 }

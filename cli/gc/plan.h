@@ -12,6 +12,7 @@
 
 #include "cli/gc/cuts.h"
 #include "cli/gc/leftovers.h"
+#include "cli/gc/tally.h"
 
 enum home_progress {
     HOME_PLANNED,
@@ -67,25 +68,6 @@ void plan_release(struct gc_plan *plan);
 /* Leaves a home as it is, and says that a read failed with this negative errno. */
 void plan_hold_home(struct gc_plan *plan, struct home_plan *home, int error);
 
-/* What one path loses. A directory may lose history in its parent's home and in its own. */
-struct path_loss {
-    int64_t until;
-    uint64_t space;
-    UT_hash_handle hh;
-    char path[];
-};
-
-/* Starts zeroed. */
-struct losses {
-    struct path_loss *paths;
-    size_t count;
-    uint64_t space;
-    int64_t newest;
-};
-
-void losses_add(struct losses *losses, const char *path, int64_t until, uint64_t space);
-void losses_add_home(struct losses *losses, const struct home_plan *home);
-void losses_sort(struct losses *losses);    /* largest first */
-void losses_release(struct losses *losses); /* frees the paths, and keeps the totals */
+void losses_add_home(struct tally *losses, const struct home_plan *home);
 
 #endif

@@ -2,13 +2,13 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 #include <sys/param.h>
 
 #include "cli/base/age.h"
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
 #include "config.h"
+#include "room.h"
 
 #define KIBI 1024.0
 #define MEBI (KIBI * KIBI)
@@ -52,8 +52,8 @@ static const struct {
     [RULE_MAX_VERSIONS] = {"max-versions", COUNT_UNITS, A_COUNT, 0},
     [RULE_MIN_VERSIONS] = {"min-versions", COUNT_UNITS, A_COUNT, 0},
     [RULE_MAX_RATIO] = {"max-ratio", RATIO_UNITS, "a number such as 10 or 0.5, or off", 0},
-    [RULE_MAX_TOTAL] = {"max-total", SIZE_UNITS, A_SIZE, 10 * GIBI},
-    [RULE_MIN_FREE] = {"min-free", SIZE_UNITS, A_SIZE, GIBI},
+    [RULE_MAX_TOTAL] = {"max-total", SIZE_UNITS, A_SIZE, DEFAULT_MAX_TOTAL},
+    [RULE_MIN_FREE] = {"min-free", SIZE_UNITS, A_SIZE, DEFAULT_MIN_FREE},
 };
 
 const char *rule_name(enum rule_kind kind)
@@ -71,13 +71,9 @@ static bool is_among(const char *word, const char *spellings)
 
 enum rule_kind rule_kind_named(const char *key)
 {
-    char *name = memory_string(key + strspn(key, "-"));
-    for (char *underscore; (underscore = strchr(name, '_'));)
-        *underscore = '-';
     enum rule_kind kind = 0;
-    while (kind < RULE_KINDS && strcasecmp(name, KINDS[kind].name) != 0)
+    while (kind < RULE_KINDS && !config_key_is(key, KINDS[kind].name))
         kind++;
-    free(name);
     return kind;
 }
 

@@ -8,9 +8,8 @@
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
-#include "shim/log/git_store.h"
+#include "shim/log/eviction.h"
 #include "shim/log/journal.h"
-#include "shim/log/relocate.h"
 
 static long read_flags(const struct subject *subject)
 {
@@ -45,17 +44,13 @@ static int leave_if_given_away(struct context *context, struct subject *subject)
     struct writer *writer = &context->writer;
     struct file_info now;
     struct live_dir *given;
-    if (subject->info.state.uid != writer->user)
-        return 0;
     int error = subject_open_dir(context, subject);
     if (!error)
         error = sys_stat(subject->dir->fd, subject->name, AT_SYMLINK_NOFOLLOW, &now);
     if (error || now.state.uid == writer->user)
         return error;
-    error = git_store_move_out(writer, subject_entry(subject), subject_entry(subject));
-    if (!error)
-        error = live_dir_open(writer, subject->dir->fd, subject->name, &now, &given);
-    return error ? error : relocate_out_of_tree(writer, given);
+    error = live_dir_open(writer, subject->dir->fd, subject->name, &now, &given);
+    return error ? error : eviction_clear(writer, given, now.state.uid);
 }
 
 static int finish_attribute(struct context *context)

@@ -7,6 +7,7 @@
 #include "log_swap.h"
 #include "shim/capture/preimage.h"
 #include "shim/capture/subject.h"
+#include "shim/log/growth.h"
 
 enum {
     HASHED_WHEN_LINKED = 4 << 20 /* reading a larger file would make its removal slow */
@@ -66,7 +67,7 @@ static int fill(struct context *context, struct subject *subject, int fd, int bl
 static void note_blob(struct context *context, struct subject *subject, uint64_t size)
 {
     subject->record.flags |= FLAG_BLOB;
-    log_note_blob(&context->writer, subject->dir, size);
+    growth_note_blob(&context->writer, subject->dir, &subject->info.state, size);
     if (context->writer.syncs)
         sys_sync_directory(subject->dir->home);
 }

@@ -2,6 +2,11 @@
 
 #include <string.h>
 
+enum {
+    CASE_BIT = 'a' - 'A',
+    BITS_PER_UNIT = 10,
+};
+
 /* Not isspace or strcasecmp, which follow the host's locale. */
 static size_t space_length(const char *text)
 {
@@ -16,6 +21,16 @@ static bool is_word(const char *text, const char *lower_case)
         if (*text != *lower_case && *text != *lower_case - 'a' + 'A')
             return false;
     return !*text;
+}
+
+bool config_key_is(const char *key, const char *name)
+{
+    for (key += strspn(key, "-"); *name; key++, name++) {
+        bool is_same = *name == '-' ? *key == '-' || *key == '_' : (*key | CASE_BIT) == *name;
+        if (!is_same)
+            return false;
+    }
+    return !*key;
 }
 
 size_t leading_spaces(const char *text)
@@ -88,4 +103,19 @@ enum config_placement config_placement_of(const struct config_line *line)
     if (is_word(line->value, "home"))
         return CONFIG_PLACEMENT_HOME;
     return is_word(line->value, "tree") ? CONFIG_PLACEMENT_TREE : CONFIG_PLACEMENT_INVALID;
+}
+
+uint64_t config_rough_size(const char *value)
+{
+    static const char UNITS[] = "kmgt";
+    double size = 0;
+    for (; *value >= '0' && *value <= '9'; value++)
+        size = 10 * size + (*value - '0');
+    if (*value == '.')
+        for (double place = 0.1; *++value >= '0' && *value <= '9'; place /= 10)
+            size += place * (*value - '0');
+    const char *unit = strchr(UNITS, value[leading_spaces(value)] | CASE_BIT);
+    if (unit)
+        size *= (double)(UINT64_C(1) << BITS_PER_UNIT * (unit - UNITS + 1));
+    return size < (double)INT64_MAX ? (uint64_t)size : INT64_MAX;
 }

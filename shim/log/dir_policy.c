@@ -69,8 +69,7 @@ static bool is_same_directory(struct writer *writer, const struct dir_policy *po
            sys_stat(AT_FDCWD, path, 0, &named) == 0 && file_is_same(&named, &own);
 }
 
-/* Leaves `rules` alone if the file is missing, or does not count. The text is terminated. */
-static int rules_load(struct writer *writer, struct rule_file *rules, const char *path, uid_t owner)
+int rules_load(struct writer *writer, struct rule_file *rules, const char *path, uid_t owner)
 {
     struct file_info info;
     int fd = sys_open(AT_FDCWD, path, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
@@ -205,6 +204,14 @@ static bool is_project(struct writer *writer, const struct dir_policy *policy, c
     return project_has_mark(entry_path(writer, policy, "."), PROJECT_MARK_WORK_TREE);
 }
 
+/* Whether we could make directories in it, which its owner may then want to copy. */
+static bool is_others_to_copy(const struct writer *writer, const struct file_state *state)
+{
+    const uid_t unmapped = 65534; /* in a user namespace, root's directories have this owner */
+    bool is_others = state->uid != writer->user && state->uid != 0 && state->uid != unmapped;
+    return is_others && (writer->user == 0 || (state->mode & (S_IWGRP | S_IWOTH)));
+}
+
 /*
  * Returns the directory's owner. A bind mount or a subvolume holds the same disk's files, and so
  * counts as part of the mount above it.
@@ -222,6 +229,8 @@ static uid_t survey_mount(struct writer *writer, struct dir_policy *policy)
     bool continues =
         parent && (info.device == parent->device || (info.mount && info.mount == parent->mount));
     policy->mount_top = continues ? parent->mount_top : policy;
+    bool is_inherited = continues && parent->is_in_others_tree;
+    policy->is_in_others_tree = is_inherited || (parent && is_others_to_copy(writer, &info.state));
     return info.state.uid;
 }
 
@@ -282,7 +291,7 @@ static int survey(struct writer *writer, struct dir_policy *policy)
     return error;
 }
 
-static int user_file_load(struct writer *writer, struct rule_file *file, const char *name)
+int rules_load_of_user(struct writer *writer, struct rule_file *file, const char *name)
 {
     if (!writer->user_dirs.config[0])
         return 0;
@@ -296,7 +305,7 @@ static int user_file_load(struct writer *writer, struct rule_file *file, const c
 static int read_placement(struct writer *writer, struct dir_policy *root)
 {
     struct rule_file config = {0};
-    int error = user_file_load(writer, &config, USER_CONFIG_NAME);
+    int error = rules_load_of_user(writer, &config, USER_CONFIG_NAME);
     for (char *rest = config.text; rest && *rest;) {
         struct config_line line;
         rest = config_take_line(rest, &line);
@@ -316,7 +325,7 @@ static int survey_root(struct writer *writer, struct dir_policy *root)
     root->has_store = stat_entry(writer, root, STORE_NAME, &info) && S_ISDIR(info.state.mode) &&
                       info.state.uid == writer->user;
     root->store = root->has_store ? root : NULL;
-    int error = user_file_load(writer, &root->rules, USER_RULES_NAME);
+    int error = rules_load_of_user(writer, &root->rules, USER_RULES_NAME);
     root->has_any_rules = root->rules.text != NULL;
     return error ? error : read_placement(writer, root);
 }

@@ -13,6 +13,11 @@ struct rule_file {
     size_t length;
 };
 
+/* Leaves `rules` alone if the file is missing, or does not count. The text is terminated. */
+int rules_load(struct writer *writer, struct rule_file *rules, const char *path, uid_t owner);
+/* The same for a file in the config directory. */
+int rules_load_of_user(struct writer *writer, struct rule_file *file, const char *name);
+
 /* Whether a path is versioned, and why. */
 struct verdict {
     enum coverage coverage;
@@ -34,6 +39,7 @@ struct dir_policy {
     struct verdict verdict;
     bool is_temporary;        /* the files directly in it are not versioned */
     bool shuns_sidecars;      /* it is in a project, a hidden directory or a tree with a store */
+    bool is_in_others_tree;   /* history here would keep that user from copying it */
     bool keeps_tree_clear;    /* the user has set placement = home */
     bool was_empty;           /* when it was surveyed */
     bool has_store;           /* of this user's */

@@ -17,6 +17,26 @@ int home_make(int parent, const char *name)
     return sys_ensure_directory(parent, name, O_NOFOLLOW);
 }
 
+static int give_if_foreign(const struct writer *writer, int fd, uid_t owner)
+{
+    return owner == writer->user ? 0 : (int)SYS(fchownat, fd, "", owner, -1, AT_EMPTY_PATH);
+}
+
+int home_make_for(const struct writer *writer, uid_t owner, int parent, const char *name)
+{
+    if (owner == writer->user)
+        return home_make(parent, name);
+    bool is_new = sys_make_private_directory(parent, name) == 0;
+    int fd = home_open(parent, name);
+    struct file_info info;
+    int error = fd < 0 ? fd : is_new ? give_if_foreign(writer, fd, owner) : 0;
+    if (!error && (sys_stat_fd(fd, &info) || info.state.uid != owner))
+        error = -EACCES;
+    if (error)
+        sys_close(fd);
+    return error ? error : fd;
+}
+
 static int copy_file(int from, int to, uint64_t size)
 {
     int error = sys_copy_sparse(from, to, size);
@@ -26,18 +46,21 @@ static int copy_file(int from, int to, uint64_t size)
     return error ? error : sys_copy_times(from, to);
 }
 
-/* To another file system. Another user's file is not copied: that would make it look like ours. */
-static int move_across(const struct writer *writer, int from, int to, const char *name)
+/* To another file system. Another user's file is not copied: that would make it look like
+ * `owner`'s. */
+static int move_across(const struct writer *writer, uid_t owner, int from, int to, const char *name)
 {
     char temporary[NAME_CAPACITY];
     numbered_name_format(temporary, TEMPORARY_PREFIX, (uint64_t)shared_stamp(writer->shared));
     struct file_info info;
     int source = sys_open(from, name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK, 0);
     int error = source < 0 ? source : sys_stat_fd(source, &info);
-    if (!error && (!S_ISREG(info.state.mode) || info.state.uid != writer->user))
+    if (!error && (!S_ISREG(info.state.mode) || info.state.uid != owner))
         error = -EPERM;
     int copy = error ? error : sys_open(to, temporary, O_WRONLY | O_CREAT | O_EXCL, S_IRUSR);
     error = copy < 0 ? copy : copy_file(source, copy, info.state.size);
+    if (!error)
+        error = give_if_foreign(writer, copy, owner);
     if (!error && writer->syncs)
         error = (int)SYS(fsync, copy);
     sys_close(copy);
@@ -66,6 +89,7 @@ static void sync_move(const struct writer *writer, int from, int to)
 
 struct merge {
     struct writer *writer;
+    uid_t owner;
     int from;
     int to;
     int files_to; /* `to` or a store in it: one for all, as a log and its blobs belong together */
@@ -94,12 +118,7 @@ static int find_own(void *context, const char *name, unsigned char type)
     const struct merge *merge = context;
     struct file_info info;
     return name_is_history(name) && sys_stat(merge->from, name, AT_SYMLINK_NOFOLLOW, &info) == 0 &&
-           info.state.uid == merge->writer->user;
-}
-
-int home_has_own_history(struct writer *writer, int directory)
-{
-    return sys_list(directory, find_own, &(struct merge){.writer = writer, .from = directory});
+           info.state.uid == merge->owner;
 }
 
 static int move_entry(void *context, const char *name, unsigned char type)
@@ -113,14 +132,14 @@ static int move_entry(void *context, const char *name, unsigned char type)
     if (merge->contents == HOME_OWN_SIDECARS && !find_own(context, name, type))
         return 0;
     if (type == DT_DIR || (type == DT_UNKNOWN && is_directory_at(merge->from, name)))
-        return home_move(merge->writer, merge->from, name, merge->to, name);
+        return home_move_for(merge->writer, merge->owner, merge->from, name, merge->to, name);
     if (!is_ours) {
         SYS(unlinkat, merge->from, name, 0); /* a store's .gitignore */
         return 0;
     }
     int error = sys_rename_if_free(merge->from, name, merge->files_to, name);
     if (error == -EXDEV)
-        error = move_across(merge->writer, merge->from, merge->files_to, name);
+        error = move_across(merge->writer, merge->owner, merge->from, merge->files_to, name);
     return error == -ENOENT ? 0 : error;
 }
 
@@ -138,13 +157,14 @@ static int has_collision(struct merge *merge)
     return has_history > 0 ? sys_list(merge->from, find_collision, merge) : has_history;
 }
 
-int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents)
+int home_empty_for(struct writer *writer, uid_t owner, int from, int to,
+                   enum home_contents contents)
 {
-    struct merge merge = {writer, from, to, to, contents};
+    struct merge merge = {writer, owner, from, to, to, contents};
     int found;
     /* A store inside a home is one more home for the same directory. */
     while ((found = has_collision(&merge)) > 0) {
-        int inner = home_make(merge.files_to, STORE_NAME);
+        int inner = home_make_for(writer, owner, merge.files_to, STORE_NAME);
         if (merge.files_to != to)
             sys_close(merge.files_to);
         if ((merge.files_to = inner) < 0)
@@ -157,8 +177,8 @@ int home_empty_into(struct writer *writer, int from, int to, enum home_contents 
     return error;
 }
 
-int home_move(struct writer *writer, int parent, const char *name, int new_parent,
-              const char *new_name)
+int home_move_for(struct writer *writer, uid_t owner, int parent, const char *name, int new_parent,
+                  const char *new_name)
 {
     int error = sys_rename_if_free(parent, name, new_parent, new_name);
     if (!error)
@@ -168,9 +188,20 @@ int home_move(struct writer *writer, int parent, const char *name, int new_paren
     if (!writer->is_isolated)
         return ERROR_NEEDS_ISOLATION;
     int from = home_open(parent, name);
-    int to = from < 0 ? from : home_make(new_parent, new_name);
-    error = to < 0 ? to : home_empty_into(writer, from, to, HOME_EVERYTHING);
+    int to = from < 0 ? from : home_make_for(writer, owner, new_parent, new_name);
+    error = to < 0 ? to : home_empty_for(writer, owner, from, to, HOME_EVERYTHING);
     sys_close(from);
     sys_close(to);
     return error ? error : (int)SYS(unlinkat, parent, name, AT_REMOVEDIR);
+}
+
+int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents)
+{
+    return home_empty_for(writer, writer->user, from, to, contents);
+}
+
+int home_move(struct writer *writer, int parent, const char *name, int new_parent,
+              const char *new_name)
+{
+    return home_move_for(writer, writer->user, parent, name, new_parent, new_name);
 }

@@ -16,11 +16,16 @@ enum home_contents {
 };
 
 int home_empty_into(struct writer *writer, int from, int to, enum home_contents contents);
-/* Whether a live directory has sidecars or a store of this user's: 1, 0 or a negative errno. */
-int home_has_own_history(struct writer *writer, int directory);
 
 /* Opens a directory of this user's in `parent`, making it if need be. */
 int home_make(int parent, const char *name);
 int home_open(int parent, const char *name);
+
+/* The same three for the history of `owner`, who may be another user only if we are root. */
+int home_move_for(struct writer *writer, uid_t owner, int parent, const char *name, int new_parent,
+                  const char *new_name);
+int home_empty_for(struct writer *writer, uid_t owner, int from, int to,
+                   enum home_contents contents);
+int home_make_for(const struct writer *writer, uid_t owner, int parent, const char *name);
 
 #endif

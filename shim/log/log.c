@@ -3,14 +3,13 @@
 #include <fcntl.h>
 #include <string.h>
 #include <sys/file.h>
-#include <sys/statfs.h>
 #include <sys/uio.h>
 #include <unistd.h>
 #include <utlist.h>
 
 #include "journal_format.h"
 #include "log_swap.h"
-#include "room.h"
+#include "shim/log/growth.h"
 #include "shim/log/journal.h"
 #include "shim/sys/invariant.h"
 #include "trace.h"
@@ -20,10 +19,6 @@
 #define POLL_INTERVAL (NANOS_PER_MILLI / 2)
 
 enum {
-    OVERGROWN_LOG = 4 << 20,
-    OVERGROWN_BLOBS = 32 << 20,
-    ROOM_CHECK_SPACING = 1 << 20,
-    ROOM_LOSS_FRACTION = 4,
     MOST_ATTEMPTS = 8,
 };
 
@@ -33,42 +28,6 @@ struct log *log_cached(const struct live_dir *dir, const char *name)
     while (log && strcmp(log->name, name) != 0)
         log = log->next;
     return log;
-}
-
-/* A disk may stay tight whatever is collected, so a process waits again only if it gets tighter. */
-static bool is_running_out_of_room(struct writer *writer, const struct live_dir *dir)
-{
-    struct statfs disk;
-    if (SYS(fstatfs, dir->home, &disk) != 0)
-        return false;
-    uint64_t available = disk.f_bavail * (uint64_t)disk.f_frsize;
-    bool has_shrunk = available <= writer->most_room - writer->most_room / ROOM_LOSS_FRACTION;
-    bool is_tight = available < room_reserve(disk.f_blocks * (uint64_t)disk.f_frsize);
-    bool must_wait = is_tight && (has_shrunk || !writer->most_room);
-    if (must_wait || available > writer->most_room)
-        writer->most_room = available;
-    return must_wait;
-}
-
-/* Asks for a collection each time that a size passes a multiple of the threshold, or room is short.
- */
-static void note_growth(struct writer *writer, const struct live_dir *dir, uint64_t before,
-                        uint64_t after, uint64_t threshold)
-{
-    if (before / ROOM_CHECK_SPACING >= after / ROOM_CHECK_SPACING)
-        return;
-    writer->lacks_room |= is_running_out_of_room(writer, dir);
-    bool is_due = writer->lacks_room || before / threshold < after / threshold;
-    if (!is_due || writer->overgrown)
-        return;
-    writer->overgrown = heap_string(&writer->heap, dir_policy_path(dir->policy), "");
-    writer->overgrown_since = sys_now();
-}
-
-void log_note_blob(struct writer *writer, const struct live_dir *dir, uint64_t size)
-{
-    uint64_t before = atomic_fetch_add(&writer->shared->blob_bytes, size);
-    note_growth(writer, dir, before, before + size, OVERGROWN_BLOBS);
 }
 
 /*
@@ -150,7 +109,7 @@ static int read_header(struct log *log)
 /* Invariant 7: a log is used only if it is a plain file of the user's own. */
 static bool is_fit_for_log(const struct writer *writer, const struct file_state *state)
 {
-    if (!S_ISREG(state->mode) || state->uid != writer->user || state->nlink > 1)
+    if (!S_ISREG(state->mode) || state->uid != writer->user)
         return false;
     /* A new log shows as executable where there are no modes, and there it can't be private. */
     return state->size > 0 || !(state->mode & S_IXUSR);
@@ -164,6 +123,9 @@ static int adopt(const struct writer *writer, struct log *log, const char *file_
     int error = sys_stat_fd(log->fd, &info);
     if (error)
         return error;
+    /* After `cp -al`, two trees share the log. That is no fault of the file system's. */
+    if (S_ISREG(info.state.mode) && info.state.nlink > 1)
+        return -EACCES;
     if (!is_fit_for_log(writer, &info.state))
         return -EPERM;
     if (is_bare(&info.state))
@@ -261,7 +223,7 @@ static int append_frame(struct writer *writer, struct log *log, uint8_t kind, si
     uint64_t before = log->size;
     writer->shared->appends[log->id % SHARED_APPEND_COUNTS]++;
     int error = append_bytes(writer, log, parts);
-    note_growth(writer, log->dir, before, log->size, OVERGROWN_LOG);
+    growth_note_log(writer, log->dir, before, log->size);
     log->has_grown = true;
     return error;
 }

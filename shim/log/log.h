@@ -28,7 +28,4 @@ int log_append_record(struct writer *writer, struct log *log, struct record *rec
 int log_append_step(struct writer *writer, struct log *log, const struct step *step,
                     const uint8_t *payload, size_t length);
 
-/* Counts a new blob towards the next request for compaction. */
-void log_note_blob(struct writer *writer, const struct live_dir *dir, uint64_t size);
-
 #endif

@@ -19,7 +19,7 @@ static bool is_private(const struct writer *writer, const struct file_state *sta
 static bool may_make_store(const struct writer *writer, const struct dir_policy *top)
 {
     struct file_info info;
-    if (top->git_store == GIT_STORE_NO_ROOM)
+    if (top->git_store == GIT_STORE_NO_ROOM || top->is_in_others_tree)
         return false;
     bool exists = sys_stat(AT_FDCWD, top->path, 0, &info) == 0;
     return !exists || is_private(writer, &info.state);
@@ -28,7 +28,7 @@ static bool may_make_store(const struct writer *writer, const struct dir_policy 
 static bool may_take_sidecars(const struct writer *writer, const struct dir_policy *policy,
                               const struct file_state *state)
 {
-    if (policy->shuns_sidecars || policy->is_temporary ||
+    if (policy->shuns_sidecars || policy->is_temporary || policy->is_in_others_tree ||
         policy->verdict.coverage != COVERAGE_VERSIONED)
         return false;
     if (!state)

@@ -7,7 +7,6 @@
 #include <sys/stat.h>
 
 #include "shim/log/home.h"
-#include "shim/log/placement.h"
 #include "shim/log/store.h"
 
 /* A live directory on the way down a tree. Its store home is made when something goes into it. */
@@ -355,11 +354,13 @@ static int move_store_homes(struct writer *writer, struct entry from, struct ent
     return error;
 }
 
-/* A directory that moves into a tree with a store must not bring sidecars into it. */
+/* A directory must not bring sidecars into a tree with a store, or into another user's. */
 static int gather_if_entered_store(struct writer *writer, struct entry from, struct entry to)
 {
     struct file_info info;
-    if (to.dir->placement != PLACEMENT_STORE || from.dir->policy->shuns_sidecars)
+    bool is_given = to.dir->policy->is_in_others_tree && !from.dir->policy->is_in_others_tree;
+    bool bars_sidecars = to.dir->placement == PLACEMENT_STORE || is_given;
+    if (!bars_sidecars || from.dir->policy->shuns_sidecars)
         return 0;
     if (!writer->is_isolated)
         return ERROR_NEEDS_ISOLATION;
@@ -389,24 +390,4 @@ int relocate_after_exchange(struct writer *writer, struct entry first, struct en
     if (!error)
         error = relocate_after_rename(writer, second, first);
     return error ? error : relocate_after_rename(writer, aside, second);
-}
-
-int relocate_out_of_tree(struct writer *writer, struct live_dir *dir)
-{
-    int has_history = home_has_own_history(writer, dir->fd);
-    if (has_history <= 0)
-        return has_history;
-    if (!writer->is_isolated)
-        return ERROR_NEEDS_ISOLATION;
-    dir->placement = placement_outside_tree(writer, dir->policy);
-    int home = live_dir_home(writer, dir);
-    if (home == ERROR_TRY_AGAIN)
-        home = live_dir_home(writer, dir);
-    if (home < 0)
-        return home;
-    struct timespec mtime = directory_mtime(dir->fd);
-    int error = home_empty_into(writer, dir->fd, home, HOME_OWN_SIDECARS);
-    directory_restore_mtime(dir->fd, mtime);
-    writer_announce_layout(writer, false);
-    return error;
 }

@@ -45,7 +45,4 @@ int relocate_store_home(struct writer *writer, int above, const char *name, stru
 int relocate_after_rename(struct writer *writer, struct entry from, struct entry to);
 int relocate_after_exchange(struct writer *writer, struct entry first, struct entry second);
 
-/* After a directory was given to another user, who could neither read nor remove our history. */
-int relocate_out_of_tree(struct writer *writer, struct live_dir *dir);
-
 #endif

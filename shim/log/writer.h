@@ -66,7 +66,7 @@ struct writer {
 
     char *overgrown; /* a directory whose history is worth compacting */
     int64_t overgrown_since;
-    bool lacks_room;    /* the disk is tight, so the next change must wait for that: see room.h */
+    bool lacks_room;    /* the next change must wait for that: see room.h */
     uint64_t most_room; /* the most free space seen since the last such wait; 0 at first */
 
     /* The frame or journal entry that is being written, but for a payload. */
