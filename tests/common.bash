@@ -53,9 +53,22 @@ noise() {
     workload noise "$1" "$2"
 }
 
+# Where only whole seconds are kept, lets what was just done without Wayback get a second older.
+next_second() {
+    [[ ${TEST_FILE_SYSTEM-} != ext4-128 ]] || sleep "$(printf '0.%06d' $((999999 - 10#${EPOCHREALTIME#*.})))" 0.012
+}
+
+needs_fine_times() {
+    [[ ${TEST_FILE_SYSTEM-} != ext4-128 ]] || skip "needs times finer than a second"
+}
+
+needs_birth_times() {
+    (($(stat -c %W "$SCRATCH"))) || skip "needs times of birth"
+}
+
 # Prints a time that lies clear of the changes on both sides, by any kernel clock.
 moment() {
-    [[ ${TEST_FILE_SYSTEM-} != ext4-128 ]] || sleep "$(printf '0.%06d' $((999999 - 10#${EPOCHREALTIME#*.})))"
+    next_second
     sleep 0.012
     date +%s.%N
     sleep 0.012

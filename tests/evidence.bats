@@ -6,7 +6,7 @@ load commands
 # Runs a function of this file with mounts, and so a /dev/shm, of its own.
 apart() {
     unshare --mount true 2>/dev/null || skip "needs a mount namespace"
-    unshare --mount bash -ec "$(declare -f "$1" moment assert_equal assert_contains)
+    unshare --mount bash -ec "$(declare -f "$1" moment next_second assert_equal assert_contains)
         mount -t tmpfs tmpfs /dev/shm; $1"
 }
 

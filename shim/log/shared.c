@@ -91,8 +91,12 @@ void shared_keep_order(struct shared *shared, const char *state_directory)
     struct file_info clock;
     sys_stat(AT_FDCWD, clock_path, AT_SYMLINK_NOFOLLOW, &clock);
     int64_t bound = clock.state.mtime;
-    if (bound > sys_now() + CLOCK_LEAD)
-        atomic_compare_exchange_strong(&shared->newest_stamp, &none, round_up(bound, SMALL_STEP));
+    if (bound <= sys_now() + CLOCK_LEAD)
+        return;
+    /* A file system that keeps only whole or even seconds has cut off the rest. */
+    if (clock.state.ctime % NANOS_PER_SECOND == 0)
+        bound += 2 * NANOS_PER_SECOND;
+    atomic_compare_exchange_strong(&shared->newest_stamp, &none, round_up(bound, SMALL_STEP));
 }
 
 /* A failure is passed over: it matters only if the clock is set back and the table lost as well. */
