@@ -21,11 +21,13 @@ make_repository() {
     git init -q "$@"
     commit f one
     commit g two
+    next_second
 }
 
 # As a prompt or an editor does. New times on a file make sure that the index is written.
 refresh_index() {
     local before
+    next_second
     before=$(stat -c '%i %z' "$(git rev-parse --git-path index)")
     touch -d "@$((1000000000 + RANDOM))" g
     git status --short >/dev/null

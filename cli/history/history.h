@@ -26,6 +26,12 @@
 /* How much later than its stamp a change may have come, where only whole seconds are kept; or 0. */
 int64_t time_grain(const struct file_state *state);
 
+/* Whether the change that left `stamp`, one of the times in `state`, may have come after `time`. */
+static inline bool stamp_may_follow(const struct file_state *state, int64_t stamp, int64_t time)
+{
+    return stamp + time_grain(state) > time;
+}
+
 struct history;
 struct loaded_record;
 struct dir_history;
@@ -114,6 +120,9 @@ struct rebuilt node_link_target(struct history *history, const struct node *node
 /* For an error met while reading saved or live bytes. */
 const char *explain_error(int error);
 bool error_is_fault(int error); /* of the machine: it says nothing about the file or its history */
+
+/* Of two moments. Equal ids won't do: without times of birth, a new file may get an old one's. */
+bool nodes_are_one_file(struct history *history, const struct node *one, const struct node *other);
 
 /* True only if it is certain, without reading them, that two files hold the same bytes. */
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer);

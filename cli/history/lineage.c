@@ -103,23 +103,11 @@ static struct span older_span(struct tracing *tracing, int64_t time)
     return (struct span){0};
 }
 
-/* Whether both records saw one file. An id alone won't do, as a newer file may have been given it.
- */
-static bool is_same_file(struct history *history, struct loaded_record *earlier,
+static bool saw_one_file(struct history *history, struct loaded_record *earlier,
                          struct loaded_record *later)
 {
-    if (fields_of(earlier)->before.id != fields_of(later)->before.id)
-        return false;
-    for (struct loaded_record *record = later->prev;
-         record && record_time(record) > record_time(earlier); record = record->prev) {
-        if (!record_brings(history, record))
-            continue;
-        if (fields_of(record)->kind == RECORD_CREATE)
-            return false;
-        if (record_pair(history, record))
-            record = record->pair;
-    }
-    return true;
+    return fields_of(earlier)->before.id == fields_of(later)->before.id &&
+           !file_is_newer_than(history, later->prev, record_time(earlier));
 }
 
 /* Whether the line leaves the name at this record, for the name from which it brought a file. */
@@ -134,7 +122,7 @@ static bool leads_elsewhere(struct tracing tracing, struct loaded_record *record
         left = left->prev;
     /* A file that was moved away and comes back brings along what happened to it meanwhile. */
     if (left && record_moves(history, left))
-        return record_pair(history, record) && is_same_file(history, left, record->pair);
+        return record_pair(history, record) && saw_one_file(history, left, record->pair);
     if (was_ever_held(history, record->name, record->prev))
         return false;
     if (is_own_name && older_span(&tracing, record_time(record)).name)

@@ -353,7 +353,7 @@ bool node_same_content(struct history *history, const struct node *older, const 
         return node_same_content(history, newer, older);
     if (older->presence != NODE_PRESENT || newer->presence != NODE_PRESENT)
         return false;
-    if (older->state.size != newer->state.size || older->state.id != newer->state.id)
+    if (older->state.size != newer->state.size || !nodes_are_one_file(history, older, newer))
         return false;
     struct file_cursor cursor = file_cursor_at(history, older);
     while (cursor.current && record_time(cursor.current) <= newer->time)

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "cli/base/path.h"
@@ -132,6 +133,31 @@ uint64_t name_last_run(struct history *history, struct name_history *name)
 }
 
 /* Following a file forward. */
+
+bool file_is_newer_than(struct history *history, struct loaded_record *last, int64_t time)
+{
+    for (struct loaded_record *record = last; record && record_time(record) > time;
+         record = record->prev) {
+        if (!record_brings(history, record))
+            continue;
+        if (!record_pair(history, record))
+            return true;
+        record = record->pair;
+    }
+    return false;
+}
+
+bool nodes_are_one_file(struct history *history, const struct node *one, const struct node *other)
+{
+    if (!one->state.mode || !other->state.mode || one->state.id != other->state.id)
+        return false;
+    const struct node *newer = one->time > other->time ? one : other;
+    /* A time of birth is a part of the id, which no later file can then have. */
+    if (!newer->name || dir_birth(newer->name->dir))
+        return true;
+    return !file_is_newer_than(history, record_before(newer->name, newer->record),
+                               MIN(one->time, other->time));
+}
 
 /* Moves the cursor back to the file's first record after `time`, if that is under another link. */
 static void look_via_links(struct history *history, struct file_cursor *cursor, uint64_t id,

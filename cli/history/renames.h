@@ -21,6 +21,12 @@ bool record_moves(struct history *history, struct loaded_record *record);
 /* Whether the name held anything afterwards. False for NULL. */
 bool record_leaves_something(struct history *history, struct loaded_record *record);
 
+/*
+ * Whether the file that a name holds after `last` was made, or came from nowhere known, later than
+ * `time`. It may then have the id of another that was there before.
+ */
+bool file_is_newer_than(struct history *history, struct loaded_record *last, int64_t time);
+
 /* Walks forward over the records of one file, through renames and through its other links. */
 struct file_cursor {
     struct name_history *name;     /* that is being followed */

@@ -52,7 +52,7 @@ struct cache_entry {
     size_t count;
     uint64_t size; /* about what it will take on disk */
     uint64_t key; /* the same only for the same bytes and attributes, however they were asked for */
-    int64_t newest_live_ctime;
+    int64_t settles_at; /* from then on, a change to a live file in it moves that file's ctime */
 
     /* While it is built. */
     int draft_fd;
@@ -115,8 +115,8 @@ static bool add_file(struct cache_entry *entry, struct cached_file file)
     if (file.is_unbuilt)
         return false;
     entry->size += FILE_OVERHEAD + (S_ISREG(state->mode) ? state->size : 0);
-    if (!file.node.record && S_ISREG(state->mode))
-        entry->newest_live_ctime = MAX(entry->newest_live_ctime, state->ctime);
+    if (!file.node.record && S_ISREG(state->mode) && state->ctime <= sys_now())
+        entry->settles_at = MAX(entry->settles_at, state->ctime + time_grain(state) + CLOCK_TICK);
     return true;
 }
 
@@ -168,8 +168,8 @@ static void list_files(struct cache_entry *entry)
         add_tree(entry, "", resolved->node);
     }
     /* Until the kernel's clock ticks, a live file can change and keep its times, and so its key. */
-    int64_t wait = entry->newest_live_ctime + CLOCK_TICK - sys_now();
-    if (wait > 0 && wait <= CLOCK_TICK)
+    int64_t wait = entry->settles_at - sys_now();
+    if (wait > 0)
         sys_sleep(wait);
 }
 

@@ -134,18 +134,23 @@ static bool is_wanted_file(const struct item *item)
 }
 
 /* The live file that the item will have, unless it is given another. */
-static const struct file_state *kept_state(const struct item *item)
+static const struct node *kept_node(const struct item *item)
 {
-    return item->source ? &item->source->live.state : &item->live.state;
+    return item->source ? &item->source->live : &item->live;
 }
 
-static enum likeness likeness(const struct item *item)
+static const struct file_state *kept_state(const struct item *item)
+{
+    return &kept_node(item)->state;
+}
+
+static enum likeness likeness(const struct job *job, const struct item *item)
 {
     const struct file_state *live = kept_state(item);
     bool is_left_empty = item->taker && !item->source;
     if (is_left_empty || (live->mode & S_IFMT) != (item->want.state.mode & S_IFMT))
         return LIKENESS_NONE;
-    if (live->id == item->want.state.id || item->keeps_inode)
+    if (item->keeps_inode || nodes_are_one_file(job->history, &item->want, kept_node(item)))
         return LIKENESS_SAME;
     /* Setting its attributes would change them under its other links too. */
     bool can_be_adapted = item->action == ACTION_NONE || live->nlink == 1;
@@ -183,8 +188,10 @@ static bool take_as_link(struct linking *linking, struct node live, bool with_ti
 static bool take_same_file(void *context, struct name_history *name)
 {
     struct linking *linking = context;
-    return name_live_state(name)->id == linking->item->want.state.id &&
-           take_as_link(linking, name_node_at(linking->job->history, name, TIME_NOW), false);
+    struct history *history = linking->job->history;
+    struct node live = name_node_at(history, name, TIME_NOW);
+    return nodes_are_one_file(history, &linking->item->want, &live) &&
+           take_as_link(linking, live, false);
 }
 
 static bool take_at_old_path(struct linking *linking, struct name_history *name, int64_t time)
@@ -260,7 +267,7 @@ static void plan_link(struct linking *linking, struct item *item)
     struct item *leader = item;
     if (item->want.state.nlink > 1)
         leader = numbers_claim(&linking->leaders, item->want.state.id, item);
-    bool keeps_file = likeness(item) != LIKENESS_NONE;
+    bool keeps_file = likeness(linking->job, item) != LIKENESS_NONE;
     if (keeps_file && live->nlink != 1)
         keeps_file = numbers_claim(&linking->claims, live->id, leader) == leader;
     if (leader == item)
@@ -279,7 +286,7 @@ static void plan_links(struct job *job)
     for (int rank = LIKENESS_SAME; rank >= LIKENESS_NONE; rank--) {
         for (size_t i = 0; i < job->count; i++) {
             struct item *item = job->items[i];
-            if (!is_wanted_file(item) || is_planned[i] || (int)likeness(item) < rank)
+            if (!is_wanted_file(item) || is_planned[i] || (int)likeness(job, item) < rank)
                 continue;
             is_planned[i] = true;
             plan_link(&linking, item);

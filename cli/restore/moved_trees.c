@@ -11,7 +11,7 @@ static bool may_have_changed_since(const char *directory, int64_t time)
 {
     struct file_info info;
     return sys_stat(AT_FDCWD, directory, AT_SYMLINK_NOFOLLOW, &info) == 0 &&
-           info.state.mtime + time_grain(&info.state) > time;
+           stamp_may_follow(&info.state, info.state.mtime, time);
 }
 
 /* Returns the doubt, or NULL if every removal since then is on record. */

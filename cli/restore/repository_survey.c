@@ -87,9 +87,11 @@ static void look_at_file(struct surveyor *surveyor, const char *path, const char
     enum git_role role = git_role_of(inner);
     if (role == GIT_OBJECT || role == GIT_SUMMARY) {
         /* Git gives an object a new mtime each time that it would have written it. */
-        if (state->mtime > surveyor->moment)
+        bool is_of_that_second = stamp_may_follow(state, state->mtime, surveyor->moment);
+        if (state->mtime > surveyor->moment ||
+            (is_of_that_second && !state_is_as_then(surveyor, path, inner)))
             note_change(surveyor, inner);
-    } else if (state->ctime > surveyor->moment) {
+    } else if (stamp_may_follow(state, state->ctime, surveyor->moment)) {
         if (role == GIT_INDEX)
             strings_add(&surveyor->indexes, path);
         else if (!state_is_as_then(surveyor, path, inner))
@@ -128,7 +130,8 @@ static int look_at(void *context, const char *name, unsigned char type)
     } else if (path_stat(path, &info) != 0) {
         note_doubt(surveyor, inner);
     } else if (S_ISDIR(info.state.mode)) {
-        bool has_other_names = info.state.mtime > MAX(surveyor->moment, surveyor->job->left_at);
+        bool has_other_names = stamp_may_follow(&info.state, info.state.mtime,
+                                                MAX(surveyor->moment, surveyor->job->left_at));
         if (role == GIT_OBJECT && has_other_names && !surveyor->found.moved_on_at &&
             has_lost_objects(surveyor, path, inner))
             note_doubt(surveyor, inner);

@@ -181,7 +181,8 @@ static bool differs(struct builder *builder, const struct affected_path *path)
         return true;
     if (S_ISDIR(old->mode))
         return directories_differ(builder, before, after);
-    return old->id != new->id || old->size != new->size || old->mtime != new->mtime;
+    return !nodes_are_one_file(builder->changes->history, before, after) ||
+           old->size != new->size || old->mtime != new->mtime;
 }
 
 struct origin {
@@ -195,15 +196,23 @@ static uint64_t identity_of(const struct node *node)
     return S_ISDIR(node->state.mode) ? (uintptr_t)node->dir : node->state.id;
 }
 
+static bool hold_one_thing(struct history *history, const struct node *one,
+                           const struct node *other)
+{
+    return identity_of(one) == identity_of(other) &&
+           (S_ISDIR(one->state.mode) || nodes_are_one_file(history, one, other));
+}
+
 /* Hard links have one identity, so several origins may; each serves for one move. */
 static void match_moves(struct run_effects *effects)
 {
+    struct history *history = effects->changes.history;
     struct origin *origins = NULL;
     for (size_t i = 0; i < effects->affected_count; i++) {
         struct affected_path *path = effects->affected[i];
         uint64_t identity = identity_of(&path->nodes[BEFORE]);
         if (path->nodes[BEFORE].presence != NODE_PRESENT ||
-            identity == identity_of(&path->nodes[AFTER]))
+            hold_one_thing(history, &path->nodes[BEFORE], &path->nodes[AFTER]))
             continue;
         struct origin *origin = arena_zeroed(&effects->arena, sizeof *origin);
         *origin = (struct origin){.identity = identity, .path = path};
@@ -214,7 +223,9 @@ static void match_moves(struct run_effects *effects)
         uint64_t identity = identity_of(&path->nodes[AFTER]);
         struct origin *origin;
         HASH_FIND(hh, origins, &identity, sizeof identity, origin);
-        if (!origin || !path->was_brought || identity == identity_of(&path->nodes[BEFORE]))
+        if (!origin || !path->was_brought ||
+            hold_one_thing(history, &path->nodes[BEFORE], &path->nodes[AFTER]) ||
+            !hold_one_thing(history, &origin->path->nodes[BEFORE], &path->nodes[AFTER]))
             continue;
         path->moved_from = origin->path;
         origin->path->moved_to = path;

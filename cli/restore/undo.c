@@ -225,7 +225,7 @@ static void add_item(struct undoing *undoing, struct affected_path *path)
         job_add(&undoing->job, undoing->base_path, path->rest, path->nodes[undoing->wanted], live);
     item->left = &path->nodes[undoing->left];
     item->moment = undoing->changes->times[undoing->wanted];
-    item->keeps_inode = item->left->state.mode && item->left->state.id == item->want.state.id;
+    item->keeps_inode = nodes_are_one_file(undoing->history, item->left, &item->want);
     path->item = item;
 }
 
