@@ -53,7 +53,7 @@ on() {
     noise 1 1000000 >large
     SHIM=$SHIM run -3 on 'mount -o loop image mount' '
         cp ../large .; wayback snapshot start
-        LD_PRELOAD=$SHIM sh -c "echo recorded 1<>large"
+        echo recorded | LD_PRELOAD=$SHIM dd of=large conv=notrunc status=none
         printf outside | dd of=large bs=1 seek=500000 conv=notrunc status=none
         wayback cat large --at start >/dev/null'
     assert_contains "$output" "without Wayback"

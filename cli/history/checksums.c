@@ -28,7 +28,7 @@ static bool follows_directly(const struct record *earlier, const struct record *
 {
     const struct file_state *left = &earlier->before;
     const struct file_state *found = &later->before;
-    if (left->id != found->id || left->size != found->size)
+    if (left->id != found->id || left->size != found->size || later->previous > earlier->time)
         return false;
     return later->previous == earlier->time ||
            (left->mtime == found->mtime && left->ctime == found->ctime);

@@ -297,8 +297,10 @@ static struct gap judge_sealed(const struct gap_ends *ends, struct loaded_record
         return broken(EVIDENCE_LOST_RECORDS);
 
     bool is_copy = then->id != now->id;
-    bool keeps_mtime = then->mtime == now->mtime;
-    if (has_same_times(then, now))
+    /* A copy on another file system may have lost the fraction of its second. */
+    bool keeps_mtime =
+        then->mtime == now->mtime || (is_copy && llabs(then->mtime - now->mtime) < time_grain(now));
+    if (has_same_times(then, now) && !attributes_differ(then, now))
         return untouched(EVIDENCE_SEALED_TIMES);
 
     /* Copying gives every file a new ctime, which is no change to it. */
@@ -722,6 +724,9 @@ static bool content_is_older(const struct node *node, const struct loaded_record
     /* Nothing writes to the others. They can be replaced, but only a record would show that. */
     if (!S_ISREG(node->state.mode))
         return !last;
+    /* An undo through another link puts the mtime back, and its record may be out of sight. */
+    if (last && node->state.nlink > 1)
+        return false;
     return node->state.mtime <= node->time - time_grain(&node->state) - CLOCK_TICK;
 }
 
@@ -817,8 +822,9 @@ const struct loaded_record *node_checksum(struct history *history, const struct 
     if (node->time >= time_seen(node->record) - 1)
         return NULL;
     struct loaded_record *prior = record_before(node->name, node->record);
-    bool rests_on_times = prior && has_same_times(&fields_of(prior)->before, &node->state);
-    return rests_on_times ? checksum_left_by(history, prior) : NULL;
+    struct loaded_record *last = last_record_of_file(history, node, prior);
+    bool rests_on_times = last && has_same_times(&fields_of(last)->before, &node->state);
+    return rests_on_times ? checksum_left_by(history, last) : NULL;
 }
 
 /* 5. Is a listing, or a run, whole? */

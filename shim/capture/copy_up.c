@@ -38,6 +38,10 @@ static struct subject *holder_after_call(struct pending *pending, size_t index)
 static bool is_copy(const struct pending *pending, const struct subject *subject,
                     const struct file_info *now)
 {
+    /* Without times of birth the id stays, and after a bare open only the ctime shows it. */
+    const struct file_state *then = &subject->info.state;
+    if (!subject->is_recorded && now->state.id == then->id)
+        return now->state.ctime != then->ctime && now->state.mtime == then->mtime;
     for (size_t i = 0; i < SUBJECTS; i++)
         if (now->state.id == pending->subjects[i].info.state.id)
             return false;

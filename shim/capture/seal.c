@@ -126,15 +126,10 @@ void capture_checksum(const char *path, const struct file_state *state, uint64_t
 }
 
 /*
- * A small file takes one read. Where only whole seconds are kept, a larger one is read too: until
- * the second is over, nothing else would show another program's write.
+ * Only where that is cheap: from the bytes as they were written, or by one read of a small file.
+ * Where only whole seconds are kept it is worth more, as nothing else would show another program's
+ * write in the same second.
  */
-static bool is_worth_reading(const struct file_state *state)
-{
-    bool has_coarse_times = state->ctime % NANOS_PER_SECOND == 0;
-    return state->size <= (has_coarse_times ? COARSE_TIMES_HASH_LIMIT : SMALL_FILE_LIMIT);
-}
-
 static void add_content_hash(struct context *context, struct subject *subject)
 {
     const struct descriptor *descriptor = subject->descriptor;
@@ -144,8 +139,17 @@ static void add_content_hash(struct context *context, struct subject *subject)
         record->flags |= FLAG_HASHED;
         return;
     }
-    if (is_worth_reading(&record->before))
-        hash_by_reading(context, record, descriptor_readable_fd(descriptor));
+    bool has_coarse_times = record->before.ctime % NANOS_PER_SECOND == 0;
+    if (record->before.size > (has_coarse_times ? COARSE_TIMES_HASH_LIMIT : SMALL_FILE_LIMIT))
+        return;
+    int fd = descriptor_readable_fd(descriptor);
+    if (fd >= 0 || !has_coarse_times) {
+        hash_by_reading(context, record, fd);
+        return;
+    }
+    fd = preimage_open(context, subject, false);
+    hash_by_reading(context, record, fd);
+    preimage_close(subject, fd);
 }
 
 static int seal_descriptor_stage(struct context *context)
