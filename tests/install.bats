@@ -44,6 +44,7 @@ main_job_works_from() {
 }
 
 @test "the demo recovers from its accidents, and cleans up" {
+    needs_fine_times
     mkdir ../temporary
     TMPDIR=$SCRATCH/temporary run -0 "$ROOT/scripts/demo" "$BUILD"
     assert_contains "$output" '$ wayback undo'

@@ -25,6 +25,7 @@ turns_in() {
 }
 
 @test "a renamed project is found from within, from beside it, and then from anywhere" {
+    needs_birth_times
     for kind in sidecars store; do
         for place in ../q/docs ..; do
             make_project $kind
@@ -38,6 +39,7 @@ turns_in() {
 }
 
 @test "a folder that was moved is found, within its project or outside it" {
+    needs_birth_times
     for kind in sidecars store; do
         for new in lib docs/lib ../outside; do
             make_project $kind
@@ -48,6 +50,7 @@ turns_in() {
 }
 
 @test "a project and a folder in it may both move, and move again between undo and redo" {
+    needs_birth_times
     for kind in sidecars store; do
         make_project $kind
         mv src lib
@@ -62,6 +65,7 @@ turns_in() {
 }
 
 @test "a folder's history follows it out of its old place in a store" {
+    needs_birth_times
     for new in lib docs/lib ../outside; do
         make_project store
         mv src $new

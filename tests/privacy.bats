@@ -62,6 +62,7 @@ changing() {
 
 @test "a revert does not write through a link that has taken a directory's place" {
     as $ALICE "mkdir d ../$ALICE/elsewhere; echo one >d/f"
+    next_second
     changing $ALICE "rm -r d; ln -s ../$ALICE/elsewhere d"
     as $ALICE 'wayback revert .'
     assert_equal "$(<d/f) $(ls -A "../$ALICE/elsewhere")" "one "

@@ -14,6 +14,7 @@ names_rule() {
 }
 
 @test "cat, extract and revert name the rule that found a change from outside" {
+    needs_fine_times
     mkdir d
     save_versions d/grown one two
     echo two | shim tee d/same

@@ -37,6 +37,7 @@ age_of() {
 }
 
 @test "--max-age takes what is older, with its tombstones and journals" {
+    needs_fine_times
     mkdir dir
     noise big 400000 >dir/big
     save_versions file one two

@@ -11,6 +11,7 @@ make_tree() {
     ln -s main.c src/link
     chmod 750 src/main.c
     touch -d 2001-01-01 notes.txt src/main.c
+    next_second
 }
 
 @test "revert brings back an overwritten file and a deleted tree" {

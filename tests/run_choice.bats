@@ -17,6 +17,7 @@ load common
     mkdir d empty
     echo old >d/f
     echo mine >taken
+    next_second
     wayback run -- sh -c 'echo new >d/f'
     wayback extract d/f copy
     wayback extract d empty

@@ -34,6 +34,7 @@ fails_with() {
 }
 
 @test "diff compares an age with the present" {
+    needs_birth_times
     echo old >aged.txt
     touch -d '1 hour ago' aged.txt
     shim_sh 'echo new >aged.txt'
@@ -159,6 +160,7 @@ fails_with() {
 
 @test "a large file is built only when it is used" {
     noise large $((20 << 20)) | tee ../original >src/large
+    next_second
     shim_sh 'rm -r src'
     prints $'large\nlink\nmain.c' 'cd src@-1; echo * | tr " " "\n"'
     [[ $(du -sm "$CACHE" | cut -f1) -lt 5 ]]

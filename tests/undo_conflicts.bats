@@ -21,6 +21,7 @@ load commands
 }
 
 @test "a renamed file that was touched since gets its name back" {
+    needs_fine_times
     echo bytes >f
     seq 100000 >large
     as_run 'mv f g; mv large moved'
@@ -60,6 +61,7 @@ load commands
 }
 
 @test "a directory moves back as it is, and says where something went from it without Wayback" {
+    needs_fine_times
     mkdir -p src/{kept,thinned}
     touch src/{kept,thinned}/{one,two}
     moment

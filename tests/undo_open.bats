@@ -90,6 +90,7 @@ WITHOUT_CHECKPOINT=(sqlite3 -cmd '.output /dev/null' -cmd '.dbconfig no_ckpt_on_
 
 @test "a WAL that has been folded into its database since is a conflict" {
     make_database
+    next_second
     wayback run -- "${WITHOUT_CHECKPOINT[@]}" 'delete from t'
     wayback run -- sqlite3 db 'select * from t'
     run -3 wayback undo 1

@@ -1,14 +1,16 @@
-"""oracle.py ORACLE ARGUMENT...: runs it, with each fixture in a lower layer if TEST_LAYERS is set."""
+"""oracle.py ORACLE ARGUMENT...: runs it, fitted to the file system on /tmp."""
 import os
 import runpy
 import subprocess
 import sys
 import tempfile
+import time
 
 sys.argv = sys.argv[1:]
-oracle = runpy.run_path(sys.argv[0])
+oracle = runpy.run_path(sys.argv[0])["main"].__globals__
 Bench = oracle["Bench"]
 create, begin = Bench.__init__, Bench.begin
+check_case, moment = oracle["check_case"], oracle["moment"]
 waiting, mounted = [], []
 
 
@@ -36,6 +38,23 @@ def sink_and_begin(bench):
     begin(bench)
 
 
+def moment_in_next_second():
+    time.sleep(1 - time.time() % 1)
+    return moment()
+
+
+def check_in_whole_seconds(options, scratch, case):
+    """Only its second tells on which side of a moment a change without Wayback fell."""
+    is_all_recorded = all(kind == "step" for kind, _ in case.steps)
+    oracle["moment"] = moment if is_all_recorded else moment_in_next_second
+    try:
+        check_case(options, scratch, case)
+    finally:
+        oracle["moment"] = moment
+
+
+if os.stat("/tmp").st_ctime_ns % 10**9 == 0:
+    oracle["check_case"] = check_in_whole_seconds
 if "TEST_LAYERS" in os.environ:
     Bench.__init__, Bench.begin = create_and_note, sink_and_begin
 oracle["main"]()
