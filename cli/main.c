@@ -55,7 +55,7 @@ static int execute_command(const struct command *command, int argc, char **argv,
     struct arguments arguments;
     bool wants_help = false;
     int status = arguments_parse(&arguments, command, argc - first, argv + first, &wants_help);
-    if (!(command->flags & COMMAND_HIDDEN))
+    if (!(command->flags & (COMMAND_HIDDEN | COMMAND_IS_HOOK)))
         notices_print();
     if (wants_help)
         help_print_command(command);

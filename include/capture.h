@@ -183,5 +183,9 @@ int capture_journal(enum journal_kind kind, uint64_t value, const char *text);
 /* The same for any run, but only if it has a journal: -ENOENT otherwise. */
 int capture_journal_existing(uint64_t run, enum journal_kind kind, uint64_t value,
                              const char *text);
+/* Begins the next step of the current run. */
+int capture_step(enum step_origin origin, const char *label);
+/* Makes that run's processes go on as in a new step: see run_journal.c. */
+void capture_fresh_start(uint64_t run);
 
 #endif

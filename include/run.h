@@ -24,10 +24,12 @@ enum {
 };
 
 enum run_flag {
-    RUN_UNLISTED = 1 << 0,   /* has no journal: what a wrapped shell does between commands */
-    RUN_EVERYWHERE = 1 << 1, /* system trees are versioned too: the CLI's own changes */
-    RUN_SHELL_LINE = 1 << 2, /* the leader is a shell that outlives the run */
-    RUN_EXTRACTS = 1 << 3,   /* it copies an old version out */
+    RUN_UNLISTED = 1 << 0,    /* has no journal: what a wrapped shell does between commands */
+    RUN_EVERYWHERE = 1 << 1,  /* system trees are versioned too: the CLI's own changes */
+    RUN_SHELL_LINE = 1 << 2,  /* the leader is a shell that outlives the run */
+    RUN_EXTRACTS = 1 << 3,    /* it copies an old version out */
+    RUN_SHELL_STEPS = 1 << 4, /* a shell command that this process starts is a step */
+    RUN_STARTING = 1 << 5,    /* with that: the run's own command is yet to load the shim */
 };
 
 /* Fixed when a run begins, so that `env -i` within it does not move its history. */
@@ -73,6 +75,15 @@ enum journal_kind {
     JOURNAL_FLAGS = 11,     /* text: a path; value: its chattr flags after, over those before */
     JOURNAL_MOVED = 12, /* text: a directory's old path, then its new; value: the old's length */
     JOURNAL_LOST = 13,  /* value: the hash of a name that has lost records of this run */
+    JOURNAL_STEP = 14,  /* the next step begins; value: a step_origin; text: its label */
+    JOURNAL_APART = 15, /* text: a path that is no part of the run; value: 1 if it is after all */
+};
+
+enum step_origin {
+    STEP_BY_COMMAND = 0,
+    STEP_BY_HOOK = 1,
+    STEP_BY_SHELL = 2,
+    STEP_LATE_LABEL = 3, /* no step, but the label of one whose hook was slow to give it */
 };
 
 #endif

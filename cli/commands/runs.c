@@ -10,7 +10,9 @@
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/patch.h"
 #include "cli/commands/common/run_summary.h"
+#include "cli/commands/common/step_list.h"
 #include "cli/history/run_moves.h"
+#include "cli/logfile/journal_steps.h"
 
 enum {
     SCREENFUL = 20,
@@ -21,7 +23,8 @@ static const char *run_state(const struct journal *journal)
 {
     if (run_is_undone(journal))
         return "undone";
-    return journal_is_running(journal) ? "running" : "finished";
+    bool has_next_step = journal_end(journal) != INT64_MAX;
+    return !has_next_step && journal_is_running(journal) ? "running" : "finished";
 }
 
 /* The run that an undo or redo was about, or 0. */
@@ -47,6 +50,7 @@ static void print_run_json(const struct journal *journal, const struct run_summa
     json_bool("incomplete", run_is_incomplete(journal));
     json_string("unseen", unseen ? unseen->text : NULL);
     json_number("gone", summary->unreachable);
+    json_number("steps", journal->step_count - 1);
     json_end();
 }
 
@@ -73,8 +77,11 @@ static void print_run_row(const struct journal *journal, const struct run_summar
     const char *state = run_state(journal);
     const struct journal_entry *unseen = journal_last(journal, JOURNAL_INCOMPLETE);
     uint64_t reversed = reversed_run(journal);
+    struct step_range steps = reversed ? journal_last(journal, JOURNAL_UNDOES)->range : ALL_STEPS;
     if (reversed)
-        printf("  (of run %" PRIu64 ")", reversed);
+        printf("  (of %s)", journal_title(&(struct journal){.number = reversed, .range = steps}));
+    if (journal_has_steps(journal))
+        printf("  (%s)", show_count(journal->step_count - 1, "step"));
     if (strcmp(state, "finished") != 0)
         printf("  %s[%s]%s", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
     if (run_is_incomplete(journal))
@@ -129,6 +136,63 @@ static int list_runs(const struct arguments *arguments)
     return STATUS_FAILED;
 }
 
+static void print_step_json(const struct journal *step, const struct run_summary *summary)
+{
+    json_begin();
+    json_string("id", journal_id_text(step));
+    json_number("run", step->number);
+    json_number("step", step->range.first);
+    json_time("time", journal_start(step));
+    json_string("label", journal_label(step));
+    for (int kind = 0; kind < EFFECT_KINDS; kind++)
+        json_number(EFFECT_NAMES[kind], summary->counts[kind]);
+    json_string("state", run_state(step));
+    json_bool("incomplete", run_is_incomplete(step));
+    json_number("gone", summary->unreachable);
+    json_end();
+}
+
+static void print_step_row(const struct journal *step, const struct run_summary *summary,
+                           const struct run_changes *changes)
+{
+    const char *state = run_state(step);
+    printf("%s%-7s%s %s  %-*s  ", colour(COLOUR_YELLOW), journal_id_text(step),
+           colour(COLOUR_PLAIN), show_time(journal_start(step)), CHANGES_WIDTH,
+           run_summary_text(summary));
+    if (strcmp(state, "finished") != 0)
+        printf("%s[%s]%s ", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
+    if (run_is_incomplete(step))
+        printf("%s[incomplete]%s ", colour(COLOUR_RED), colour(COLOUR_PLAIN));
+    fputs(show_text(journal_label(step)), stdout);
+    print_what_is_gone(changes);
+    putchar('\n');
+}
+
+static bool print_step(void *as_json, const struct journal *step, const struct run_effects *effects)
+{
+    struct run_summary summary = run_summary_of(effects);
+    bool is_idle_start =
+        !step->range.first && journal_has_steps(step) && !run_has_effect(step, &summary);
+    if (is_idle_start)
+        return true;
+    if (*(const bool *)as_json)
+        print_step_json(step, &summary);
+    else
+        print_step_row(step, &summary, &effects->changes);
+    return !ferror(stdout);
+}
+
+static int list_steps(const struct arguments *arguments, const struct journal *journal)
+{
+    bool as_json = option_given(arguments, "json");
+    if (!as_json)
+        printf("%s%-7s %-19s  %-*s  %s%s\n", colour(COLOUR_BOLD), "ID", "TIME", CHANGES_WIDTH,
+               "CHANGES", "STEP", colour(COLOUR_PLAIN));
+    steps_each(journal, print_step, &as_json);
+    run_warn_if_incomplete(journal);
+    return STATUS_DONE;
+}
+
 static uint32_t effect_mode(const struct effect *effect)
 {
     return (effect->kind == EFFECT_DELETED ? &effect->before : &effect->after)->state.mode;
@@ -170,7 +234,7 @@ static int describe_run(const struct arguments *arguments, const struct journal 
         status = compare_effects(&effects);
     } else {
         if (!as_json && (output_is_terminal() || !effects.count))
-            run_print_heading("Run", journal, &summary);
+            run_print_heading(NULL, journal, &summary);
         for (size_t i = 0; i < effects.count; i++)
             (as_json ? print_effect_json : print_effect_row)(&effects.effects[i]);
     }
@@ -189,13 +253,19 @@ static int run_runs(const struct arguments *arguments)
         return usage_error(arguments->command, "--diff needs the ID of a run");
     if (option_given(arguments, "diff") && option_given(arguments, "json"))
         return usage_error(arguments->command, "--diff and --json don't go together");
+    bool lists_steps = option_given(arguments, "steps");
+    if (lists_steps && !arguments->count)
+        return usage_error(arguments->command, "--steps needs the ID of a run");
+    if (lists_steps && option_given(arguments, "diff"))
+        return usage_error(arguments->command,
+                           "--diff and --steps don't go together; name one step, as in 7.3");
     if (!arguments->count)
         return list_runs(arguments);
     struct journal journal;
     int status = run_load_operand(&journal, arguments->operands[0]);
     if (status)
         return status;
-    status = describe_run(arguments, &journal);
+    status = (lists_steps ? list_steps : describe_run)(arguments, &journal);
     journal_release(&journal);
     return status;
 }
@@ -206,10 +276,12 @@ const struct command runs_command = {
     .summary = "list runs, or what one of them changed",
     .description = "Lists the commands that changed something, newest first. With an ID, lists the "
                    "net effect of that one: each path that it created, modified, deleted or "
-                   "renamed, without temporary files that came and went.",
+                   "renamed, without temporary files that came and went. The ID of a step, such as "
+                   "12.3, works as well.",
     .options =
         (const struct command_option[]){
             {"diff", 0, NULL, "show the run's changes as a patch; exit 1 if there are any"},
+            {"steps", 0, NULL, "list the run's steps, with what each changed"},
             {"limit", 'n', "COUNT", "list the newest COUNT runs (default on a terminal: 20)"},
             {"all", 'a', NULL, "list every run, also those without a net effect"},
             OPTION_JSON,
@@ -220,6 +292,7 @@ const struct command runs_command = {
             {"wayback runs", "what ran lately"},
             {"wayback runs 12", "which files run 12 changed"},
             {"wayback runs 12 --diff", "how it changed them"},
+            {"wayback runs 12 --steps", "each prompt and tool call of an agent"},
             {0},
         },
     .max_operands = 1,

@@ -14,7 +14,9 @@
 #include "cli/commands/common/confirm.h"
 #include "cli/commands/common/redo_choice.h"
 #include "cli/commands/common/run_choice.h"
+#include "cli/commands/common/run_joining.h"
 #include "cli/commands/common/target.h"
+#include "cli/logfile/journal_steps.h"
 #include "cli/restore/file_flags.h"
 #include "cli/run/own_run.h"
 
@@ -23,7 +25,8 @@ struct reversal {
     struct journal journal;
     struct run_summary summary;
     struct run_effects effects; /* if they have been loaded; they serve the first pass only */
-    struct undos undos;         /* of a redo */
+    struct journals undos;      /* of a redo */
+    struct journals later;      /* the runs that --since takes back as well */
     char **paths;
     size_t path_count;
 };
@@ -55,14 +58,24 @@ static struct turn turn_at(const struct reversal *reversal, size_t index)
     return (struct turn){&reversal->journal, is_redo(reversal) ? UNDO_FORWARD : UNDO_BACKWARD};
 }
 
+static int note_subject(const struct journal *subject, const char *kind)
+{
+    char *text = range_format(subject->range, kind);
+    int error = capture_journal(JOURNAL_UNDOES, subject->run.id, text);
+    free(text);
+    return error;
+}
+
 /* First of all, so that an undo which is killed is not itself taken for the run to undo. */
 static int note_purpose(const struct reversal *reversal)
 {
     int error = 0;
     for (size_t i = 0; !error && i < reversal->undos.count; i++)
-        error = capture_journal(JOURNAL_UNDOES, reversal->undos.list[i].run.id, REVERSAL_UNDO);
+        error = note_subject(&reversal->undos.list[i], REVERSAL_UNDO);
+    for (size_t i = 0; !error && i < reversal->later.count; i++)
+        error = note_subject(&reversal->later.list[i], REVERSAL_UNDO);
     const char *kind = is_redo(reversal) ? REVERSAL_REDO : REVERSAL_UNDO;
-    return error ? error : capture_journal(JOURNAL_UNDOES, reversal->journal.run.id, kind);
+    return error ? error : note_subject(&reversal->journal, kind);
 }
 
 static enum restore_outcome take_turn(struct reversal *reversal, struct turn turn,
@@ -114,17 +127,27 @@ static bool has_work_left(struct turn turn)
 static int mark(const struct journal *journal, bool is_undone, const char *cause)
 {
     enum journal_kind kind = is_undone ? JOURNAL_UNDONE : JOURNAL_REDONE;
-    int error = capture_journal_existing(journal->run.id, kind, own_run()->id, cause);
+    char *text = range_format(journal->range, cause);
+    int error = capture_journal_existing(journal->run.id, kind, own_run()->id, text);
+    free(text);
     if (error)
         return fail(STATUS_FAILED, "can't mark the run in its journal: %s", strerror(-error));
+    /* So that the journal shows it if an open step goes on. */
+    if (journal_has_steps(journal))
+        capture_fresh_start(journal->run.id);
     int status = STATUS_DONE;
+    bool has_turned_undos = false;
     for (size_t i = 0; i < journal->entry_count; i++) {
         const struct journal_entry *about = &journal->entries[i];
         struct journal other;
         if (about->kind != JOURNAL_UNDOES || !journal_load_by_id(&other, about->value))
             continue;
         bool was_undo = strcmp(about->text, REVERSAL_UNDO) == 0;
-        if (other.number < journal->number)
+        /* The undos that a redo took back know better which steps they were of. */
+        bool is_turned_already = !was_undo && has_turned_undos && journal_has_steps(&other);
+        has_turned_undos |= was_undo;
+        other.range = about->range;
+        if (other.number < journal->number && !is_turned_already)
             status = status_worst(status, mark(&other, was_undo != is_undone, about->text));
         journal_release(&other);
     }
@@ -136,8 +159,11 @@ static int mark_reversed(const struct reversal *reversal)
     int status = STATUS_DONE;
     for (size_t i = 0; i < turn_count(reversal); i++) {
         struct turn turn = turn_at(reversal, i);
-        if (!reversal->path_count || !has_work_left(turn))
-            status = status_worst(status, mark(turn.journal, turn.direction == UNDO_BACKWARD, ""));
+        if (reversal->path_count && has_work_left(turn))
+            continue;
+        status = status_worst(status, mark(turn.journal, turn.direction == UNDO_BACKWARD, ""));
+        for (size_t j = 0; j < reversal->later.count; j++)
+            status = status_worst(status, mark(&reversal->later.list[j], true, ""));
     }
     return status;
 }
@@ -198,20 +224,19 @@ static int check_paths(struct reversal *reversal)
         while (at < effects->count && !effect_concerns(&effects->effects[at], reversal->paths[i]))
             at++;
         if (at == effects->count)
-            status = fail(STATUS_FAILED, "run %" PRIu64 " did not change %s",
-                          reversal->journal.number, show_path(reversal->paths[i]));
+            status = fail(STATUS_FAILED, "%s did not change %s", journal_title(&reversal->journal),
+                          show_path(reversal->paths[i]));
     }
     if (status)
-        hint("'wayback runs %" PRIu64
-             "' lists what it did, and 'wayback revert' takes any path back",
-             reversal->journal.number);
+        hint("'wayback runs %s' lists what it did, and 'wayback revert' takes any path back",
+             journal_id_text(&reversal->journal));
     return status;
 }
 
 /* A run with a damaged journal may be the one that the user means, so undo stops at it once. */
 static int pass_over_unseen(const struct reversal *reversal)
 {
-    message("run %" PRIu64 " made no recorded change", reversal->journal.number);
+    message("%s made no recorded change", journal_title(&reversal->journal));
     if (!reversal->journal.damaged || option_given(reversal->arguments, "dry-run"))
         return STATUS_FAILED;
     mark_reversed(reversal);
@@ -219,19 +244,59 @@ static int pass_over_unseen(const struct reversal *reversal)
     return STATUS_FAILED;
 }
 
+/* A step can be taken back while its run waits: that is what an agent's steps are for. */
+static int check_is_over(const struct reversal *reversal, const struct journal *journal)
+{
+    if (journal_is_part(journal) || option_given(reversal->arguments, "force") ||
+        !journal_is_running(journal))
+        return STATUS_DONE;
+    message("run %" PRIu64 " is still running", journal->number);
+    hint("wait for it to end, name another run, or use --force");
+    if (journal_has_steps(journal))
+        hint("its steps can be undone now: 'wayback runs %" PRIu64 " --steps' lists them",
+             journal->number);
+    return STATUS_PARTIAL;
+}
+
+static int announce(const struct reversal *reversal)
+{
+    run_print_heading(is_redo(reversal) ? "Redo" : "Undo", &reversal->journal, &reversal->summary);
+    run_warn_if_incomplete(&reversal->journal);
+    int status = check_is_over(reversal, &reversal->journal);
+    for (size_t i = 0; i < reversal->later.count; i++) {
+        const struct journal *run = &reversal->later.list[i];
+        struct run_summary summary = run_summarize(run);
+        run_print_heading("and", run, &summary);
+        run_warn_if_incomplete(run);
+        status = status_worst(status, check_is_over(reversal, run));
+    }
+    return status;
+}
+
+static int join_others(struct reversal *reversal)
+{
+    struct journal *journal = &reversal->journal;
+    int error = 0;
+    if (option_given(reversal->arguments, "since"))
+        error = run_join_later(journal, &reversal->later);
+    else if (!is_redo(reversal))
+        error = run_join_reversals(journal);
+    if (numbers_count(&journal->joined))
+        run_effects_release(&reversal->effects);
+    return error ? report_unreadable_runs(error) : STATUS_DONE;
+}
+
 static int reverse(struct reversal *reversal)
 {
     const struct journal *journal = &reversal->journal;
-    run_print_heading(is_redo(reversal) ? "Redo run" : "Undo run", journal, &reversal->summary);
-    run_warn_if_incomplete(journal);
-    if (journal_is_running(journal) && !option_given(reversal->arguments, "force")) {
-        message("run %" PRIu64 " is still running", journal->number);
-        hint("wait for it to end, name another run, or use --force");
-        return STATUS_PARTIAL;
-    }
-    if (!run_has_recorded_effect(journal, &reversal->summary))
+    int status = announce(reversal);
+    if (status)
+        return status;
+    if (!run_has_recorded_effect(journal, &reversal->summary) && !reversal->later.count &&
+        !reversal->undos.count)
         return pass_over_unseen(reversal);
-    int status = reversal->path_count ? check_paths(reversal) : STATUS_DONE;
+    if (reversal->path_count)
+        status = check_paths(reversal);
     if (!status)
         status = carry_out(reversal);
     return !status && journal->damaged ? STATUS_PARTIAL : status;
@@ -246,24 +311,36 @@ static int report_nothing_to_do(const struct reversal *reversal)
     return STATUS_FAILED;
 }
 
+static int refuse_repetition(const struct reversal *reversal)
+{
+    bool are_several = reversal->journal.range.first < journal_last_step(&reversal->journal);
+    message("%s %s %s undone", journal_title(&reversal->journal),
+            journal_is_part(&reversal->journal) && are_several ? "are" : "is",
+            is_redo(reversal) ? "not" : "already");
+    hint("--force goes through its paths all the same");
+    return STATUS_FAILED;
+}
+
 static int load_named_run(struct reversal *reversal, const char *id)
 {
-    int status = run_load_operand(&reversal->journal, id);
+    struct journal *journal = &reversal->journal;
+    int64_t now = capture_moment();
+    int status = run_load_operand(journal, id);
     if (status)
         return status;
-    reversal->summary = run_summarize_into(&reversal->journal, &reversal->effects);
-    int error = is_redo(reversal) ? undos_find(&reversal->undos, &reversal->journal) : 0;
-    if (error) {
-        journal_release(&reversal->journal);
-        return report_unreadable_runs(error);
-    }
-    if (reversal->undos.count || run_is_undone(&reversal->journal) == is_redo(reversal) ||
-        option_given(reversal->arguments, "force"))
-        return STATUS_DONE;
-    message("run %s is %s undone", id, is_redo(reversal) ? "not" : "already");
-    hint("--force goes through its paths all the same");
-    journal_release(&reversal->journal);
-    return STATUS_FAILED;
+    if (journal_is_part(journal) && option_given(reversal->arguments, "since"))
+        journal->range.last = (uint32_t)journal->step_count - 1;
+    /* The run may begin another step while the user reads the preview. */
+    if (journal_is_part(journal) && journal_is_running(journal))
+        journal_close_steps(journal, now);
+    reversal->summary = run_summarize_into(journal, &reversal->effects);
+    bool is_as_asked = run_is_undone(journal) != is_redo(reversal);
+    int error = is_redo(reversal) ? undos_find(&reversal->undos, journal) : 0;
+    status = error ? report_unreadable_runs(error) : join_others(reversal);
+    bool has_others = reversal->undos.count || reversal->later.count;
+    if (!status && is_as_asked && !has_others && !option_given(reversal->arguments, "force"))
+        return refuse_repetition(reversal);
+    return status;
 }
 
 static int choose_run(struct reversal *reversal)
@@ -277,19 +354,42 @@ static int choose_run(struct reversal *reversal)
         return error == -ENOENT ? report_nothing_to_do(reversal) : report_unreadable_runs(error);
     if (is_redo(reversal))
         reversal->summary = run_summarize_into(journal, &reversal->effects);
-    return STATUS_DONE;
+    return join_others(reversal);
 }
 
-static bool is_number(const char *word)
+static bool names_known_path(const char *word)
 {
-    return word[0] && strspn(word, "0123456789") == strlen(word);
+    char *path = path_resolve(word, false);
+    struct history *history = history_open();
+    bool is_known = path && path_is_known(history, path);
+    history_close(history);
+    free(path);
+    return is_known;
+}
+
+/* A plain number is always a run. Any other ID may also be the name of a file, and that wins. */
+static bool is_id(const char *word)
+{
+    if (word[0] && strspn(word, "0123456789") == strlen(word))
+        return true;
+    uint64_t number;
+    struct step_range range;
+    if (!run_id_parse(word, &number, &range))
+        return false;
+    if (!names_known_path(word))
+        return true;
+    if (word[0] != 'r' && number && number <= journal_newest_number())
+        message("%s is taken for the path of that name; the step is also called r%s", word, word);
+    return false;
 }
 
 static int run_reversal(const struct arguments *arguments)
 {
     struct reversal reversal = {.arguments = arguments};
     char **operand = arguments->operands;
-    const char *id = *operand && is_number(*operand) ? *operand++ : NULL;
+    const char *id = option_value(arguments, "since");
+    if (!id && *operand && is_id(*operand))
+        id = *operand++;
     int status = STATUS_DONE;
     for (; *operand && !status; operand++) {
         char *path = operand_without_when(*operand);
@@ -298,19 +398,21 @@ static int run_reversal(const struct arguments *arguments)
     }
     if (!status)
         status = id ? load_named_run(&reversal, id) : choose_run(&reversal);
-    if (!status) {
+    if (!status)
         status = reverse(&reversal);
-        journal_release(&reversal.journal);
-    }
-    undos_release(&reversal.undos);
     run_effects_release(&reversal.effects);
+    journal_release(&reversal.journal);
+    journals_release(&reversal.undos);
+    journals_release(&reversal.later);
     for (size_t i = 0; i < reversal.path_count; i++)
         free(reversal.paths[i]);
     free(reversal.paths);
     return status;
 }
 
+/* A redo has all but the first. */
 static const struct command_option OPTIONS[] = {
+    {"since", 0, "ID", "take back that run or step and all later ones"},
     {"force", 'f', NULL, "override conflicts, and take a run that is still running"},
     OPTION_DRY_RUN,
     OPTION_YES,
@@ -324,7 +426,8 @@ const struct command undo_command = {
     .summary = "take back all that a run did",
     .description =
         "Takes back the newest run that changed something and is not yet undone; in a wrapped "
-        "shell, that shell's. Repeat it to walk further back. An ID picks a run, and paths narrow "
+        "shell, that shell's. Repeat it to walk further back. An ID picks a run, or a step such as "
+        "12.3, and paths narrow "
         "it.\nIt touches only what the run changed. A path that has changed since is a conflict: "
         "it is listed and left alone, and the exit status is 3. An undo that was interrupted is "
         "finished by running it again.",
@@ -333,6 +436,8 @@ const struct command undo_command = {
         (const struct example[]){
             {"wayback undo", "show what the last command did, ask, and take it back"},
             {"wayback undo 12 src", "take back only what run 12 did beneath src"},
+            {"wayback undo 12.3", "take back one step of an agent, even while it waits"},
+            {"wayback undo --since 12.3", "go back to how things were before that step"},
             {0},
         },
     .max_operands = ANY_NUMBER,
@@ -346,7 +451,7 @@ const struct command redo_command = {
     .summary = "bring back what an undone run did",
     .description = "Brings back the files that the last undo took away. Repeat it to walk further "
                    "forward. It does not run the command again.",
-    .options = OPTIONS,
+    .options = OPTIONS + 1,
     .examples = (const struct example[]){{"wayback redo", "that was one undo too many"}, {0}},
     .max_operands = ANY_NUMBER,
     .flags = COMMAND_CHANGES_FILES,

@@ -234,11 +234,6 @@ const char *dir_live_path(const struct dir_history *dir)
     return dir->live_path;
 }
 
-uint64_t dir_ended_by(const struct dir_history *dir)
-{
-    return dir->end_record ? fields_of(dir->end_record)->run : 0;
-}
-
 const char *dir_why_unread(const struct dir_history *dir)
 {
     return dir->missing.unreadable ? dir->missing.unreadable : dir->why_unlisted;

@@ -914,11 +914,11 @@ struct doubt record_doubt_before(const struct loaded_record *record)
         "it was changed by calls that got past Wayback, before it could be saved"};
 }
 
-struct doubt run_start_judge(struct history *history, const struct loaded_record *first)
+struct doubt run_start_judge(struct history *history, const struct loaded_record *first,
+                             int64_t start)
 {
     const struct name_history *name = first->name;
     const struct record *fields = fields_of(first);
-    int64_t start = (int64_t)fields->run; /* a run's id is the time at which it began */
     if (name_why_unreadable(name))
         return doubt_unreadable(name_why_unreadable(name));
     bool follows_older_record = fields->previous > 0 && fields->previous < start;

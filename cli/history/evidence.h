@@ -47,7 +47,11 @@ struct doubt absence_judge(struct history *history, const struct node *node);
 struct doubt listing_judge(struct history *history, const struct node *directory);
 /* Whether the writer found that what `record` saw may already have been changed, unseen. */
 struct doubt record_doubt_before(const struct loaded_record *record);
-/* Whether a run may have changed a name before `first`, its oldest record there that is left. */
-struct doubt run_start_judge(struct history *history, const struct loaded_record *first);
+/*
+ * Whether a run or a step that began at `start` may have changed a name before `first`, its oldest
+ * record there that is left.
+ */
+struct doubt run_start_judge(struct history *history, const struct loaded_record *first,
+                             int64_t start);
 
 #endif

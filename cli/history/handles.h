@@ -47,7 +47,6 @@ struct dir_location {
 struct dir_location dir_location_at(struct history *history, struct dir_history *dir, int64_t time);
 char *dir_path_at(struct history *history, struct dir_history *dir, int64_t time);
 const char *dir_live_path(const struct dir_history *dir); /* NULL if it is gone */
-uint64_t dir_ended_by(const struct dir_history *dir); /* the run that took its last name, or 0 */
 /* After node_list: why it could not be read whole, or NULL. */
 const char *dir_why_unread(const struct dir_history *dir);
 

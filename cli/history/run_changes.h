@@ -1,6 +1,8 @@
 /*
  * Finds, from a run's journal, the names that it changed. Loading can't fail: what could not be
  * read is unreachable, or an unknown node.
+ *
+ * "The run" is all that the journal stands for: perhaps only some steps, perhaps other runs too.
  */
 #ifndef WAYBACK_RUN_CHANGES_H
 #define WAYBACK_RUN_CHANGES_H
@@ -44,10 +46,10 @@ struct unreachable {
 
 struct run_changes {
     struct history *history; /* opened for this run: it may know nothing older */
-    uint64_t run;
-    bool is_reversal;           /* an undo or a redo */
-    int64_t times[SIDES];       /* just before its first change, and at its last */
-    struct changed_name *names; /* a hash table */
+    bool borrows_history;
+    const struct journal *journal; /* must outlast this */
+    int64_t times[SIDES];          /* just before its first change, and at its last */
+    struct changed_name *names;    /* a hash table */
     struct linked_change *linked;
     size_t linked_count;
     struct unreachable *unreachable;
@@ -56,7 +58,13 @@ struct run_changes {
 };
 
 void run_changes_load(struct run_changes *changes, const struct journal *journal);
+/* For one step among many: reads nothing anew. `whole` is of all its run, and must outlast this. */
+void run_changes_load_step(struct run_changes *changes, const struct journal *step,
+                           const struct run_changes *whole);
 void run_changes_release(struct run_changes *changes); /* can be done twice */
+
+bool run_changes_count_run(const struct run_changes *changes, uint64_t id);
+bool run_changes_end_directory(const struct run_changes *changes, const struct dir_history *dir);
 
 struct changed_name *run_changes_find(const struct run_changes *changes,
                                       const struct name_history *name);

@@ -12,6 +12,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/processes.h"
+#include "cli/logfile/journal_steps.h"
 #include "cli/logfile/log_file.h"
 #include "journal_format.h"
 #include "layout.h"
@@ -70,7 +71,10 @@ static int read_index(uint64_t number, struct run_index_entry *entry)
 static bool load_unreadable(struct journal *journal, uint64_t id, int error)
 {
     *journal = (struct journal){.run.id = id, .damaged = true, .error = error};
-    return error != -ENOENT;
+    if (error == -ENOENT)
+        return false;
+    journal_find_steps(journal);
+    return true;
 }
 
 bool journal_load(struct journal *journal, uint64_t number)
@@ -96,7 +100,10 @@ static size_t take_entry(struct journal *journal, const char *bytes, size_t left
     if (size > left || bytes[size - 1] ||
         header.check != format_check(bytes + sizeof header.check, size - sizeof header.check, id))
         return 0;
-    struct journal_entry entry = {header.kind, header.time, header.value, bytes + sizeof header};
+    struct journal_entry entry = {.kind = header.kind,
+                                  .time = header.time,
+                                  .value = header.value,
+                                  .text = bytes + sizeof header};
     ARRAY_PUSH(journal->entries, journal->entry_count, entry);
     return size;
 }
@@ -206,7 +213,7 @@ static const char *path_after_move(struct journal *journal, const char *path, co
 {
     if (!path_is_within(path, old_path))
         return path;
-    return arena_format(&journal->moved_paths, "%s%s", new_path, path + strlen(old_path));
+    return arena_format(&journal->paths, "%s%s", new_path, path + strlen(old_path));
 }
 
 void journal_apply_move(struct journal *journal, size_t count, const char *old_path,
@@ -261,6 +268,10 @@ bool journal_load_by_id(struct journal *journal, uint64_t id)
     journal->run.id = id;
     journal->number = number ? number->value : 0;
     apply_noted_moves(journal);
+    journal_find_steps(journal);
+    for (size_t i = 0; i < journal->entry_count; i++)
+        if (journal->entries[i].kind == JOURNAL_APART)
+            ARRAY_PUSH(journal->apart, journal->apart_count, journal->entries[i]);
     return true;
 }
 
@@ -268,16 +279,88 @@ void journal_release(struct journal *journal)
 {
     free(journal->entries);
     free(journal->bytes);
-    arena_release(&journal->moved_paths);
-    journal->entries = NULL;
-    journal->entry_count = 0;
-    journal->bytes = NULL;
+    arena_release(&journal->paths);
+    free(journal->steps);
+    free(journal->apart);
+    numbers_release(&journal->joined);
+    numbers_release(&journal->joined_reversals);
+    *journal =
+        (struct journal){.number = journal->number, .run = journal->run, .error = journal->error};
+}
+
+void journals_release(struct journals *journals)
+{
+    for (size_t i = 0; i < journals->count; i++)
+        journal_release(&journals->list[i]);
+    free(journals->list);
+    *journals = (struct journals){0};
+}
+
+void journal_join_run(struct journal *journal, const struct journal *other)
+{
+    numbers_add(&journal->joined, other->run.id);
+    if (journal_last(other, JOURNAL_UNDOES))
+        numbers_add(&journal->joined_reversals, other->run.id);
+    journal->damaged |= other->damaged;
+    for (size_t i = 0; i < other->entry_count; i++) {
+        struct journal_entry entry = other->entries[i];
+        bool tells_of_changes =
+            entry.kind == JOURNAL_LOG || entry.kind == JOURNAL_FLAGS || entry.kind == JOURNAL_LOST;
+        if (!tells_of_changes && entry.kind != JOURNAL_APART)
+            continue;
+        entry.text = arena_string(&journal->paths, entry.text);
+        entry.is_joined = true;
+        if (tells_of_changes)
+            ARRAY_PUSH(journal->entries, journal->entry_count, entry);
+        else
+            ARRAY_PUSH(journal->apart, journal->apart_count, entry);
+    }
+}
+
+/* A * at its end stands for the rest of a name. */
+static bool is_within_pattern(const char *path, const char *pattern)
+{
+    size_t length = strlen(pattern);
+    if (length && pattern[length - 1] == '*')
+        return strncmp(path, pattern, length - 1) == 0;
+    return path_is_within(path, pattern);
+}
+
+bool journal_sets_apart(const struct journal *journal, const char *path)
+{
+    for (size_t i = journal->apart_count; i-- > 0;)
+        if (is_within_pattern(path, journal->apart[i].text))
+            return !journal->apart[i].value;
+    return false;
+}
+
+bool journal_sets_apart_beneath(const struct journal *journal, const char *directory)
+{
+    for (size_t i = 0; i < journal->apart_count; i++)
+        if (!journal->apart[i].value && path_is_within(journal->apart[i].text, directory))
+            return true;
+    return false;
+}
+
+bool journal_entry_applies(const struct journal *journal, const struct journal_entry *entry)
+{
+    if (entry->kind == JOURNAL_COUNTS)
+        return !journal_is_part(journal) && !numbers_count(&journal->joined);
+    bool tells_of_step = entry->kind == JOURNAL_LOG || entry->kind == JOURNAL_FLAGS ||
+                         entry->kind == JOURNAL_INCOMPLETE;
+    if (!tells_of_step || entry->is_joined || !journal_is_part(journal))
+        return true;
+    /* A program that is unseen from the start may be the one that takes all the steps. */
+    if (entry->kind == JOURNAL_INCOMPLETE && !journal_step_at(journal, entry->time))
+        return true;
+    return entry->time >= journal_start(journal) && entry->time < journal_end(journal);
 }
 
 const struct journal_entry *journal_last(const struct journal *journal, enum journal_kind kind)
 {
     for (size_t i = journal->entry_count; i-- > 0;)
-        if (journal->entries[i].kind == kind)
+        if (journal->entries[i].kind == kind &&
+            journal_entry_applies(journal, &journal->entries[i]))
             return &journal->entries[i];
     return NULL;
 }

@@ -36,6 +36,7 @@ static struct flag_changes gather(const struct journal *journal, enum undo_direc
     size_t count = 0;
     for (size_t i = 0; i < journal->entry_count; i++)
         if (journal->entries[i].kind == JOURNAL_FLAGS &&
+            journal_entry_applies(journal, &journal->entries[i]) &&
             is_selected(journal->entries[i].text, paths, path_count))
             ARRAY_PUSH(entries, count, journal->entries[i]);
     if (count)

@@ -44,9 +44,9 @@ static const struct dir_position *position_of(struct builder *builder, struct di
     struct dir_location first = dir_location_at(changes->history, dir, changes->times[BEFORE]);
     if (!first.name)
         return position;
-    position->is_born = first.made_by == changes->run ||
+    position->is_born = run_changes_count_run(changes, first.made_by) ||
                         position_of(builder, name_dir(first.name), BEFORE)->is_born;
-    position->is_gone = dir_ended_by(dir) == changes->run;
+    position->is_gone = run_changes_end_directory(changes, dir);
     struct name_history *name = dir_location_at(changes->history, dir, changes->times[side]).name;
     const struct dir_position *above = position_of(builder, name_dir(name), side);
     position->path = arena_format(arena, "%s/%s", above->path, name_text(name));
@@ -240,17 +240,24 @@ static int compare_paths(const void *left, const void *right)
                   (*(struct affected_path *const *)right)->paths[AFTER]);
 }
 
-void run_effects_load_paths(struct run_effects *effects, const struct journal *journal)
+/* A directory that the run made on the way to what is set apart has to stay with that. */
+static bool is_set_apart(const struct journal *journal, const struct affected_path *path)
 {
-    *effects = (struct run_effects){0};
+    if (journal_sets_apart(journal, path->paths[AFTER]))
+        return true;
+    return !node_was_there(&path->nodes[BEFORE]) && !path->was_brought &&
+           journal_sets_apart_beneath(journal, path->paths[AFTER]);
+}
+
+static void find_affected_paths(struct run_effects *effects)
+{
     struct run_changes *changes = &effects->changes;
-    run_changes_load(changes, journal);
     run_links_add(changes);
     struct builder builder = {.effects = effects, .changes = changes};
     for (const struct changed_name *changed = changes->names; changed; changed = changed->hh.next)
         add_changed_name(&builder, changed);
     for (struct affected_path *path = builder.paths; path; path = path->hh.next)
-        if (differs(&builder, path))
+        if (!is_set_apart(changes->journal, path) && differs(&builder, path))
             ARRAY_PUSH(effects->affected, effects->affected_count, path);
     if (effects->affected_count)
         qsort(effects->affected, effects->affected_count, sizeof(struct affected_path *),
@@ -259,6 +266,13 @@ void run_effects_load_paths(struct run_effects *effects, const struct journal *j
     HASH_CLEAR(hh, builder.paths);
     numbers_release(&builder.positions[BEFORE]);
     numbers_release(&builder.positions[AFTER]);
+}
+
+void run_effects_load_paths(struct run_effects *effects, const struct journal *journal)
+{
+    *effects = (struct run_effects){0};
+    run_changes_load(&effects->changes, journal);
+    find_affected_paths(effects);
 }
 
 /* A file that took another's name is told of as a change to that name, which matters more. */
@@ -298,11 +312,25 @@ static void add_effects_at(struct run_effects *effects, const struct affected_pa
     }
 }
 
+static void add_effects(struct run_effects *effects)
+{
+    for (size_t i = 0; i < effects->affected_count; i++)
+        add_effects_at(effects, effects->affected[i]);
+}
+
 void run_effects_load(struct run_effects *effects, const struct journal *journal)
 {
     run_effects_load_paths(effects, journal);
-    for (size_t i = 0; i < effects->affected_count; i++)
-        add_effects_at(effects, effects->affected[i]);
+    add_effects(effects);
+}
+
+void run_effects_load_step(struct run_effects *effects, const struct journal *step,
+                           const struct run_changes *whole)
+{
+    *effects = (struct run_effects){0};
+    run_changes_load_step(&effects->changes, step, whole);
+    find_affected_paths(effects);
+    add_effects(effects);
 }
 
 void run_effects_release(struct run_effects *effects)

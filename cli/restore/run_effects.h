@@ -61,7 +61,10 @@ struct run_effects {
 };
 
 void run_effects_load(struct run_effects *effects, const struct journal *journal);
-/* The same without the list of `effects`, which an undo does not need. */
+/* As run_changes_load_step. */
+void run_effects_load_step(struct run_effects *effects, const struct journal *step,
+                           const struct run_changes *whole);
+/* As run_effects_load, without the list of `effects`, which an undo does not need. */
 void run_effects_load_paths(struct run_effects *effects, const struct journal *journal);
 void run_effects_release(struct run_effects *effects);
 

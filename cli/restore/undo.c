@@ -15,7 +15,7 @@
 #include "cli/history/history.h"
 #include "cli/history/run_changes.h"
 #include "cli/history/run_edges.h"
-#include "cli/logfile/journal.h"
+#include "cli/logfile/journal_steps.h"
 #include "cli/restore/database.h"
 #include "cli/restore/job.h"
 #include "cli/restore/job_plan.h"
@@ -113,15 +113,13 @@ static void note_moved_directories(struct undoing *undoing)
 static bool was_last_changed_by_reversal(struct undoing *undoing, struct name_history *name)
 {
     uint64_t run = name ? name_last_run(undoing->history, name) : 0;
-    if (!run || run == undoing->changes->run)
+    if (!run || run == undoing->changes->journal->run.id)
         return false;
     struct journal journal;
     if (run != undoing->known_reversal && journal_load_by_id(&journal, run)) {
-        for (size_t i = 0; i < journal.entry_count; i++) {
-            const struct journal_entry *entry = &journal.entries[i];
-            if (entry->kind == JOURNAL_UNDOES && entry->value == undoing->changes->run)
+        for (size_t i = 0; i < journal.entry_count; i++)
+            if (entry_reverses(&journal.entries[i], undoing->changes->journal))
                 undoing->known_reversal = run;
-        }
         journal_release(&journal);
     }
     return run == undoing->known_reversal;

@@ -11,6 +11,7 @@ enum {
     SUPERVISION_PROBE = 0x57420000,     /* the filter itself answers with EALREADY */
     SUPERVISION_NEW_RUN = 0x57420001,   /* the path is a run, as run_format gives it */
     SUPERVISION_LOCKED_IN = 0x57420002, /* succeeds for a process with a filter besides ours */
+    SUPERVISION_STEP = 0x57420003,      /* the path is a step_origin as one digit, then a label */
 };
 
 /* The hidden command that puts itself under a supervisor, then becomes the program. */

@@ -596,7 +596,7 @@ TEST(a_run_is_whole_despite_damage_if_the_file_was_untouched_since_its_start)
         missing_note_loss(&scene->history, &scene->name->missing, BETWEEN, BETWEEN);
         struct record first = {T1, T0, ROWS[i].previous, SEALED, .kind = RECORD_WRITE};
         first.before.ctime = ROWS[i].ctime;
-        CHECK_EQUAL(run_start_judge(&scene->history, add(scene, first)).rule, ROWS[i].rule);
+        CHECK_EQUAL(run_start_judge(&scene->history, add(scene, first), T0).rule, ROWS[i].rule);
     }
 }
 

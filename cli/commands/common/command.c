@@ -114,6 +114,13 @@ int arguments_parse(struct arguments *arguments, const struct command *command, 
     fill_tables(&tables, command);
     *arguments = (struct arguments){.command = command};
     *wants_help = false;
+    if (command->flags & COMMAND_IS_HOOK) {
+        *wants_help = argc == 2 && (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0);
+        int first = argc > 1 && strcmp(argv[1], "--") == 0 ? 2 : 1;
+        arguments->operands = argv + first;
+        arguments->count = (size_t)(argc - first);
+        return STATUS_DONE;
+    }
     optind = 0; /* makes getopt start afresh */
     for (int code; (code = getopt_long(argc, argv, tables.letters, tables.names, NULL)) != -1;) {
         if (code == HELP_CODE || code == 'h') {

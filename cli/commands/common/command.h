@@ -38,6 +38,7 @@ enum command_flag {
     COMMAND_CHANGES_FILES = 1 << 1, /* is a run of its own, so that it can be undone */
     COMMAND_TAKES_PROGRAM = 1 << 2, /* options end at the first operand */
     COMMAND_IS_LINK = 1 << 3,       /* started under its own name, as vstat is */
+    COMMAND_IS_HOOK = 1 << 4,       /* no word is refused, and no notice is printed */
 };
 
 enum {

@@ -74,13 +74,18 @@ static bool only_copies_out(const struct journal *journal, char *const *paths, s
     return is_harmless;
 }
 
+bool run_is_no_accident(struct journal *journal, char *const *paths, size_t path_count)
+{
+    if (only_redirects_us(journal))
+        return true;
+    run_follow_moves(journal);
+    return only_copies_out(journal, paths, path_count);
+}
+
 static bool is_meant(struct journal *journal, struct run_choice *choice)
 {
     if (journal_last(journal, JOURNAL_UNDOES) || run_is_undone(journal) ||
-        only_redirects_us(journal))
-        return false;
-    run_follow_moves(journal);
-    if (only_copies_out(journal, choice->paths, choice->path_count))
+        run_is_no_accident(journal, choice->paths, choice->path_count))
         return false;
     *choice->summary = run_summarize_into(journal, choice->effects);
     /* A journal that is damaged may have told of changes. */

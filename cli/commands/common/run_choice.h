@@ -24,4 +24,7 @@ int run_choose_to_undo(struct journal *journal, struct run_choice choice);
 /* Loads the newest run of this shell among the first `*count`, and lowers that to below it. */
 int run_load_previous(struct journal *journal, uint64_t *count);
 
+/* Whether it only takes this command's output, or only copied an old version out to other paths. */
+bool run_is_no_accident(struct journal *journal, char *const *paths, size_t path_count);
+
 #endif

@@ -1,5 +1,6 @@
 #include "cli/commands/common/run_summary.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -11,7 +12,9 @@
 #include "cli/base/show.h"
 #include "cli/commands/common/command.h"
 #include "cli/commands/common/rule_files.h"
+#include "cli/commands/common/step_list.h"
 #include "cli/history/run_moves.h"
+#include "cli/logfile/journal_steps.h"
 #include "sys.h"
 
 enum {
@@ -75,7 +78,8 @@ struct run_summary run_summarize_into(const struct journal *journal, struct run_
     struct run_summary summary;
     if (read_kept_counts(journal, &summary))
         return summary;
-    bool is_final = !journal_is_running(journal);
+    bool is_one_whole_run = !journal_is_part(journal) && !numbers_count(&journal->joined);
+    bool is_final = is_one_whole_run && !journal_is_running(journal);
     run_effects_load(effects, journal);
     summary = run_summary_of(effects);
     if (is_final && !summary.unreachable)
@@ -135,10 +139,26 @@ uint64_t run_number_of(uint64_t id)
     return number;
 }
 
+static bool leaves_nothing(void *unused, const struct journal *step,
+                           const struct run_effects *effects)
+{
+    (void)unused;
+    struct run_summary summary = run_summary_of(effects);
+    return !run_has_recorded_effect(step, &summary) || run_is_undone(step);
+}
+
 bool run_is_undone(const struct journal *journal)
 {
-    return comes_after(journal_last(journal, JOURNAL_UNDONE),
-                       journal_last(journal, JOURNAL_REDONE));
+    if (!journal_last(journal, JOURNAL_UNDONE))
+        return false;
+    bool is_any = false;
+    bool is_each = true;
+    for (uint32_t step = journal->range.first; step <= journal_last_step(journal); step++) {
+        bool is_undone = journal_step_is_undone(journal, step);
+        is_any |= is_undone;
+        is_each &= is_undone;
+    }
+    return is_each || (is_any && steps_each(journal, leaves_nothing, NULL));
 }
 
 bool run_is_incomplete(const struct journal *journal)
@@ -153,7 +173,7 @@ void run_warn_if_incomplete(const struct journal *journal)
     size_t count = 0;
     for (size_t i = 0; i < journal->entry_count; i++) {
         const struct journal_entry *entry = &journal->entries[i];
-        bool is_new = entry->kind == JOURNAL_INCOMPLETE;
+        bool is_new = entry->kind == JOURNAL_INCOMPLETE && journal_entry_applies(journal, entry);
         for (size_t j = 0; is_new && j < count; j++)
             is_new = strcmp(named[j], entry->text) != 0;
         if (!is_new)
@@ -173,9 +193,14 @@ void run_warn_if_incomplete(const struct journal *journal)
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary)
 {
-    printf("%s %" PRIu64 ": %s\n", opening, journal->number, show_text(journal->run.command));
-    printf("  %s in %s: %s\n", show_time((int64_t)journal->run.id),
-           show_text(journal->run.directory), run_summary_text(summary));
+    const char *title = journal_title(journal);
+    if (opening)
+        printf("%s %s", opening, title);
+    else
+        printf("%c%s", toupper((unsigned char)title[0]), title + 1);
+    printf(": %s\n", show_text(journal_label(journal)));
+    printf("  %s in %s: %s\n", show_time(journal_start(journal)), show_text(journal->run.directory),
+           run_summary_text(summary));
 }
 
 int report_unreadable_runs(int error)
@@ -183,24 +208,46 @@ int report_unreadable_runs(int error)
     return fail(STATUS_FAILED, "can't read the journals of runs: %s", strerror(-error));
 }
 
-static int take_up(struct journal *journal)
+static int report_no_such_step(const struct journal *run, const char *text)
 {
+    if (!journal_has_steps(run))
+        return fail(STATUS_FAILED, "there is no step %s: run %" PRIu64 " has no steps", text,
+                    run->number);
+    message("there is no step %s: the last is %" PRIu64 ".%zu", text, run->number,
+            run->step_count - 1);
+    hint("'wayback runs %" PRIu64 " --steps' lists them", run->number);
+    return STATUS_FAILED;
+}
+
+static int take_up(struct journal *journal, struct step_range range, const char *text)
+{
+    int status = journal->error ? report_unreadable_runs(journal->error) : STATUS_DONE;
+    if (!status && range.first >= journal->step_count)
+        status = report_no_such_step(journal, text);
+    if (status) {
+        journal_release(journal);
+        return status;
+    }
     run_follow_moves(journal);
-    return journal->error ? report_unreadable_runs(journal->error) : STATUS_DONE;
+    journal->range = range;
+    return STATUS_DONE;
 }
 
 int run_load_operand(struct journal *journal, const char *text)
 {
     uint64_t number = 0;
     int status = STATUS_FAILED;
-    if (!count_parse(text, &number))
-        status = fail(STATUS_USAGE, "'%s' is not the number of a run", text);
+    struct step_range range;
+    if (!run_id_parse(text, &number, &range))
+        status =
+            fail(STATUS_USAGE, "'%s' is not the number of a run, or of a step as in 7.3", text);
     else if (number && journal_load(journal, number))
-        return take_up(journal);
+        return take_up(journal, range, text);
     else if (number && number <= journal_newest_number())
-        status = fail(STATUS_PARTIAL, "run %s was collected, or its journal is lost", text);
+        status =
+            fail(STATUS_PARTIAL, "run %" PRIu64 " was collected, or its journal is lost", number);
     else
-        message("there is no run %s", text);
+        message("there is no run %" PRIu64, number);
     hint("'wayback runs' lists them");
     return status;
 }
@@ -213,6 +260,9 @@ static void print_summary(const struct journal *journal)
                 journal->number, run_summary_text(&summary), journal->number);
     else
         message("run %" PRIu64 ": %s", journal->number, run_summary_text(&summary));
+    if (summary.total && journal_has_steps(journal))
+        hint("'wayback runs %" PRIu64 " --steps' lists its steps, which can be undone one by one",
+             journal->number);
 }
 
 void run_report_end(const struct journal *journal)

@@ -26,20 +26,22 @@ bool run_has_effect(const struct journal *journal, const struct run_summary *sum
 /* "2 created, 1 deleted" or "no changes". It lasts until the next call. */
 const char *run_summary_text(const struct run_summary *summary);
 
-uint64_t run_number_of(uint64_t id); /* 0 if it has no journal */
-bool run_is_undone(const struct journal *journal);
+uint64_t run_number_of(uint64_t id);               /* 0 if it has no journal */
+bool run_is_undone(const struct journal *journal); /* at once, or step by step */
 bool run_has_recorded_effect(const struct journal *journal, const struct run_summary *summary);
 bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);
 /* The closing lines of `run` and `shell`. `journal` is NULL if the run changed nothing. */
 void run_report_end(const struct journal *journal);
-/* Prints `opening`, the number and the command; and on a second line the time, directory and
- * counts. */
+/*
+ * Prints `opening` if that is not NULL, then the title and the command or label; and on a second
+ * line the time, directory and counts.
+ */
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary);
 
 int report_unreadable_runs(int error); /* returns an exit status */
-/* Loads the run that the user named. Returns an exit status, and has said what is wrong. */
+/* Loads the run or step that the user named. Returns an exit status, and has said what is wrong. */
 int run_load_operand(struct journal *journal, const char *text);
 
 #endif

@@ -7,6 +7,7 @@
 #include "cli/run/supervisor/stopped_call.h"
 #include "launch/companion.h"
 #include "launch/program.h"
+#include "launch/step.h"
 
 void serve_close(struct stopped_call *call)
 {
@@ -136,4 +137,14 @@ void serve_new_run(struct stopped_call *call)
     if (ended->id != run.id && !(ended->flags & RUN_UNLISTED))
         capture_journal_existing(ended->id, JOURNAL_END, 0, "");
     call->client->run = run;
+}
+
+/* By access(message, SUPERVISION_STEP). */
+void serve_step(struct stopped_call *call)
+{
+    const char *text = call_copy_string(call, 1, 1 + STEP_LABEL_CAPACITY);
+    if (!text || text[0] < '0' || text[0] > '0' + STEP_LATE_LABEL)
+        return;
+    client_activate(call->client);
+    call_answer(call, capture_step((enum step_origin)(text[0] - '0'), text + 1));
 }

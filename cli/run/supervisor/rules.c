@@ -102,6 +102,7 @@ const struct rule RULES[] = {
     {SYS_landlock_restrict_self, .serve = serve_landlock},
     {SYS_io_submit, .serve = serve_async_io},
     {SYS_access, serve_new_run, .only_if = {2, .equals = SUPERVISION_NEW_RUN}},
+    {SYS_access, serve_step, .only_if = {2, .equals = SUPERVISION_STEP}},
     {SYS_access, serve_lock_question, .only_if = {2, .equals = SUPERVISION_LOCKED_IN}},
     {SYS_rt_sigaction, serve_signal_action, .only_if = {2, .bits = UINT32_MAX}},
     {SYS_ptrace, serve_trace, .only_if = {1, .equals = PTRACE_TRACEME}},

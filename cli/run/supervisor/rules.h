@@ -89,6 +89,7 @@ void serve_landlock(struct stopped_call *call);
 void serve_32_bit_call(struct stopped_call *call);
 void serve_async_io(struct stopped_call *call);
 void serve_new_run(struct stopped_call *call);
+void serve_step(struct stopped_call *call);
 
 /* tracer.c */
 void serve_signal_action(struct stopped_call *call);

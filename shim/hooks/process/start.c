@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "capture.h"
+#include "launch/step.h"
 #include "launch/supervision.h"
 #include "shim/hooks/hook.h"
 #include "shim/hooks/mappings.h"
@@ -65,6 +66,19 @@ static void join_run(char *const argv[], char *const environment[])
     settings_load(&inherited->settings, environment);
 }
 
+/* The shells that a command starts in turn, as make does, are a part of its step. */
+static __attribute__((noinline, cold)) void step_if_shell(char *const argv[])
+{
+    struct run *run = &process_inherited.run;
+    bool is_runs_command = (run->flags & RUN_STARTING) && run->leader == SYS(getpid);
+    run->flags &= ~(uint32_t)RUN_STARTING;
+    const char *command = is_runs_command ? NULL : step_shell_command(argv);
+    if (!command)
+        return;
+    run->flags &= ~(uint32_t)RUN_SHELL_STEPS;
+    step_begin(STEP_BY_SHELL, command, process_inherited.supervised);
+}
+
 static bool is_probe(char *const argv[], char *const environment[])
 {
     return argv[0] && argv[1] && strcmp(argv[1], PROBE_COMMAND) == 0 &&
@@ -87,6 +101,9 @@ void process_start(void)
     join_run(argv, environment);
     sys_use_clock((int (*)(clockid_t, struct timespec *))hook_find_in_libc("clock_gettime"));
     process_inherited.supervised = supervision_is_active();
+    bool shells_are_steps = process_inherited.run.flags & RUN_SHELL_STEPS;
+    if (shells_are_steps && process_inherited.supervised)
+        step_if_shell(argv);
     if (process_inherited.supervised && supervision_says_locked_in()) {
         hooks_state = HOOKS_LOCKED_IN;
         errno = saved_errno;
@@ -103,6 +120,8 @@ void process_start(void)
     };
     if (!process_inherited.supervised)
         capture_start(&setup);
+    if (shells_are_steps && !process_inherited.supervised)
+        step_if_shell(argv);
     stdio_patch_note_descriptor(STDOUT_FILENO);
     stdio_patch_note_descriptor(STDERR_FILENO);
     hooks_state = HOOKS_ACTIVE;
