@@ -19,7 +19,8 @@
 #include "cli/logfile/segment.h"
 
 enum {
-    SCANS_BY_NAME = 6 /* after so many, reading a catalog whole is cheaper */
+    SCANS_BY_NAME = 6, /* after so many, reading a catalog whole is cheaper */
+    RECORDS_PER_MILESTONE = 32,
 };
 
 struct reading {
@@ -306,6 +307,7 @@ static bool fold_holds(const struct loaded_record *record)
 static void settle(struct history *history, struct name_history *name)
 {
     sort_in(history, name, NULL);
+    name->milestone_count = 0;
     for (struct loaded_record *record = name->first; record; record = record->next)
         if (record->folded && !fold_holds(record))
             record_unfold(history, record);
@@ -355,14 +357,45 @@ struct name_history *dir_name(struct history *history, struct dir_history *dir, 
     return name;
 }
 
+static size_t milestones_after(const struct name_history *name, int64_t time)
+{
+    size_t low = 0;
+    for (size_t high = name->milestone_count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (record_time(name->milestones[middle]) > time)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static void add_milestone(struct history *history, struct name_history *name,
+                          struct loaded_record *record)
+{
+    size_t count = name->milestone_count++;
+    bool is_full = (count & (count - 1)) == 0; /* its capacity is a power of two */
+    if (is_full) {
+        const size_t size = sizeof(struct loaded_record *);
+        struct loaded_record **larger = arena_zeroed(&history->arena, (2 * count + 1) * size);
+        name->milestones = count ? memcpy(larger, name->milestones, count * size) : larger;
+    }
+    name->milestones[count] = record;
+}
+
 struct loaded_record *name_record_after(struct history *history, struct name_history *name,
                                         int64_t time)
 {
     assert(name->is_ready);
-    struct loaded_record *found = NULL;
-    for (struct loaded_record *record = name->last; record; record = record->prev) {
+    size_t passed = milestones_after(name, time);
+    bool breaks_new_ground = passed == name->milestone_count;
+    struct loaded_record *found = passed ? name->milestones[passed - 1] : NULL;
+    size_t steps = 0;
+    for (struct loaded_record *record = record_before(name, found); record; record = record->prev) {
         if (record_end(record) > time) {
             found = record;
+            if (breaks_new_ground && ++steps % RECORDS_PER_MILESTONE == 0)
+                add_milestone(history, name, record);
         } else if (record->folded) {
             record_unfold(history, record);
             return name_record_after(history, name, time);

@@ -79,7 +79,9 @@ struct name_history {
     const char *text;
     struct loaded_record *first;
     struct loaded_record *last;
-    struct loaded_record *unsorted; /* read, but not yet put in order */
+    struct loaded_record *unsorted;    /* read, but not yet put in order */
+    struct loaded_record **milestones; /* a few of them, newest first, to start a search from */
+    size_t milestone_count;
     struct missing missing;
     struct file_info live;
     const char *why_unseen; /* why `live` could not be had, or NULL */
