@@ -7,6 +7,7 @@
 
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
@@ -25,11 +26,12 @@ struct searcher {
     bool as_json;
     bool has_found;
     int status;
+    size_t searched; /* versions, of all files */
 
     const char *path; /* of the file that is being searched */
-    uint64_t version;
-    char *moment; /* the WHEN that the operand named, or NULL for every version */
+    char *moment;     /* the WHEN that the operand named, or NULL for every version */
     struct matches matches;
+    struct bookmarks bookmarks;
 };
 
 static void print_json(const struct searcher *searcher, const struct match *match)
@@ -52,8 +54,7 @@ static void print_row(const struct searcher *searcher, const struct match *match
 {
     const struct line *line = &match->line;
     const char *name = path_shortened(searcher->path);
-    /* The row's start is meant to be given to another command, so it must not look like an option.
-     */
+    /* The row's start is for another command, so it must not look like an option. */
     const char *prefix = name[0] == '-' ? "./" : "";
     bool needs_quotes = output_is_terminal() || strcmp(show_text(name), name) != 0;
     printf("%s%s%s@", colour(COLOUR_MAGENTA), prefix, needs_quotes ? show_word(name) : name);
@@ -81,25 +82,32 @@ static void print_row(const struct searcher *searcher, const struct match *match
 
 static void print_matches(struct searcher *searcher)
 {
+    matches_finish(&searcher->matches);
+    if (searcher->matches.count)
+        progress_make_way();
     for (size_t i = 0; i < searcher->matches.count; i++)
         (searcher->as_json ? print_json : print_row)(searcher, &searcher->matches.items[i]);
     searcher->has_found |= searcher->matches.count > 0;
     matches_release(&searcher->matches);
+    bookmarks_release(&searcher->bookmarks);
 }
 
 static bool note_line(void *context, const struct line *line)
 {
-    static const struct line BINARY = {.bytes = "", .is_binary = true};
     struct searcher *searcher = context;
-    matches_add(&searcher->matches, searcher->version, line->is_binary ? &BINARY : line);
+    const struct line binary = {.bytes = "", .offset = line->offset, .is_binary = true};
+    matches_add(&searcher->matches, line->is_binary ? &binary : line);
     return !line->is_binary && !searcher->names_only;
 }
 
-/* `why` says why there is no `fd`. */
-static void search_content(struct searcher *searcher, uint64_t version, int fd, const char *why)
+/* `why` says why there is no `fd`. Its first `unchanged` bytes are those of the version before. */
+static void search_content(struct searcher *searcher, uint64_t version, int fd, uint64_t unchanged,
+                           const char *why)
 {
-    searcher->version = version;
-    int error = fd < 0 ? 0 : pattern_scan(&searcher->pattern, fd, note_line, searcher);
+    progress_show("Searching versions", ++searcher->searched, 0);
+    struct bookmarks *bookmarks = &searcher->bookmarks;
+    matches_begin(&searcher->matches, version, bookmarks_cut(bookmarks, unchanged));
+    int error = fd < 0 ? 0 : pattern_scan(&searcher->pattern, fd, bookmarks, note_line, searcher);
     if (fd >= 0 && !error)
         return;
     why = error ? strerror(-error) : why;
@@ -112,8 +120,9 @@ static void search_content(struct searcher *searcher, uint64_t version, int fd, 
 static bool search_version(void *context, const struct row *row, int fd)
 {
     struct searcher *searcher = context;
+    bool is_next = row->version + 1 == searcher->matches.version;
     if (fd >= 0 || row->node.why)
-        search_content(searcher, row->version, fd, row->node.why);
+        search_content(searcher, row->version, fd, is_next ? row->unchanged : 0, row->node.why);
     return !(searcher->names_only && searcher->matches.count);
 }
 
@@ -146,17 +155,17 @@ static void search_moment(struct searcher *searcher, const char *path, const str
 {
     searcher->path = path;
     if (node->presence == NODE_UNKNOWN) {
-        search_content(searcher, ONLY_VERSION, -1, node->why);
+        search_content(searcher, ONLY_VERSION, -1, 0, node->why);
     } else if (S_ISREG(node->state.mode)) {
         int fd = -1;
         const char *why = node_open(searcher->history, node, &fd).why;
-        search_content(searcher, ONLY_VERSION, fd, why);
+        search_content(searcher, ONLY_VERSION, fd, 0, why);
         sys_close(fd);
         print_matches(searcher);
     } else if (S_ISDIR(node->state.mode)) {
         struct listing listing = node_list(searcher->history, node);
         if (listing.incomplete)
-            search_content(searcher, ONLY_VERSION, -1, listing.incomplete);
+            search_content(searcher, ONLY_VERSION, -1, 0, listing.incomplete);
         for (size_t i = 0; i < listing.count; i++) {
             char *child = path_join(path, listing.children[i].name);
             search_moment(searcher, child, &listing.children[i].node);

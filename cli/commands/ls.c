@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
@@ -18,6 +19,7 @@ struct lister {
     bool recurses;
     int64_t since; /* for --deleted */
     size_t count;
+    size_t seen; /* names, whether listed or not */
     int status;
 };
 
@@ -43,6 +45,7 @@ static void print_entry(struct lister *lister, const char *path, const struct no
     const char *link = NULL;
     if (S_ISLNK(state->mode))
         node_link_target(lister->history, node, &link);
+    progress_make_way();
     if (lister->as_json) {
         json_begin();
         print_json_entry(lister, path, state);
@@ -66,6 +69,7 @@ static void list_directory(struct lister *lister, const char *directory, const s
     for (size_t i = 0; i < listing.count; i++) {
         const struct node *child = &listing.children[i].node;
         char *path = path_join(directory, listing.children[i].name);
+        progress_show("Reading names", ++lister->seen, 0);
         if (child->presence == NODE_UNKNOWN)
             lister->status = report_lost(path, child->why);
         else
@@ -97,6 +101,7 @@ static int list_past(struct lister *lister, struct resolved_path *target)
 
 static void print_deleted(struct lister *lister, const char *path, const struct known_name *name)
 {
+    progress_make_way();
     if (lister->as_json) {
         json_begin();
         print_json_entry(lister, path, &name->last);
@@ -127,6 +132,7 @@ static void list_deleted_in(struct lister *lister, const char *directory)
     for (size_t i = 0; i < count; i++) {
         const struct known_name *name = &names[i];
         char *path = path_join(directory, name->name);
+        progress_show("Reading names", ++lister->seen, 0);
         if ((!name->gone_at || name->gone_at > lister->since) &&
             name_is_missed(lister->history, directory, name)) {
             print_deleted(lister, path, name);

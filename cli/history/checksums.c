@@ -1,5 +1,6 @@
 #include "cli/history/checksums.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/param.h>
@@ -16,6 +17,7 @@
 enum {
     MOST_RECORDS_BACK = 32,
     READ_SIZE = 128 * 1024,
+    POINT_SPACING = 32 * 1024,
 };
 
 bool record_has_checksum(const struct loaded_record *record)
@@ -62,6 +64,33 @@ int checksum_of_file(int fd, uint64_t size, uint64_t *hash)
     int error = content_hash_of_file(fd, size, buffer, READ_SIZE, hash);
     free(buffer);
     return error;
+}
+
+void partial_checksums_cut(struct partial_checksums *partial, uint64_t unchanged)
+{
+    partial->count = MIN(partial->count, unchanged / POINT_SPACING);
+}
+
+int checksum_resume(struct partial_checksums *partial, int fd, uint64_t size, uint64_t *hash)
+{
+    static uint8_t buffer[POINT_SPACING];
+    struct hash_stream stream;
+    partial_checksums_cut(partial, size);
+    if (partial->count)
+        stream = partial->streams[partial->count - 1];
+    else
+        hash_stream_start(&stream);
+    for (uint64_t at = partial->count * POINT_SPACING; at < size; at += POINT_SPACING) {
+        size_t wanted = MIN(size - at, POINT_SPACING);
+        ssize_t length = sys_read_at(fd, buffer, wanted, at);
+        if (length != (ssize_t)wanted)
+            return length < 0 ? (int)length : -EAGAIN;
+        hash_stream_add(&stream, buffer, wanted);
+        if (wanted == POINT_SPACING)
+            ARRAY_PUSH(partial->streams, partial->count, stream);
+    }
+    *hash = hash_stream_value(&stream);
+    return 0;
 }
 
 int name_live_checksum(const struct name_history *name, uint64_t *hash)

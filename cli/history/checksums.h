@@ -3,6 +3,7 @@
 #define WAYBACK_HISTORY_CHECKSUMS_H
 
 #include "cli/history/model.h"
+#include "hash.h"
 
 bool record_has_checksum(const struct loaded_record *record);
 
@@ -14,5 +15,18 @@ const struct loaded_record *checksum_left_by(struct history *history, struct loa
 
 /* Returns a negative errno. handles.h has the same for a live file. */
 int checksum_of_file(int fd, uint64_t size, uint64_t *hash);
+
+/*
+ * The checksum so far at points along a file, so that after a change only the rest is read again.
+ * Starts zeroed; the caller frees `streams`.
+ */
+struct partial_checksums {
+    struct hash_stream *streams;
+    size_t count;
+};
+
+void partial_checksums_cut(struct partial_checksums *partial, uint64_t unchanged);
+/* As checksum_of_file, from the last point on. */
+int checksum_resume(struct partial_checksums *partial, int fd, uint64_t size, uint64_t *hash);
 
 #endif

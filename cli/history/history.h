@@ -166,6 +166,7 @@ struct row {
     uint64_t run;
     uint64_t offset; /* with `length`: of a single write */
     uint64_t length;
+    uint64_t unchanged; /* in a walk with contents: so many first bytes are as in the last visit */
     bool is_current;
     struct node node; /* of a version; NODE_UNKNOWN if it is known to be lost */
 };

@@ -33,9 +33,24 @@
 /* The file that is being rebuilt. */
 struct output {
     int fd;
-    uint64_t size; /* the most that is needed of it: bytes beyond that don't matter */
-    bool is_blank; /* nothing is written yet, so a hole need not be punched */
+    uint64_t size;             /* the most that is needed of it: bytes beyond that don't matter */
+    bool is_blank;             /* nothing is written yet, so a hole need not be punched */
+    struct held_version *held; /* or NULL */
 };
+
+static void note_change_at(const struct output *output, uint64_t offset)
+{
+    if (!output->held)
+        return;
+    output->held->unchanged = MIN(output->held->unchanged, offset);
+    partial_checksums_cut(&output->held->checksums, offset);
+}
+
+static int resize(const struct output *output, uint64_t size)
+{
+    note_change_at(output, size);
+    return (int)SYS(ftruncate, output->fd, size);
+}
 
 static struct rebuilt rebuilt_unless(struct doubt doubt)
 {
@@ -62,6 +77,7 @@ static int write_piece(void *context, const struct piece *piece, const uint8_t *
     if (piece->type == PIECE_XATTR || piece->offset >= output->size || !piece->length)
         return 0;
     uint64_t length = MIN(piece->length, output->size - piece->offset);
+    note_change_at(output, piece->offset);
     if (bytes)
         return sys_write_at(output->fd, bytes, length, piece->offset);
     return output->is_blank ? 0 : file_punch_hole(output->fd, piece->offset, length);
@@ -227,7 +243,7 @@ static struct rebuilt reroute(struct history *history, const struct node *node, 
         bool copy_serves = error == -EAGAIN && route->name == copied;
         return rebuilt_unless_error(copy_serves ? 0 : error);
     }
-    error = (int)SYS(ftruncate, output->fd, 0);
+    error = resize(output, 0);
     return rebuilt_unless_error(error ? error : write_saved_bytes(route->image, output));
 }
 
@@ -259,7 +275,7 @@ static int undo_changes(struct route *route, size_t remaining, int64_t after, ui
         if (!error && record_time(record) > after)
             error = write_saved_bytes(record, output);
     }
-    return error ? error : (int)SYS(ftruncate, output->fd, size);
+    return error ? error : resize(output, size);
 }
 
 static struct rebuilt undo_to_seal(struct history *history, const struct node *node,
@@ -269,7 +285,8 @@ static struct rebuilt undo_to_seal(struct history *history, const struct node *n
     uint64_t hash = 0;
     int error = undo_changes(route, route->changes_before_seal, node->time, size, output);
     if (!error)
-        error = checksum_of_file(output->fd, size, &hash);
+        error = output->held ? checksum_resume(&output->held->checksums, output->fd, size, &hash)
+                             : checksum_of_file(output->fd, size, &hash);
     if (error || hash == fields_of(route->seal)->hash)
         return rebuilt_unless_error(error);
     struct gap gap = {GAP_BROKEN, EVIDENCE_CHECKSUM};
@@ -277,18 +294,21 @@ static struct rebuilt undo_to_seal(struct history *history, const struct node *n
 }
 
 struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
-                                 const struct node *known, int fd)
+                                 struct held_version *held, int fd)
 {
     if (node->presence != NODE_PRESENT || !S_ISREG(node->state.mode))
         return refuse_node(node, "it was not a regular file");
-    struct output output = {fd, node->state.size, .is_blank = true};
+    struct output output = {fd, node->state.size, .is_blank = true, .held = held};
+    const struct node *known = held ? &held->node : NULL;
+    if (held)
+        held->unchanged = known->state.size;
     struct route route = {0};
     struct rebuilt rebuilt = {0};
     if (output.size)
         rebuilt = rebuilt_unless(find_route(history, node, known, &route));
     output.size = MAX(output.size, size_at_seal(&route));
     if (!rebuilt.why && known && !route.starts_from_known)
-        rebuilt = rebuilt_unless_error((int)SYS(ftruncate, fd, 0));
+        rebuilt = rebuilt_unless_error(resize(&output, 0));
     if (!rebuilt.why && output.size && !route.starts_from_known)
         rebuilt = write_start(history, node, &route, &output);
     if (!rebuilt.why && route.seal)
@@ -296,6 +316,8 @@ struct rebuilt node_rebuild_from(struct history *history, const struct node *nod
     if (!rebuilt.why)
         rebuilt =
             rebuilt_unless_error(undo_changes(&route, 0, node->time, node->state.size, &output));
+    if (held)
+        held->node = *node;
     free(route.changes);
     return rebuilt;
 }

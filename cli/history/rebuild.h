@@ -2,11 +2,18 @@
 #ifndef WAYBACK_REBUILD_H
 #define WAYBACK_REBUILD_H
 
-#include "cli/history/model.h"
+#include "cli/history/checksums.h"
 
-/* As node_rebuild, onto `fd` that holds `known`, a later state. That may be NULL. */
+/* What a file holds, as one version after another is rebuilt in it. */
+struct held_version {
+    struct node node;
+    uint64_t unchanged; /* so many of its first bytes are known to be those of the one before */
+    struct partial_checksums checksums;
+};
+
+/* As node_rebuild, onto `fd` that holds a later state. `held` is updated, and may be NULL. */
 struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
-                                 const struct node *known, int fd);
+                                 struct held_version *held, int fd);
 /* The checksum, as a seal has it. A negative errno; -ENODATA if no records lead back. */
 int node_hash(struct history *history, const struct node *node, uint64_t *hash);
 

@@ -126,7 +126,7 @@ struct content_walk {
     void *context;
     int fd;            /* or -1 */
     uint64_t capacity; /* the size that it was opened for */
-    struct node held;  /* what it holds */
+    struct held_version held;
 };
 
 static struct rebuilt rebuild_next(struct content_walk *walk, const struct node *node)
@@ -138,8 +138,9 @@ static struct rebuilt rebuild_next(struct content_walk *walk, const struct node 
         sys_close(walk->fd);
         walk->capacity = node->state.size;
         rebuilt = node_open(walk->history, node, &walk->fd);
+        walk->held.node = *node;
+        walk->held.unchanged = walk->held.checksums.count = 0;
     }
-    walk->held = *node;
     if (rebuilt.why) {
         sys_close(walk->fd);
         walk->fd = -1;
@@ -159,6 +160,8 @@ static bool read_version(void *context, const struct row *version)
     struct rebuilt rebuilt = rebuild_next(walk, &row.node);
     if (rebuilt.why)
         row.node = node_doubted(row.node, (struct doubt){rebuilt.rule, rebuilt.why});
+    else
+        row.unchanged = walk->held.unchanged;
     return walk->visit(walk->context, &row, walk->fd);
 }
 
@@ -171,6 +174,7 @@ void history_walk_contents(struct history *history, const char *path,
     struct walk_summary summary = lineage_count(history, &lineage);
     lineage_walk(history, &lineage, GRAIN_VERSIONS, &summary, read_version, &walk);
     free(lineage.spans);
+    free(walk.held.checksums.streams);
     sys_close(walk.fd);
 }
 

@@ -6,13 +6,10 @@
 
 #include "cli/base/memory.h"
 
-/* Matches are referred to by 1 + their index, so that 0 is none. */
 struct match_text {
     UT_hash_handle hh;
-    uint64_t version; /* the last in which it was seen */
-    size_t first;     /* of its matches in that version */
-    size_t latest;    /* the one that it was last seen as */
-    size_t unclaimed; /* the first match of the next newer version that is not continued yet */
+    uint64_t version; /* in which `unclaimed` holds */
+    size_t unclaimed; /* 1 + the index of the first match that this version may continue, or 0 */
     char bytes[];
 };
 
@@ -29,41 +26,48 @@ static struct match_text *intern(struct matches *matches, const struct line *lin
     return text;
 }
 
-void matches_add(struct matches *matches, uint64_t version, const struct line *line)
+void matches_begin(struct matches *matches, uint64_t version, uint64_t offset)
+{
+    while (matches->standing_count) {
+        size_t index = matches->standing[matches->standing_count - 1];
+        struct match *match = &matches->items[index];
+        if (match->line.offset < offset)
+            break;
+        matches->standing_count--;
+        match->oldest = matches->version;
+        struct match_text *text = match->text;
+        match->next_twin = text->version == matches->version - 1 ? text->unclaimed : 0;
+        text->version = matches->version - 1;
+        text->unclaimed = index + 1;
+    }
+    matches->version = version;
+}
+
+void matches_add(struct matches *matches, const struct line *line)
 {
     struct match_text *text = intern(matches, line);
-    if (text->version != version) {
-        text->unclaimed = text->version == version + 1 ? text->first : 0;
-        text->version = version;
-        text->first = text->latest = 0;
-    }
-    size_t number = text->unclaimed;
-    if (!number) {
-        struct match match = {.line = *line, .newest = version};
+    size_t index = matches->count;
+    if (text->version == matches->version && text->unclaimed) {
+        index = text->unclaimed - 1;
+        text->unclaimed = matches->items[index].next_twin;
+        matches->items[index].line.offset = line->offset;
+    } else {
+        struct match match = {.line = *line, .newest = matches->version, .text = text};
         match.line.bytes = text->bytes;
         ARRAY_PUSH(matches->items, matches->count, match);
-        number = matches->count;
     }
-    struct match *match = &matches->items[number - 1];
-    text->unclaimed = match->next_twin;
-    match->oldest = version;
-    match->next_twin = 0;
-    if (text->latest)
-        matches->items[text->latest - 1].next_twin = number;
-    else
-        text->first = number;
-    text->latest = number;
+    ARRAY_PUSH(matches->standing, matches->standing_count, index);
+}
+
+void matches_finish(struct matches *matches)
+{
+    matches_begin(matches, 0, 0);
 }
 
 void matches_release(struct matches *matches)
 {
-    struct match_text *text = matches->texts;
-    HASH_CLEAR(hh, matches->texts);
-    while (text) {
-        struct match_text *next = text->hh.next;
-        free(text);
-        text = next;
-    }
+    HASH_FREE_ALL(matches->texts);
+    free(matches->standing);
     free(matches->items);
     *matches = (struct matches){0};
 }

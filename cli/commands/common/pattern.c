@@ -11,6 +11,7 @@
 
 enum {
     READ_SIZE = 256 * 1024,
+    BOOKMARK_SPACING = 1024,
     ERROR_CAPACITY = 128,
 };
 
@@ -22,6 +23,7 @@ struct alternative {
 
 struct scan {
     const struct pattern *pattern;
+    struct bookmarks *bookmarks;
     bool (*visit)(void *context, const struct line *line);
     void *context;
     struct line line;
@@ -98,6 +100,27 @@ static bool line_matches(const struct pattern *pattern, const struct line *line)
     return false;
 }
 
+static struct line last_bookmark(const struct bookmarks *bookmarks)
+{
+    return bookmarks->count ? bookmarks->lines[bookmarks->count - 1] : (struct line){.number = 1};
+}
+
+uint64_t bookmarks_cut(struct bookmarks *bookmarks, uint64_t unchanged)
+{
+    /* A NUL makes the lines before it binary too, so without it they must be seen again. */
+    if (bookmarks->nul_end > unchanged)
+        bookmarks->nul_end = unchanged = 0;
+    while (last_bookmark(bookmarks).offset > unchanged)
+        bookmarks->count--;
+    return last_bookmark(bookmarks).offset;
+}
+
+void bookmarks_release(struct bookmarks *bookmarks)
+{
+    free(bookmarks->lines);
+    *bookmarks = (struct bookmarks){0};
+}
+
 /* `bytes[length]` is NUL. Returns how many bytes the finished lines took. */
 static size_t scan_lines(struct scan *scan, const char *bytes, size_t length, bool is_end)
 {
@@ -107,24 +130,28 @@ static size_t scan_lines(struct scan *scan, const char *bytes, size_t length, bo
         const char *end = strchrnul(start, '\n');
         if (end == limit && !is_end)
             break;
+        struct bookmarks *bookmarks = scan->bookmarks;
+        if (scan->line.offset >= last_bookmark(bookmarks).offset + BOOKMARK_SPACING)
+            ARRAY_PUSH(bookmarks->lines, bookmarks->count, scan->line);
         scan->line.bytes = start;
         scan->line.length = (size_t)(end - start);
         if ((*end || end > start) && line_matches(scan->pattern, &scan->line))
             scan->has_stopped = !scan->visit(scan->context, &scan->line);
         scan->line.number += *end == '\n';
+        scan->line.offset += scan->line.length + 1;
         start = end + (end < limit);
     }
     return (size_t)(start - bytes);
 }
 
-int pattern_scan(const struct pattern *pattern, int fd,
+int pattern_scan(const struct pattern *pattern, int fd, struct bookmarks *bookmarks,
                  bool (*visit)(void *context, const struct line *line), void *context)
 {
     static char *buffer; /* kept for the next version; it grows to hold the longest line */
     static size_t capacity;
-    struct scan scan = {pattern, visit, context, {.number = 1}, false};
+    struct scan scan = {pattern, bookmarks, visit, context, last_bookmark(bookmarks), false};
     size_t held = 0;
-    for (uint64_t offset = 0; !scan.has_stopped;) {
+    for (uint64_t offset = scan.line.offset; !scan.has_stopped;) {
         if (held >= capacity / 2) {
             capacity = capacity ? 2 * capacity : READ_SIZE;
             buffer = memory_resize(buffer, capacity + 1, 1);
@@ -132,7 +159,10 @@ int pattern_scan(const struct pattern *pattern, int fd,
         ssize_t length = sys_read_at(fd, buffer + held, capacity - held, offset);
         if (length < 0)
             return (int)length;
-        scan.line.is_binary |= memchr(buffer + held, '\0', (size_t)length) != NULL;
+        const char *nul = memchr(buffer + held, '\0', (size_t)length);
+        if (nul && !bookmarks->nul_end)
+            bookmarks->nul_end = offset + (uint64_t)(nul - (buffer + held)) + 1;
+        scan.line.is_binary |= nul != NULL;
         offset += (uint64_t)length;
         held += (size_t)length;
         buffer[held] = '\0';

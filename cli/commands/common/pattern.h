@@ -27,11 +27,29 @@ struct line {
     const char *bytes;
     size_t length;
     uint64_t number;
+    uint64_t offset;
     bool is_binary; /* a NUL was seen in the file; NULs end lines too */
 };
 
-/* Visits the matching lines of `fd` while `visit` returns true. Returns a negative errno. */
-int pattern_scan(const struct pattern *pattern, int fd,
+/*
+ * Some of the lines that a scan has passed, so that one of a similar file need not start from the
+ * top. Starts zeroed, and can be released twice.
+ */
+struct bookmarks {
+    struct line *lines; /* without their bytes */
+    size_t count;
+    uint64_t nul_end; /* just past the first NUL that was seen, or 0 */
+};
+
+/* Keeps those that hold where only so many bytes are the same. Returns the offset of the last. */
+uint64_t bookmarks_cut(struct bookmarks *bookmarks, uint64_t unchanged);
+void bookmarks_release(struct bookmarks *bookmarks);
+
+/*
+ * Visits the matching lines of `fd`, from the last bookmark on, while `visit` returns true. Returns
+ * a negative errno.
+ */
+int pattern_scan(const struct pattern *pattern, int fd, struct bookmarks *bookmarks,
                  bool (*visit)(void *context, const struct line *line), void *context);
 
 #endif
