@@ -24,12 +24,12 @@ on_mounts() {
 }
 
 @test "a manifest, an ignore file or a database's mark gives a folder a store" {
-    for mark in package.json Cargo.toml go.mod pyproject.toml manage.py .gitignore .npmignore PG_VERSION; do
-        mkdir -p "with$mark/inner"
-        touch "with$mark/$mark"
-        lose_secret "with$mark/inner/notes"
-        assert_equal "$mark: $(ls -A "with$mark/inner")" "$mark: notes"
-        assert_contains "$(holders old-secret "with$mark")" "with$mark/.versionfs!store/inner/"
+    for mark in package.json Cargo.toml go.mod pyproject.toml manage.py .gitignore .npmignore .env a.csproj PG_VERSION; do
+        mkdir -p "with$mark.d/inner"
+        touch "with$mark.d/$mark"
+        lose_secret "with$mark.d/inner/notes"
+        assert_equal "$mark: $(ls -A "with$mark.d/inner")" "$mark: notes"
+        assert_contains "$(holders old-secret "with$mark.d")" "with$mark.d/.versionfs!store/inner/"
     done
 }
 

@@ -15,21 +15,32 @@ enum {
 static const char MARKS[][20] = {
     /* Work trees. */
     ".git", ".hg", ".svn", ".jj",
-    /* Ignore files. */
-    ".gitignore", ".hgignore", ".npmignore", ".dockerignore",
+    /* Ignore files, and what they are most often for. */
+    ".gitignore", ".hgignore", ".npmignore", ".dockerignore", ".containerignore", ".helmignore",
+    ".gcloudignore", ".vercelignore", ".vscodeignore", ".Rbuildignore", ".env",
     /* Manifests. A Makefile is none: folders of documents have them too. */
-    "package.json", "node_modules", "deno.json", "Cargo.toml", "go.mod", "pyproject.toml",
-    "setup.py", "requirements.txt", "Pipfile", "manage.py", "Gemfile", "composer.json", "pom.xml",
-    "build.gradle", "build.gradle.kts", "CMakeLists.txt", "meson.build", "mix.exs", "pubspec.yaml",
-    "Package.swift", "build.zig", "Dockerfile",
+    "package.json", "node_modules", "tsconfig.json", "deno.json", "deno.jsonc", "Cargo.toml",
+    "go.mod", "go.work", "pyproject.toml", "setup.py", "setup.cfg", "requirements.txt", "Pipfile",
+    "manage.py", "alembic.ini", "Gemfile", "composer.json", "pom.xml", "build.gradle",
+    "build.gradle.kts", "build.sbt", "CMakeLists.txt", "meson.build", "configure.ac", "mix.exs",
+    "pubspec.yaml", "Package.swift", "build.zig", "stack.yaml", "dune-project", "Project.toml",
+    "flake.nix", "Dockerfile", "Containerfile", "compose.yaml", "docker-compose.yml", "Chart.yaml",
+    "main.tf",
     /* PostgreSQL and MySQL. */
     "PG_VERSION", "ibdata1"};
+
+/* Of manifests that are named after their project. Only a listing finds these. */
+static const char MARK_ENDINGS[][10] = {".csproj", ".fsproj", ".sln", ".gemspec", ".cabal"};
 
 enum project_mark project_mark_of(const char *name)
 {
     for (size_t i = 0; i < sizeof MARKS / sizeof *MARKS; i++)
         if (name[0] == MARKS[i][0] && strcmp(name, MARKS[i]) == 0)
             return i < WORK_TREE_MARKS ? PROJECT_MARK_WORK_TREE : PROJECT_MARK_MANIFEST;
+    const char *ending = strrchr(name, '.');
+    for (size_t i = 0; ending && i < sizeof MARK_ENDINGS / sizeof *MARK_ENDINGS; i++)
+        if (ending[1] == MARK_ENDINGS[i][1] && strcmp(ending, MARK_ENDINGS[i]) == 0)
+            return PROJECT_MARK_MANIFEST;
     return PROJECT_MARK_NONE;
 }
 
