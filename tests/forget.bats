@@ -215,6 +215,28 @@ forget_and_search() {
     assert_equal "$(cat .env)" clean
 }
 
+@test "so does a link that is gone, but one to a directory is only named" {
+    mkdir d
+    cp ../secret d/env
+    shim_sh 'ln -s d/env link; ln -s d folder; echo clean >link; rm link'
+    run -0 wayback forget -r folder
+    assert_contains "$output" "folder is a link to a directory, whose history stays"
+    forget_and_search link
+}
+
+@test "swap, undo and backup files are reached in the editor's own folder" {
+    mkdir "$HOME/editor"
+    vim=${PWD//\//%}%file emacs=${PWD//\//!}!file
+    for other in "$vim.swp" "$vim" "$vim~" "#$emacs#" "$emacs.~2~"; do
+        shim_sh "cat ../secret >file; cat file >~/editor/'$other'; echo clean >file; rm ~/editor/'$other'"
+        forget_and_search file
+    done
+    save_versions "$HOME/editor/${vim}2.swp" one two
+    save_versions file one two
+    wayback forget file
+    assert_equal "$(wayback cat "$HOME/editor/${vim}2.swp@v1")" one
+}
+
 @test "a database's journals are reached, live or deleted, but not a file that is only named so" {
     needs sqlite3
     for mode in delete wal; do

@@ -138,6 +138,23 @@ keeps_to_budget() {
     assert_prints_file <(noise 1 400000) wayback cat db@v1
 }
 
+@test "a file that is mapped again and again is thinned too" {
+    needs python3
+    noise 1 400000 >db
+    shim python3 -c 'import mmap, os
+for _ in range(6):
+    with open("db", "r+b") as file, mmap.mmap(file.fileno(), 0) as bytes:
+        bytes[:] = os.urandom(len(bytes))'
+    cp db "$SCRATCH/after"
+    configure 'max-total = 1M\n'
+    wayback gc --auto
+    (($(history_bytes) < 1 << 20))
+    wayback undo
+    cmp db <(noise 1 400000)
+    wayback redo
+    cmp db "$SCRATCH/after"
+}
+
 outlasts_the_disk() {
     noise 1 1048576 >db
     before=$(cksum <db)
@@ -305,4 +322,13 @@ linked_copy_stays_apart() {
 
 @test "after cp -al, new history reaches neither the copy nor another file system" {
     on_small_disk linked_copy_stays_apart
+}
+
+@test "gc and forget show progress on a terminal, once they have taken a second" {
+    needs strace
+    save_versions file one two
+    slowly='strace -o /dev/null -e trace=getdents64 -e inject=getdents64:delay_enter=1050ms:when=1 wayback'
+    for command in gc 'forget file'; do
+        [[ $(on_terminal '' "$slowly $command --yes") =~ [a-z]:\ [0-9]+%$'\r'\ +$'\r'(History|forgot) ]]
+    done
 }

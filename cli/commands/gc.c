@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
 #include "cli/commands/commands.h"
@@ -175,6 +176,7 @@ static bool show_and_approve(void *context, const struct tally *losses)
 {
     struct gc *gc = context;
     const struct path_space *loss = losses->paths;
+    progress_clear();
     for (size_t i = 0; loss && (gc->is_dry_run || i < MOST_SHOWN); i++, loss = loss->hh.next)
         print_loss(gc->is_dry_run ? "would collect" : "to collect", loss);
     if (loss)

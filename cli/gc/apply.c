@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/logfile/draft.h"
 #include "cli/logfile/records.h"
@@ -36,8 +37,11 @@ static bool rewrite_and_report(const char *log, struct rewrite *rewrite, struct 
 
 void logs_compact(const struct home_files *files, enum effort effort, struct problems *problems)
 {
-    for (size_t i = 0; i < files->log_count && effort != EFFORT_LEAST; i++)
+    for (size_t i = 0; i < files->log_count && effort != EFFORT_LEAST; i++) {
+        if (files->log_count > MANY_LOGS)
+            progress_show("Packing a directory", i, files->log_count);
         rewrite_and_report(files->logs[i], &(struct rewrite){.effort = effort}, problems);
+    }
 }
 
 static enum record_fate judge_interim(void *chosen, const struct stored_record *stored)
@@ -258,8 +262,11 @@ static bool cut_logs(struct home_job *job)
     bool is_floored = (!may_create || log_create(catalog->path) == 0) && rewrite_log(job, catalog);
     for (size_t i = 0; i < catalog->cut_count; i++)
         catalog->cuts[i]->is_floored_apart = is_floored;
-    for (size_t i = 0; i < job->own_log_count; i++)
+    for (size_t i = 0; i < job->own_log_count; i++) {
+        if (job->own_log_count > MANY_LOGS)
+            progress_show("Collecting a directory", i, job->own_log_count);
         rewrite_log(job, &job->own_logs[i]);
+    }
     return is_floored;
 }
 
@@ -327,6 +334,7 @@ void plan_apply(struct gc_plan *plan, struct apply_options options, struct tally
     }
     for (size_t i = 0; i < plan->count; i++) {
         struct home_job job = {.plan = plan, .home = plan->homes[i], .options = options};
+        progress_show("Collecting", i, plan->count);
         await_destinations(plan, job.home);
         bool is_pending = job.home->progress == HOME_PLANNED || job.home->progress == HOME_FLOORED;
         if (is_pending && !job.home->goes_with)

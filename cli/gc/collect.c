@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <sys/param.h>
 
+#include "cli/base/progress.h"
 #include "cli/gc/apply.h"
 #include "cli/gc/budgets.h"
 #include "cli/gc/spent_runs.h"
@@ -89,6 +90,7 @@ static struct gc_plan make_plan(struct collection *collection, enum round_rules 
                            .problems = request->problems,
                            .is_preview = collection->is_preview};
     for (size_t i = 0; i < request->scope->count; i++) {
+        progress_show("Reading", i, request->scope->count);
         if (is_wanted && !is_wanted[i])
             continue;
         const struct home *home = &request->scope->homes[i];

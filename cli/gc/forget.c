@@ -7,6 +7,7 @@
 
 #include "cli/base/files.h"
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/logfile/records.h"
 
@@ -335,8 +336,10 @@ static void survey_everywhere(struct erasure *erasure)
         scope_add_home(everywhere, targets->homes[i].path);
     }
     scope_add_known(everywhere);
-    for (size_t i = 0; i < everywhere->count; i++)
+    for (size_t i = 0; i < everywhere->count; i++) {
+        progress_show("Reading", i, everywhere->count);
         survey_home(erasure, &everywhere->homes[i]);
+    }
 }
 
 /* A backup that was made by a rename, and then deleted, goes with the file. */
@@ -354,8 +357,10 @@ bool forget_survey(struct forget_plan *plan)
     size_t earlier_failures = plan->problems->failure_count;
     scope_sort(&plan->targets);
     scope_sort(&plan->followed);
-    for (size_t i = 0; i < plan->followed.count; i++)
+    for (size_t i = 0; i < plan->followed.count; i++) {
+        progress_show("Following names", i, plan->followed.count);
         find_aliases(&erasure, &plan->followed.homes[i]);
+    }
     home_reader_close(&erasure.reader);
     bool knows_all = plan->problems->failure_count == earlier_failures;
     plan->renamed_count = aliases_count_renamed_away(&plan->aliases);

@@ -5,6 +5,7 @@
 
 #include "cli/base/files.h"
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/gc/forget.h"
 #include "cli/gc/leftovers.h"
@@ -149,8 +150,11 @@ static void forget_name(struct forget_plan *plan, const struct home *home)
 static void wipe_home(struct forget_plan *plan, const struct home *home)
 {
     struct home_files files = forget_list_home(plan, home);
-    for (size_t i = 0; i < files.log_count; i++)
+    for (size_t i = 0; i < files.log_count; i++) {
+        if (files.log_count > MANY_LOGS)
+            progress_show("Forgetting a directory", i, files.log_count);
         delete_log(plan, files.logs[i]);
+    }
     for (size_t i = 0; i < files.other_count; i++) {
         char *path = path_join(home->path, files.others[i]);
         forget_report(plan->problems, path, file_remove(path));
@@ -166,6 +170,7 @@ void forget_apply(struct forget_plan *plan)
     strings_each(&plan->other_logs, erase_aliases, plan);
     numbers_each(&plan->runs, erase_command, plan->problems);
     for (size_t i = 0; i < targets->count; i++) {
+        progress_show("Forgetting", i, targets->count);
         if (targets->homes[i].only_name)
             forget_name(plan, &targets->homes[i]);
         else if (plan->is_recursive)

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <uthash.h>
 
+#include "cli/base/progress.h"
 #include "cli/gc/byte_set.h"
 #include "cli/history/snapshots.h"
 #include "cli/logfile/log_scan.h"
@@ -159,7 +160,9 @@ static struct file_progress *progress_at(struct home_search *home, const struct 
     bool is_from_elsewhere =
         may_have_other_name && !numbers_have(&home->times, (uint64_t)record->previous);
     file->is_linked = record->before.nlink != 1;
-    bool is_interrupted = record->previous == PREVIOUS_BROKEN || is_from_elsewhere;
+    /* Stores through a mapping leave no record, but they are the run's own changes. */
+    bool was_mapped = file->is_closed && (record->flags & (FLAG_MAPPED | FLAG_UNMAPPED));
+    bool is_interrupted = (record->previous == PREVIOUS_BROKEN && !was_mapped) || is_from_elsewhere;
     if (!is_new_run && !is_interrupted &&
         !has_snapshot_between(home->search, file->since, record->time))
         return file;
@@ -339,6 +342,7 @@ void interims_find(struct interims *interims, const struct scope *scope,
         numbers_release(&search.creations);
     }
     for (size_t i = 0; i < scope->count; i++) {
+        progress_show("Looking for long runs", i, scope->count);
         const struct retention *retention = retention_for(config, scope->homes[i].path);
         const struct retention_rule *least = &retention->of[RULE_MIN_VERSIONS];
         if (!retention->is_broken)

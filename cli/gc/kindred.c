@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
+#include "cli/gc/scope.h"
 #include "cli/history/past_homes.h"
 #include "cli/logfile/failure.h"
 #include "cli/logfile/records.h"
@@ -131,6 +133,70 @@ static void sort_name(void *context, const char *name)
     free(path);
 }
 
+/*
+ * Vim, Neovim and Emacs can keep such files in a folder of their own. They name each after the
+ * whole path, with % or ! for the slashes.
+ */
+static const char *flat_part(const char *name)
+{
+    name += name[0] == '#';
+    return name[0] == '%' || name[0] == '!' ? name : NULL;
+}
+
+struct flat_search {
+    struct strings *paths;
+    struct tombstones tombstones;
+    const char *home;
+};
+
+static void note_flat_name(struct flat_search *search, const char *name)
+{
+    if (!flat_part(name))
+        return;
+    char *path = home_user_path(&search->tombstones, search->home, name);
+    strings_add(search->paths, path);
+    free(path);
+}
+
+static void note_flat_record(void *search, const struct stored_record *stored)
+{
+    note_flat_name(search, stored->record.name);
+}
+
+static int find_flat_paths(struct strings *paths)
+{
+    struct scope scope = {0};
+    struct flat_search search = {.paths = paths};
+    int error = 0;
+    scope_add_known(&scope);
+    for (size_t i = 0; i < scope.count; i++) {
+        progress_show("Searching", i, scope.count);
+        search.home = scope.homes[i].path;
+        struct home_files files = home_list(&scope.homes[i]);
+        error = home_graver_error(error, files.error);
+        for (size_t j = 0; j < files.log_count; j++)
+            if (log_is_catalog(files.logs[j]) || flat_part(path_name(files.logs[j])))
+                error =
+                    home_graver_error(error, scan_log_at(files.logs[j], note_flat_record, &search));
+        home_files_release(&files);
+    }
+    tombstones_release(&search.tombstones);
+    scope_release(&scope);
+    return failure_of(error) == FAILURE_FAILING ? error : 0;
+}
+
+static void sort_flat_path(void *context, const char *candidate)
+{
+    const struct search *search = context;
+    const char *name = flat_part(path_name(candidate));
+    char separator = name[0];
+    for (const char *at = search->path; *at; at++, name++)
+        if (*name != (*at == '/' ? separator : *at))
+            return;
+    if (fnmatch("?(~|.~+([0-9])~|.sw[k-px]|#)", name, FNM_EXTMATCH) == 0)
+        strings_add(&search->kindred->by_products, candidate);
+}
+
 int kindred_find(struct kindred *kindred, const char *path)
 {
     if (!path_name(path)[0])
@@ -140,6 +206,10 @@ int kindred_find(struct kindred *kindred, const char *path)
     if (!error)
         error = judge_database(&search);
     strings_each(&search.names, sort_name, &search);
+    if (!error && !kindred->has_flat_paths)
+        error = find_flat_paths(&kindred->flat_paths);
+    kindred->has_flat_paths |= !error;
+    strings_each(&kindred->flat_paths, sort_flat_path, &search);
     strings_release(&search.names);
     free(search.directory);
     return error;
@@ -149,4 +219,6 @@ void kindred_release(struct kindred *kindred)
 {
     strings_release(&kindred->by_products);
     strings_release(&kindred->copies);
+    strings_release(&kindred->flat_paths);
+    kindred->has_flat_paths = false;
 }

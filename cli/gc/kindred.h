@@ -1,4 +1,4 @@
-/* The files beside a file that hold its text too, as far as their names tell. */
+/* The other files that hold a file's text too, as far as their names tell. */
 #ifndef WAYBACK_KINDRED_H
 #define WAYBACK_KINDRED_H
 
@@ -8,6 +8,9 @@
 struct kindred {
     struct strings by_products; /* a database's journals; an editor's swap and backup files */
     struct strings copies;      /* that people make, and may go on to work on */
+
+    struct strings flat_paths; /* with history, and named after another path; found once */
+    bool has_flat_paths;
 };
 
 /* Returns a negative errno if some may have been missed. */

@@ -6,6 +6,7 @@
 #include <sys/param.h>
 
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/logfile/records.h"
 
@@ -212,8 +213,10 @@ void plan_finish(struct gc_plan *plan)
 {
     for (size_t i = 0; i < plan->count; i++)
         plan->homes[i]->goes_with = find_taker(plan, plan->homes[i]->home.path);
-    for (size_t i = 0; i < plan->count; i++)
+    for (size_t i = 0; i < plan->count; i++) {
+        progress_show("Counting versions", i, plan->count);
         consult_reader(plan, plan->homes[i]);
+    }
     /* An arrival may have been found after its home was passed. */
     for (size_t i = 0; i < plan->count; i++)
         if (has_uncounted_arrival(plan, plan->homes[i]))

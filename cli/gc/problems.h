@@ -1,9 +1,14 @@
-/* What went wrong, in words for the user. Nothing in this folder prints: its caller does. */
+/* What went wrong, in words for the user. This folder shows progress, and its caller prints all
+ * else. */
 #ifndef WAYBACK_PROBLEMS_H
 #define WAYBACK_PROBLEMS_H
 
 #include <stdbool.h>
 #include <stddef.h>
+
+enum {
+    MANY_LOGS = 64 /* for the work on one home to show progress of its own */
+};
 
 enum problem_kind {
     PROBLEM_FAILURE, /* work was left undone, so the command fails */

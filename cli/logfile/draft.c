@@ -204,10 +204,11 @@ static int carry_over(struct draft *draft, uint64_t size)
     return error ? error : draft_end_frames(draft, draft->length + tail);
 }
 
-static bool has_long_tail(const struct draft *draft)
+uint64_t draft_tail_size(const struct draft *draft)
 {
     struct file_info log;
-    return sys_stat_fd(draft->log_fd, &log) == 0 && log.state.size >= draft->copied + SHORT_TAIL;
+    bool has_tail = sys_stat_fd(draft->log_fd, &log) == 0 && log.state.size > draft->copied;
+    return has_tail ? log.state.size - draft->copied : 0;
 }
 
 static int sync_frames(const struct draft *draft)
@@ -219,7 +220,8 @@ static int sync_frames(const struct draft *draft)
 int draft_catch_up(struct draft *draft)
 {
     int error = sync_frames(draft);
-    for (int round = 0; round < CATCH_UP_ROUNDS && !error && has_long_tail(draft); round++) {
+    for (int round = 0; round < CATCH_UP_ROUNDS && !error && draft_tail_size(draft) >= SHORT_TAIL;
+         round++) {
         int64_t size = pause_writers(draft, NULL);
         error = size < 0 ? (int)size : carry_over(draft, (uint64_t)size);
         if (!error)

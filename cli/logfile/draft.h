@@ -37,6 +37,8 @@ int draft_create(struct draft *draft, const char *elsewhere);
 int draft_end_frames(struct draft *draft, uint64_t length);
 int draft_read_back(const struct draft *draft, const struct log_visitor *visitor);
 
+/* How much writers have appended to the log that the draft does not have yet. */
+uint64_t draft_tail_size(const struct draft *draft);
 /* Brings the draft up to date and makes it durable, so that the commit holds no one up for long. */
 int draft_catch_up(struct draft *draft);
 /* A draft without frames deletes the log. All that the log held is durable before the swap. */

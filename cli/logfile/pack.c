@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+#include "cli/base/progress.h"
 #include "cli/logfile/delta.h"
 #include "cli/logfile/payload.h"
 #include "cli/logfile/segment.h"
@@ -13,6 +14,7 @@
 
 enum {
     STRING_BYTES_LIMIT = 4 * 1024 * 1024, /* keeps the table within BLOCK_SIZE_LIMIT */
+    SLOW_SEGMENT = 8 * 1024 * 1024,
     LEAST_FOLDED = 3,
     HELD_BACK = 64, /* records that wait for the next segment, in case older ones follow */
 };
@@ -151,6 +153,7 @@ static void encode_head(struct buffer *head, const struct segment_meta *meta,
 struct piece_sink {
     struct delta *delta;
     const struct block_writer *writer;
+    uint64_t total; /* of bytes to pack, about */
 };
 
 static int add_piece(void *context, const struct piece *piece, const uint8_t *bytes)
@@ -160,6 +163,9 @@ static int add_piece(void *context, const struct piece *piece, const uint8_t *by
     delta_add(sink->delta, header, piece_encode(header, piece));
     if (bytes)
         delta_add(sink->delta, bytes, piece->length);
+    if (sink->total > SLOW_SEGMENT)
+        progress_show("Packing a large log", MIN(delta_size(sink->delta), sink->total),
+                      sink->total);
     return sink->writer->error;
 }
 
@@ -217,7 +223,8 @@ static void pack_burst(struct packer *packer, struct delta *delta, struct stored
 static void write_data(struct packer *packer, struct block_writer *writer,
                        struct segment_meta *meta)
 {
-    struct piece_sink sink = {delta_open(writer, packer->waiting_bytes), writer};
+    struct piece_sink sink = {delta_open(writer, packer->waiting_bytes), writer,
+                              packer->waiting_bytes};
     for (size_t i = 0; i < packer->waiting_count && !packer->error; i++)
         if (packer->waiting[i].stored.payload.offset != SEGMENT_ERASED_OFFSET)
             pack_payload(packer, &sink, &packer->waiting[i]);

@@ -391,6 +391,9 @@ static int run_job(struct job *job)
         return job->error;
     journal_losses_write(&job->losses);
     int error = find_space_and_write(job);
+    uint64_t tail = draft_tail_size(&job->draft);
+    if (!error && tail && !has_space_to_pack(job, tail))
+        return 0;
     if (!error)
         error = draft_catch_up(&job->draft);
     return error ? error : swap_between_readers(job);

@@ -7,9 +7,11 @@
 
 #include "cli/base/message.h"
 #include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/gc/forget.h"
 #include "cli/gc/notices.h"
+#include "cli/history/history.h"
 #include "cli/logfile/collector.h"
 #include "cli/restore/cache.h"
 #include "format.h"
@@ -26,6 +28,7 @@ void collector_await(void)
 
 int problems_print(struct problems *problems)
 {
+    progress_clear();
     for (size_t i = 0; i < problems->count; i++) {
         if (problems->list[i].kind == PROBLEM_HINT)
             hint("%s", problems->list[i].text);
@@ -64,8 +67,10 @@ static enum forget_verdict add_path(struct forgetting *forgetting, const char *p
     uint64_t space;
     enum forget_verdict verdict = forget_add_path(&forgetting->plan, path, &space);
     bool is_new = verdict == FORGET_PLANNED && strings_add(&forgetting->named, path);
-    if (is_new && options->dry_run && !options->quiet)
+    if (is_new && options->dry_run && !options->quiet) {
+        progress_clear();
         printf("would forget %s (%s)\n", show_path(path), show_size(space));
+    }
     bool is_in_order = verdict == FORGET_PLANNED || verdict == FORGET_NO_HISTORY;
     bool is_file = options->recursive ? S_ISREG(path_mode(path)) : is_in_order;
     if (options->widens && is_file && forget_add_by_products(&forgetting->plan, path))
@@ -73,11 +78,49 @@ static enum forget_verdict add_path(struct forgetting *forgetting, const char *p
     return verdict;
 }
 
+struct link_search {
+    struct history *history;
+    const char *target;
+};
+
+static bool take_last_target(void *context, const struct row *row)
+{
+    struct link_search *search = context;
+    if (S_ISLNK(row->mode) && row->version)
+        node_link_target(search->history, &row->node, &search->target);
+    return !row->version;
+}
+
+/* Where a link leads, or one that is gone last led. NULL for any other path. The caller frees it.
+ */
+static char *link_end(struct problems *problems, const char *path)
+{
+    if (path_mode(path))
+        return S_ISLNK(path_mode(path)) ? path_resolve(path, true) : NULL;
+    struct link_search search = {.history = history_open()};
+    history_walk(search.history, path, GRAIN_VERSIONS, take_last_target, &search);
+    char *end = NULL;
+    if (search.target) {
+        char *parent = path_parent(path);
+        char *joined = path_join(parent, search.target);
+        end = path_resolve(search.target[0] == '/' ? search.target : joined, true);
+        free(joined);
+        free(parent);
+    }
+    forget_report(problems, path, history_fault(search.history));
+    history_close(search.history);
+    return end;
+}
+
 /* What was written through a link is in the history of the file that it leads to. */
 static enum forget_verdict add_link_end(struct forgetting *forgetting, const char *path)
 {
-    char *end = S_ISLNK(path_mode(path)) ? path_resolve(path, true) : NULL;
+    char *end = link_end(forgetting->plan.problems, path);
     bool leads_to_file = end && !S_ISDIR(path_mode(end));
+    if (end && !leads_to_file)
+        problems_add(forgetting->plan.problems, PROBLEM_WARNING,
+                     "%s is a link to a directory, whose history stays; -r with %s erases that",
+                     path_shortened(path), show_path_word(end));
     enum forget_verdict verdict = leads_to_file ? add_path(forgetting, end) : FORGET_NO_HISTORY;
     free(end);
     return verdict;
