@@ -145,6 +145,15 @@ static int64_t limit_by_versions(const struct choice *choice, const struct name_
     return limit;
 }
 
+/* A keep relies on older images of what had not changed, so those are as young as it is. */
+static int64_t limit_by_keeps(const struct choice *choice, const struct name_usage *usage,
+                              int64_t limit, int64_t spared_from)
+{
+    if (limit < usage->oldest || spared_from == INT64_MAX)
+        return limit;
+    return MIN(limit, home_kept_since(choice->reader, usage->name, spared_from) - 1);
+}
+
 static bool is_overdue(const struct survey *survey, int64_t overdue)
 {
     for (const struct name_usage *usage = survey->names; usage; usage = usage->hh.next)
@@ -162,11 +171,13 @@ static void limit_names(struct choice *choice)
         limit_by_size(choice);
     for (const struct name_usage *usage = choice->survey->names; usage; usage = usage->hh.next) {
         struct verdict *verdict = &choice->verdicts[usage->index];
+        int64_t by_age = limit_by_keeps(choice, usage, common_cut, common_cut);
         /* Records beneath a floor were left by a collection that was killed. */
-        int64_t limit = MAX(verdict->limit, MAX(common_cut, usage->floor));
+        int64_t limit = MAX(verdict->limit, MAX(by_age, usage->floor));
         if (order->ledger)
             limit = MAX(limit, ledger_limit(order->ledger, order->home, usage->name));
-        verdict->limit = limit_by_versions(choice, usage, limit);
+        limit = limit_by_versions(choice, usage, limit);
+        verdict->limit = limit_by_keeps(choice, usage, limit, order->horizons->snapshot);
         if (verdict->limit >= usage->oldest)
             cuts_claim(&choice->cuts, usage->name)->until = MAX(usage->oldest, usage->floor);
     }

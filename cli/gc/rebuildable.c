@@ -29,14 +29,21 @@ static const char *const ENDINGS[] = {
     NULL,
 };
 
-void rebuildables_note_name(struct rebuildables *known, const char *folder, const char *name)
+bool rebuildable_is_marker(const char *name)
 {
     for (const char *const *marker = MARKERS; *marker; marker++)
         if (strcmp(name, *marker) == 0)
-            strings_add(&known->marked, folder);
+            return true;
+    return false;
 }
 
-static bool has_known_ending(const char *folder)
+void rebuildables_note_name(struct rebuildables *known, const char *folder, const char *name)
+{
+    if (rebuildable_is_marker(name))
+        strings_add(&known->marked, folder);
+}
+
+bool rebuildable_by_path(const char *folder)
 {
     size_t length = strlen(folder);
     for (const char *const *ending = ENDINGS; *ending; ending++)
@@ -67,7 +74,7 @@ bool rebuildables_have(struct rebuildables *known, const char *folder)
     char *path = memory_string(folder);
     bool is_marked = false;
     for (char *slash; !is_marked && (slash = strrchr(path, '/')); *slash = '\0') {
-        if (strings_add(&known->looked_at, path) && (has_known_ending(path) || has_marker(path)))
+        if (strings_add(&known->looked_at, path) && (rebuildable_by_path(path) || has_marker(path)))
             strings_add(&known->marked, path);
         is_marked = strings_have(&known->marked, path);
     }

@@ -4,6 +4,10 @@
 
 #include "cli/base/strings.h"
 
+/* For one who lists folders anyway. A marker does not count in a folder that has a .git. */
+bool rebuildable_by_path(const char *folder);
+bool rebuildable_is_marker(const char *name);
+
 /* Starts zeroed. Paths are absolute. */
 struct rebuildables {
     struct strings looked_at;

@@ -22,7 +22,10 @@ enum {
 
 bool record_has_checksum(const struct loaded_record *record)
 {
-    return fields_of(record)->kind == RECORD_SEAL && (fields_of(record)->flags & FLAG_HASHED);
+    /* Where a keep has left a blob, the hash is that one's. */
+    const struct record *fields = fields_of(record);
+    return fields->kind == RECORD_SEAL &&
+           (fields->flags & (FLAG_HASHED | FLAG_BLOB)) == FLAG_HASHED;
 }
 
 /* Whether nothing came between the two, by the word of the writer or by the file's times. */

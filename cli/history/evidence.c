@@ -88,6 +88,9 @@ static const struct {
         {"copy", "In a tree that was copied or unpacked, only sizes and mtimes are left to go by."},
     [EVIDENCE_UNSEALED] =
         {"unsealed", "Without a seal, a file's ctime must lie within 15 ms of its last record."},
+    [EVIDENCE_KEPT] = {"kept",
+                       "A keep vouches for what it saved and listed, at its moment and back "
+                       "to the ctime of that."},
     [EVIDENCE_OLD_CTIME] =
         {"old-ctime",
          "Where no record speaks for a file, its ctime must be older than the moment."},

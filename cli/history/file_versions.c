@@ -5,6 +5,7 @@
 #include "cli/history/directories.h"
 #include "cli/history/evidence.h"
 #include "cli/history/hard_links.h"
+#include "cli/history/kept.h"
 #include "cli/history/load.h"
 #include "cli/history/lookup.h"
 #include "cli/history/missing.h"
@@ -26,6 +27,7 @@ struct walker {
     int64_t ended;
     struct doubt lost;               /* why, if it is */
     struct loaded_record *last_seen; /* of a lost one */
+    struct loaded_record *image;     /* of one that was kept, and then changed from outside */
     struct loaded_record *newest_change;
     bool is_current;
 };
@@ -53,12 +55,15 @@ static void end_version_at(struct walker *walker, struct name_history *name,
     walker->ender = own;
     walker->ended = time;
     walker->lost = (struct doubt){0};
+    walker->image = NULL;
     walker->newest_change = NULL;
     walker->is_current = time == TIME_NOW;
 }
 
 static struct node version_node(const struct walker *walker)
 {
+    if (walker->image)
+        return kept_node_of(walker->history, walker->image, walker->ended);
     if (!walker->lost.why)
         return node_seen_by(walker->history, walker->name, walker->ender, walker->ended);
     struct node node = node_unknown(walker->ended, walker->lost);
@@ -107,6 +112,7 @@ static void pass_record(struct walker *walker, struct loaded_record *record,
     const struct record *fields = fields_of(record);
     bool is_content = record_changes_content(fields->kind);
     bool shows_under_name = record == own || is_content || record_changes_attributes(fields->kind);
+    walker->summary.has_history |= record_is_kept_image(record);
     if (!record_is_change(history, record) || !shows_under_name)
         return;
     walker->summary.has_history = true;
@@ -154,7 +160,8 @@ static void note_doubt(struct walker *walker, const struct name_history *name,
         walker->summary.newest_doubt = until;
 }
 
-/* A change from outside began the version that the walk is in, and the one before it is lost. */
+/* A change from outside began the version that the walk is in, and only a keep has the one before.
+ */
 static void pass_break(struct walker *walker, struct loaded_record *last, bool is_own,
                        struct name_history *name, struct loaded_record *next)
 {
@@ -171,6 +178,7 @@ static void pass_break(struct walker *walker, struct loaded_record *last, bool i
     walker->last_seen = last;
     if (!lists_versions(walker) || (is_own && !record_leaves_something(walker->history, last)))
         return;
+    walker->image = kept_image_left_by(walker->history, last);
     struct gap gap = {GAP_BROKEN, EVIDENCE_SAME_FILE};
     if (state->mode)
         gap.rule = gap_judge(walker->history, last, name, next).rule;

@@ -5,6 +5,7 @@
 
 #include "cli/base/memory.h"
 #include "cli/history/hard_links.h"
+#include "cli/history/kept.h"
 #include "cli/history/load.h"
 #include "cli/history/log_marks.h"
 #include "cli/history/mappings.h"
@@ -41,6 +42,7 @@ void history_close(struct history *history)
     numbers_release(&history->copy_ups);
     mappings_release(history);
     traces_release(history);
+    kept_release(history);
     history_release_marks(history);
     free(history->logs);
     free(history->trees);

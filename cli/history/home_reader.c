@@ -11,6 +11,7 @@
 #include "cli/history/directories.h"
 #include "cli/history/file_versions.h"
 #include "cli/history/handles.h"
+#include "cli/history/kept.h"
 #include "cli/history/lineage.h"
 #include "cli/history/load.h"
 #include "cli/history/model.h"
@@ -237,6 +238,13 @@ int64_t home_time_leaving_versions(struct home_reader *reader, const char *name,
         }
     }
     return search_versions(reader, name, start, last_to_go).until;
+}
+
+int64_t home_kept_since(struct home_reader *reader, const char *name, int64_t time)
+{
+    struct name_history *own = name[0] ? home_name(reader, name) : NULL;
+    const struct loaded_record *image = own ? kept_image_needed(reader->history, own, time) : NULL;
+    return image ? record_time(image) : TIME_NOW;
 }
 
 void home_each_first_arrival(struct home_reader *reader, const char *name, int64_t time,

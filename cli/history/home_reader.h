@@ -35,6 +35,8 @@ bool home_count_versions(struct home_reader *reader, const char *name, int64_t t
                          uint64_t *versions);
 /* The time up to which records can go and leave `count` earlier versions; 0 if none can. */
 int64_t home_time_leaving_versions(struct home_reader *reader, const char *name, uint64_t count);
+/* The time of the oldest record that the keeps from `time` on need of this name, or TIME_NOW. */
+int64_t home_kept_since(struct home_reader *reader, const char *name, int64_t time);
 
 /*
  * Visits the record of arrival, under the new name, of each file that left `name` by `time` for a

@@ -7,6 +7,7 @@
 #include "cli/base/path.h"
 #include "cli/history/evidence.h"
 #include "cli/history/handles.h"
+#include "cli/history/kept.h"
 #include "cli/history/lineage.h"
 #include "cli/history/load.h"
 #include "cli/history/missing.h"
@@ -18,7 +19,7 @@ static bool is_in_use(const struct name_history *name)
 {
     const struct missing *missing = &name->missing;
     bool may_lack_records = missing->floor || missing->losses || missing->unreadable;
-    return name->first || name->live.state.mode || may_lack_records;
+    return name->first || name->live.state.mode || name->is_in_kept_listing || may_lack_records;
 }
 
 static int compare_children(const void *left, const void *right)
@@ -33,6 +34,7 @@ struct listing node_list(struct history *history, const struct node *directory)
     if (!dir)
         return listing;
     dir_load_names(history, dir);
+    bool is_kept = directory->time != TIME_NOW && kept_load_names(history, dir, directory->time);
     for (struct name_history *name = dir->names; name; name = name->hh.next)
         name_make_ready(history, name);
     for (struct name_history *name = dir->names; name; name = name->hh.next) {
@@ -44,7 +46,7 @@ struct listing node_list(struct history *history, const struct node *directory)
     }
     if (listing.count)
         qsort(listing.children, listing.count, sizeof *listing.children, compare_children);
-    struct doubt doubt = listing_judge(history, directory);
+    struct doubt doubt = is_kept ? (struct doubt){0} : listing_judge(history, directory);
     listing.incomplete = doubt.why;
     listing.rule = doubt.rule;
     return listing;

@@ -8,6 +8,7 @@
 #include "cli/base/path.h"
 #include "cli/history/copy_ups.h"
 #include "cli/history/hard_links.h"
+#include "cli/history/kept.h"
 #include "cli/history/live.h"
 #include "cli/history/log_marks.h"
 #include "cli/history/mappings.h"
@@ -277,6 +278,7 @@ static void sort_in(struct history *history, struct name_history *name,
             link_after(name, before, record);
             links_index(history, record);
             mappings_index(history, record);
+            name->has_kept_marks |= record_kept_moment(record) != 0;
             before = record;
         }
     }

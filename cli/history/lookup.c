@@ -10,6 +10,7 @@
 #include "cli/history/directories.h"
 #include "cli/history/evidence.h"
 #include "cli/history/handles.h"
+#include "cli/history/kept.h"
 #include "cli/history/load.h"
 #include "cli/history/missing.h"
 #include "cli/history/renames.h"
@@ -60,9 +61,11 @@ struct node name_node_unjudged(struct history *history, struct name_history *nam
 
 struct node name_node_at(struct history *history, struct name_history *name, int64_t time)
 {
-    struct node node = name_node_unjudged(history, name, time);
-    if (time != TIME_NOW)
-        node = node_judge(history, node);
+    struct node node;
+    if (time == TIME_NOW)
+        node = name_node_unjudged(history, name, time);
+    else if (!kept_node_at(history, name, time, &node))
+        node = kept_review(history, node_judge(history, name_node_unjudged(history, name, time)));
     /* Judging reads more logs, so whether all could be read is known only now. */
     const char *why = time == TIME_NOW ? name->why_unseen : name_why_unreadable(name);
     if (why)
@@ -113,7 +116,8 @@ struct node history_confirm_absence(struct history *history, const char *path, i
     struct node node = root_node(history, time);
     for (char part[PART_CAPACITY]; node.presence == NODE_PRESENT && path_step(&path, part);)
         node = node_child(history, &node, part);
-    bool can_be_doubted = node.presence == NODE_ABSENT && node.name && time != TIME_NOW;
+    bool is_certain = time == TIME_NOW || node.rule == EVIDENCE_KEPT;
+    bool can_be_doubted = node.presence == NODE_ABSENT && node.name && !is_certain;
     struct doubt doubt = can_be_doubted ? absence_judge(history, &node) : (struct doubt){0};
     return doubt.why ? node_unknown(time, doubt) : (struct node){.time = time};
 }

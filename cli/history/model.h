@@ -90,10 +90,20 @@ struct name_history {
     int64_t traced_at; /* when a directory last had this name, as far as traces_load found; or 0 */
     bool is_in_catalogs; /* their records about it have been read */
     bool has_loaded_links;
+    bool has_kept_marks;            /* it was the top of a keep */
+    bool is_in_kept_listing;        /* so it is known even without a record */
     bool has_own_log;               /* known once its directory has all names */
     struct name_history *next_link; /* another live name of the same file */
     struct dir_history *last_dir;   /* the directory that has, or last had, this name */
     UT_hash_handle hh;
+};
+
+/* What the first keep from `time` on found in a directory: see kept.c. */
+struct kept_view {
+    int64_t time;
+    int64_t moment;
+    const struct kept_listing *listing; /* NULL if there is none */
+    bool is_settled;                    /* its names were these at `time` already */
 };
 
 /* One directory, from its making to its removal, under whatever names. */
@@ -110,9 +120,10 @@ struct dir_history {
     const char *why_lost;            /* it was moved where its history can't be found; or NULL */
     struct loaded_record **timeline; /* changes of names, and seals of the directory itself */
     size_t timeline_count;
-    unsigned scans;     /* of its catalogs */
-    bool may_hide_logs; /* that listing its homes could not tie to a name */
-    bool is_copy;       /* one of its logs was copied here, and the files along with it */
+    struct kept_view kept; /* for the time that was last asked about */
+    unsigned scans;        /* of its catalogs */
+    bool may_hide_logs;    /* that listing its homes could not tie to a name */
+    bool is_copy;          /* one of its logs was copied here, and the files along with it */
 
     /* What has been loaded so far. */
     bool is_open;
@@ -138,6 +149,8 @@ struct history {
     struct grant *grants;     /* directories that were opened up */
 
     struct numbers copy_ups; /* see copy_ups.c */
+
+    struct numbers kept_listings; /* by the address of each image */
 
     /* Hard links. */
     struct inode_history *inodes;

@@ -23,6 +23,7 @@
 #include "cli/history/checksums.h"
 #include "cli/history/evidence.h"
 #include "cli/history/handles.h"
+#include "cli/history/kept.h"
 #include "cli/history/live.h"
 #include "cli/history/load.h"
 #include "cli/history/missing.h"
@@ -159,8 +160,8 @@ static bool is_shadowed(const struct loaded_record *record, const struct node *n
     return (fields->flags & FLAG_THINNED) && node->time < (int64_t)fields->number;
 }
 
-static struct doubt find_route(struct history *history, const struct node *node,
-                               const struct node *known, struct route *route)
+static struct doubt find_route_forward(struct history *history, const struct node *node,
+                                       const struct node *known, struct route *route)
 {
     struct file_cursor goal = known ? file_cursor_at(history, known) : (struct file_cursor){0};
     struct file_cursor cursor = file_cursor_at(history, node);
@@ -176,7 +177,8 @@ static struct doubt find_route(struct history *history, const struct node *node,
             return (struct doubt){0};
         if (record_doubt_before(record).why)
             return record_doubt_before(record);
-        bool is_image = record_time(record) > node->time && has_whole_image(history, record);
+        bool shows_node = record_time(record) > node->time || record_is_kept_image(record);
+        bool is_image = shows_node && has_whole_image(history, record);
         bool is_undone = changes_content(history, record) && !is_shadowed(record, node);
         if ((is_image || is_undone) && (fields_of(record)->flags & FLAG_THINNED))
             return (struct doubt){EVIDENCE_SAVED_BYTES, WHY_THINNED};
@@ -199,6 +201,31 @@ static struct doubt find_route(struct history *history, const struct node *node,
             return cursor.doubt;
         }
     }
+}
+
+/* A keep's image of the very content that the node's next record saw, or NULL. */
+static struct loaded_record *kept_image_before(struct history *history, const struct node *node)
+{
+    struct loaded_record *next = node->record;
+    if (!next || record_time(next) <= node->time || !next->prev || node->state.nlink != 1)
+        return NULL;
+    bool is_same_file = fields_of(next->prev)->before.id == node->state.id &&
+                        fields_of(next->prev)->before.nlink == 1;
+    if (!is_same_file ||
+        !gap_keeps_content(gap_judge(history, next->prev, next->name, next).verdict))
+        return NULL;
+    return kept_image_left_by(history, next->prev);
+}
+
+static struct doubt find_route(struct history *history, const struct node *node,
+                               const struct node *known, struct route *route)
+{
+    struct doubt doubt = find_route_forward(history, node, known, route);
+    struct loaded_record *image = doubt.why ? kept_image_before(history, node) : NULL;
+    if (!image)
+        return doubt;
+    *route = (struct route){.changes = route->changes, .image = image};
+    return (struct doubt){0};
 }
 
 static uint64_t size_at_seal(const struct route *route)

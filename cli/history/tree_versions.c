@@ -9,16 +9,26 @@
 #include "cli/base/path.h"
 #include "cli/history/directories.h"
 #include "cli/history/handles.h"
+#include "cli/history/kept.h"
 #include "cli/history/lineage.h"
 #include "cli/history/load.h"
 #include "cli/history/missing.h"
 #include "cli/history/renames.h"
+
+/* A keep of the tree, of a part of it, or of a tree around it. */
+struct tree_keep {
+    int64_t moment;
+    struct name_history *name; /* of as much of the tree as it covers */
+};
 
 /* Gathers every change that was made beneath a path. */
 struct tree_survey {
     struct history *history;
     struct loaded_record **changes;
     size_t count;
+    struct tree_keep *keeps;
+    size_t keep_count;
+    bool has_images;
     int64_t until;
     struct numbers dirs; /* the time up to which each has been read */
     struct walk_summary summary;
@@ -40,14 +50,26 @@ static void note_missing(struct tree_survey *survey, const struct missing *missi
 
 static void survey_dir(void *context, struct dir_history *dir, int64_t until);
 
+static void note_keeps(struct tree_survey *survey, const struct name_history *top,
+                       struct name_history *covered)
+{
+    for (struct loaded_record *record = top->has_kept_marks ? top->first : NULL;
+         record && record_time(record) <= survey->until; record = record->next)
+        if (record_kept_moment(record))
+            ARRAY_PUSH(survey->keeps, survey->keep_count,
+                       ((struct tree_keep){record_kept_moment(record), covered}));
+}
+
 static void survey_name(struct tree_survey *survey, struct name_history *name)
 {
     struct history *history = survey->history;
+    note_keeps(survey, name, name);
     bool held_directory = S_ISDIR(name->live.state.mode);
     for (struct loaded_record *record = name->first; record && record_time(record) <= survey->until;
          record = record->next) {
         record_unfold(history, record);
         held_directory |= S_ISDIR(fields_of(record)->before.mode);
+        survey->has_images |= record_is_kept_image(record);
         if (record_is_change(history, record))
             ARRAY_PUSH(survey->changes, survey->count, record);
     }
@@ -93,7 +115,10 @@ static struct tree_survey *survey_tree(struct history *history, const char *path
     struct path_holders holders = path_holders_of(history, parent);
     for (size_t i = 0; i < holders.count && path_name(path)[0]; i++) {
         survey->until = holders.list[i].until;
-        survey_name(survey, dir_name(history, holders.list[i].dir, path_name(path)));
+        struct name_history *name = dir_name(history, holders.list[i].dir, path_name(path));
+        survey_name(survey, name);
+        for (struct name_history *above = name->dir->end_name; above; above = above->dir->end_name)
+            note_keeps(survey, above, name);
     }
     free(holders.list);
     free(parent);
@@ -106,8 +131,9 @@ static struct tree_survey *survey_tree(struct history *history, const char *path
         if (!kept || record_time(survey->changes[i]) != record_time(survey->changes[kept - 1]))
             survey->changes[kept++] = survey->changes[i];
     survey->count = kept;
-    survey->summary.has_history =
-        kept || survey->summary.floor || survey->summary.unreadable || survey->summary.newest_doubt;
+    const struct walk_summary *summary = &survey->summary;
+    bool may_lack_records = summary->floor || summary->unreadable || summary->newest_doubt;
+    survey->summary.has_history = kept || survey->has_images || may_lack_records;
     return survey;
 }
 
@@ -123,24 +149,71 @@ static size_t count_final_removals(const struct tree_survey *survey)
     return count ? count : MIN(survey->count, 1);
 }
 
-/* The first change of each run, newest first. The removal of the whole tree counts by itself. */
-static struct loaded_record **find_beginnings(struct tree_survey *survey, bool is_gone,
-                                              size_t *count)
+/* Where one version of a tree gave way to the next. */
+struct turn {
+    int64_t before;               /* the last moment of the older one */
+    struct loaded_record *change; /* that began the newer one; NULL if that was unseen */
+};
+
+struct turns {
+    struct turn *list;
+    size_t count;
+};
+
+static void add_turn(struct turns *turns, int64_t before, struct loaded_record *change)
+{
+    ARRAY_PUSH(turns->list, turns->count, ((struct turn){before, change}));
+}
+
+static int compare_turns(const void *left, const void *right)
+{
+    int64_t first = ((const struct turn *)left)->before;
+    int64_t second = ((const struct turn *)right)->before;
+    return (first < second) - (first > second);
+}
+
+static int64_t next_keep(const struct tree_survey *survey, const struct tree_keep *keep)
+{
+    int64_t next = TIME_NOW;
+    for (const struct tree_keep *other = survey->keeps; other < survey->keeps + survey->keep_count;
+         other++)
+        if (other->name == keep->name && other->moment > keep->moment)
+            next = MIN(next, other->moment);
+    return next;
+}
+
+/* A keep ends a version if something then changed unseen. A run that began with it shares that. */
+static void add_keep_turn(const struct tree_survey *survey, const struct tree_keep *keep,
+                          struct turns *turns)
+{
+    if (!kept_has_unseen(survey->history, keep->name, keep->moment, next_keep(survey, keep)))
+        return;
+    for (struct turn *turn = turns->list; turn < turns->list + turns->count; turn++) {
+        bool is_its_run = turn->change && (int64_t)fields_of(turn->change)->run == keep->moment;
+        if (is_its_run || turn->before == keep->moment) {
+            turn->before = keep->moment;
+            return;
+        }
+    }
+    add_turn(turns, keep->moment, NULL);
+}
+
+/* Newest first. Each run has one, and the removal of the whole tree counts by itself. */
+static struct turns find_turns(struct tree_survey *survey, bool is_gone)
 {
     struct loaded_record **changes = survey->changes;
-    struct loaded_record **beginnings = NULL;
+    struct turns turns = {0};
     size_t removals = is_gone ? count_final_removals(survey) : 0;
-    *count = 0;
-    if (removals)
-        ARRAY_PUSH(beginnings, *count, changes[removals - 1]);
     struct numbers runs = {0};
-    for (size_t i = survey->count; i-- > removals;)
-        if (numbers_add(&runs, fields_of(changes[i])->run))
-            ARRAY_PUSH(beginnings, *count, changes[i]);
+    for (size_t i = survey->count; i-- > 0;)
+        if (i >= removals ? numbers_add(&runs, fields_of(changes[i])->run) : i + 1 == removals)
+            add_turn(&turns, record_time(changes[i]) - 1, changes[i]);
     numbers_release(&runs);
-    if (*count)
-        qsort(beginnings, *count, sizeof(struct loaded_record *), compare_newest_first);
-    return beginnings;
+    for (size_t i = 0; i < survey->keep_count; i++)
+        add_keep_turn(survey, &survey->keeps[i], &turns);
+    if (turns.count)
+        qsort(turns.list, turns.count, sizeof *turns.list, compare_turns);
+    return turns;
 }
 
 struct tree_visitor {
@@ -173,15 +246,15 @@ static void walk_changes(const struct tree_survey *survey, struct tree_visitor v
     }
 }
 
-/* The state that the run which began with `beginning` left, and that lasted until `ended`. */
-static struct row tree_row(struct history *history, const char *path,
-                           struct loaded_record *beginning, int64_t ended)
+/* The state that began with `turn`, which is NULL for the first, and lasted until `ended`. */
+static struct row tree_row(struct history *history, const char *path, const struct turn *turn,
+                           int64_t ended)
 {
+    const struct loaded_record *beginning = turn ? turn->change : NULL;
     struct node node = history_follow(history, path, ended);
     struct row row = row_unrecorded(OP_INITIAL, node.state.ctime);
     if (beginning) {
-        bool was_absent =
-            history_follow(history, path, record_time(beginning) - 1).presence == NODE_ABSENT;
+        bool was_absent = history_follow(history, path, turn->before).presence == NODE_ABSENT;
         row.time = record_time(beginning);
         if (node.presence == NODE_ABSENT)
             row.op = OP_DELETE;
@@ -189,6 +262,8 @@ static struct row tree_row(struct history *history, const char *path,
             row.op = was_absent ? OP_CREATE : OP_CHANGE;
         row.program = fields_of(beginning)->program;
         row.run = fields_of(beginning)->run;
+    } else if (turn) {
+        row = row_unrecorded(OP_OUTSIDE, turn->before + 1);
     }
     row.node = node;
     row.mode = node.presence == NODE_UNKNOWN ? S_IFDIR : node.state.mode;
@@ -196,20 +271,20 @@ static struct row tree_row(struct history *history, const char *path,
     return row;
 }
 
-/* One row for each run, and a last one for what was there before the first, if anything was. */
+/* One row for each turn, and a last one for what was there before the first, if anything was. */
 static void walk_runs(struct tree_survey *survey, const struct tree_visitor *visitor)
 {
     struct history *history = survey->history;
-    size_t count;
     bool is_gone = history_at(history, visitor->path, TIME_NOW).presence == NODE_ABSENT;
-    struct loaded_record **beginnings = find_beginnings(survey, is_gone, &count);
+    struct turns turns = find_turns(survey, is_gone);
+    size_t count = turns.count;
     struct row *rows = memory_zeroed((count + 1) * sizeof *rows);
     for (size_t i = 0, change = 0; i <= count; i++) {
-        int64_t ended = i ? record_time(beginnings[i - 1]) - 1 : TIME_NOW;
-        rows[i] = tree_row(history, visitor->path, i < count ? beginnings[i] : NULL, ended);
+        int64_t ended = i ? turns.list[i - 1].before : TIME_NOW;
+        rows[i] = tree_row(history, visitor->path, i < count ? &turns.list[i] : NULL, ended);
         while (change < survey->count && record_time(survey->changes[change]) > ended)
             change++;
-        if (i < count && change < survey->count)
+        if (i < count && turns.list[i].change && change < survey->count)
             rows[i].time = record_end(survey->changes[change]);
         survey->summary.count += rows[i].mode != 0;
     }
@@ -220,7 +295,7 @@ static void walk_runs(struct tree_survey *survey, const struct tree_visitor *vis
             break;
     }
     free(rows);
-    free(beginnings);
+    free(turns.list);
 }
 
 struct walk_summary tree_walk(struct history *history, const char *path, enum log_grain grain,
@@ -237,5 +312,6 @@ struct walk_summary tree_walk(struct history *history, const char *path, enum lo
         walk_runs(survey, &visitor);
     }
     free(survey->changes);
+    free(survey->keeps);
     return survey->summary;
 }

@@ -256,7 +256,8 @@ static enum selection select_by_time(struct history *history, const char *path, 
                                      struct node *node)
 {
     *node = history_follow(history, path, time);
-    bool is_known = node->dir || node->rule == EVIDENCE_TRACE || (node->name && node->name->first);
+    bool is_told_of = node->rule == EVIDENCE_TRACE || node->rule == EVIDENCE_KEPT;
+    bool is_known = node->dir || is_told_of || (node->name && node->name->first);
     return is_known || path_has_history(history, path) ? SELECTED : NO_HISTORY;
 }
 

@@ -139,6 +139,27 @@ static bool is_missing(const char *path)
     return path_stat(path, &info) == -ENOENT;
 }
 
+struct keep_search {
+    bool has_image;
+    bool has_change;
+};
+
+static void note_if_kept(void *context, const struct stored_record *stored)
+{
+    struct keep_search *search = context;
+    const struct record *record = &stored->record;
+    search->has_image |= record->kind == RECORD_SEAL && (record->flags & FLAG_WHOLE);
+    search->has_change |= record->kind < RECORD_CANCEL && record->kind != RECORD_SEAL;
+}
+
+/* A keep is of a path: the move is one of the changes that it is there to take back. */
+static bool holds_only_keeps(const char *home)
+{
+    struct keep_search search = {0};
+    scan_catalog(home, note_if_kept, &search);
+    return search.has_image && !search.has_change;
+}
+
 bool left_homes_fetch(const char *old_path, const char *directory)
 {
     if (!directory[1] || !is_missing(old_path))
@@ -150,7 +171,7 @@ bool left_homes_fetch(const char *old_path, const char *directory)
     bool has_moved = false;
     /* A store that lies in a home goes along with that. */
     for (size_t i = 0; i < homes.count && fits; i++)
-        if (!name_is_store(path_name(homes.paths[i])))
+        if (!name_is_store(path_name(homes.paths[i])) && !holds_only_keeps(homes.paths[i]))
             has_moved |= layout_move_home(homes.paths[i], directory) == 0;
     homes_release(&homes);
     return has_moved;

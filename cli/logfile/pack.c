@@ -9,6 +9,7 @@
 #include "cli/base/progress.h"
 #include "cli/logfile/delta.h"
 #include "cli/logfile/payload.h"
+#include "cli/logfile/records.h"
 #include "cli/logfile/segment.h"
 #include "cli/logfile/segment_table.h"
 
@@ -30,6 +31,8 @@ struct waiting_record {
 static int64_t blob_weight(const struct packer *packer, const struct stored_record *stored)
 {
     if (!(stored->record.flags & FLAG_BLOB) || stored->record.number == packer->pinned_blob)
+        return -1;
+    if (record_has_live_clone(&stored->record))
         return -1;
     struct file_info info;
     int fd = stored_open_blob(stored);

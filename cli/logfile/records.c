@@ -110,6 +110,11 @@ bool record_is_about_directory(const struct record *record)
            (record->kind == RECORD_CREATE && S_ISDIR(record->new_mode));
 }
 
+bool record_has_live_clone(const struct record *record)
+{
+    return record->kind == RECORD_SEAL && (record->flags & FLAG_ORIGINAL);
+}
+
 struct record floor_record(const char *name, int64_t time, uint64_t versions, const char *program)
 {
     return (struct record){.kind = RECORD_FLOOR,

@@ -24,6 +24,9 @@ uint64_t record_space(const struct stored_record *stored);
 uint64_t record_blob_space(const struct stored_record *stored);
 
 bool record_is_about_directory(const struct record *record);
+/* Whether its blob is a keep's reflink. That shares its blocks with the file, unless it is packed.
+ */
+bool record_has_live_clone(const struct record *record);
 
 /* `program` is FLOOR_BY_GC or FLOOR_BY_FORGET. The record points to the strings that it is given.
  */

@@ -90,7 +90,7 @@ static void inspect_record(void *context, const struct stored_record *stored)
     if (fate == FATE_DROP)
         journal_losses_add(&job->losses, record);
     uint64_t blob = is_kept ? record_blob_space(stored) : 0;
-    if (blob >= job->packer.blob_limit)
+    if (blob >= job->packer.blob_limit || record_has_live_clone(record))
         blob = 0;
     /* The shim may name the newest mapping's blob again, so that one stays. */
     if (record->kind == RECORD_MAP && (record->flags & FLAG_BLOB)) {
