@@ -73,10 +73,11 @@ enum journal_kind {
     JOURNAL_REDONE = 9,     /* value: the run that did it again */
     JOURNAL_COUNTS = 10,    /* text: created, modified, deleted, renamed; caches the net effect */
     JOURNAL_FLAGS = 11,     /* text: a path; value: its chattr flags after, over those before */
-    JOURNAL_MOVED = 12, /* text: a directory's old path, then its new; value: the old's length */
-    JOURNAL_LOST = 13,  /* value: the hash of a name that has lost records of this run */
-    JOURNAL_STEP = 14,  /* the next step begins; value: a step_origin; text: its label */
-    JOURNAL_APART = 15, /* text: a path that is no part of the run; value: 1 if it is after all */
+    JOURNAL_MOVED = 12,  /* text: a directory's old path, then its new; value: the old's length */
+    JOURNAL_LOST = 13,   /* value: the hash of a name that has lost records of this run */
+    JOURNAL_STEP = 14,   /* the next step begins; value: a step_origin; text: its label */
+    JOURNAL_APART = 15,  /* text: a path that is no part of the run; value: 1 if it is after all */
+    JOURNAL_UNSEEN = 20, /* text: a path in a kept tree that changed without a record */
 };
 
 enum step_origin {

@@ -27,14 +27,10 @@ static bool read_yes(void)
     return is_yes;
 }
 
-bool confirm(const char *format, ...)
+__attribute__((format(printf, 1, 0))) static bool ask_list(const char *format, va_list values)
 {
     char *question = NULL;
-    va_list values;
-    va_start(values, format);
-    int length = vasprintf(&question, format, values);
-    va_end(values);
-    if (length < 0)
+    if (vasprintf(&question, format, values) < 0)
         return false;
     progress_clear();
     fflush(stdout);
@@ -42,6 +38,24 @@ bool confirm(const char *format, ...)
     free(question);
     bool is_yes = read_yes();
     progress_begin(PROGRESS_AFTER_A_SECOND);
+    return is_yes;
+}
+
+bool ask(const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    bool is_yes = ask_list(format, values);
+    va_end(values);
+    return is_yes;
+}
+
+bool confirm(const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    bool is_yes = ask_list(format, values);
+    va_end(values);
     if (!is_yes)
         message("nothing was changed");
     return is_yes;

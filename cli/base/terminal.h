@@ -4,7 +4,9 @@
 
 #include <stdbool.h>
 
-/* Asks on stderr, and adds "[y/N]". Anything but yes is answered with "nothing was changed". */
+/* Asks on stderr, and adds "[y/N]". */
+bool ask(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* The same; anything but yes is answered with "nothing was changed". */
 bool confirm(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 bool output_is_terminal(void);

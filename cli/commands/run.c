@@ -1,5 +1,6 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/checksumming.h"
+#include "cli/commands/common/keeping.h"
 #include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/run_summary.h"
 #include "cli/run/runner.h"
@@ -14,11 +15,15 @@ static void finish_run(const struct journal *journal)
 static int run_program(const struct arguments *arguments)
 {
     static struct inherited inherited;
+    if (option_given(arguments, "max-size") && !option_given(arguments, "keep"))
+        return usage_error(arguments->command, "--max-size goes with --keep");
     if (!runner_begin(&inherited, arguments->operands))
         return STATUS_FAILED;
     rule_files_check_here();
-    return runner_run(&inherited, arguments->operands, option_given(arguments, "supervise"),
-                      finish_run);
+    bool supervise = option_given(arguments, "supervise");
+    if (option_given(arguments, "keep"))
+        return run_kept(&inherited, arguments, arguments->operands, supervise, finish_run);
+    return runner_run(&inherited, arguments->operands, supervise, finish_run);
 }
 
 const struct command run_command = {
@@ -32,6 +37,8 @@ const struct command run_command = {
                    "sandbox need no option.",
     .options =
         (const struct command_option[]){
+            {"keep", 0, NULL, "first keep the working directory; then list what changed unseen"},
+            OPTION_MAX_SIZE,
             {"supervise", 0, NULL, "put it and all that it starts under a supervisor"},
             {0},
         },
@@ -39,6 +46,7 @@ const struct command run_command = {
         (const struct example[]){
             {"wayback run -- ./cleanup.sh", "run a script that you may regret"},
             {"wayback run -- sh -c 'sort list > sorted'", "include a redirection in the run"},
+            {"wayback run --keep -- docker compose up", "also cover what a daemon does here"},
             {0},
         },
     .min_operands = 1,

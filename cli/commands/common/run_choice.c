@@ -92,7 +92,7 @@ static bool is_meant(struct journal *journal, struct run_choice *choice)
     if (run_has_recorded_effect(journal, choice->summary) || journal->damaged)
         return true;
     run_effects_release(choice->effects);
-    if (run_is_incomplete(journal)) {
+    if (run_has_effect(journal, choice->summary)) {
         run_warn_if_incomplete(journal);
         message("passing over run %" PRIu64 ", which made no recorded change", journal->number);
     }

@@ -11,6 +11,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
 #include "cli/commands/common/command.h"
+#include "cli/commands/common/keeping.h"
 #include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/step_list.h"
 #include "cli/history/run_moves.h"
@@ -102,7 +103,8 @@ bool run_has_recorded_effect(const struct journal *journal, const struct run_sum
 
 bool run_has_effect(const struct journal *journal, const struct run_summary *summary)
 {
-    return run_has_recorded_effect(journal, summary) || run_is_incomplete(journal);
+    return run_has_recorded_effect(journal, summary) || run_is_incomplete(journal) ||
+           journal_last(journal, JOURNAL_UNSEEN);
 }
 
 const char *run_summary_text(const struct run_summary *summary)
@@ -188,6 +190,7 @@ void run_warn_if_incomplete(const struct journal *journal)
     free(named);
     if (journal->damaged)
         message("run %" PRIu64 " is incomplete: its journal is damaged", journal->number);
+    run_warn_of_unseen(journal);
 }
 
 void run_print_heading(const char *opening, const struct journal *journal,
