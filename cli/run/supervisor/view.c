@@ -105,10 +105,19 @@ static enum view_result translate_by_mounts(const struct file_info *file, char p
     return find_among_ours(theirs->device, inner, file, path) ? VIEW_FOUND : VIEW_HIDDEN;
 }
 
+/* All zeros for a link: bindfs would follow it, and hang for good if it led back into the mount. */
+static struct statfs file_system_of(int fd)
+{
+    struct statfs system = {0};
+    struct file_info file;
+    if (sys_stat_fd(fd, &file) == 0 && !S_ISLNK(file.state.mode))
+        SYS(fstatfs, fd, &system);
+    return system;
+}
+
 static bool is_in_proc(int fd)
 {
-    struct statfs system;
-    return fstatfs(fd, &system) == 0 && system.f_type == PROC_SUPER_MAGIC;
+    return file_system_of(fd).f_type == PROC_SUPER_MAGIC;
 }
 
 enum view_result view_translate(pid_t thread, int fd, char path[PATH_CAPACITY])
@@ -232,8 +241,7 @@ static bool walk_to_end(struct walk *walk)
 
 static enum view_result name_end(const struct walk *walk, char out[PATH_CAPACITY])
 {
-    struct statvfs system;
-    if (fstatvfs(walk->at, &system) == 0 && (system.f_flag & ST_RDONLY))
+    if (file_system_of(walk->at).f_flags & ST_RDONLY)
         return VIEW_NOTHING;
     if (walk->name[0] && SYS(faccessat2, walk->at, ".", X_OK, AT_EACCESS) == -EACCES)
         return VIEW_BARRED;
