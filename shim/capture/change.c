@@ -294,7 +294,7 @@ static void refresh(struct context *context)
         context_close_files(context);
         writer_forget_layout(writer);
         context_request_compaction(context, false);
-    } else if (writer_is_crowded(writer)) {
+    } else if (!writer_make_room(writer)) {
         context_close_files(context);
     }
 }

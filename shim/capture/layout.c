@@ -35,7 +35,7 @@ static struct dir_policy *policy_for(struct writer *writer, const struct questio
     const char *path = question->path;
     const char *name = strrchr(path, '/') + 1;
     size_t length = question->is_directory ? strlen(path) : (size_t)(name - path) - 1;
-    struct dir_policy *policy = dir_policy_find(writer, path, length, error);
+    struct dir_policy *policy = dir_policy_find(writer, path, length, -1, error);
     if (policy)
         *verdict = question->is_directory ? policy->verdict
                                           : dir_policy_judge(writer, policy, name, false);

@@ -56,6 +56,8 @@ static char *entry_path(struct writer *writer, const struct dir_policy *policy, 
 static bool stat_entry(struct writer *writer, const struct dir_policy *policy, const char *name,
                        struct file_info *info)
 {
+    if (policy->surveyed_fd >= 0)
+        return sys_stat(policy->surveyed_fd, name, AT_SYMLINK_NOFOLLOW, info) == 0;
     return sys_stat_deep(entry_path(writer, policy, name), info) == 0;
 }
 
@@ -330,10 +332,20 @@ static int survey_root(struct writer *writer, struct dir_policy *root)
     return error ? error : read_placement(writer, root);
 }
 
+/* What the caller knows of a directory. */
+struct sighting {
+    const char *path;
+    size_t length;
+    int fd; /* or -1 */
+    bool is_empty;
+};
+
 static struct dir_policy *find_or_add(struct writer *writer, struct dir_policy *parent,
-                                      const char *path, size_t length, bool is_empty, int *error)
+                                      struct sighting seen, int *error)
 {
     struct heap *heap = &writer->cache;
+    const char *path = seen.path;
+    size_t length = seen.length;
     struct dir_policy *policy;
     HASH_FIND(hh, writer->policies, path, length, policy);
     if (policy)
@@ -343,8 +355,10 @@ static struct dir_policy *find_or_add(struct writer *writer, struct dir_policy *
         policy->path = memcpy(policy + 1, path, length);
         policy->length = length;
         policy->parent = parent;
-        policy->was_empty = is_empty;
+        policy->was_empty = seen.is_empty;
+        policy->surveyed_fd = seen.fd;
         *error = parent ? survey(writer, policy) : survey_root(writer, policy);
+        policy->surveyed_fd = -1;
         if (*error)
             return NULL;
         HASH_ADD_KEYPTR(hh, writer->policies, policy->path, length, policy);
@@ -355,7 +369,7 @@ static struct dir_policy *find_or_add(struct writer *writer, struct dir_policy *
     return NULL;
 }
 
-struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length,
+struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length, int fd,
                                    int *error)
 {
     struct dir_policy *policy;
@@ -368,11 +382,14 @@ struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size
     char *copy = heap_take(&writer->cache, length + 1);
     *error = copy ? 0 : -ENOMEM;
     if (copy)
-        policy = find_or_add(writer, NULL, memcpy(copy, path, length), 0, false, error);
+        policy = find_or_add(
+            writer, NULL, (struct sighting){.path = memcpy(copy, path, length), .fd = -1}, error);
     while (policy && policy->length < length) {
         const char *slash = memchr(copy + policy->length + 1, '/', length - policy->length - 1);
-        policy = find_or_add(writer, policy, copy, slash ? (size_t)(slash - copy) : length, false,
-                             error);
+        struct sighting next = {.path = copy, .length = length, .fd = fd};
+        if (slash)
+            next = (struct sighting){.path = copy, .length = (size_t)(slash - copy), .fd = -1};
+        policy = find_or_add(writer, policy, next, error);
     }
     heap_give(&writer->cache, copy);
     return policy;
@@ -382,7 +399,8 @@ void dir_policy_note_made(struct writer *writer, struct dir_policy *parent, cons
 {
     int error;
     const char *path = entry_path(writer, parent, name);
-    find_or_add(writer, parent, path, strlen(path), true, &error);
+    struct sighting made = {.path = path, .length = strlen(path), .fd = -1, .is_empty = true};
+    find_or_add(writer, parent, made, &error);
 }
 
 /* The memory stays until writer_forget_layout, as other policies may have it for their parent. */

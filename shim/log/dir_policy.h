@@ -45,6 +45,7 @@ struct dir_policy {
     bool has_store;           /* of this user's */
     bool has_any_rules;       /* here or above */
     enum git_store git_store; /* only where `store` is this policy */
+    int surveyed_fd;          /* the directory, if it is open while it is surveyed; else -1 */
     uint64_t device;
     uint64_t mount;
     struct dir_policy *mount_top;
@@ -60,8 +61,11 @@ static inline const char *dir_policy_path(const struct dir_policy *policy)
     return policy->length ? policy->path : "/";
 }
 
-/* `path` is absolute and need not exist. NULL, with `*error` set, if it can't be looked at. */
-struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length,
+/*
+ * `path` is absolute and need not exist. `fd` is that directory, which spares the kernel some long
+ * walks, or -1. NULL, with `*error` set, if it can't be looked at.
+ */
+struct dir_policy *dir_policy_find(struct writer *writer, const char *path, size_t length, int fd,
                                    int *error);
 
 /* The directory has just been made, so there is nothing in it to look for. */

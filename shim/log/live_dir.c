@@ -31,6 +31,8 @@ struct live_dir *live_dir_cached(struct writer *writer, struct live_dir_key key)
 {
     struct live_dir *dir;
     HASH_FIND(hh, writer->dirs, &key, sizeof key, dir);
+    if (dir)
+        dir->last_use = ++writer->dir_uses;
     return dir;
 }
 
@@ -42,7 +44,7 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
     if (length < 0)
         return (int)length;
     int error = 0;
-    struct dir_policy *policy = dir_policy_find(writer, writer->path, (size_t)length, &error);
+    struct dir_policy *policy = dir_policy_find(writer, writer->path, (size_t)length, fd, &error);
     if (!policy)
         return error;
     struct live_dir *dir = heap_take(heap, sizeof *dir);
@@ -54,6 +56,7 @@ static int live_dir_add(struct writer *writer, int fd, const struct file_info *i
         .key = live_dir_key_of(info),
         .policy = policy,
         .home = -1,
+        .last_use = ++writer->dir_uses,
         .placement = placement_choose(writer, policy, &info->state),
         .is_pseudo = is_pseudo(kind),
         .is_on_overlay = kind == OVERLAYFS_SUPER_MAGIC,
@@ -146,8 +149,9 @@ static int open_store_home(struct writer *writer, const struct live_dir *dir)
         return store;
     text_copy(writer->path, sizeof writer->path, dir->policy->path + covered);
     /* A store is its owner's alone, so no one else can have put a link in the way. */
-    int home = writer->path[0] ? sys_open(store, writer->path + 1, O_PATH | O_DIRECTORY, 0) : store;
-    if (home == -ENOENT)
+    int home = writer->path[0] ? sys_ensure_directory(store, writer->path + 1, 0) : store;
+    /* The homes above it are missing too, or must be reached one by one. */
+    if (home == -ENOENT || home == -ENAMETOOLONG)
         home = sys_ensure_path(store, writer->path, O_NOFOLLOW);
     if (home != store)
         sys_close(store);

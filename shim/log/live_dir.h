@@ -20,6 +20,7 @@ struct live_dir {
     bool is_on_overlay;
     struct log *logs;
     int64_t names_changed; /* when this process last changed a name in it, or 0 */
+    uint64_t last_use;     /* as the writer counts them */
     UT_hash_handle hh;
 };
 

@@ -152,41 +152,41 @@ static size_t store_home_path(struct writer *writer, const struct store_walk *wa
     return length;
 }
 
-/* Opens the parent of the entry's home in this store. -ENOENT if it has none there. */
-static int open_store_home_parent(struct writer *writer, const struct store_walk *walk,
-                                  struct entry entry)
+/* 0 if the entry has a home in this store; else -ENOENT, or -EMFILE. */
+static int find_store_home(struct writer *writer, const struct store_walk *walk, struct entry entry)
 {
     struct file_info info;
     store_home_path(writer, walk, entry.dir->policy, entry.name);
-    int error = sys_stat(AT_FDCWD, writer->path, AT_SYMLINK_NOFOLLOW, &info);
-    if (error && error != -ENAMETOOLONG)
-        return -ENOENT;
-    store_home_path(writer, walk, entry.dir->policy, ".");
-    int fd = sys_open(AT_FDCWD, writer->path, O_PATH | O_DIRECTORY, 0);
-    if (fd >= 0 && sys_stat(fd, entry.name, AT_SYMLINK_NOFOLLOW, &info) == 0 &&
-        S_ISDIR(info.state.mode) && info.state.uid == writer->user)
-        return fd;
-    sys_close(fd);
-    return fd == -EMFILE ? fd : -ENOENT;
+    if (sys_stat_deep(writer->path, &info) == -EMFILE)
+        return -EMFILE;
+    return S_ISDIR(info.state.mode) && info.state.uid == writer->user ? 0 : -ENOENT;
 }
 
-/* Opens a directory that is about to go. If its own mode locks us out, lifts that for the while. */
-static int open_doomed(const struct writer *writer, struct entry entry,
-                       const struct file_state *state, bool *is_unlocked)
+/* Opens the parent of that home, or gives those errors. */
+static int open_store_home_parent(struct writer *writer, const struct store_walk *walk,
+                                  struct entry entry)
+{
+    int error = find_store_home(writer, walk, entry);
+    if (error)
+        return error;
+    store_home_path(writer, walk, entry.dir->policy, ".");
+    int fd = sys_open(AT_FDCWD, writer->path, O_PATH | O_DIRECTORY, 0);
+    return fd >= 0 || fd == -EMFILE ? fd : -ENOENT;
+}
+
+/* Lifts the mode of a directory that is about to go, if that locks us out. True if it did. */
+static bool unlock_doomed(const struct writer *writer, struct entry entry,
+                          const struct file_state *state)
 {
     bool is_own = writer->user != 0 && state->uid == writer->user;
     bool locks_us_out = is_own && (state->mode & S_IRWXU) != S_IRWXU;
-    *is_unlocked = locks_us_out && SYS(fchmodat, entry.dir->fd, entry.name,
-                                       (state->mode & ALLPERMS) | S_IRWXU) == 0;
-    return home_open(entry.dir->fd, entry.name);
+    return locks_us_out &&
+           SYS(fchmodat, entry.dir->fd, entry.name, (state->mode & ALLPERMS) | S_IRWXU) == 0;
 }
 
-static void close_doomed(int fd, struct entry entry, const struct file_state *state,
-                         bool is_unlocked)
+static void relock_doomed(struct entry entry, const struct file_state *state)
 {
-    sys_close(fd);
-    if (is_unlocked)
-        SYS(fchmodat, entry.dir->fd, entry.name, state->mode & ALLPERMS);
+    SYS(fchmodat, entry.dir->fd, entry.name, state->mode & ALLPERMS);
 }
 
 static int note_entry(void *context, const char *name, unsigned char type)
@@ -204,20 +204,19 @@ int relocate_survey(struct writer *writer, struct entry directory, const struct 
                     struct dir_contents *contents)
 {
     if (S_ISDIR(state->mode)) {
-        bool is_unlocked;
-        int fd = open_doomed(writer, directory, state, &is_unlocked);
-        int error = fd < 0 ? fd : sys_list(fd, note_entry, contents);
-        close_doomed(fd, directory, state, is_unlocked);
+        bool is_unlocked = unlock_doomed(writer, directory, state);
+        int error = sys_list_at(directory.dir->fd, directory.name, note_entry, contents);
+        if (is_unlocked)
+            relock_doomed(directory, state);
         if (error < 0 && !error_is_about_path(error))
             return error;
     }
     struct store_walk walk = walk_stores_of(directory.dir);
     while (!contents->has_store_home && next_store(writer, &walk)) {
-        int fd = open_store_home_parent(writer, &walk, directory);
-        sys_close(fd);
-        if (fd == -EMFILE)
-            return fd;
-        contents->has_store_home = fd >= 0;
+        int error = find_store_home(writer, &walk, directory);
+        if (error == -EMFILE)
+            return error;
+        contents->has_store_home = !error;
     }
     return 0;
 }
@@ -240,14 +239,16 @@ static int move_sidecars_to_tombstone(struct writer *writer, struct entry direct
                                       const struct file_state *state, int home,
                                       const char *tombstone)
 {
-    bool is_unlocked;
-    int from = open_doomed(writer, directory, state, &is_unlocked);
+    bool is_unlocked = unlock_doomed(writer, directory, state);
+    int from = home_open(directory.dir->fd, directory.name);
     int to = from < 0 ? from : home_make(home, tombstone);
     struct timespec mtime = directory_mtime(from);
     int error = to < 0 ? to : home_empty_into(writer, from, to, HOME_SIDECARS);
     directory_restore_mtime(from, mtime);
     sys_close(to);
-    close_doomed(from, directory, state, is_unlocked);
+    sys_close(from);
+    if (is_unlocked)
+        relock_doomed(directory, state);
     return error;
 }
 

@@ -67,9 +67,21 @@ bool writer_is_stale(const struct writer *writer, int64_t now)
     return is_old || has_changed || HASH_COUNT(writer->policies) > MOST_POLICIES;
 }
 
-bool writer_is_crowded(const struct writer *writer)
+static bool is_crowded(const struct writer *writer)
 {
     return __builtin_popcountll(writer->kept) > KEPT_DESCRIPTORS - DESCRIPTORS_PER_CHANGE;
+}
+
+bool writer_make_room(struct writer *writer)
+{
+    while (is_crowded(writer) && writer->dirs) {
+        struct live_dir *idlest = writer->dirs;
+        for (struct live_dir *each = idlest; each; each = each->hh.next)
+            if (each->last_use < idlest->last_use)
+                idlest = each;
+        live_dir_close(writer, idlest);
+    }
+    return !is_crowded(writer);
 }
 
 void writer_close_files(struct writer *writer)

@@ -3,8 +3,8 @@
  * directories, and the few descriptors that it keeps open.
  *
  * A writer starts zeroed and is used by one thread at a time. A live_dir and its logs stay valid
- * until writer_close_files, and a dir_policy until writer_forget_layout. Failure is a negative
- * errno.
+ * until writer_close_files or writer_make_room, and a dir_policy until writer_forget_layout.
+ * Failure is a negative errno.
  */
 #ifndef WAYBACK_WRITER_H
 #define WAYBACK_WRITER_H
@@ -49,6 +49,7 @@ struct writer {
     struct heap cache; /* for each dir_policy, live_dir and log */
     struct dir_policy *policies;
     struct live_dir *dirs;
+    uint64_t dir_uses;
     int64_t cache_time;
     uint32_t layout_seen; /* shared->layout_changes, as of `cache_time` */
     uint32_t logs_closed; /* a pointer to a log is good while this stands still */
@@ -79,8 +80,11 @@ void writer_stop(struct writer *writer); /* it can be started again */
 
 /* Whether the policies are too old, or too many, to keep. */
 bool writer_is_stale(const struct writer *writer, int64_t now);
-/* Whether the next change may need more descriptors than are left to keep. */
-bool writer_is_crowded(const struct writer *writer);
+/*
+ * Closes the directories that have gone longest without use, until the next change has all the
+ * descriptors that it may need. False if that is not enough.
+ */
+bool writer_make_room(struct writer *writer);
 void writer_close_files(struct writer *writer);
 void writer_forget_layout(struct writer *writer); /* closes the files too */
 /* Makes other writers forget the layout. This one does too, unless it `has_caught_up`. */

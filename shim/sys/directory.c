@@ -49,7 +49,7 @@ int sys_stat_deep(const char *path, struct file_info *info)
     if (error != -ENAMETOOLONG)
         return error;
     int fd = sys_open(AT_FDCWD, path, O_PATH | O_NOFOLLOW, 0);
-    error = sys_stat_fd(fd, info);
+    error = fd < 0 ? fd : sys_stat_fd(fd, info);
     sys_close(fd);
     return error;
 }
