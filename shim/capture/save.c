@@ -12,7 +12,18 @@ enum {
     WORD = sizeof(uint64_t),
     SHORTEST_EQUAL = 2 * WORD, /* a shorter stretch costs more to leave out than to keep */
     STRIDE = 256,
+    COPY_STRIDE = 1024,
 };
+
+/*
+ * libc moves longer stretches with `rep movsb`, which on some processors is ten times slower where
+ * the two addresses are not aligned alike. After a piece's header they never are.
+ */
+static void move_down(uint8_t *to, const uint8_t *from, size_t length)
+{
+    for (size_t at = 0; at < length; at += COPY_STRIDE)
+        memmove(to + at, from + at, length - at < COPY_STRIDE ? length - at : COPY_STRIDE);
+}
 
 static void add_piece(struct subject *subject, uint8_t type, uint64_t offset, const void *bytes,
                       size_t length)
@@ -20,7 +31,7 @@ static void add_piece(struct subject *subject, uint8_t type, uint64_t offset, co
     uint8_t *out = subject->buffers->payload + subject->payload_length;
     size_t header = piece_encode(out, &(struct piece){type, offset, length});
     if (type != PIECE_HOLE)
-        memmove(out + header, bytes, length);
+        move_down(out + header, bytes, length);
     subject->payload_length += header + (type == PIECE_HOLE ? 0 : length);
 }
 
