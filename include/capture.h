@@ -96,6 +96,7 @@ int capture_link(struct change *change, int from_dirfd, const char *from, int to
  */
 int capture_attribute(struct change *change, enum record_kind kind, int dirfd, const char *path,
                       int flags);
+int capture_attribute_of(struct change *change, enum record_kind kind, int fd); /* quicker */
 /* The flags that chattr sets. No record has room for them, so the run's journal notes them. */
 int capture_flags(struct change *change, int fd);
 

@@ -8,6 +8,7 @@
 #include "shim/capture/seal.h"
 #include "shim/capture/shared_state.h"
 #include "shim/capture/subject.h"
+#include "shim/capture/unseen.h"
 #include "shim/log/eviction.h"
 #include "shim/log/journal.h"
 
@@ -78,14 +79,17 @@ static int finish_attribute(struct context *context)
         descriptor->is_hashing = false;
     descriptor->last = subject->record.time;
     descriptor_end_burst(descriptor);
-    cached_seal_settle(context, &now, descriptor->last);
+    descriptor_note_look(context, descriptor, &now);
+    unseen_check_pause(context, subject, subject->record.before.size);
     return 0;
 }
 
 static int locate_and_lock(struct context *context, struct subject *subject)
 {
-    const struct captured_call *call = &context->pending.call;
+    struct captured_call *call = &context->pending.call;
     const struct operand *operand = &call->operands[0];
+    if (!operand->path && !call->looked_at && !descriptor_look(context, call))
+        return 0;
     subject->info = operand->info;
     if (!operand->path) {
         subject->fd = operand->dirfd;
@@ -128,6 +132,15 @@ int capture_attribute(struct change *change, enum record_kind kind, int dirfd, c
     struct captured_call call = {.kind = (uint8_t)kind, .flags = flags, .looked_at = sys_now()};
     if (!operand_look_or_descriptor(&call.operands[0], dirfd, path, flags))
         return 0;
+    return change_begin(change, &call, prepare_attribute);
+}
+
+int capture_attribute_of(struct change *change, enum record_kind kind, int fd)
+{
+    if (!descriptor_may_be_known(fd))
+        return capture_attribute(change, kind, fd, "", AT_EMPTY_PATH);
+    *change = (struct change){0};
+    struct captured_call call = {.kind = (uint8_t)kind, .operands[0].dirfd = fd};
     return change_begin(change, &call, prepare_attribute);
 }
 

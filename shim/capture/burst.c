@@ -7,7 +7,6 @@
 #include "shim/capture/subject.h"
 #include "shim/capture/write.h"
 
-#define LONGEST_PAUSE 25000 /* nanoseconds, between two writes of a burst */
 #define LONGEST_BURST NANOS_PER_MILLI
 
 enum {
@@ -17,19 +16,6 @@ enum {
 static bool follows_closely(const struct burst *burst, int64_t now)
 {
     return time_is_within(burst->ended, now, LONGEST_PAUSE);
-}
-
-/* No other writer has recorded a change since ours, and ours is known to have ended. */
-static bool is_last_writer(const struct descriptor *descriptor)
-{
-    const struct cached_seal *cached = &descriptor->slot->cached_seal;
-    return cached->last == descriptor->last && cached_seal_is_settled(cached);
-}
-
-bool burst_knows_file(const struct descriptor *descriptor, int64_t now)
-{
-    return descriptor->seen_after == descriptor->last && is_last_writer(descriptor) &&
-           follows_closely(&descriptor->burst, now);
 }
 
 void burst_consider(struct context *context, struct subject *subject, int64_t now)
@@ -95,7 +81,7 @@ static bool record_step(struct context *context, struct descriptor *descriptor)
 {
     const struct write_request *request = &context->pending.call.request;
     struct cached_seal *cached = &descriptor->slot->cached_seal;
-    if (cached->id != descriptor->file.state.id || !is_last_writer(descriptor))
+    if (cached->id != descriptor->file.state.id || !descriptor_is_last_writer(descriptor))
         return false;
     struct step step = {.head_time = descriptor->burst.head_time,
                         .index = descriptor->burst.steps++,

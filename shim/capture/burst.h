@@ -12,7 +12,5 @@ void burst_consider(struct context *context, struct subject *subject, int64_t no
 /* Records the pending write as a step. False if it needs a full record. */
 bool burst_continue(struct context *context, int fd);
 void burst_finish_step(struct context *context);
-/* Whether descriptor->file was seen so recently, after our last write, that it can be sealed. */
-bool burst_knows_file(const struct descriptor *descriptor, int64_t now);
 
 #endif

@@ -78,9 +78,10 @@ struct operand {
 
 /* The arguments of a call, as far as saving for it goes. */
 struct captured_call {
-    uint8_t kind;    /* of the record; an open has RECORD_TRUNCATE */
-    bool is_clone;   /* a RECORD_WRITE by FICLONE or FICLONERANGE */
-    bool sets_flags; /* a RECORD_XATTR by chattr */
+    uint8_t kind;      /* of the record; an open has RECORD_TRUNCATE */
+    bool is_clone;     /* a RECORD_WRITE by FICLONE or FICLONERANGE */
+    bool sets_flags;   /* a RECORD_XATTR by chattr */
+    bool recalls_look; /* the first operand's `info` is as the last call left it */
     int flags;
     mode_t type; /* of what is created */
     struct operand operands[2];

@@ -16,20 +16,19 @@
 
 bool content_is_plainly_ignored(int fd, struct captured_call *call)
 {
-    if (fd < 0 || !capture_is_running() || descriptor_is_marked_ignored(fd))
+    if (fd < 0 || !capture_is_running() || descriptor_is_marked(fd, MARK_IGNORED))
         return true;
     struct operand *operand = &call->operands[0];
     *operand = (struct operand){.dirfd = fd};
-    const struct context *context = context_peek();
     /* A descriptor that we may know is looked at inside, and in a burst not at all. */
-    if (context && context->tracked[fd % DESCRIPTOR_BUCKETS])
+    if (descriptor_may_be_known(fd))
         return false;
     call->looked_at = sys_now();
     if (sys_stat_fd(fd, &operand->info))
         return true;
     if (S_ISREG(operand->info.state.mode))
         return false;
-    descriptor_mark_ignored(fd);
+    descriptor_mark(fd, MARK_IGNORED);
     return true;
 }
 
@@ -40,7 +39,7 @@ static int ignore_descriptor(struct context *context, struct subject *subject)
         descriptor_forget(context, known);
     subject->descriptor = NULL;
     subject->is_versioned = false;
-    descriptor_mark_ignored(subject->fd);
+    descriptor_mark(subject->fd, MARK_IGNORED);
     return 0;
 }
 
@@ -49,11 +48,9 @@ int content_subject(struct context *context)
     struct captured_call *call = &context->pending.call;
     struct subject *subject = &context->pending.subjects[0];
     subject->fd = call->operands[0].dirfd;
+    if (!call->operands[0].info.state.mode || !call->looked_at)
+        descriptor_look(context, call);
     subject->info = call->operands[0].info;
-    if (!subject->info.state.mode || !call->looked_at) {
-        call->looked_at = sys_now();
-        sys_stat_fd(subject->fd, &subject->info);
-    }
     if (!S_ISREG(subject->info.state.mode) || !subject->info.state.nlink)
         return ignore_descriptor(context, subject);
     locks_take_file(context, subject);
@@ -182,6 +179,12 @@ static bool had_no_effect(const struct pending *pending, const struct file_info 
     return looks_unchanged && reports_no_effect(&pending->call, pending->result);
 }
 
+static uint64_t size_after_append(const struct pending *pending)
+{
+    const struct record *record = &pending->subjects[0].record;
+    return pending->result > 0 ? record->offset + (uint64_t)pending->result : record->before.size;
+}
+
 static int finish_content(struct context *context)
 {
     struct pending *pending = &context->pending;
@@ -202,14 +205,12 @@ static int finish_content(struct context *context)
             descriptor->owes_save = true;
         return subject_cancel(context, subject);
     }
-    cached_seal_settle(context, &now, subject->record.time);
-    descriptor->file = now;
-    descriptor->seen_after = subject->record.time;
+    descriptor_note_look(context, descriptor, &now);
     if (pending->call.kind == RECORD_WRITE) {
-        int64_t ended = sys_now();
-        burst_consider(context, subject, ended);
-        write_finish(context, subject, ended);
+        burst_consider(context, subject, descriptor->seen_at);
+        write_finish(context, subject, descriptor->seen_at);
     }
+    unseen_check_pause(context, subject, size_after_append(pending));
     return 0;
 }
 
@@ -281,6 +282,12 @@ static int prepare_content(struct context *context)
     uint64_t length;
     if (!range_of_call(call, subject, &offset, &length))
         return offset == (uint64_t)-ESPIPE ? 0 : (int)offset;
+    /* No byte is destroyed on the strength of a recalled look. */
+    if (!is_plain_write(call) || offset < subject->info.state.size) {
+        subject->descriptor->only_grows = false;
+        if (call->recalls_look)
+            return ERROR_TRY_AGAIN;
+    }
     if ((error = unseen_check_descriptor(context, subject)))
         return error;
     pending->finish = finish_content;
@@ -306,7 +313,7 @@ static bool flatten_vector(struct write_request *request)
 int capture_write(struct change *change, int fd, const struct write_request *request)
 {
     *change = (struct change){0};
-    if (fd < 0 || descriptor_is_marked_ignored(fd))
+    if (fd < 0 || descriptor_is_marked(fd, MARK_IGNORED))
         return 0;
     struct captured_call call = {.kind = RECORD_WRITE, .request = *request};
     if (content_is_plainly_ignored(fd, &call))

@@ -4,6 +4,8 @@
 #include <signal.h>
 #include <string.h>
 
+#include "shim/capture/shared_state.h"
+
 struct descriptor *descriptor_find(struct context *context, int fd)
 {
     struct descriptor *descriptor;
@@ -82,6 +84,60 @@ void descriptors_close_preimages(struct context *context)
         descriptor_close_preimage(context, each);
 }
 
+bool descriptor_is_last_writer(const struct descriptor *descriptor)
+{
+    const struct cached_seal *cached = &descriptor->slot->cached_seal;
+    return cached->last == descriptor->last && cached_seal_is_settled(cached);
+}
+
+void descriptor_note_look(struct context *context, struct descriptor *descriptor,
+                          const struct file_info *now)
+{
+    cached_seal_settle(context, now, descriptor->last);
+    descriptor->file = *now;
+    descriptor->seen_after = descriptor->last;
+    descriptor->seen_at = sys_now();
+}
+
+bool descriptor_look_holds(const struct descriptor *descriptor, int64_t now)
+{
+    return descriptor->seen_after == descriptor->last && descriptor_is_last_writer(descriptor) &&
+           time_is_within(descriptor->seen_at, now, LONGEST_PAUSE);
+}
+
+/*
+ * Whether all that the file holds came through this descriptor, which no other process has. What it
+ * held before is saved whole, so no version but those of this very save rests on the next look.
+ */
+static bool holds_only_own_work(const struct context *context, const struct descriptor *descriptor)
+{
+    /* Without hooks a close may go unseen, and without the table another shim's change. */
+    if (!capture_settings.sees_own_process || context->writer.shared_is_private)
+        return false;
+    return descriptor->only_grows && descriptor->is_private;
+}
+
+bool descriptor_look(struct context *context, struct captured_call *call)
+{
+    struct operand *operand = &call->operands[0];
+    struct descriptor *known = descriptor_find(context, operand->dirfd);
+    /* The time comes first: whoever lets go of the file's lock after it causes another look. */
+    call->looked_at = sys_now();
+    call->recalls_look = known && holds_only_own_work(context, known) &&
+                         descriptor_look_holds(known, call->looked_at);
+    if (!call->recalls_look)
+        return sys_stat_fd(operand->dirfd, &operand->info) == 0;
+    operand->info = known->file;
+    known->seen_after = 0; /* a second attempt looks for itself */
+    return true;
+}
+
+bool descriptor_may_be_known(int fd)
+{
+    const struct context *context = context_peek();
+    return context && fd >= 0 && context->tracked[fd % DESCRIPTOR_BUCKETS];
+}
+
 /* Returns the signal that it had. One that the host has chosen is left alone. */
 static long tag(int fd)
 {
@@ -136,7 +192,7 @@ enum {
     ARRIVALS_SHIFT = 44,
 };
 
-static _Atomic uint64_t marks[DESCRIPTOR_MARKS];
+static _Atomic uint64_t marks[DESCRIPTOR_MARKS][MARK_KINDS];
 
 static uint64_t mark_for(int fd)
 {
@@ -147,20 +203,21 @@ static uint64_t mark_for(int fd)
            (uint64_t)fd << DESCRIPTOR_SHIFT;
 }
 
-bool descriptor_is_marked_ignored(int fd)
+bool descriptor_is_marked(int fd, enum descriptor_mark kind)
 {
-    uint64_t mark = atomic_load_explicit(&marks[fd % DESCRIPTOR_MARKS], memory_order_relaxed);
+    uint64_t mark = atomic_load_explicit(&marks[fd % DESCRIPTOR_MARKS][kind], memory_order_relaxed);
     return mark && mark == mark_for(fd);
 }
 
-void descriptor_mark_ignored(int fd)
+void descriptor_mark(int fd, enum descriptor_mark kind)
 {
     if (!capture_in_vfork_child())
-        marks[fd % DESCRIPTOR_MARKS] = mark_for(fd);
+        marks[fd % DESCRIPTOR_MARKS][kind] = mark_for(fd);
 }
 
 void descriptor_unmark(int fd)
 {
-    if (marks[fd % DESCRIPTOR_MARKS])
-        marks[fd % DESCRIPTOR_MARKS] = 0;
+    for (size_t kind = 0; kind < MARK_KINDS; kind++)
+        if (marks[fd % DESCRIPTOR_MARKS][kind])
+            marks[fd % DESCRIPTOR_MARKS][kind] = 0;
 }

@@ -19,12 +19,14 @@ struct descriptor {
     int flags;             /* as F_GETFL gives them, or -1 */
     struct file_info file; /* as last seen: only its identity is sure to hold */
     int64_t seen_after;    /* the time of the record after whose call `file` was taken, or 0 */
+    int64_t seen_at;       /* when that was */
     struct file_info parent;
     char *path; /* absolute, as last found; or NULL */
     struct slot *slot;
     int preimage_fd;        /* our own descriptor for reading the file, or -1 */
     int64_t last;           /* the time of our last record */
     bool is_private;        /* opened here, and neither duplicated nor inherited since */
+    bool only_grows;        /* its open made or emptied the file, and it has only added since */
     bool has_assumed_flags; /* see capture_assume_flags */
     bool began_save;
     bool owes_save; /* the record with FLAG_BEGINS_SAVE was cancelled, so the next must have it */
@@ -47,6 +49,30 @@ int descriptor_readable_fd(const struct descriptor *descriptor);
 void descriptor_close_preimage(struct context *context, struct descriptor *descriptor);
 void descriptors_close_preimages(struct context *context);
 
+/*
+ * The look that follows one call also serves as the look before the next, if that comes within
+ * LONGEST_PAUSE and no shim has recorded anything in between. A change from outside can slip into
+ * such a pause, as it can between any look and its call. So it serves for a seal, and else only
+ * where the call destroys no bytes and the file has no past to lose; unseen_check_pause looks
+ * afterwards.
+ */
+
+#define LONGEST_PAUSE INT64_C(25000) /* nanoseconds */
+
+/* No other writer has recorded a change since ours, and ours is known to have ended. */
+bool descriptor_is_last_writer(const struct descriptor *descriptor);
+/* The call of the descriptor's last record has just left the file as `now`. */
+void descriptor_note_look(struct context *context, struct descriptor *descriptor,
+                          const struct file_info *now);
+bool descriptor_look_holds(const struct descriptor *descriptor, int64_t now);
+/*
+ * Sets `looked_at` and the first operand's `info` for a change through a descriptor, with no system
+ * call where that is safe. False if the descriptor is none.
+ */
+bool descriptor_look(struct context *context, struct captured_call *call);
+/* Needs no lock, and may say yes of a descriptor that only shares a bucket with a known one. */
+bool descriptor_may_be_known(int fd);
+
 /* The next write gets a full record. */
 static inline void descriptor_end_burst(struct descriptor *descriptor)
 {
@@ -65,14 +91,20 @@ void descriptor_tag(struct descriptor *descriptor);
 /* Tags all, from outside the context, before other processes come to share the open files. */
 void descriptors_share(void);
 
-/* Marks, which need no lock, let pipes and unversioned files pass for one clock tick. */
+/* Marks, which need no lock, spare a descriptor a second look within one clock tick. */
+
+enum descriptor_mark {
+    MARK_IGNORED,    /* it is a pipe, say, or its file is not versioned */
+    MARK_LOCK_NOTED, /* its file is known to have POSIX locks */
+    MARK_KINDS,
+};
 
 enum {
     DESCRIPTOR_MARKS = 64 /* descriptors whose numbers are this far apart share a mark's word */
 };
 
-bool descriptor_is_marked_ignored(int fd);
-void descriptor_mark_ignored(int fd);
+bool descriptor_is_marked(int fd, enum descriptor_mark kind);
+void descriptor_mark(int fd, enum descriptor_mark kind);
 void descriptor_unmark(int fd);
 
 #endif

@@ -19,12 +19,6 @@ static bool is_near_ours(const struct writer *writer, int fd)
     return overlaps_ours(writer, (unsigned)fd, (unsigned)fd + CLEARANCE);
 }
 
-/* Needs no lock, and may say yes of a descriptor that only shares a bucket with a known one. */
-static bool may_be_known(const struct context *context, unsigned fd)
-{
-    return context->tracked[fd % DESCRIPTOR_BUCKETS] != 0;
-}
-
 void capture_closing(unsigned first, unsigned last)
 {
     if (first > last || first > INT_MAX)
@@ -36,7 +30,8 @@ void capture_closing(unsigned first, unsigned last)
     if (!context)
         return;
     bool is_single = first == last;
-    if (is_single && !may_be_known(context, first) && !overlaps_ours(&context->writer, first, last))
+    if (is_single && !descriptor_may_be_known((int)first) &&
+        !overlaps_ours(&context->writer, first, last))
         return;
     if (!(context = context_enter()))
         return;
@@ -64,7 +59,7 @@ void host_note_opened(int fd)
     struct context *context = context_peek();
     if (!context)
         return;
-    if (!may_be_known(context, (unsigned)fd) && !is_near_ours(&context->writer, fd))
+    if (!descriptor_may_be_known(fd) && !is_near_ours(&context->writer, fd))
         return;
     if (!(context = context_enter()))
         return;

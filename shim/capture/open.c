@@ -32,8 +32,9 @@ static void begin_save(struct context *context, struct subject *subject,
         subject_note_name_changed(context, subject);
         unseen_note_created(context, descriptor);
     }
-    cached_seal_settle(context, now, time);
     descriptor->last = time;
+    descriptor_note_look(context, descriptor, now);
+    descriptor->only_grows = now->state.size == 0;
     descriptor->began_save = true;
     descriptor->needs_seal = true;
     descriptor->is_hashing = now->state.size == 0;

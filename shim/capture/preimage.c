@@ -36,8 +36,12 @@ static void filter_add(const struct file_info *file)
 void capture_note_lock(int fd)
 {
     struct file_info file;
-    if (sys_stat_fd(fd, &file) || filter_has(&file))
+    if (fd < 0 || descriptor_is_marked(fd, MARK_LOCK_NOTED) || sys_stat_fd(fd, &file))
         return;
+    if (filter_has(&file)) {
+        descriptor_mark(fd, MARK_LOCK_NOTED);
+        return;
+    }
     filter_add(&file);
     struct context *context = context_peek();
     if (!context || !context->descriptors || !(context = context_enter()))

@@ -3,8 +3,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-#include "shim/capture/burst.h"
 #include "shim/capture/content.h"
+#include "shim/capture/descriptor.h"
 #include "shim/capture/overtaking.h"
 #include "shim/capture/preimage.h"
 #include "shim/capture/shared_state.h"
@@ -180,7 +180,7 @@ static void seal_descriptor(struct context *context, struct descriptor *descript
         return;
     struct captured_call *call = &context->pending.call;
     *call = (struct captured_call){.operands[0].dirfd = fd, .looked_at = sys_now()};
-    if (burst_knows_file(descriptor, call->looked_at))
+    if (descriptor_look_holds(descriptor, call->looked_at))
         call->operands[0].info = descriptor->file;
     if (change_run(context, seal_descriptor_stage) == 0)
         overtaking_leave_copies(context);

@@ -95,6 +95,23 @@ int unseen_check_descriptor(struct context *context, struct subject *subject)
     return error;
 }
 
+void unseen_check_pause(struct context *context, struct subject *subject, uint64_t size_due)
+{
+    struct descriptor *descriptor = subject->descriptor;
+    const struct file_info *now = &descriptor->file;
+    bool is_same_file = now->state.id == subject->record.before.id;
+    if (!context->pending.call.recalls_look || (is_same_file && now->state.size == size_due))
+        return;
+    cached_seal_break(&shared_slot(context->writer.shared, now)->cached_seal, &now->state);
+    descriptor_end_burst(descriptor);
+    if (is_same_file)
+        return;
+    mark_incomplete(context, subject->name, "' was closed unseen)");
+    subject_cancel(context, subject);
+    descriptor_forget(context, descriptor);
+    subject->descriptor = NULL;
+}
+
 void unseen_note_created(struct context *context, const struct descriptor *descriptor)
 {
     if (!capture_settings.sees_own_process || !descriptor->path)

@@ -18,7 +18,7 @@ int hook_attribute_fd(struct call *call, enum record_kind kind, int fd)
 {
     if (fd < 0 || descriptor_is_ours(fd))
         return (int)hook_use_descriptor(call, fd);
-    return hook_attribute(call, kind, fd, "", AT_EMPTY_PATH);
+    return (int)to_libc(CAPTURED(call, capture_attribute_of, kind, fd));
 }
 
 int hook_times(struct call *call, int dirfd, const char *path, int flags)
