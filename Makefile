@@ -13,7 +13,7 @@ ASSERTIONS := -DNDEBUG
 endif
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(WERROR)
-PROJECT_CPPFLAGS := -D_GNU_SOURCE -U_FORTIFY_SOURCE -DWAYBACK_VERSION='"$(VERSION)"' -Iinclude -I.
+PROJECT_CPPFLAGS := -D_GNU_SOURCE -DWAYBACK_VERSION='"$(VERSION)"' -Iinclude -I.
 PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec \
 	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS) $(ASSERTIONS)
 
@@ -33,8 +33,17 @@ packages:
 
 $(BUILD)/obj/%.o: %.c Makefile | packages
 	@mkdir -p $(@D)
-	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) $(OVERRIDES) -MMD -MP -c $< -o $@
 
+# The CLI takes a distribution's flags as they are. The shim can't: it defines the functions that
+# libc's headers would fortify or rename, has assembly that LTO does not see into, and may need no
+# unwinder.
+UNFORTIFIED := -Wp,-U_FORTIFY_SOURCE,-U_FILE_OFFSET_BITS,-U_TIME_BITS
+$(HOOK_OBJECTS) $(CORE_OBJECTS): OVERRIDES := $(UNFORTIFIED) -fPIC -fno-lto -fno-exceptions
+# A trapped call may move the thread's canary, and vfork's hook returns twice.
+$(HOOK_OBJECTS): OVERRIDES += -fno-stack-protector -fcf-protection=none
+
+$(BUILD)/obj/cli/run/shells.o: OVERRIDES := -fno-lto
 $(BUILD)/obj/cli/run/shells.o: $(wildcard scripts/shell/*)
 
 # Calls to libc are bound at load: lazy binding needs kilobytes of stack, which a signal handler may
@@ -42,11 +51,16 @@ $(BUILD)/obj/cli/run/shells.o: $(wildcard scripts/shell/*)
 LAZY_OBJECTS := $(call objects,$(addprefix shim/hooks/,process/popen.c process/system.c patterns.c))
 $(filter-out $(LAZY_OBJECTS),$(HOOK_OBJECTS) $(CORE_OBJECTS)): PROJECT_CFLAGS += -fno-plt
 
+# Only GNU ld reads this script. Without it, each program takes a few more page faults to start.
+IS_GNU_LD = $(shell $(CC) $(CFLAGS) $(LDFLAGS) -Wl,--version 2>/dev/null | grep '^GNU ld')
+GNU_LD_FLAGS := -Wl,-z,noseparate-code,-T,shim/hooks/start.ld
+
 # Every program pays for each segment, and for each page that loading touches: hence no start files,
 # and one writable page. RELRO would guard little, as the hooks' own pointers to libc are writable.
 $(BUILD)/libwayback.so: $(HOOK_OBJECTS) $(CORE_OBJECTS) shim/hooks/versions.map shim/hooks/start.ld
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -nostartfiles -Wl,-soname,libwayback.so,--gc-sections \
-		-Wl,-z,defs,-z,nodelete,-z,lazy,-z,norelro,-z,noseparate-code,-T,shim/hooks/start.ld \
+	$(CC) $(filter-out -pie,$(CFLAGS) $(LDFLAGS)) -shared -nostartfiles \
+		-Wl,-soname,libwayback.so,--gc-sections,-z,defs,-z,nodelete,-z,lazy,-z,norelro \
+		$(if $(IS_GNU_LD),$(GNU_LD_FLAGS)) \
 		-Wl,--version-script=shim/hooks/versions.map $(filter %.o,$^) -o $@
 
 # The shim stands aside in a program that exports wayback_cli_marker.

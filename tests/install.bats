@@ -1,4 +1,4 @@
-# install, uninstall, deb, the demo, and missing packages. Nothing is installed outside scratch.
+# install, uninstall, deb, tarball, the demo, and missing packages. Nothing is installed outside scratch.
 
 load common
 load commands
@@ -41,6 +41,16 @@ main_job_works_from() {
     dpkg-deb --extract "$SCRATCH"/wayback_*.deb "$SCRATCH/root"
     main_job_works_from "$SCRATCH/root/usr"
     gzip -t <"$SCRATCH/root/usr/share/man/man1/vstat.1.gz"
+}
+
+@test "the tarball runs from wherever it is unpacked, and through a link" {
+    make_here tarball PACKAGE_DIRECTORY="$SCRATCH"
+    mkdir "../a b:c" ../links
+    tar -xf "$SCRATCH"/wayback-*.tar.gz -C "../a b:c"
+    ln -s "$SCRATCH/a b:c"/wayback-*/bin/wayback ../links
+    echo precious >notes.txt
+    PATH=$SCRATCH/links:/usr/bin:/bin bash -ec 'wayback run -- sh -c "rm notes.txt"; wayback undo'
+    assert_equal "$(<notes.txt)" precious
 }
 
 @test "the demo recovers from its accidents, and cleans up" {

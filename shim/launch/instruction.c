@@ -110,7 +110,7 @@ static enum form take_vector_opcode(struct decoder *decoder, enum form prefix)
     decoder->length += (size_t)(prefix - VEX_SHORT);
     uint8_t opcode = take_byte(decoder);
     if (map == MAP_0F)
-        return TWO_BYTE_MAP[opcode];
+        return (enum form)TWO_BYTE_MAP[opcode];
     return map == MAP_0F3A ? OPERAND_AND_BYTE : OPERAND;
 }
 

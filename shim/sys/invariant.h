@@ -3,7 +3,7 @@
 #define WAYBACK_INVARIANT_H
 
 #ifdef NDEBUG
-#define ASSERT(condition) ((void)sizeof(!(condition)))
+#define ASSERT(condition) ((void)(0 && (condition)))
 #else
 #define ASSERT(condition) ((condition) ? (void)0 : invariant_fail(__FILE__, __LINE__, #condition))
 #endif

@@ -18,6 +18,9 @@ enum {
     TWO_TIMES = 2 * sizeof(struct timespec),
 };
 
+/* A place may name only its descriptor. */
+#pragma GCC diagnostic ignored "-Wmissing-field-initializers"
+
 /* Reads, and opens for reading, are not here: they run at full speed. See also ioctls.h. */
 // clang-format off
 const struct rule RULES[] = {
