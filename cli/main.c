@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "capture.h"
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/progress.h"
 #include "cli/commands/commands.h"
@@ -36,12 +37,49 @@ static bool is_near(const char *typed, const char *name)
            strcmp(typed, name + 1) == 0;
 }
 
+/* Words that other tools have taught people. */
+static const struct {
+    const char *words; /* with a space before and after each */
+    const char *advice;
+} ADVICE[] = {
+    {" restore recover rollback checkout reset ",
+     "'wayback revert PATH' puts back an earlier version of a file or tree"},
+    {" restore recover rollback reset back ", "'wayback undo' takes back the last command"},
+    {" restore recover undelete unrm deleted trash ",
+     "'wayback ls --deleted -r' lists what is gone"},
+    {" undelete unrm ", "'wayback revert PATH' brings it back"},
+    {" show view print ", "'wayback cat PATH --at WHEN' prints an earlier version"},
+    {" show view changes compare ",
+     "'wayback diff' shows what the last run changed, and 'wayback runs ID --diff' another"},
+    {" history list versions blame ", "'wayback log PATH' lists the versions of a file"},
+    {" history list ", "'wayback runs' lists the commands that changed something"},
+    {" find search ", "'wayback grep PATTERN PATH' searches every version"},
+    {" cp copy ", "'wayback extract PATH DEST' copies an earlier version out"},
+    {" save commit tag checkpoint mark ", "'wayback snapshot NAME' names this moment"},
+    {" start exec record watch ",
+     "'wayback run -- COMMAND' records one command, and 'wayback shell' all"},
+    {" clean prune purge ", "'wayback gc' drops old history"},
+    {" rm remove delete purge ", "'wayback forget PATH' erases a file's history"},
+    {" ignore ", "'wayback exclude PATH' switches versioning off"},
+    {" version ", "'wayback --version' prints the version"},
+};
+
+static void advise(const char *typed)
+{
+    char *word = memory_format(" %s ", typed);
+    for (size_t i = 0; i < sizeof ADVICE / sizeof *ADVICE; i++)
+        if (strcasestr(ADVICE[i].words, word))
+            hint("%s", ADVICE[i].advice);
+    free(word);
+}
+
 static int refuse_command(const char *typed)
 {
     message("unknown %s '%s'", typed[0] == '-' ? "option" : "command", typed);
     for (const struct command *const *command = COMMANDS; *command; command++)
         if (!((*command)->flags & COMMAND_HIDDEN) && is_near(typed, (*command)->name))
             hint("did you mean '%s%s'?", command_prefix(*command), (*command)->name);
+    advise(typed);
     hint("'wayback --help' lists the commands");
     return STATUS_USAGE;
 }
