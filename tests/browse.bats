@@ -97,6 +97,52 @@ change_a_tree() {
     assert_equal "$(manifest ../old)" "$expected"
 }
 
+@test "git accepts a diff that has renames, in both directions" {
+    change_a_tree
+    wayback diff . --at before >../forth || (($? == 1))
+    wayback diff . --at now --to before >../back || (($? == 1))
+    assert_equal "$(sed -n 's/^rename to //p' ../forth | xargs)" "there/f there/g anew"
+    assert_equal "$(sed -n 's/^rename to //p' ../back | xargs)" "renamed moved/f moved/g"
+    before=$(manifest ../old)
+    git -C ../old apply <../forth
+    assert_equal "$(manifest ../old)" "$(manifest .)"
+    git -C ../old apply <../back
+    assert_equal "$(manifest ../old)" "$before"
+}
+
+@test "one process of diff serves many files, and each gets the hunks that it would alone" {
+    needs strace
+    for n in {10..49}; do seq "$n" >"f$n"; done
+    cp -a . ../old
+    as_run 'for n in {10..49}; do sed -i "1d; 8s/$/x/; $((n - 10 + 1))s/^/y/; \$a end" f$n; done
+        truncate -s -1 f2?'
+    run -1 strace -f -z -o ../trace -e trace=execve wayback diff
+    assert_equal "$(grep -c execve ../trace)" 2
+    assert_equal "$(grep -v ^diff <<<"$output")" \
+        "$(for f in f??; do diff -u -L "a/$f" -L "b/$f" "../old/$f" "$f" || true; done)"
+}
+
+@test "a bare diff shows the last run that changed something, and --stat counts its lines" {
+    refuses 1 "no run has changed anything" wayback diff
+    mkdir d
+    seq 5 | tee d/moved >edited
+    printf 'a\0' >binary
+    as_run 'echo x >first'
+    as_run 'sed -i "1d; s/3/three/" edited; mv d/moved d/there; echo >>binary'
+    as_run 'touch gone; rm gone'
+    run -1 wayback diff --stat
+    assert_equal "$output" " binary             | Bin 2 -> 3 bytes
+ d/{moved => there} |   0
+ edited             |   3 +--
+ 3 files changed, 1 insertion(+), 2 deletions(-)"
+    assert_equal "$(wayback runs last --stat)" "$output"
+    assert_equal "$(wayback diff --at r2 --stat)" "$output"
+    assert_equal "$(wayback diff)" "$(wayback runs 2 --diff)"
+    assert_contains "$(wayback diff 1)" "+++ b/first"
+    save_versions 1 old new
+    assert_contains "$(wayback diff 1)" "+++ b/1"
+}
+
 @test "diff is coloured only on a terminal, and not with NO_COLOR" {
     save_versions f one $'two\e]0;title\a'
     assert_contains "$(on_terminal "" "wayback diff f")" $'\e[32m+two\\x1b]0;title'
@@ -119,6 +165,22 @@ f@v3:3:needle two"
     save_versions f x $'x\nx' $'x\nx\nx'
     assert_equal "$(json '"\(.line):\(.oldest_version)-\(.version)"' wayback grep x f)" \
         "1:1-3 2:2-3 3:3-3"
+}
+
+@test "grep follows lines through appends, an edit in the middle and a cut" {
+    as_run 'seq 3000 >f; printf 77 >>f; echo 7 >>f; echo 777 >>f
+        printf xxx | dd of=f bs=1 seek=1888 conv=notrunc status=none; truncate -s 2000 f; echo >>f'
+    assert_equal "$(json '"\(.line):\(.oldest_version)-\(.version)"' wayback grep -E '^(777?|xxx)$' f)" \
+        "77:1-7 500:5-7 777:1-5 3001:3-5 3002:4-5 3001:2-2"
+}
+
+@test "grep reads what versions of a growing file share only once" {
+    needs strace
+    as_run 'seq 200000 >f'
+    for n in {1..20}; do as_run "echo needle $n >>f"; done
+    strace -o ../trace -e trace=pread64 wayback grep 'needle 7' f >../found
+    assert_equal "$(<../found)" "f@v21:200007:needle 7  [v8-v21]"
+    (($(awk '{ sum += $NF } END { print sum }' ../trace) < 6 * $(stat -c %s f)))
 }
 
 @test "grep searches a tree, with deleted files and files that never changed" {
@@ -165,4 +227,20 @@ f@v3:3:needle two"
     ln -s d link
     save_versions d/f needle other
     assert_equal "$(wayback ls link --at now && wayback grep -l needle link)" $'f\nd/f@v1'
+}
+
+@test "grep, ls and diff show progress on a terminal once they have taken a second" {
+    needs strace
+    as_run 'for n in 1 2 3; do echo $n >f$n; done'
+    slowly='strace -o /dev/null -e trace=getdents64 -e inject=getdents64:delay_enter=1100ms:when=1'
+    on_terminal "" "$slowly wayback grep 1 ." >../grep &
+    on_terminal "" "$slowly wayback ls --at now" >../ls &
+    on_terminal "" "$slowly wayback diff . --at r1" >../diff &
+    $slowly wayback grep 1 . >../piped 2>&1
+    wait
+    [[ $(<../grep) =~ Searching\ versions:\ 1$'\r'\ +$'\r'.*f1@v1 ]]
+    assert_contains "$(<../ls)" "Reading names: "
+    assert_contains "$(<../diff)" "Reading names: "
+    assert_equal "$(<../piped)" "f1@v1:1:1"
+    [[ $(on_terminal "" "wayback grep 1 .") != *Searching* ]]
 }

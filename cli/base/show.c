@@ -2,12 +2,15 @@
 
 #include <dirent.h>
 #include <inttypes.h>
+#include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <time.h>
+#include <wchar.h>
 
+#include "cli/base/age.h"
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/utf8.h"
@@ -17,6 +20,7 @@ enum {
     LONGEST_ESCAPE = sizeof "\\xff" - 1,
     TIME_CAPACITY = 64,
     UNIT_STEP = 1024,
+    ELLIPSIS_WIDTH = sizeof "..." - 1,
 };
 
 static char *keep(char *result)
@@ -80,6 +84,52 @@ const char *show_word(const char *word)
     return keep(quoted);
 }
 
+/* Moves `*text` past its first character, and returns the columns that this takes. */
+static size_t take_character(const char **text)
+{
+    uint32_t character = 0;
+    size_t size = utf8_decode(*text, strnlen(*text, sizeof character), &character);
+    *text += size ? size : 1;
+    if (size <= 1)
+        return 1;
+    static locale_t unicode;
+    if (!unicode)
+        unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", NULL);
+    locale_t usual = uselocale(unicode);
+    int width = wcwidth((wchar_t)character);
+    uselocale(usual);
+    return width < 0 ? 1 : (size_t)width;
+}
+
+size_t text_width(const char *text)
+{
+    size_t width = 0;
+    while (*text)
+        width += take_character(&text);
+    return width;
+}
+
+const char *show_start(const char *text, size_t columns)
+{
+    if (text_width(text) <= columns)
+        return text;
+    const char *end = text;
+    size_t width = ELLIPSIS_WIDTH;
+    for (const char *next = text; (width += take_character(&next)) <= columns;)
+        end = next;
+    return columns < ELLIPSIS_WIDTH ? "" : keep(memory_format("%.*s...", (int)(end - text), text));
+}
+
+const char *show_end(const char *text, size_t columns)
+{
+    size_t width = text_width(text);
+    if (width <= columns)
+        return text;
+    while (*text && width + ELLIPSIS_WIDTH > columns)
+        width -= take_character(&text);
+    return columns < ELLIPSIS_WIDTH ? "" : keep(memory_format("...%s", text));
+}
+
 const char *path_shortened(const char *path)
 {
     static char *here;
@@ -120,14 +170,26 @@ const char *show_count(uint64_t count, const char *noun)
     return keep(memory_format("%" PRIu64 " %s%s", count, noun, count == 1 ? "" : "s"));
 }
 
-const char *show_time(int64_t nanoseconds)
+static const char *format_time(int64_t nanoseconds, const char *format)
 {
     time_t seconds = nanoseconds / NANOS_PER_SECOND - (nanoseconds % NANOS_PER_SECOND < 0);
     struct tm local;
     char *text = memory_zeroed(TIME_CAPACITY);
     if (localtime_r(&seconds, &local))
-        strftime(text, TIME_CAPACITY, "%Y-%m-%d %H:%M:%S", &local);
+        strftime(text, TIME_CAPACITY, format, &local);
     return keep(text);
+}
+
+const char *show_time(int64_t nanoseconds)
+{
+    return format_time(nanoseconds, "%Y-%m-%d %H:%M:%S");
+}
+
+const char *show_short_time(int64_t nanoseconds)
+{
+    const int64_t half_year = NANOS_PER_SECOND * DAY * 182;
+    bool is_recent = nanoseconds > sys_now() - half_year;
+    return format_time(nanoseconds, is_recent ? "%b %e %H:%M" : "%b %e  %Y");
 }
 
 const char *show_unix_time(int64_t nanoseconds)

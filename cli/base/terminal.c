@@ -1,12 +1,15 @@
 #include "cli/base/terminal.h"
 
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "cli/base/memory.h"
 #include "cli/base/message.h"
 #include "cli/base/progress.h"
 #include "cli/base/show.h"
@@ -69,6 +72,26 @@ bool output_is_terminal(void)
     return answer;
 }
 
+/* 0 if it is not known. */
+static size_t terminal_width(void)
+{
+    struct winsize size = {0};
+    if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col)
+        return size.ws_col;
+    const char *columns = getenv("COLUMNS");
+    return columns ? strtoul(columns, NULL, 10) : 0;
+}
+
+size_t output_room(size_t used)
+{
+    static size_t width = SIZE_MAX;
+    if (width == SIZE_MAX)
+        width = output_is_terminal() ? terminal_width() : 0;
+    if (!width)
+        return SIZE_MAX;
+    return width > used ? width - used : 0;
+}
+
 bool output_has_colour(void)
 {
     if (!output_is_terminal())
@@ -88,4 +111,19 @@ const char *colour(enum colour which)
         [COLOUR_MAGENTA] = "\033[35m", [COLOUR_CYAN] = "\033[36m",
     };
     return output_has_colour() ? SEQUENCES[which] : "";
+}
+
+void print_fitted(size_t *used, enum colour shade, const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    char *text = memory_format_list(format, values);
+    va_end(values);
+    const char *fitted = show_start(text, output_room(*used));
+    if (shade == COLOUR_PLAIN)
+        fputs(fitted, stdout);
+    else
+        printf("%s%s%s", colour(shade), fitted, colour(COLOUR_PLAIN));
+    *used += text_width(text);
+    free(text);
 }

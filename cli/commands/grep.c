@@ -143,8 +143,8 @@ static void search_history(struct searcher *searcher, const char *path, bool as_
             fail(STATUS_PARTIAL, "%s can't be searched whole: %s", show_path(path), incomplete);
     for (size_t i = 0; i < count && !ferror(stdout); i++) {
         char *child = path_join(path, names[i].name);
-        bool is_worth_it =
-            names[i].was_file && (names[i].exists || !path_was_temporary(searcher->history, child));
+        bool is_worth_it = names[i].was_file &&
+                           (names[i].exists || name_is_missed(searcher->history, path, &names[i]));
         search_history(searcher, child, is_worth_it, names[i].was_directory);
         free(child);
     }

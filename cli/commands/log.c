@@ -1,7 +1,9 @@
 /* `log`, and the link vstat. */
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "cli/base/show.h"
@@ -10,9 +12,13 @@
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/run_summary.h"
 #include "cli/commands/common/target.h"
+#include "cli/logfile/journal_steps.h"
+#include "text.h"
 
 enum {
-    LABEL_CAPACITY = 24
+    LABEL_CAPACITY = 24,
+    SHORTEST_NAME = 12,
+    REMARKS_WIDTH = sizeof "wayback  (current)" - 1, /* with the program before them */
 };
 
 enum log_format {
@@ -32,24 +38,47 @@ struct printer {
     const struct log_request *request;
     int64_t since;
     uint64_t count;
-    const char *unreadable; /* why the newest line is unknown, while it is the only line */
+    const char *unreadable;         /* why the newest line is unknown, while it is the only line */
+    struct journal run;             /* that a row last named */
+    char group[2 * LABEL_CAPACITY]; /* the ID of the run or step that the last heading named */
 };
+
+/* Finds the run of the row, and the step if the row is one step's work. False if it is not listed.
+ */
+static bool find_author(struct printer *printer, const struct row *row, struct journal *author)
+{
+    if (row->run && row->run != printer->run.run.id) {
+        journal_release(&printer->run);
+        journal_load_by_id(&printer->run, row->run);
+    }
+    *author = printer->run;
+    if (!row->run || !author->number || author->error)
+        return false;
+    /* A version of a tree is all that a run did in it. */
+    bool is_of_tree = printer->request->grain == GRAIN_VERSIONS && S_ISDIR(row->mode);
+    if (journal_has_steps(author) && !is_of_tree)
+        *author = journal_step_view(author, journal_step_at(author, row->time));
+    return true;
+}
 
 static const char *why_lost(const struct row *row)
 {
     return row->node.presence == NODE_UNKNOWN ? row->node.why : NULL;
 }
 
-static void print_json(const struct printer *printer, const struct row *row)
+static void print_json(struct printer *printer, const struct row *row)
 {
-    uint64_t run = run_number_of(row->run);
+    struct journal author;
+    bool has_author = find_author(printer, row, &author);
     json_begin();
     json_number_or_null("version", row->version, row->version);
     json_time("time", row->time);
     json_number_or_null("size", row->size, row->mode);
     json_string("op", row_op_name(row->op));
     json_string("program", row->program);
-    json_number_or_null("run", run, run);
+    json_number_or_null("run", author.number, has_author);
+    json_number_or_null("step", author.range.first, has_author && journal_is_part(&author));
+    json_string("command", has_author ? author.run.command : NULL);
     json_string("other_name", row->detail[0] ? row->detail : NULL);
     if (printer->request->grain == GRAIN_CHANGES) {
         json_number("change", printer->count);
@@ -62,38 +91,89 @@ static void print_json(const struct printer *printer, const struct row *row)
     json_end();
 }
 
-static void print_remarks(const struct printer *printer, const struct row *row)
+/* Is not cut: the reason for a loss is needed whole, even where it takes a second line. */
+__attribute__((format(printf, 3, 4))) static void print_remark(size_t *used, enum colour shade,
+                                                               const char *format, ...)
 {
-    if (row->detail[0])
-        printf("  (%s)", show_path(row->detail));
-    if (printer->request->grain == GRAIN_CHANGES && row->length)
-        printf("  (%s at offset %" PRIu64 ")", show_size(row->length), row->offset);
-    if (row->op == OP_OUTSIDE)
-        fputs("  (changed without Wayback)", stdout);
-    if (why_lost(row))
-        printf("  %s(lost: %s)%s", colour(COLOUR_RED), show_text(why_lost(row)),
-               colour(COLOUR_PLAIN));
-    if (row->is_current && row->mode)
-        printf("  %s(current)%s", colour(COLOUR_GREEN), colour(COLOUR_PLAIN));
+    va_list values;
+    va_start(values, format);
+    char *text = memory_format_list(format, values);
+    va_end(values);
+    printf("  %s(%s)%s", colour(shade), text, colour(COLOUR_PLAIN));
+    *used += strlen("  ()") + text_width(text);
+    free(text);
 }
 
-static void print_row(const struct printer *printer, const struct row *row)
+static void print_remarks(size_t *used, const struct printer *printer, const struct row *row)
+{
+    size_t room = output_room(*used + strlen(row->is_current ? "  ()  (current)" : "  ()"));
+    if (row->detail[0])
+        print_remark(used, COLOUR_PLAIN, "%s",
+                     show_end(show_path(row->detail), MAX(room, SHORTEST_NAME)));
+    if (printer->request->grain == GRAIN_CHANGES && row->length)
+        print_remark(used, COLOUR_PLAIN, "%s at offset %" PRIu64, show_size(row->length),
+                     row->offset);
+    if (row->op == OP_OUTSIDE)
+        print_remark(used, COLOUR_PLAIN, "changed without Wayback");
+    if (why_lost(row))
+        print_remark(used, COLOUR_RED, "lost: %s", show_text(why_lost(row)));
+    if (row->is_current && row->mode)
+        print_remark(used, COLOUR_GREEN, "current");
+}
+
+static void print_author(size_t *used, const struct journal *author)
+{
+    print_fitted(used, COLOUR_DIM, "%s: %s", journal_title(author),
+                 show_text(journal_label(author)));
+}
+
+/* A narrow terminal gets the run on a line of its own, above the rows that it made. */
+static void print_group_heading(struct printer *printer, const struct journal *author)
+{
+    const char *id = author ? journal_id_text(author) : "";
+    if (strcmp(id, printer->group) == 0)
+        return;
+    text_copy(printer->group, sizeof printer->group, id);
+    size_t used = 0;
+    if (author)
+        print_author(&used, author);
+    putchar('\n');
+}
+
+static void print_row(struct printer *printer, const struct row *row)
 {
     bool lists_changes = printer->request->grain == GRAIN_CHANGES;
+    bool has_short_times = output_room(0) < USUAL_TERMINAL;
     if (printer->count == 1)
-        printf("%s%-8s %-19s %11s  %-9s %s%s\n", colour(COLOUR_BOLD),
-               lists_changes ? "CHANGE" : "VERSION", "TIME", lists_changes ? "SIZE BEFORE" : "SIZE",
-               "WHAT", "PROGRAM", colour(COLOUR_PLAIN));
+        printf("%s%-8s %-*s %11s  %-9s %s%s\n", colour(COLOUR_BOLD),
+               lists_changes ? "CHANGE" : "VERSION",
+               has_short_times ? SHORT_TIME_WIDTH : TIME_WIDTH, "TIME",
+               lists_changes ? "SIZE BEFORE" : "SIZE", "WHAT", "PROGRAM", colour(COLOUR_PLAIN));
+    struct journal author;
+    bool has_author = find_author(printer, row, &author);
+    bool is_narrow = output_room(0) < ROOMY_TERMINAL;
+    if (is_narrow)
+        print_group_heading(printer, has_author ? &author : NULL);
+
     char label[LABEL_CAPACITY] = "-";
     if (lists_changes)
         snprintf(label, sizeof label, "c%" PRIu64, printer->count);
     else if (row->version)
         snprintf(label, sizeof label, "v%" PRIu64, row->version);
     bool has_size = row->mode && !S_ISDIR(row->mode);
-    printf("%s%-8s%s %s %11s  %-9s %s", colour(COLOUR_YELLOW), label, colour(COLOUR_PLAIN),
-           show_time(row->time), has_size ? show_size(row->size) : "-", row_op_name(row->op),
-           row->program[0] ? show_text(row->program) : "-");
-    print_remarks(printer, row);
+    size_t used = 0;
+    print_fitted(&used, COLOUR_YELLOW, "%-8s", label);
+    print_fitted(&used, COLOUR_PLAIN, " %s %11s  %-9s ",
+                 (has_short_times ? show_short_time : show_time)(row->time),
+                 has_size ? show_size(row->size) : "-", row_op_name(row->op));
+    size_t author_column = used + REMARKS_WIDTH;
+    print_fitted(&used, COLOUR_PLAIN, "%s", row->program[0] ? show_text(row->program) : "-");
+    print_remarks(&used, printer, row);
+    if (has_author && !is_narrow) {
+        print_fitted(&used, COLOUR_PLAIN, "%*s  ", (int)(author_column - MIN(used, author_column)),
+                     "");
+        print_author(&used, &author);
+    }
     putchar('\n');
 }
 
@@ -129,6 +209,7 @@ static int print_log(const char *operand, const struct log_request *request)
     if (!status && !printer.count && request->since)
         status = fail(STATUS_FAILED, "%s has not changed since %s", show_path(target.path),
                       request->since);
+    journal_release(&printer.run);
     resolved_release(&target);
     history_close(history);
     return status;
@@ -182,7 +263,7 @@ const struct command log_command = {
         },
     .examples =
         (const struct example[]){
-            {"wayback log notes.txt", "every version, with the program that wrote it"},
+            {"wayback log notes.txt", "every version, with the program and the run that wrote it"},
             {"wayback log --writes -n 20 data.db", "the last 20 changes; undo one with --at c1"},
             {0},
         },

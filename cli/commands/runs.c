@@ -1,4 +1,3 @@
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,30 +8,16 @@
 #include "cli/commands/commands.h"
 #include "cli/commands/common/json.h"
 #include "cli/commands/common/patch.h"
-#include "cli/commands/common/run_summary.h"
+#include "cli/commands/common/run_choice.h"
+#include "cli/commands/common/run_table.h"
 #include "cli/commands/common/step_list.h"
+#include "cli/commands/common/target.h"
 #include "cli/history/run_moves.h"
 #include "cli/logfile/journal_steps.h"
 
 enum {
-    SCREENFUL = 20,
-    CHANGES_WIDTH = 24,
+    SCREENFUL = 20
 };
-
-static const char *run_state(const struct journal *journal)
-{
-    if (run_is_undone(journal))
-        return "undone";
-    bool has_next_step = journal_end(journal) != INT64_MAX;
-    return !has_next_step && journal_is_running(journal) ? "running" : "finished";
-}
-
-/* The run that an undo or redo was about, or 0. */
-static uint64_t reversed_run(const struct journal *journal)
-{
-    const struct journal_entry *undoes = journal_last(journal, JOURNAL_UNDOES);
-    return undoes ? run_number_of(undoes->value) : 0;
-}
 
 static void print_run_json(const struct journal *journal, const struct run_summary *summary)
 {
@@ -45,7 +30,7 @@ static void print_run_json(const struct journal *journal, const struct run_summa
     for (int kind = 0; kind < EFFECT_KINDS; kind++)
         json_number(EFFECT_NAMES[kind], summary->counts[kind]);
     json_string("state", run_state(journal));
-    uint64_t reversed = reversed_run(journal);
+    uint64_t reversed = run_reversed_by(journal);
     json_number_or_null("about", reversed, reversed);
     json_bool("incomplete", run_is_incomplete(journal));
     json_string("unseen", unseen ? unseen->text : NULL);
@@ -54,47 +39,16 @@ static void print_run_json(const struct journal *journal, const struct run_summa
     json_end();
 }
 
-static void print_what_is_gone(const struct run_changes *changes)
-{
-    if (!changes->unreachable_count)
-        return;
-    printf("  %s[history gone: %s", colour(COLOUR_RED), show_path(changes->unreachable[0].path));
-    if (changes->unreachable_count > 1)
-        printf(" and %zu more", changes->unreachable_count - 1);
-    printf("]%s", colour(COLOUR_PLAIN));
-}
-
-static void print_run_row(const struct journal *journal, const struct run_summary *summary,
-                          const struct run_changes *changes, bool is_first)
+static void print_run(const struct journal *journal, const struct run_summary *summary,
+                      const struct run_changes *changes, bool is_first)
 {
     if (is_first)
-        printf("%s%-5s %-19s  %-*s  %s%s\n", colour(COLOUR_BOLD), "ID", "TIME", CHANGES_WIDTH,
-               "CHANGES", "DIRECTORY $ COMMAND", colour(COLOUR_PLAIN));
-    printf("%s%-5" PRIu64 "%s %s  %-*s  %s%s $%s %s", colour(COLOUR_YELLOW), journal->number,
-           colour(COLOUR_PLAIN), show_time((int64_t)journal->run.id), CHANGES_WIDTH,
-           run_summary_text(summary), colour(COLOUR_DIM), show_text(journal->run.directory),
-           colour(COLOUR_PLAIN), show_text(journal->run.command));
-    const char *state = run_state(journal);
-    const struct journal_entry *unseen = journal_last(journal, JOURNAL_INCOMPLETE);
-    uint64_t reversed = reversed_run(journal);
-    struct step_range steps = reversed ? journal_last(journal, JOURNAL_UNDOES)->range : ALL_STEPS;
-    if (reversed)
-        printf("  (of %s)", journal_title(&(struct journal){.number = reversed, .range = steps}));
-    if (journal_has_steps(journal))
-        printf("  (%s)", show_count(journal->step_count - 1, "step"));
-    if (strcmp(state, "finished") != 0)
-        printf("  %s[%s]%s", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
-    if (run_is_incomplete(journal))
-        printf("  %s[incomplete: %s]%s", colour(COLOUR_RED),
-               unseen             ? show_text(unseen->text)
-               : journal->damaged ? "damaged journal"
-                                  : "a part is noted elsewhere",
-               colour(COLOUR_PLAIN));
-    print_what_is_gone(changes);
-    putchar('\n');
+        run_table_print_heading(TABLE_OF_RUNS);
+    run_table_print_row(TABLE_OF_RUNS, journal, summary, changes);
 }
 
-static int list_runs(const struct arguments *arguments)
+/* `only` has the numbers of the runs to list, or is NULL for those that changed anything. */
+static int list_runs(const struct arguments *arguments, const struct numbers *only)
 {
     bool as_json = option_given(arguments, "json");
     bool lists_all = option_given(arguments, "all");
@@ -107,7 +61,7 @@ static int list_runs(const struct arguments *arguments)
     uint64_t number;
     int error = journal_count(&number);
     for (struct journal journal; number && listed < limit && !ferror(stdout); number--) {
-        if (!journal_load(&journal, number))
+        if ((only && !numbers_have(only, number)) || !journal_load(&journal, number))
             continue;
         if (journal.error) {
             error = journal.error;
@@ -116,24 +70,70 @@ static int list_runs(const struct arguments *arguments)
         run_follow_moves(&journal);
         struct run_effects effects = {0};
         struct run_summary summary = run_summarize_into(&journal, &effects);
-        bool is_listed = lists_all || run_has_effect(&journal, &summary);
+        bool is_listed = only || lists_all || run_has_effect(&journal, &summary);
         if (is_listed && as_json)
             print_run_json(&journal, &summary);
         else if (is_listed)
-            print_run_row(&journal, &summary, &effects.changes, !listed);
+            print_run(&journal, &summary, &effects.changes, !listed);
         listed += is_listed;
         run_effects_release(&effects);
         journal_release(&journal);
     }
-    if (number && fits_screen && !option_given(arguments, "limit"))
+    bool has_more = only ? listed < numbers_count(only) : number > 0;
+    if (has_more && fits_screen && !option_given(arguments, "limit"))
         puts("... --all lists older runs too");
     if (error)
         return report_unreadable_runs(error);
-    if (listed)
-        return STATUS_DONE;
-    message("no run has changed anything yet");
-    hint("start one with 'wayback run -- COMMAND' or 'wayback shell'");
-    return STATUS_FAILED;
+    return listed ? STATUS_DONE : report_no_runs();
+}
+
+static bool note_id(void *ids, const struct row *row)
+{
+    numbers_add(ids, row->run);
+    return true;
+}
+
+static void note_number(void *numbers, uint64_t id)
+{
+    if (run_number_of(id))
+        numbers_add(numbers, run_number_of(id));
+}
+
+static struct numbers runs_that_changed(struct history *history, const char *path)
+{
+    struct numbers ids = {0};
+    struct numbers numbers = {0};
+    /* Only its versions tell of a move of its directory, and only its changes of each write. */
+    history_walk(history, path, GRAIN_VERSIONS, note_id, &ids);
+    history_walk(history, path, GRAIN_CHANGES, note_id, &ids);
+    numbers_each(&ids, note_number, &numbers);
+    numbers_release(&ids);
+    return numbers;
+}
+
+static int list_runs_of_path(const struct arguments *arguments)
+{
+    const char *operand = arguments->operands[0];
+    struct history *history = history_open();
+    struct numbers runs = {0};
+    struct resolved_path target;
+    int status = target_parse(&target, history, operand);
+    if (!status) {
+        resolved_enter_link(&target);
+        runs = runs_that_changed(history, target.path);
+    }
+    if (!status && numbers_count(&runs))
+        status = list_runs(arguments, &runs);
+    else if (!status && path_is_known(history, target.path))
+        status = fail(STATUS_FAILED, "no listed run has changed %s", show_path(target.path));
+    else if (!status)
+        status =
+            usage_error(arguments->command,
+                        "'%s' is not the number of a run, nor a path that has a history", operand);
+    numbers_release(&runs);
+    resolved_release(&target);
+    history_close(history);
+    return status;
 }
 
 static void print_step_json(const struct journal *step, const struct run_summary *summary)
@@ -152,22 +152,6 @@ static void print_step_json(const struct journal *step, const struct run_summary
     json_end();
 }
 
-static void print_step_row(const struct journal *step, const struct run_summary *summary,
-                           const struct run_changes *changes)
-{
-    const char *state = run_state(step);
-    printf("%s%-7s%s %s  %-*s  ", colour(COLOUR_YELLOW), journal_id_text(step),
-           colour(COLOUR_PLAIN), show_time(journal_start(step)), CHANGES_WIDTH,
-           run_summary_text(summary));
-    if (strcmp(state, "finished") != 0)
-        printf("%s[%s]%s ", colour(COLOUR_CYAN), state, colour(COLOUR_PLAIN));
-    if (run_is_incomplete(step))
-        printf("%s[incomplete]%s ", colour(COLOUR_RED), colour(COLOUR_PLAIN));
-    fputs(show_text(journal_label(step)), stdout);
-    print_what_is_gone(changes);
-    putchar('\n');
-}
-
 static bool print_step(void *as_json, const struct journal *step, const struct run_effects *effects)
 {
     struct run_summary summary = run_summary_of(effects);
@@ -178,7 +162,7 @@ static bool print_step(void *as_json, const struct journal *step, const struct r
     if (*(const bool *)as_json)
         print_step_json(step, &summary);
     else
-        print_step_row(step, &summary, &effects->changes);
+        run_table_print_row(TABLE_OF_STEPS, step, &summary, &effects->changes);
     return !ferror(stdout);
 }
 
@@ -186,8 +170,7 @@ static int list_steps(const struct arguments *arguments, const struct journal *j
 {
     bool as_json = option_given(arguments, "json");
     if (!as_json)
-        printf("%s%-7s %-19s  %-*s  %s%s\n", colour(COLOUR_BOLD), "ID", "TIME", CHANGES_WIDTH,
-               "CHANGES", "STEP", colour(COLOUR_PLAIN));
+        run_table_print_heading(TABLE_OF_STEPS);
     steps_each(journal, print_step, &as_json);
     run_warn_if_incomplete(journal);
     return STATUS_DONE;
@@ -229,58 +212,70 @@ static int describe_run(const struct arguments *arguments, const struct journal 
     run_effects_load(&effects, journal);
     struct run_summary summary = run_summary_of(&effects);
     bool as_json = option_given(arguments, "json");
-    int status = STATUS_DONE;
-    if (option_given(arguments, "diff")) {
-        status = compare_effects(&effects);
-    } else {
-        if (!as_json && (output_is_terminal() || !effects.count))
-            run_print_heading(NULL, journal, &summary);
-        for (size_t i = 0; i < effects.count; i++)
-            (as_json ? print_effect_json : print_effect_row)(&effects.effects[i]);
-    }
-    run_warn_if_incomplete(journal);
-    for (size_t i = 0; i < effects.changes.unreachable_count; i++)
-        status = fail(
-            STATUS_PARTIAL, "the run also changed %s, whose history can't be found now: %s",
-            show_path(effects.changes.unreachable[i].path), effects.changes.unreachable[i].why);
+    if (!as_json && (output_is_terminal() || !effects.count))
+        run_print_heading(NULL, journal, &summary);
+    for (size_t i = 0; i < effects.count; i++)
+        (as_json ? print_effect_json : print_effect_row)(&effects.effects[i]);
+    int status = run_report_gaps(journal, &effects);
     run_effects_release(&effects);
     return status;
 }
 
+/* Finds the option that says how to show a run, if one is given. Returns an exit status. */
+static int choose_view(const struct arguments *arguments, bool has_id, const char **view)
+{
+    static const char *const VIEWS[] = {"diff", "stat", "steps"};
+    bool shows_patch = option_given(arguments, "diff") || option_given(arguments, "stat");
+    for (size_t i = 0; i < sizeof VIEWS / sizeof *VIEWS; i++)
+        if (option_given(arguments, VIEWS[i]))
+            *view = VIEWS[i];
+    if (*view && !has_id)
+        return usage_error(arguments->command, "--%s needs the ID of a run, or 'last'", *view);
+    if (shows_patch && option_given(arguments, "steps"))
+        return usage_error(arguments->command,
+                           "--%s and --steps don't go together; name one step, as in 7.3",
+                           option_given(arguments, "diff") ? "diff" : "stat");
+    if (shows_patch && option_given(arguments, "json"))
+        return usage_error(arguments->command, "--%s and --json don't go together", *view);
+    return STATUS_DONE;
+}
+
 static int run_runs(const struct arguments *arguments)
 {
-    if (option_given(arguments, "diff") && !arguments->count)
-        return usage_error(arguments->command, "--diff needs the ID of a run");
-    if (option_given(arguments, "diff") && option_given(arguments, "json"))
-        return usage_error(arguments->command, "--diff and --json don't go together");
-    bool lists_steps = option_given(arguments, "steps");
-    if (lists_steps && !arguments->count)
-        return usage_error(arguments->command, "--steps needs the ID of a run");
-    if (lists_steps && option_given(arguments, "diff"))
-        return usage_error(arguments->command,
-                           "--diff and --steps don't go together; name one step, as in 7.3");
-    if (!arguments->count)
-        return list_runs(arguments);
-    struct journal journal;
-    int status = run_load_operand(&journal, arguments->operands[0]);
+    const char *operand = arguments->operands[0];
+    bool has_id = operand && names_run(operand);
+    const char *view = NULL;
+    int status = choose_view(arguments, has_id, &view);
     if (status)
         return status;
-    status = (lists_steps ? list_steps : describe_run)(arguments, &journal);
+    if (!has_id)
+        return operand ? list_runs_of_path(arguments) : list_runs(arguments, NULL);
+    struct journal journal;
+    status = run_load_named(&journal, operand);
+    if (status)
+        return status;
+    if (!view)
+        status = describe_run(arguments, &journal);
+    else if (option_given(arguments, "steps"))
+        status = list_steps(arguments, &journal);
+    else
+        status = compare_run(&journal, patch_form_of(arguments));
     journal_release(&journal);
     return status;
 }
 
 const struct command runs_command = {
     .name = "runs",
-    .operands = "[ID]",
+    .operands = "[ID|last|FILE]",
     .summary = "list runs, or what one of them changed",
     .description = "Lists the commands that changed something, newest first. With an ID, lists the "
                    "net effect of that one: each path that it created, modified, deleted or "
                    "renamed, without temporary files that came and went. The ID of a step, such as "
-                   "12.3, works as well.",
+                   "12.3, works as well. With a file or tree, lists the runs that changed it.",
     .options =
         (const struct command_option[]){
             {"diff", 0, NULL, "show the run's changes as a patch; exit 1 if there are any"},
+            OPTION_STAT,
             {"steps", 0, NULL, "list the run's steps, with what each changed"},
             {"limit", 'n', "COUNT", "list the newest COUNT runs (default on a terminal: 20)"},
             {"all", 'a', NULL, "list every run, also those without a net effect"},
@@ -292,6 +287,8 @@ const struct command runs_command = {
             {"wayback runs", "what ran lately"},
             {"wayback runs 12", "which files run 12 changed"},
             {"wayback runs 12 --diff", "how it changed them"},
+            {"wayback runs last --stat", "how much the last run changed in each file"},
+            {"wayback runs src/main.c", "which runs changed that file"},
             {"wayback runs 12 --steps", "each prompt and tool call of an agent"},
             {0},
         },

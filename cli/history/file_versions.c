@@ -283,9 +283,9 @@ static void enter_span(struct walker *walker, const struct span *span)
 {
     struct name_history *name = span->name;
     struct loaded_record *own = name_record_after(walker->history, name, span->until);
-    struct row row = row_unrecorded(OP_MOVE, span->until + (span->until != TIME_NOW));
-    row.is_current = walker->is_current;
     if (span->until != TIME_NOW && state_seen(name, own)->mode) {
+        struct row row = row_of_move_above(walker->history, name, span->until + 1);
+        row.is_current = walker->is_current;
         walker->summary.has_history = true;
         emit(walker, &row);
     }

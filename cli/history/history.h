@@ -127,6 +127,11 @@ bool nodes_are_one_file(struct history *history, const struct node *one, const s
 /* True only if it is certain, without reading them, that two files hold the same bytes. */
 bool node_same_content(struct history *history, const struct node *older, const struct node *newer);
 
+/* The name under which a present node's file stood at an earlier time; NULL if it was made since.
+ */
+struct name_history *node_earlier_name(struct history *history, const struct node *node,
+                                       int64_t time);
+
 /* The time of the first record after the node's: the same for all nodes of one state. */
 int64_t node_next_change(struct history *history, const struct node *node);
 
@@ -232,6 +237,7 @@ struct known_name {
     bool was_file; /* or anything else but a directory */
     bool was_directory;
     bool exists;
+    bool was_moved;         /* by a rename, when it went */
     int64_t gone_at;        /* of one that no longer exists; 0 if it went without the shim */
     struct file_state last; /* as it was last seen */
     const char *program;    /* that removed it, or "" */

@@ -111,6 +111,7 @@ static void note_name(struct history *history, struct known_name *known, struct 
         if (!known->last.mode && record_takes(history, record)) {
             known->gone_at = record_time(record);
             known->program = fields_of(record)->program;
+            known->was_moved = record_moves(history, record);
         }
         note_state(known, &fields_of(record)->before);
     }
@@ -184,8 +185,11 @@ bool name_is_missed(struct history *history, const char *directory, const struct
 {
     if (name->exists)
         return false;
+    /* The look at its versions is spared: an editor's backup has all those of the file. */
+    if (name->was_directory || !name->was_moved)
+        return true;
     char *path = path_join(directory, name->name);
-    bool is_missed = name->was_directory || !path_was_temporary(history, path);
+    bool is_missed = !path_was_temporary(history, path);
     free(path);
     return is_missed;
 }

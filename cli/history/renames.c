@@ -295,6 +295,22 @@ static struct name_history *earlier_name(struct history *history, struct name_hi
     return name;
 }
 
+struct name_history *node_earlier_name(struct history *history, const struct node *node,
+                                       int64_t time)
+{
+    struct name_history *name = node->name;
+    struct loaded_record *record = record_before(name, node->record);
+    for (; record && record_time(record) > time; record = record->prev) {
+        if (fields_of(record)->kind == RECORD_CREATE && record_happened(history, record))
+            return NULL;
+        if (brings_past_along(history, record)) {
+            record = record->pair;
+            name = record->name;
+        }
+    }
+    return name;
+}
+
 /* A copy's top may have no log of its own to show that it is one. */
 static void look_for_copies(struct history *history, struct dir_history *top)
 {

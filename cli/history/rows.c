@@ -74,6 +74,21 @@ struct row row_unrecorded(enum row_op op, int64_t time)
     return (struct row){.time = time, .op = op, .program = "", .detail = ""};
 }
 
+struct row row_of_move_above(struct history *history, const struct name_history *name, int64_t time)
+{
+    struct row row = row_unrecorded(OP_MOVE, time);
+    for (struct name_history *above; (above = dir_location_at(history, name->dir, time - 1).name);
+         name = above) {
+        const struct loaded_record *record = name_record_after(history, above, time - 1);
+        if (record && record_time(record) == time) {
+            row.program = fields_of(record)->program;
+            row.run = fields_of(record)->run;
+            break;
+        }
+    }
+    return row;
+}
+
 struct row row_unreadable(const struct history *history, const char *why)
 {
     struct row row = row_unrecorded(OP_UNKNOWN, history->opened_at);

@@ -18,6 +18,9 @@ struct walk_summary {
 /* The row for a record, but for its node, its version and the size that a save left. */
 struct row row_of(struct history *history, struct loaded_record *record);
 struct row row_unrecorded(enum row_op op, int64_t time);
+/* The row for a name that left its path at `time`, because a directory above it was moved. */
+struct row row_of_move_above(struct history *history, const struct name_history *name,
+                             int64_t time);
 struct row row_unreadable(const struct history *history, const char *why);
 
 /* Visits the writes of the record's burst and then the record, each with the state before it. */

@@ -1,9 +1,9 @@
 #include "cli/history/run_moment.h"
 
 #include <ctype.h>
-#include <stdlib.h>
 
 #include "cli/history/run_changes.h"
+#include "cli/logfile/journal_steps.h"
 
 /* Two entries with system calls between them lie further apart, by a clock that runs. */
 #define STANDSTILL_NANOS 200
@@ -30,16 +30,16 @@ static int64_t time_before(const struct journal *journal)
 
 enum when_verdict run_moment_parse(const char *text, int64_t *time)
 {
-    if (tolower((uint8_t)text[0]) != 'r' || !isdigit((uint8_t)text[1]))
-        return WHEN_MALFORMED;
-    char *end = NULL;
-    uint64_t number = strtoull(text + 1, &end, 10);
-    if (*end)
+    uint64_t number = 0;
+    struct step_range range;
+    bool has_prefix = tolower((uint8_t)text[0]) == 'r' && isdigit((uint8_t)text[1]);
+    if (!has_prefix || !run_id_parse(text + 1, &number, &range))
         return WHEN_MALFORMED;
     struct journal journal = {0};
-    bool is_found = journal_load(&journal, number) && !journal.error;
+    bool is_found =
+        journal_load(&journal, number) && !journal.error && range.first < journal.step_count;
     if (is_found)
-        *time = time_before(&journal);
+        *time = range.first ? journal.steps[range.first].time : time_before(&journal);
     journal_release(&journal);
     return is_found ? WHEN_FIXED : WHEN_NO_SUCH_RUN;
 }

@@ -1,4 +1,4 @@
-/* The WHEN r7: the moment just before that run. */
+/* The WHENs r7 and r7.3: the moment just before that run or step. */
 #ifndef WAYBACK_RUN_MOMENT_H
 #define WAYBACK_RUN_MOMENT_H
 

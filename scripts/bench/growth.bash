@@ -152,3 +152,74 @@ bench_rebuild() {
     report "  to rebuild it after gc" "$(peak_mebibytes wayback extract big old --at v1)" MiB 64
     [[ $(cksum <old) == "$sum" ]]
 }
+
+# report_tenfold LABEL SMALL LARGE COMMAND...: the command's time on the second over the first.
+report_tenfold() {
+    local small large
+    small=$(median_elapsed "${@:4}" "$2")
+    large=$(median_elapsed "${@:4}" "$3")
+    report "$1" "$(ratio "$large" "$small")" x 15 "$(milliseconds "$small") and $(milliseconds "$large") ms"
+}
+
+bench_appended_log() {
+    local count size
+    count=$(scaled 16000)
+    for size in "$count" $((10 * count)); do
+        # shellcheck disable=SC2016 # the inner shell expands it
+        wayback run -- bash -c 'for ((i = 0; i < $0; i++)); do echo "line $i of a log" >>"log$0"; done' "$size"
+    done
+    await_compaction
+    report_tenfold "grep after $((10 * count)) appends, and after $count" "log$count" \
+        "log$((10 * count))" wayback grep 'line 77 '
+}
+
+# save_by_rename DIRECTORY COUNT: saves one file through new temporary names, and deletes another.
+save_by_rename() {
+    mkdir "$1"
+    wayback run -- python3 -c 'import os, sys
+os.chdir(sys.argv[1])
+for i in range(int(sys.argv[2])):
+    with open(f"{i}.tmp", "w") as file: file.write(f"state {i}")
+    os.rename(f"{i}.tmp", "state")
+open("gone", "w").close()
+os.unlink("gone")' "$@"
+}
+
+bench_renamed_saves() {
+    local count
+    has "ls --deleted" python3 || return 0
+    count=$(scaled 10000)
+    save_by_rename few "$count"
+    save_by_rename many $((10 * count))
+    await_compaction
+    report_tenfold "ls --deleted after $((10 * count)) saves, and $count" few many wayback ls --deleted
+    report_tenfold "  grep, likewise" few many wayback grep state
+}
+
+differs() { "$@" || (($? == 1)); }
+
+# report_against_git LABEL GIT_OPTION
+report_against_git() {
+    local ours theirs
+    await_compaction
+    ours=$(median_elapsed differs wayback diff .)
+    theirs=$(median_elapsed git diff "$2")
+    report "$1" "$(ratio "$ours" "$theirs")" x 3 "$(milliseconds "$ours") and $(milliseconds "$theirs") ms"
+}
+
+bench_diff() {
+    local count file
+    has diff git || return 0
+    count=$(scaled 5000)
+    git init -q
+    mkdir old
+    for ((file = 0; file < count; file++)); do printf "line %s of $file\n" {1..100} >"old/$file"; done
+    git add -A
+    wayback run -- sed -i '10d; 50s/line/LINE/; 90s/$/\nmore/' old/*
+    report_against_git "diff of $count changed files, against git" --patch
+    git add -A
+    git -c user.name=bench -c user.email=bench@example.com commit -qm old
+    wayback run -- mv old new
+    git add -AN
+    report_against_git "  of their directory, renamed" HEAD
+}

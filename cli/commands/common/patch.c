@@ -1,119 +1,144 @@
 #include "cli/commands/common/patch.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <signal.h>
-#include <spawn.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/stat.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
-#include "cli/base/memory.h"
+#include "cli/base/files.h"
 #include "cli/base/message.h"
-#include "cli/base/path.h"
+#include "cli/base/progress.h"
 #include "cli/base/show.h"
 #include "cli/base/terminal.h"
+#include "cli/commands/common/diffstat.h"
+#include "cli/commands/common/edits.h"
+#include "cli/commands/common/file_pairs.h"
 #include "cli/commands/common/refusals.h"
-#include "cli/history/history.h"
-#include "sys.h"
-
-/* Hunks: the system's diff makes them, and they are made fit for a terminal if they go to one. */
+#include "cli/commands/common/run_summary.h"
 
 enum {
-    LABEL_LINES = 2,
-    STATUS_TROUBLE = 2, /* as with diff itself, since 1 says that the patch is whole */
-};
-
-/* Returns a positive errno, as posix_spawn does. */
-static int start_diff(pid_t *child, const int fds[2], char *const labels[2], int output)
-{
-    char paths[2][FD_PATH_CAPACITY];
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    for (int i = 0; i < 2; i++) {
-        sys_fd_path(paths[i], fds[i]);
-        posix_spawn_file_actions_adddup2(&actions, fds[i], fds[i]); /* clears close-on-exec */
-    }
-    posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
-    char *argv[] = {"diff", "-u", "-L", labels[0], "-L", labels[1], paths[0], paths[1], NULL};
-    int error = posix_spawnp(child, argv[0], &actions, NULL, argv, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    return error;
-}
-
-static enum colour line_colour(char first, size_t number)
-{
-    if (number < LABEL_LINES)
-        return COLOUR_BOLD;
-    if (first == '@')
-        return COLOUR_CYAN;
-    if (first == '-')
-        return COLOUR_RED;
-    return first == '+' ? COLOUR_GREEN : COLOUR_PLAIN;
-}
-
-static void relay(FILE *input)
-{
-    char *line = NULL;
-    size_t capacity = 0;
-    ssize_t length = 0;
-    for (size_t number = 0; (length = getline(&line, &capacity, input)) > 0; number++) {
-        if (output_is_terminal())
-            printf("%s%s%s\n", colour(line_colour(line[0], number)),
-                   show_line(line, (size_t)length - (line[length - 1] == '\n')),
-                   colour(COLOUR_PLAIN));
-        else
-            fwrite(line, 1, (size_t)length, stdout);
-    }
-    free(line);
-}
-
-static int print_hunks(const int fds[2], char *const labels[2])
-{
-    int ends[2];
-    FILE *input = pipe2(ends, O_CLOEXEC) == 0 ? fdopen(ends[0], "r") : NULL;
-    if (!input)
-        return fail(STATUS_TROUBLE, "can't run diff: %s", strerror(errno));
-    signal(SIGCHLD, SIG_DFL); /* if it was inherited as ignored, the status would be lost */
-    pid_t child = 0;
-    int error = start_diff(&child, fds, labels, ends[1]);
-    close(ends[1]);
-    relay(input);
-    fclose(input);
-    if (error)
-        return fail(STATUS_TROUBLE, "can't run diff (is diffutils installed?): %s",
-                    strerror(error));
-    int status = 0;
-    if (waitpid(child, &status, 0) != child || !WIFEXITED(status) ||
-        WEXITSTATUS(status) >= STATUS_TROUBLE)
-        return fail(STATUS_TROUBLE, "diff failed on %s", labels[0]);
-    return STATUS_FAILED;
-}
-
-/* One file: what to compare, and the header. */
-
-enum {
-    BLOCK_SIZE = 64 * 1024,
+    FIRST_BLOCK = 4096, /* as for diff, a NUL in it makes a file binary */
     LONGEST_ESCAPE = sizeof "\\377" - 1,
 };
 
 /* The hash by which git, and so patch, knows an empty file. */
 #define EMPTY_FILE_HASH "e69de29"
 
-static bool is_present(const struct side *side)
+enum content_change {
+    CONTENT_SAME,
+    CONTENT_TEXT,
+    CONTENT_BINARY,
+};
+
+/* A pair that differs, and waits for its batch. */
+struct difference {
+    const struct file_pair *pair;
+    enum content_change content;
+    struct comparison comparison;
+};
+
+static bool is_present(const struct file_pair *pair, enum run_side side)
 {
-    return side->node.presence == NODE_PRESENT;
+    return pair->nodes[side]->presence == NODE_PRESENT;
 }
 
-static uint32_t patch_mode(const struct side *side)
+static bool is_rename(const struct file_pair *pair)
 {
-    uint32_t mode = side->node.state.mode;
+    return strcmp(pair->paths[BEFORE], pair->paths[AFTER]) != 0;
+}
+
+/* 0 for a side that is absent. */
+static uint32_t patch_mode(const struct file_pair *pair, enum run_side side)
+{
+    uint32_t mode = pair->nodes[side]->state.mode;
     return S_ISLNK(mode) ? S_IFLNK : mode & (S_IFMT | ACCESSPERMS);
 }
+
+/* Hunks. They are made fit for a terminal if they go to one. */
+
+struct line_cursor {
+    const struct buffer *text;
+    size_t line;
+    size_t offset;
+};
+
+static void skip_to_line(struct line_cursor *cursor, size_t line)
+{
+    for (; cursor->line < line && cursor->offset < cursor->text->length; cursor->line++)
+        cursor->offset = line_end(cursor->text, cursor->offset);
+}
+
+static void print_to_line(struct line_cursor *cursor, size_t line, char sign, enum colour shade)
+{
+    for (; cursor->line < line; cursor->line++) {
+        const char *bytes = (const char *)cursor->text->bytes + cursor->offset;
+        size_t length = line_end(cursor->text, cursor->offset) - cursor->offset;
+        cursor->offset += length;
+        bool is_ended = bytes[length - 1] == '\n';
+        if (output_is_terminal()) {
+            printf("%s%c%s%s\n", colour(shade), sign, show_line(bytes, length - is_ended),
+                   colour(COLOUR_PLAIN));
+        } else {
+            putchar_unlocked(sign);
+            fwrite_unlocked(bytes, 1, length - is_ended, stdout);
+            putchar_unlocked('\n');
+        }
+        if (!is_ended)
+            puts("\\ No newline at end of file");
+    }
+}
+
+/* An empty range is named by the line before it. */
+static void print_range(char sign, size_t start, size_t end)
+{
+    if (end - start == 1)
+        printf(" %c%zu", sign, end);
+    else
+        printf(" %c%zu,%zu", sign, start + (end > start), end - start);
+}
+
+static void print_hunk(struct line_cursor cursors[SIDES], const struct edit *first,
+                       const struct edit *last)
+{
+    size_t lead = MIN(first->starts[BEFORE], CONTEXT_LINES);
+    skip_to_line(&cursors[BEFORE], first->starts[BEFORE] - lead);
+    struct line_cursor end = cursors[BEFORE];
+    skip_to_line(&end, last->ends[BEFORE] + CONTEXT_LINES);
+    size_t trail = end.line - last->ends[BEFORE];
+
+    printf("%s@@", colour(COLOUR_CYAN));
+    print_range('-', first->starts[BEFORE] - lead, end.line);
+    print_range('+', first->starts[AFTER] - lead, last->ends[AFTER] + trail);
+    printf(" @@%s\n", colour(COLOUR_PLAIN));
+    for (const struct edit *edit = first; edit <= last; edit++) {
+        print_to_line(&cursors[BEFORE], edit->starts[BEFORE], ' ', COLOUR_PLAIN);
+        print_to_line(&cursors[BEFORE], edit->ends[BEFORE], '-', COLOUR_RED);
+        skip_to_line(&cursors[AFTER], edit->starts[AFTER]);
+        print_to_line(&cursors[AFTER], edit->ends[AFTER], '+', COLOUR_GREEN);
+    }
+    print_to_line(&cursors[BEFORE], end.line, ' ', COLOUR_PLAIN);
+}
+
+/* Edits whose context would meet are one hunk. */
+static void print_hunks(const struct comparison *comparison)
+{
+    struct line_cursor cursors[SIDES] = {{.text = &comparison->texts[BEFORE]},
+                                         {.text = &comparison->texts[AFTER]}};
+    const struct edit *edits = comparison->edits;
+    for (size_t first = 0, last = 0; last < comparison->count; last++) {
+        bool goes_on =
+            last + 1 < comparison->count &&
+            edits[last + 1].starts[BEFORE] - edits[last].ends[BEFORE] <= 2 * (size_t)CONTEXT_LINES;
+        if (goes_on)
+            continue;
+        print_hunk(cursors, &edits[first], &edits[last]);
+        first = last + 1;
+    }
+}
+
+/* Headers. */
 
 /* Quoted as in C unless it is plain. */
 static char *patch_name(const char *prefix, const char *path)
@@ -134,37 +159,6 @@ static char *patch_name(const char *prefix, const char *path)
     return quoted;
 }
 
-/* The content of a link is its target, and that of an absent file is empty. */
-static int open_side(struct history *history, const struct side *side, int *fd)
-{
-    const char *why = NULL;
-    const char *text = "";
-    if (is_present(side) && S_ISREG(side->node.state.mode))
-        why = node_open(history, &side->node, fd).why;
-    else if (is_present(side))
-        why = node_link_target(history, &side->node, &text).why;
-    if (why)
-        return report_lost(side->path, why);
-    if (*fd >= 0)
-        return STATUS_DONE;
-    *fd = memfd_create("wayback", MFD_CLOEXEC);
-    int error = *fd < 0 ? -errno : sys_write_at(*fd, text, strlen(text), 0);
-    return error ? report_lost(side->path, strerror(-error)) : STATUS_DONE;
-}
-
-static bool same_bytes(const int fds[2])
-{
-    static char blocks[2][BLOCK_SIZE];
-    for (uint64_t at = 0;; at += BLOCK_SIZE) {
-        ssize_t length = sys_read_at(fds[0], blocks[0], BLOCK_SIZE, at);
-        if (length < 0 || sys_read_at(fds[1], blocks[1], BLOCK_SIZE, at) != length ||
-            memcmp(blocks[0], blocks[1], (size_t)length) != 0)
-            return false;
-        if (length < BLOCK_SIZE)
-            return true;
-    }
-}
-
 static void print_renaming(const char *word, const char *path)
 {
     char *name = patch_name("", path);
@@ -172,187 +166,220 @@ static void print_renaming(const char *word, const char *path)
     free(name);
 }
 
-static void print_header(const struct side *before, const struct side *after, char *const names[2],
-                         bool has_hunks)
+static void print_header(const struct file_pair *pair, char *const names[SIDES], bool is_same)
 {
-    printf("%sdiff --git %s %s%s\n", colour(COLOUR_BOLD), names[0], names[1], colour(COLOUR_PLAIN));
-    if (!is_present(before))
-        printf("new file mode %o\n", patch_mode(after));
-    else if (!is_present(after))
-        printf("deleted file mode %o\n%s", patch_mode(before),
-               has_hunks ? "" : "index " EMPTY_FILE_HASH "..0000000\n");
-    else if (patch_mode(before) != patch_mode(after))
-        printf("old mode %o\nnew mode %o\n", patch_mode(before), patch_mode(after));
-    else if (S_ISLNK(patch_mode(after)))
-        printf("index 1111111..2222222 %o\n", patch_mode(after)); /* only the mode matters */
-    if (strcmp(before->path, after->path) != 0) {
-        print_renaming("from", before->path);
-        print_renaming("to", after->path);
+    uint32_t old_mode = patch_mode(pair, BEFORE);
+    uint32_t new_mode = patch_mode(pair, AFTER);
+    printf("%sdiff --git %s %s%s\n", colour(COLOUR_BOLD), names[BEFORE], names[AFTER],
+           colour(COLOUR_PLAIN));
+    if (!old_mode)
+        printf("new file mode %o\n", new_mode);
+    else if (!new_mode)
+        printf("deleted file mode %o\n%s", old_mode,
+               is_same ? "index " EMPTY_FILE_HASH "..0000000\n" : "");
+    else if (old_mode != new_mode)
+        printf("old mode %o\nnew mode %o\n", old_mode, new_mode);
+    else if (S_ISLNK(new_mode))
+        printf("index 1111111..2222222 %o\n", new_mode); /* only the mode matters */
+    if (!is_rename(pair))
+        return;
+    if (is_same)
+        puts("similarity index 100%");
+    print_renaming("from", pair->paths[BEFORE]);
+    print_renaming("to", pair->paths[AFTER]);
+}
+
+static void print_difference(const struct difference *difference)
+{
+    const struct file_pair *pair = difference->pair;
+    char *names[] = {patch_name("a/", pair->paths[BEFORE]), patch_name("b/", pair->paths[AFTER])};
+    const char *old = is_present(pair, BEFORE) ? names[BEFORE] : "/dev/null";
+    const char *new = is_present(pair, AFTER) ? names[AFTER] : "/dev/null";
+    progress_make_way();
+    print_header(pair, names, difference->content == CONTENT_SAME);
+    if (difference->content == CONTENT_BINARY)
+        printf("Binary files %s and %s differ\n", old, new);
+    if (difference->content == CONTENT_TEXT) {
+        printf("%s--- %s%s\n", colour(COLOUR_BOLD), old, colour(COLOUR_PLAIN));
+        printf("%s+++ %s%s\n", colour(COLOUR_BOLD), new, colour(COLOUR_PLAIN));
+        print_hunks(&difference->comparison);
     }
+    free(names[BEFORE]);
+    free(names[AFTER]);
 }
 
-/* `fds` is NULL where the content is the same. */
-static int print_difference(const struct side *before, const struct side *after, const int *fds)
+/* Reading the two sides. That of a link is its target, and that of an absent file is empty. */
+
+/* Reads on, until the text has `length` bytes. Returns a negative errno. */
+static int read_up_to(int fd, struct buffer *text, uint64_t length)
 {
-    static char no_file[] = "/dev/null";
-    bool both_exist = is_present(before) && is_present(after);
-    bool has_same_header = both_exist && patch_mode(before) == patch_mode(after) &&
-                           strcmp(before->path, after->path) == 0;
-    if (!fds && has_same_header)
+    if (fd < 0 || text->length >= length)
+        return 0;
+    text->bytes = memory_resize(text->bytes, length, 1);
+    text->capacity = length;
+    ssize_t count =
+        sys_read_at(fd, text->bytes + text->length, length - text->length, text->length);
+    text->length += count > 0 ? (size_t)count : 0;
+    return count < 0 ? (int)count : 0;
+}
+
+/* Returns why it can't be done, or NULL. */
+static const char *open_side(struct history *history, const struct node *node, int *fd,
+                             struct buffer *text)
+{
+    if (S_ISLNK(node->state.mode)) {
+        const char *target = NULL;
+        const char *why = node_link_target(history, node, &target).why;
+        if (!why)
+            buffer_add(text, target, strlen(target));
+        return why;
+    }
+    const char *why = node->state.size ? node_open(history, node, fd).why : NULL;
+    int error = read_up_to(*fd, text, MIN(node->state.size, FIRST_BLOCK));
+    return error ? strerror(-error) : why;
+}
+
+/* A binary file may be huge, and is not read into memory. Returns a negative errno. */
+static int compare_contents(struct difference *difference, const int fds[SIDES])
+{
+    struct buffer *texts = difference->comparison.texts;
+    uint64_t sizes[SIDES];
+    bool is_binary = false;
+    for (int side = 0; side < SIDES; side++) {
+        sizes[side] = difference->pair->nodes[side]->state.size;
+        is_binary |= texts[side].length && memchr(texts[side].bytes, '\0', texts[side].length);
+    }
+    if (is_binary) {
+        int verdict = sizes[BEFORE] == sizes[AFTER]
+                          ? files_compare(fds[BEFORE], fds[AFTER], sizes[BEFORE])
+                          : FILES_DIFFER;
+        difference->content = verdict ? CONTENT_BINARY : CONTENT_SAME;
+        return MIN(verdict, 0);
+    }
+    int error = 0;
+    for (int side = 0; side < SIDES && !error; side++)
+        error = read_up_to(fds[side], &texts[side], sizes[side]);
+    if (!buffers_are_equal(&texts[BEFORE], &texts[AFTER]))
+        difference->content = CONTENT_TEXT;
+    return error;
+}
+
+/* Returns an exit status. */
+static int read_difference(struct history *history, struct difference *difference)
+{
+    const struct file_pair *pair = difference->pair;
+    if (S_ISREG(patch_mode(pair, BEFORE)) &&
+        node_same_content(history, pair->nodes[BEFORE], pair->nodes[AFTER]))
         return STATUS_DONE;
-    char *names[] = {patch_name("a/", before->path), patch_name("b/", after->path)};
-    char *labels[] = {is_present(before) ? names[0] : no_file,
-                      is_present(after) ? names[1] : no_file};
-    print_header(before, after, names, fds);
-    int status = fds ? print_hunks(fds, labels) : STATUS_FAILED;
-    free(names[0]);
-    free(names[1]);
-    return status;
-}
-
-/* Each side is a regular file, a symbolic link or absent; if both are present, of one type. */
-static int compare_files(struct history *history, const struct side *before,
-                         const struct side *after)
-{
-    if (S_ISREG(before->node.state.mode) && node_same_content(history, &before->node, &after->node))
-        return print_difference(before, after, NULL);
-    int fds[] = {-1, -1};
-    int status = open_side(history, before, &fds[0]);
-    if (!status)
-        status = open_side(history, after, &fds[1]);
-    if (!status)
-        status = print_difference(before, after, same_bytes(fds) ? NULL : fds);
-    sys_close(fds[0]);
-    sys_close(fds[1]);
-    return status;
-}
-
-/* Pairing up the entries of two trees, or the effects of a run. */
-
-static const struct node NOTHING = {.presence = NODE_ABSENT};
-
-static uint32_t type_of(const struct side *side)
-{
-    return side->node.presence == NODE_PRESENT ? side->node.state.mode & S_IFMT : 0;
-}
-
-/* A patch has no words for directories, pipes or devices. */
-static struct side as_file(const struct side *side)
-{
-    bool has_content = S_ISREG(type_of(side)) || S_ISLNK(type_of(side));
-    return (struct side){side->path, has_content ? side->node : NOTHING};
-}
-
-static int compare_entries(struct history *history, const struct side *before,
-                           const struct side *after)
-{
-    if (before->node.presence == NODE_UNKNOWN)
-        return report_lost(before->path, before->node.why);
-    if (after->node.presence == NODE_UNKNOWN)
-        return report_lost(after->path, after->node.why);
-    struct side old = as_file(before);
-    struct side new = as_file(after);
-    if (type_of(&old) && type_of(&old) == type_of(&new))
-        return compare_files(history, &old, &new);
+    int fds[SIDES] = {-1, -1};
     int status = STATUS_DONE;
-    if (type_of(&old))
-        status = compare_files(history, &old, &(struct side){old.path, NOTHING});
-    if (type_of(&new))
-        status =
-            status_worst(status, compare_files(history, &(struct side){new.path, NOTHING}, &new));
-    return status;
+    for (int side = 0; side < SIDES && !status; side++) {
+        const char *why =
+            open_side(history, pair->nodes[side], &fds[side], &difference->comparison.texts[side]);
+        status = why ? report_lost(pair->paths[side], why) : STATUS_DONE;
+    }
+    int error = status ? 0 : compare_contents(difference, fds);
+    sys_close(fds[BEFORE]);
+    sys_close(fds[AFTER]);
+    if (difference->content != CONTENT_TEXT)
+        comparison_release(&difference->comparison);
+    return error ? report_lost(pair->paths[AFTER], strerror(-error)) : status;
 }
 
-static struct listing list_side(struct history *history, const struct side *side, int *status)
-{
-    struct listing listing = {0};
-    if (S_ISDIR(type_of(side)))
-        listing = node_list(history, &side->node);
-    if (listing.incomplete)
-        *status = report_lost(side->path, listing.incomplete);
-    return listing;
-}
+/* Going through the pairs, a batch at a time. */
 
-struct directory_pair {
-    struct history *history;
-    const struct side *before;
-    const struct side *after;
+struct patch_writer {
+    enum patch_form form;
+    struct batch batch;
+    struct difference **waiting;
+    size_t waiting_count;
+    struct diffstat diffstat;
     int status;
 };
 
-static void compare_child(void *context, const char *name, const struct node *old,
-                          const struct node *new)
+static void difference_free(struct difference *difference)
 {
-    struct directory_pair *pair = context;
-    char *old_path = path_join(pair->before->path, name);
-    char *new_path = path_join(pair->after->path, name);
-    struct side before = {old_path, old ? *old : NOTHING};
-    struct side after = {new_path, new ? *new : NOTHING};
-    pair->status = status_worst(pair->status, compare_trees(pair->history, &before, &after));
-    free(old_path);
-    free(new_path);
+    comparison_release(&difference->comparison);
+    free(difference);
 }
 
-static int compare_children(struct history *history, const struct side *before,
-                            const struct side *after)
+static void take_pair(struct patch_writer *writer, struct history *history,
+                      const struct file_pair *pair)
 {
-    struct directory_pair pair = {history, before, after, STATUS_DONE};
-    struct listing old = list_side(history, before, &pair.status);
-    struct listing new = list_side(history, after, &pair.status);
-    listings_merge(&old, &new, compare_child, &pair);
-    free(old.children);
-    free(new.children);
-    return pair.status;
-}
-
-int compare_trees(struct history *history, const struct side *before, const struct side *after)
-{
-    if (before->node.presence == NODE_UNKNOWN || after->node.presence == NODE_UNKNOWN)
-        return compare_entries(history, before, after);
-    /* Where a directory and a file swap, what goes must come first. */
-    if (S_ISDIR(type_of(before))) {
-        int status = compare_children(history, before, after);
-        return status_worst(status, compare_entries(history, before, after));
+    struct difference *difference = memory_zeroed(sizeof *difference);
+    difference->pair = pair;
+    int status = read_difference(history, difference);
+    bool differs = difference->content != CONTENT_SAME || is_rename(pair) ||
+                   patch_mode(pair, BEFORE) != patch_mode(pair, AFTER);
+    writer->status =
+        status_worst(writer->status, status_worst(status, differs ? STATUS_FAILED : 0));
+    if (status || !differs) {
+        difference_free(difference);
+        return;
     }
-    int status = compare_entries(history, before, after);
-    return status_worst(status, compare_children(history, before, after));
+    if (difference->content == CONTENT_TEXT)
+        batch_add(&writer->batch, &difference->comparison);
+    ARRAY_PUSH(writer->waiting, writer->waiting_count, difference);
 }
 
-static bool moves_tree(const struct effect *effect)
+/* False if there is no use in going on. */
+static bool write_batch(struct patch_writer *writer)
 {
-    return effect->kind == EFFECT_RENAMED && S_ISDIR(effect->after.state.mode);
-}
-
-/* A renamed directory is compared as a whole, so what lies in it must not come twice. */
-static int compare_effect(struct history *history, const struct effect *effect,
-                          const struct effect *moves, size_t move_count)
-{
-    struct side before = {effect->kind == EFFECT_RENAMED ? effect->old_path : effect->path,
-                          effect->before};
-    struct side after = {effect->path, effect->after};
-    for (const struct effect *move = moves; move < moves + move_count; move++) {
-        if (move->path == effect->path)
-            continue;
-        if (path_is_within(after.path, move->path))
-            after.node = NOTHING;
-        if (path_is_within(before.path,
-                           effect->kind == EFFECT_MODIFIED ? move->path : move->old_path))
-            before.node = NOTHING;
+    int status = batch_run(&writer->batch);
+    for (size_t i = 0; i < writer->waiting_count; i++) {
+        struct difference *difference = writer->waiting[i];
+        bool is_binary = difference->content == CONTENT_BINARY;
+        if (!status && writer->form == PATCH_STAT)
+            diffstat_add(&writer->diffstat, difference->pair,
+                         is_binary ? NULL : &difference->comparison);
+        else if (!status)
+            print_difference(difference);
+        difference_free(difference);
     }
-    return (moves_tree(effect) ? compare_trees : compare_entries)(history, &before, &after);
+    writer->waiting_count = 0;
+    writer->status = status_worst(writer->status, status);
+    return !status && !ferror(stdout);
 }
 
-int compare_effects(const struct run_effects *effects)
+/* Releases the pairs. `status` is what listing them gave. */
+static int compare_pairs(struct history *history, struct file_pairs *pairs, enum patch_form form,
+                         int status)
 {
-    struct effect *moves = NULL;
-    size_t move_count = 0;
-    for (size_t i = 0; i < effects->count; i++)
-        if (moves_tree(&effects->effects[i]))
-            ARRAY_PUSH(moves, move_count, effects->effects[i]);
-    int status = STATUS_DONE;
-    for (size_t i = 0; i < effects->count; i++)
-        status = status_worst(status, compare_effect(effects->changes.history, &effects->effects[i],
-                                                     moves, move_count));
-    free(moves);
+    struct patch_writer writer = {.form = form, .status = status};
+    for (size_t i = 0; i < pairs->count; i++) {
+        progress_show("Comparing", i, pairs->count);
+        take_pair(&writer, history, &pairs->list[i]);
+        bool ends_batch = i + 1 == pairs->count || batch_is_full(&writer.batch);
+        if (ends_batch && !write_batch(&writer))
+            break;
+    }
+    diffstat_finish(&writer.diffstat);
+    free(writer.waiting);
+    file_pairs_release(pairs);
+    return writer.status;
+}
+
+enum patch_form patch_form_of(const struct arguments *arguments)
+{
+    return option_given(arguments, "stat") ? PATCH_STAT : PATCH_WHOLE;
+}
+
+int compare_trees(struct history *history, const char *path, const struct node nodes[SIDES],
+                  enum patch_form form)
+{
+    struct file_pairs pairs = {0};
+    int status = file_pairs_of_trees(&pairs, history, path, nodes);
+    return compare_pairs(history, &pairs, form, status);
+}
+
+int compare_run(const struct journal *journal, enum patch_form form)
+{
+    struct run_effects effects;
+    run_effects_load(&effects, journal);
+    struct file_pairs pairs = {0};
+    int status = file_pairs_of_run(&pairs, &effects);
+    status = compare_pairs(effects.changes.history, &pairs, form, status);
+    status = status_worst(status, run_report_gaps(journal, &effects));
+    run_effects_release(&effects);
     return status;
 }

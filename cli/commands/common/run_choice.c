@@ -8,6 +8,7 @@
 
 #include "cli/base/message.h"
 #include "cli/history/run_moves.h"
+#include "cli/logfile/journal_steps.h"
 #include "cli/run/own_run.h"
 #include "sys.h"
 
@@ -109,4 +110,39 @@ int run_choose_to_undo(struct journal *journal, struct run_choice choice)
         journal_release(journal);
     }
     return error;
+}
+
+bool names_run(const char *text)
+{
+    uint64_t number;
+    struct step_range range;
+    return strcmp(text, LAST_RUN) == 0 || run_id_parse(text, &number, &range);
+}
+
+static bool may_be_last(struct journal *journal)
+{
+    if (run_is_no_accident(journal, NULL, 0))
+        return false;
+    struct run_summary summary = run_summarize(journal);
+    return run_has_effect(journal, &summary);
+}
+
+int run_load_named(struct journal *journal, const char *text)
+{
+    if (strcmp(text, LAST_RUN) != 0)
+        return run_load_operand(journal, text);
+    uint64_t count;
+    int error = journal_count(&count);
+    while (!error && !(error = run_load_previous(journal, &count))) {
+        if (may_be_last(journal))
+            return STATUS_DONE;
+        journal_release(journal);
+    }
+    if (error != -ENOENT)
+        return report_unreadable_runs(error);
+    if (!own_run()->session)
+        return report_no_runs();
+    message("no command of this shell has changed anything yet");
+    hint("'wayback runs' lists all runs");
+    return STATUS_FAILED;
 }

@@ -1,6 +1,6 @@
 /*
- * Which run a bare `undo` means. The search starts from the newest run and stops at the first
- * that fits, so older runs cost nothing. In a wrapped shell only that shell's runs count.
+ * Which run a bare `undo` or "last" means. The search starts from the newest run and stops at the
+ * first that fits, so older runs cost nothing. In a wrapped shell only that shell's runs count.
  */
 #ifndef WAYBACK_RUN_CHOICE_H
 #define WAYBACK_RUN_CHOICE_H
@@ -26,5 +26,11 @@ int run_load_previous(struct journal *journal, uint64_t *count);
 
 /* Whether it only takes this command's output, or only copied an old version out to other paths. */
 bool run_is_no_accident(struct journal *journal, char *const *paths, size_t path_count);
+
+#define LAST_RUN "last"
+
+bool names_run(const char *text); /* or a step: it has the form of an ID, or is LAST_RUN */
+/* As run_load_operand. LAST_RUN is the newest that changed something, be it undone or an undo. */
+int run_load_named(struct journal *journal, const char *text);
 
 #endif

@@ -193,6 +193,16 @@ void run_warn_if_incomplete(const struct journal *journal)
     run_warn_of_unseen(journal);
 }
 
+int run_report_gaps(const struct journal *journal, const struct run_effects *effects)
+{
+    const struct run_changes *changes = &effects->changes;
+    run_warn_if_incomplete(journal);
+    for (size_t i = 0; i < changes->unreachable_count; i++)
+        message("the run also changed %s, whose history can't be found now: %s",
+                show_path(changes->unreachable[i].path), changes->unreachable[i].why);
+    return changes->unreachable_count ? STATUS_PARTIAL : STATUS_DONE;
+}
+
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary)
 {
@@ -209,6 +219,13 @@ void run_print_heading(const char *opening, const struct journal *journal,
 int report_unreadable_runs(int error)
 {
     return fail(STATUS_FAILED, "can't read the journals of runs: %s", strerror(-error));
+}
+
+int report_no_runs(void)
+{
+    message("no run has changed anything yet");
+    hint("start one with 'wayback run -- COMMAND' or 'wayback shell'");
+    return STATUS_FAILED;
 }
 
 static int report_no_such_step(const struct journal *run, const char *text)

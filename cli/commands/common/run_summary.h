@@ -31,6 +31,8 @@ bool run_is_undone(const struct journal *journal); /* at once, or step by step *
 bool run_has_recorded_effect(const struct journal *journal, const struct run_summary *summary);
 bool run_is_incomplete(const struct journal *journal);
 void run_warn_if_incomplete(const struct journal *journal);
+/* The same, and names each path whose history is gone. Returns an exit status. */
+int run_report_gaps(const struct journal *journal, const struct run_effects *effects);
 /* The closing lines of `run` and `shell`. `journal` is NULL if the run changed nothing. */
 void run_report_end(const struct journal *journal);
 /*
@@ -40,7 +42,10 @@ void run_report_end(const struct journal *journal);
 void run_print_heading(const char *opening, const struct journal *journal,
                        const struct run_summary *summary);
 
-int report_unreadable_runs(int error); /* returns an exit status */
+/* Both return an exit status. */
+int report_unreadable_runs(int error);
+int report_no_runs(void);
+
 /* Loads the run or step that the user named. Returns an exit status, and has said what is wrong. */
 int run_load_operand(struct journal *journal, const char *text);
 
