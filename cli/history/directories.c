@@ -130,12 +130,20 @@ struct dir_history *dir_at(struct history *history, const char *path, int64_t ti
     return dir;
 }
 
+/* A file may come to the name of a directory that went without a record. */
+static bool may_bring_directory(struct history *history, struct loaded_record *record)
+{
+    if (!record_brings(history, record))
+        return false;
+    return !record_pair(history, record) || S_ISDIR(fields_of(record->pair)->before.mode);
+}
+
 struct dir_location dir_location_at(struct history *history, struct dir_history *dir, int64_t time)
 {
     struct name_history *name = dir->end_name;
     struct loaded_record *record = name ? record_before(name, dir->end_record) : NULL;
     while (record && record_time(record) > time) {
-        if (record_brings(history, record)) {
+        if (may_bring_directory(history, record)) {
             if (!record_pair(history, record))
                 return (struct dir_location){name, .made_by = fields_of(record)->run};
             record = record->pair;

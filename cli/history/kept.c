@@ -180,6 +180,20 @@ static struct loaded_record *image_at(struct history *history, struct name_histo
 static struct sighting sighting_of(struct history *history, struct name_history *name,
                                    int64_t time);
 
+/* One that went without a record, and had no home, left nothing to tell it from its successor. */
+static struct dir_history *directory_in(struct history *history, struct loaded_record *image)
+{
+    if (!S_ISDIR(fields_of(image)->before.mode))
+        return NULL;
+    struct dir_history *dir = dir_before(history, image->name, image);
+    if (dir_location_at(history, dir, record_time(image)).name == image->name)
+        return dir;
+    dir = dir_make(history, (struct homes){0}, NULL);
+    dir->end_name = image->name;
+    dir->end_record = image;
+    return image->dir = dir;
+}
+
 /* Whether the directory in the image is the one that had its name at `time`. */
 static bool was_in_place(struct history *history, struct loaded_record *image, int64_t time)
 {
@@ -202,10 +216,7 @@ static const struct kept_view *view_of(struct history *history, struct dir_histo
     struct name_history *name = dir_location_at(history, dir, time).name;
     struct sighting sighting = name ? sighting_of(history, name, time) : (struct sighting){0};
     struct loaded_record *image = sighting.image;
-    bool is_this_directory = image && S_ISDIR(fields_of(image)->before.mode) &&
-                             dir_before(history, name, image) == dir &&
-                             was_in_place(history, image, time);
-    if (is_this_directory)
+    if (image && directory_in(history, image) == dir && was_in_place(history, image, time))
         dir->kept = (struct kept_view){time, sighting.moment, listing_of(history, image),
                                        image_reaches_back(image, time)};
     return &dir->kept;
@@ -262,14 +273,13 @@ bool kept_passed_over(struct history *history, struct name_history *name, int64_
 
 struct node kept_node_of(struct history *history, struct loaded_record *image, int64_t time)
 {
-    const struct file_state *state = &fields_of(image)->before;
     return (struct node){
         .presence = NODE_PRESENT,
         .rule = EVIDENCE_KEPT,
-        .state = *state,
+        .state = fields_of(image)->before,
         .time = time,
         .name = image->name,
-        .dir = S_ISDIR(state->mode) ? dir_before(history, image->name, image) : NULL,
+        .dir = directory_in(history, image),
         .record = image,
     };
 }
