@@ -12,6 +12,7 @@
 #include "cli/base/scratch.h"
 #include "cli/history/handles.h"
 #include "cli/history/keeps.h"
+#include "cli/logfile/known_directories.h"
 
 /* Planning. */
 
@@ -247,6 +248,7 @@ static int store_directory(struct storing *storing, struct scanned *directory)
 int keep_store(struct keep *keep)
 {
     struct scanned *top = &keep->scan.top;
+    known_directories_add(keep->path);
     struct storing storing = {keep, .listing_fd = scratch_file_open(0)};
     int error = storing.listing_fd < 0 ? storing.listing_fd : store_directory(&storing, top);
     sys_close(storing.listing_fd);

@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "cli/base/files.h"
 #include "cli/base/memory.h"
@@ -93,6 +94,39 @@ int known_directories_save(const struct strings *directories, int64_t duration)
     free(head);
     free(path);
     return error;
+}
+
+static bool places_have(const struct buffer *places, const char *directory)
+{
+    for (size_t at = 0; at < places->length; at += strlen((const char *)places->bytes + at) + 1)
+        if (strcmp((const char *)places->bytes + at, directory) == 0)
+            return true;
+    return false;
+}
+
+void known_directories_add(const char *directory)
+{
+    char *path = state_path(PLACES_NAME);
+    struct buffer places = {0};
+    struct file_info before = {0};
+    int error = path ? file_read(path, PLACES_SIZE_LIMIT, &places) : -EACCES;
+    if ((!error || error == -ENOENT) && !places_have(&places, directory)) {
+        bool has_swept = path_stat(path, &before) == 0;
+        struct buffer longer = {0};
+        if (places.length)
+            buffer_add(&longer, places.bytes, places.length);
+        else
+            add_entry(&longer, "0");
+        add_entry(&longer, directory);
+        /* Its mtime says when the last sweep was. */
+        const struct timespec times[] = {{.tv_nsec = UTIME_OMIT},
+                                         {.tv_sec = before.state.mtime / NANOS_PER_SECOND}};
+        if (file_replace(path, &longer) == 0 && has_swept)
+            utimensat(AT_FDCWD, path, times, 0);
+        buffer_release(&longer);
+    }
+    buffer_release(&places);
+    free(path);
 }
 
 bool sweep_is_due(void)

@@ -15,6 +15,8 @@ void journal_each_directory(const struct journal *journal, string_visitor *visit
 
 /* Notes the directories that have history, and how long the sweep took. A negative errno. */
 int known_directories_save(const struct strings *directories, int64_t duration);
+/* Notes one that has history though no journal names it, if that can be done. */
+void known_directories_add(const char *directory);
 
 /* Whether so much time has passed since the last sweep that another is a small part of it. */
 bool sweep_is_due(void);
