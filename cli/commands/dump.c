@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "cli/base/files.h"
+#include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/base/show.h"
 #include "cli/commands/commands.h"
@@ -93,27 +94,24 @@ static bool print_range(const char *key, const struct payload *range)
     return range->length > 0;
 }
 
+static int print_step(void *name, const struct step *step, const uint8_t *payload, size_t length)
+{
+    (void)payload;
+    printf("%s step %s offset=%" PRIu64 " length=%" PRIu64 " size=%" PRIu64 " payload=%zu\n",
+           show_unix_time(step->time), (const char *)name, step->offset, step->length,
+           step->old_size, length);
+    return 0;
+}
+
 static void print_burst(struct dump *dump, const struct stored_record *stored)
 {
-    uint8_t *bytes;
-    size_t length;
-    int error = burst_load(stored, &bytes, &length);
-    const uint8_t *cursor = bytes;
-    for (uint32_t i = 0; i < stored->burst.count && !error; i++) {
-        struct step step;
-        const uint8_t *payload;
-        size_t payload_length;
-        if (!burst_next(&cursor, bytes + length, &step, &payload, &payload_length))
-            break;
-        printf("%s step %s offset=%" PRIu64 " length=%" PRIu64 " size=%" PRIu64 " payload=%zu\n",
-               show_unix_time(step.time), show_word(stored->record.name), step.offset, step.length,
-               step.old_size, payload_length);
-    }
+    char *name = memory_string(show_word(stored->record.name));
+    int error = burst_each_step(stored, print_step, name);
     if (failure_of(error) == FAILURE_FAILING)
         report_unread(dump, dump->log, error);
-    else if (error || cursor != bytes + length)
+    else if (error)
         puts("# its steps are damaged");
-    free(bytes);
+    free(name);
 }
 
 static void print_record(void *context, const struct stored_record *stored)

@@ -193,19 +193,10 @@ static int note_piece(void *context, const struct piece *piece, const uint8_t *b
     return 0;
 }
 
-static int note_steps(const struct stored_record *stored, struct noting *noting)
+static int note_step(void *noting, const struct step *step, const uint8_t *payload, size_t length)
 {
-    uint8_t *bytes;
-    size_t length;
-    int error = burst_load(stored, &bytes, &length);
-    struct step step;
-    const uint8_t *payload;
-    size_t payload_length;
-    const uint8_t *at = bytes;
-    while (!error && burst_next(&at, bytes + length, &step, &payload, &payload_length))
-        error = payload_each_piece(payload, payload_length, note_piece, noting);
-    free(bytes);
-    return error;
+    (void)step;
+    return payload_each_piece(payload, length, note_piece, noting);
 }
 
 /* Notes the bytes of the anchor that the record saved. False if all of them were saved before. */
@@ -217,7 +208,7 @@ static bool saves_new_bytes(struct file_progress *file, const struct stored_reco
     int error = lacks_blob ? blob : stored_each_piece(stored, blob, note_piece, &noting);
     sys_close(blob);
     if (!error && stored->burst.count)
-        error = note_steps(stored, &noting);
+        error = burst_each_step(stored, note_step, &noting);
     /* What was noted of a record that can't be read must shadow nothing. */
     if (error)
         byte_set_release(&file->saved);

@@ -69,23 +69,11 @@ static int accept_piece(void *context, const struct piece *piece, const uint8_t 
     return 0;
 }
 
-static int read_burst(const struct stored_record *stored)
+static int accept_step(void *context, const struct step *step, const uint8_t *payload,
+                       size_t length)
 {
-    uint8_t *bytes;
-    size_t length;
-    int error = burst_load(stored, &bytes, &length);
-    const uint8_t *cursor = bytes;
-    for (uint32_t i = 0; i < stored->burst.count && !error; i++) {
-        struct step step;
-        const uint8_t *payload;
-        size_t payload_length;
-        if (burst_next(&cursor, bytes + length, &step, &payload, &payload_length))
-            error = payload_each_piece(payload, payload_length, accept_piece, NULL);
-        else
-            error = -EBADMSG;
-    }
-    free(bytes);
-    return error;
+    (void)step;
+    return payload_each_piece(payload, length, accept_piece, context);
 }
 
 /* Its descriptor, or a negative number if the record has none that can be read. */
@@ -128,7 +116,7 @@ static void inspect_record(void *context, const struct stored_record *stored)
     int error = stored_each_piece(stored, blob_fd, accept_piece, NULL);
     sys_close(blob_fd);
     if (!error && stored->burst.count)
-        error = read_burst(stored);
+        error = burst_each_step(stored, accept_step, NULL);
     report_read(inspection, record, error);
 }
 

@@ -431,3 +431,24 @@ bool burst_next(const uint8_t **cursor, const uint8_t *end, struct step *step,
     *cursor = *payload + length;
     return true;
 }
+
+int burst_each_step(const struct stored_record *stored, step_reader *read, void *context)
+{
+    uint8_t *bytes;
+    size_t length;
+    int error = burst_load(stored, &bytes, &length);
+    const uint8_t *cursor = bytes;
+    for (uint32_t i = 0; i < stored->burst.count && !error; i++) {
+        struct step step;
+        const uint8_t *payload;
+        size_t payload_length;
+        if (burst_next(&cursor, bytes + length, &step, &payload, &payload_length))
+            error = read(context, &step, payload, payload_length);
+        else
+            error = -EBADMSG;
+    }
+    if (!error && cursor != bytes + length)
+        error = -EBADMSG;
+    free(bytes);
+    return error;
+}

@@ -38,4 +38,10 @@ int burst_load(const struct stored_record *stored, uint8_t **bytes, size_t *leng
 bool burst_next(const uint8_t **cursor, const uint8_t *end, struct step *step,
                 const uint8_t **payload, size_t *payload_length);
 
+typedef int step_reader(void *context, const struct step *step, const uint8_t *payload,
+                        size_t length);
+/* Visits a burst, oldest step first, until `read` fails. -EBADMSG if it is not as its record says.
+ */
+int burst_each_step(const struct stored_record *stored, step_reader *read, void *context);
+
 #endif
