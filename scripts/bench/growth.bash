@@ -202,7 +202,7 @@ differs() { "$@" || (($? == 1)); }
 report_against_git() {
     local ours theirs
     await_compaction
-    ours=$(median_elapsed differs wayback diff .)
+    ours=$(median_elapsed differs wayback diff tree)
     theirs=$(median_elapsed git diff "$2")
     report "$1" "$(ratio "$ours" "$theirs")" x 3 "$(milliseconds "$ours") and $(milliseconds "$theirs") ms"
 }
@@ -212,14 +212,14 @@ bench_diff() {
     has diff git || return 0
     count=$(scaled 5000)
     git init -q
-    mkdir old
-    for ((file = 0; file < count; file++)); do printf "line %s of $file\n" {1..100} >"old/$file"; done
+    mkdir -p tree/old
+    for ((file = 0; file < count; file++)); do printf "line %s of $file\n" {1..100} >"tree/old/$file"; done
     git add -A
-    wayback run -- sed -i '10d; 50s/line/LINE/; 90s/$/\nmore/' old/*
+    wayback run -- sed -i '10d; 50s/line/LINE/; 90s/$/\nmore/' tree/old/*
     report_against_git "diff of $count changed files, against git" --patch
     git add -A
     git -c user.name=bench -c user.email=bench@example.com commit -qm old
-    wayback run -- mv old new
+    wayback run -- mv tree/old tree/new
     git add -AN
     report_against_git "  of their directory, renamed" HEAD
 }
