@@ -23,6 +23,7 @@ on_small_disk() {
 }
 
 @test "at no point does gc have a name of its own in the tree" {
+    not_on fuse "has no files without a name"
     needs strace
     for call in fdatasync linkat renameat2 unlinkat; do
         mkdir "$SCRATCH/tree/$call" && cd "$SCRATCH/tree/$call"
@@ -60,6 +61,7 @@ has_no_name_while_writing() {
 }
 
 @test "in the background it has a low priority, and gives way to a command" {
+    not_on fuse "has no files without a name"
     needs ionice
     save_noise file 3 100000
     before=$(history_files -exec cksum {} +)

@@ -59,7 +59,12 @@ next_second() {
 }
 
 needs_fine_times() {
-    [[ ${TEST_FILE_SYSTEM-} != ext4-128 ]] || skip "needs times finer than a second"
+    not_on ext4-128 "keeps only whole seconds"
+}
+
+# not_on FILE_SYSTEM REASON
+not_on() {
+    [[ ${TEST_FILE_SYSTEM-} != "$1" ]] || skip "$1 $2"
 }
 
 needs_birth_times() {

@@ -102,8 +102,9 @@ void shared_keep_order(struct shared *shared, const char *state_directory)
 /* A failure is passed over: it matters only if the clock is set back and the table lost as well. */
 static __attribute__((noinline)) void write_bound(int64_t bound)
 {
-    const struct timespec times[] = {{.tv_nsec = UTIME_OMIT},
-                                     {bound / NANOS_PER_SECOND, bound % NANOS_PER_SECOND}};
+    /* Both, as FUSE servers of the older kind pass over a call that sets only one. */
+    const struct timespec time = {bound / NANOS_PER_SECOND, bound % NANOS_PER_SECOND};
+    const struct timespec times[] = {time, time};
     SYS(utimensat, AT_FDCWD, clock_path, times, AT_SYMLINK_NOFOLLOW);
 }
 
