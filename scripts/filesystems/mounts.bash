@@ -23,8 +23,9 @@ mount_ext4() { format "$1" mkfs.ext4 -J size=16 && mount -o loop "$1/image" "$2"
 mount_ext4-128() { format "$1" mkfs.ext4 -I 128 && mount -o loop "$1/image" "$2"; }
 mount_ntfs() { format "$1" mkntfs --fast --force && ntfs-3g -o permissions "$1/image" "$2"; }
 
-# With attributes cached, two hard links to one file disagree for a second.
-mount_fuse() { mkdir "$1/source" && bindfs -o attr_timeout=0 "$1/source" "$2"; }
+# With attributes cached, two hard links to one file disagree for a second. Every call waits for the
+# server, so it goes first.
+mount_fuse() { mkdir "$1/source" && nice -n -15 bindfs -o attr_timeout=0 "$1/source" "$2"; }
 
 # The layers lie on a disk of their own, since WORK may itself be on an overlay. A test that finds
 # TEST_LAYERS moves its fixture to a lower layer there.
