@@ -62,6 +62,7 @@ load commands
 }
 
 @test "a sparse file stays sparse in its history and on the way back" {
+    not_on fuse "does not tell where the holes are"
     truncate -s 1G f
     echo end >>f
     shim_sh ': >f'
@@ -117,6 +118,7 @@ load commands
 }
 
 @test "the sample history of format 1 is read whole" {
+    not_on fuse "ignores the call by which tar sets an mtime"
     tar -xf "$ROOT/tests/sample/format-1.tar.gz" --no-same-owner
     export XDG_STATE_HOME=$PWD/state
     wayback check sample

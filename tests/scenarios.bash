@@ -38,7 +38,9 @@ check_scenarios() {
     start=$(moment)
     for name in "${names[@]}"; do
         expected=$(play_in "$SCRATCH/native/$name" timeout 20 env LD_PRELOAD="${2-}" "$1" "$name")
-        [[ $expected == *"status 0" ]] || assert_contains "$expected" "status $UNSUPPORTED"
+        # What FUSE itself can't do must fail alike with the shim.
+        [[ $expected == *"status 0" || ${TEST_FILE_SYSTEM-} == fuse ]] ||
+            assert_contains "$expected" "status $UNSUPPORTED"
         actual=$(play_in "./$name" timeout 20 env LD_PRELOAD="$SHIM ${2-}" "$1" "$name")
         assert_equal "$actual" "$expected"
     done
