@@ -38,8 +38,12 @@ leave_scratch() {
     cd / || return
     [[ ! -v sunk_fixtures ]] || umount --lazy "${sunk_fixtures[@]}"
     chmod -R u+rwx "$SCRATCH" 2>/dev/null
-    # A compaction in the background may add a file while the first attempt runs.
-    rm -rf "$SCRATCH" 2>/dev/null || { sleep 1 && rm -rf "$SCRATCH"; }
+    # A compaction in the background may add a file while an attempt runs.
+    for _ in {1..60}; do
+        ! rm -rf "$SCRATCH" 2>/dev/null || return 0
+        sleep 1
+    done
+    rm -rf "$SCRATCH"
 }
 
 setup() { enter_scratch; }

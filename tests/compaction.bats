@@ -82,6 +82,7 @@ check_random_history() {
 }
 
 @test "holes stay holes" {
+    not_on fuse "does not tell where the holes are"
     truncate -s 1G sparse
     echo middle | dd of=sparse bs=1M seek=500 conv=notrunc status=none
     shim rm sparse
@@ -116,6 +117,7 @@ check_random_history() {
 }
 
 @test "gc runs beside writers and readers" {
+    not_on fuse "takes many minutes for so many changes"
     workload saves "$SCRATCH/expected" 500
     shim workload saves file 500
     shim workload saves file 30000 &
@@ -222,6 +224,7 @@ await_history_below() {
 }
 
 @test "also if it grows by small records" {
+    not_on fuse "takes many minutes for so many changes"
     for name in first second; do
         mkdir "$name"
         shim workload saves "$name/file" 15000

@@ -34,6 +34,17 @@ EDITS='echo oops >notes; chmod +x script; mv moved dir/arrived; mv link relinked
     assert_tree_at start "$before"
 }
 
+@test "a log that gc removes leaves no mark on its directory's mtime" {
+    as_run 'echo oops >notes'
+    as_run 'echo later >dir/inner/file'
+    wayback snapshot --delete start
+    mtime=$(stat -c %y .)
+    wayback gc --yes --max-age 0 notes
+    [[ ! -e 'notes.versionfs!version' ]]
+    moment
+    assert_equal "$(stat -c %y .)" "$mtime"
+}
+
 @test "and an open for writing that writes nothing" {
     as_run ': <>large; : >>dir/inner/file'
     assert_tree_at start "$before"

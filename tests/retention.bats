@@ -369,6 +369,7 @@ readable_versions() {
 }
 
 @test "a plan is not applied to another directory that has taken the path meanwhile" {
+    not_on fuse "has no files without a name"
     mkdir first second other
     save_versions other/file a b
     save_versions second/file 1 2 3 4

@@ -52,6 +52,8 @@ in_bwrap() {
     make_fixtures
     become_user
     for scenario in $(self_sandboxing); do
+        # There the stores through a mapping move the mtime only after its seal.
+        [[ ${TEST_FILE_SYSTEM-}:$scenario != fuse:mapping_from_before ]] || continue
         as_user cp -a ../fixture "../$scenario" && cd "../$scenario"
         as_user self_sandboxing "$scenario" || continue
         cd .. && rm -r "$scenario" && as_user cp -a fixture "$scenario" && cd "$scenario"
@@ -150,6 +152,7 @@ in_bwrap() {
 }
 
 @test "without pidfd_getfd, every change of a static program is saved" {
+    not_on fuse "lacks some of the calls"
     mkdir d
     echo alpha >a
     echo beta >b

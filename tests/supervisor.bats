@@ -14,6 +14,7 @@ setup() {
 
 # The scenario leaves the same tree as it does unsupervised.
 scenario_comes_back() {
+    [[ $1 != @(content|names) ]] || not_on fuse "lacks some of the calls"
     cp -a . ../plain
     (cd ../plain && static_calls "$1")
     comes_back wayback run -- static_calls "$1"

@@ -41,6 +41,7 @@ assert_past_is_kept() {
 }
 
 @test "the home directory comes back, however it went" {
+    not_on fuse "keeps a name for a program that is running"
     make_a_past apart
     before=$(home_manifest)
     for accident in 'rm -r ~' 'rm -r ~/.[a-z]* ~/*' 'find ~ -delete' 'mv ~ ~/../away' \
@@ -111,6 +112,7 @@ assert_past_is_kept() {
 }
 
 @test "a static program may delete the home directory, and go on to start others" {
+    not_on fuse "keeps a name for a program that is running"
     needs busybox
     make_a_past apart
     before=$(home_manifest)
@@ -133,6 +135,7 @@ assert_past_is_kept() {
 }
 
 @test "recording goes on when the installation is removed, in whole or in part" {
+    not_on fuse "keeps a name for a program that is running"
     needs busybox
     needs bwrap
     touch dynamic static sandboxed
@@ -151,6 +154,7 @@ assert_past_is_kept() {
 }
 
 @test "a copy of the installation is not run from a directory that others can write to" {
+    not_on fuse "keeps a name for a program that is running"
     run -0 apart ~/.local/bin/wayback run -- \
         sh -ec 'rm -r ~/.local/lib; chmod 777 /var/tmp/wayback-*; /bin/echo fine'
     assert_contains "$output" "echo (libwayback.so is out of its reach)"

@@ -69,9 +69,13 @@ static int create_file(struct draft *draft, const char *directory)
 
 static void discard_file(struct draft *draft)
 {
-    if (draft->fd >= 0 && draft->path)
+    struct hidden_log hidden = {0};
+    if (draft->fd >= 0 && draft->path) {
         file_remove_at(draft->home_fd, path_name(draft->path));
+        log_swap_find_hidden(draft->home_fd, draft->fd, &hidden);
+    }
     sys_close(draft->fd);
+    log_swap_see_off(draft->home_fd, &hidden);
     free(draft->path);
     draft->fd = -1;
     draft->path = NULL;
