@@ -28,8 +28,7 @@ bool record_has_checksum(const struct loaded_record *record)
            (fields->flags & (FLAG_HASHED | FLAG_BLOB)) == FLAG_HASHED;
 }
 
-/* Whether nothing came between the two, by the word of the writer or by the file's times. */
-static bool follows_directly(const struct record *earlier, const struct record *later)
+bool follows_directly(const struct record *earlier, const struct record *later)
 {
     const struct file_state *left = &earlier->before;
     const struct file_state *found = &later->before;

@@ -29,4 +29,7 @@ void partial_checksums_cut(struct partial_checksums *partial, uint64_t unchanged
 /* As checksum_of_file, from the last point on. */
 int checksum_resume(struct partial_checksums *partial, int fd, uint64_t size, uint64_t *hash);
 
+/* Whether nothing came between the two, by the word of the writer or by the file's times. */
+bool follows_directly(const struct record *earlier, const struct record *later);
+
 #endif

@@ -7,8 +7,8 @@
 
 #include "cli/base/files.h"
 #include "cli/base/show.h"
+#include "cli/history/checksums.h"
 #include "cli/history/directories.h"
-#include "cli/history/evidence.h"
 #include "cli/history/handles.h"
 #include "cli/history/load.h"
 #include "cli/history/mappings.h"
@@ -361,15 +361,18 @@ bool kept_load_names(struct history *history, struct dir_history *dir, int64_t t
 
 /* Images, by the records around them. */
 
+/* Not by gap_judge, which rebuilds files to compare them, and so would call this in turn. */
 struct loaded_record *kept_image_left_by(struct history *history, struct loaded_record *record)
 {
     while (record && !record_is_kept_image(record)) {
         uint8_t kind = fields_of(record)->kind;
-        bool leaves_content = kind == RECORD_SEAL || record_changes_attributes(kind);
+        bool was_mapped = fields_of(record)->flags & (FLAG_MAPPED | FLAG_UNMAPPED);
+        bool leaves_content =
+            !was_mapped && (kind == RECORD_SEAL || record_changes_attributes(kind));
         if (!leaves_content || !record->prev)
             return NULL;
         record_unfold(history, record->prev);
-        if (!gap_keeps_content(gap_judge(history, record->prev, record->name, record).verdict))
+        if (!follows_directly(fields_of(record->prev), fields_of(record)))
             return NULL;
         record = record->prev;
     }

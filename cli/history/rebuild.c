@@ -207,12 +207,9 @@ static struct doubt find_route_forward(struct history *history, const struct nod
 static struct loaded_record *kept_image_before(struct history *history, const struct node *node)
 {
     struct loaded_record *next = node->record;
-    if (!next || record_time(next) <= node->time || !next->prev || node->state.nlink != 1)
-        return NULL;
-    bool is_same_file = fields_of(next->prev)->before.id == node->state.id &&
-                        fields_of(next->prev)->before.nlink == 1;
-    if (!is_same_file ||
-        !gap_keeps_content(gap_judge(history, next->prev, next->name, next).verdict))
+    bool is_as_next_saw = next && record_time(next) > node->time && node->state.nlink == 1 &&
+                          node->state.id == fields_of(next)->before.id;
+    if (!is_as_next_saw || !next->prev || !follows_directly(fields_of(next->prev), fields_of(next)))
         return NULL;
     return kept_image_left_by(history, next->prev);
 }
