@@ -43,8 +43,7 @@ struct printer {
     char group[2 * LABEL_CAPACITY]; /* the ID of the run or step that the last heading named */
 };
 
-/* Finds the run of the row, and the step if the row is one step's work. False if it is not listed.
- */
+/* Finds the run, and the step if the row is the work of one. False if the run is not listed. */
 static bool find_author(struct printer *printer, const struct row *row, struct journal *author)
 {
     if (row->run && row->run != printer->run.run.id) {
