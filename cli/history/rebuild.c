@@ -50,6 +50,10 @@ static void note_change_at(const struct output *output, uint64_t offset)
 static int resize(const struct output *output, uint64_t size)
 {
     note_change_at(output, size);
+    /* Most have that size already, and a look costs a fifth of a truncation. */
+    struct file_info now;
+    if (sys_stat_fd(output->fd, &now) == 0 && S_ISREG(now.state.mode) && now.state.size == size)
+        return 0;
     return (int)SYS(ftruncate, output->fd, size);
 }
 
