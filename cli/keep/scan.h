@@ -8,6 +8,10 @@
 #include "cli/base/memory.h"
 #include "sys.h"
 
+enum {
+    MOST_SCANNERS = 8 /* threads; nearly all of a keep that stores nothing is spent in the scan */
+};
+
 enum entry_fate {
     ENTRY_WANTED,
     ENTRY_EXCLUDED,
@@ -44,8 +48,7 @@ struct scan {
     void (*progress)(const char *activity, size_t done, size_t total);
     struct scanned top;
     size_t file_count; /* of all that is wanted and no directory */
-    size_t entry_count;
-    struct arena arena;
+    struct arena arenas[MOST_SCANNERS];
 };
 
 void scan_tree(struct scan *scan, const char *path);
