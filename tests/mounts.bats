@@ -69,3 +69,19 @@ on() {
         assert_contains "$(sed '/^unlink/q' ../trace)" "<$PWD$directory>)"
     done
 }
+
+# shellcheck disable=SC2016 # the inner shell expands them
+@test "XFS: a keep shares a large file's blocks, also after gc, which finds it from elsewhere" {
+    needs mkfs.xfs
+    truncate -s 300M image && mkfs.xfs -q image
+    on 'mount -o loop image mount' '
+        used() { sync -f . && df -m --output=used . | tail -1; }
+        mkdir tree && workload noise 1 20000000 >tree/large
+        before=$(used)
+        wayback keep tree && wayback gc
+        (($(used) - before < 5))
+        rm -r tree
+        wayback cat tree/large | cmp - <(workload noise 1 20000000)
+        (cd .. && mkdir elsewhere && cd elsewhere && wayback gc --max-age 0.001s)
+        [[ -z $(find . -name "*versionfs!data*") ]]'
+}

@@ -16,6 +16,7 @@ COMMAND(revert)
 
 /* Looking at the past */
 COMMAND(snapshot)
+COMMAND(keep)
 COMMAND(ls)
 COMMAND(diff)
 COMMAND(grep)
