@@ -52,3 +52,14 @@ int scratch_file_open(uint64_t size)
             fd = open_unnamed_in(directories[i]);
     return fd;
 }
+
+int scratch_file_read(int fd, struct buffer *bytes)
+{
+    struct file_info info;
+    int error = sys_stat_fd(fd, &info);
+    bytes->capacity = info.state.size + 1;
+    bytes->bytes = memory_zeroed(bytes->capacity);
+    ssize_t count = error ? error : sys_read_at(fd, bytes->bytes, info.state.size, 0);
+    bytes->length = count > 0 ? (size_t)count : 0;
+    return count < 0 ? (int)count : 0;
+}

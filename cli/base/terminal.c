@@ -64,12 +64,18 @@ bool confirm(const char *format, ...)
     return is_yes;
 }
 
+static int is_terminal = -1;
+
 bool output_is_terminal(void)
 {
-    static int answer = -1;
-    if (answer < 0)
-        answer = isatty(STDOUT_FILENO);
-    return answer;
+    if (is_terminal < 0)
+        is_terminal = isatty(STDOUT_FILENO);
+    return is_terminal;
+}
+
+void output_assume_terminal(void)
+{
+    is_terminal = true;
 }
 
 /* 0 if it is not known. */

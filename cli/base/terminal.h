@@ -11,6 +11,7 @@ bool ask(const char *format, ...) __attribute__((format(printf, 1, 2)));
 bool confirm(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 bool output_is_terminal(void);
+void output_assume_terminal(void); /* for a pipe to a program that shows it on one */
 bool output_has_colour(void);
 
 enum {

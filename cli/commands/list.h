@@ -20,6 +20,8 @@ COMMAND(keep)
 COMMAND(ls)
 COMMAND(diff)
 COMMAND(grep)
+COMMAND(browse)
+COMMAND(export)
 
 /* Looking after history */
 COMMAND(init)
@@ -50,3 +52,6 @@ COMMAND(checksum)
 /* For the build, and for completion scripts */
 COMMAND(manual)
 COMMAND(complete)
+
+/* For fzf */
+COMMAND(preview)
