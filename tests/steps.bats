@@ -2,11 +2,7 @@
 
 load common
 load commands
-
-teardown() {
-    [[ ! -v waiting ]] || { exec {orders}>&- && wait "$waiting"; }
-    leave_scratch
-}
+load open_run
 
 three_steps() {
     echo one >a
@@ -19,27 +15,6 @@ three_steps() {
         wayback step remove the sources; rm -r src
         wayback step idle
         wayback step "edit again"; echo three >>a; echo new >b'
-}
-
-# Starts a run that stays open, and does what `order` gives it.
-open_run() {
-    mkfifo "$SCRATCH"/{orders,replies}
-    # shellcheck disable=SC2016 # The inner shell expands them.
-    wayback run -- bash -c 'while read -r line; do eval "$line" </dev/null; echo; done' \
-        <"$SCRATCH/orders" >"$SCRATCH/replies" 3>&- &
-    waiting=$!
-    exec {orders}>"$SCRATCH/orders" {replies}<"$SCRATCH/replies"
-}
-
-order() {
-    echo "$1" >&"$orders"
-    read -r -u "$replies"
-}
-
-end_run() {
-    exec {orders}>&-
-    wait "$waiting"
-    unset waiting
 }
 
 states() {
@@ -228,4 +203,82 @@ printf '{"tool_name":"Write","tool_input":{"content":"%9000000s","file_path":"la
 await 'Write large'
 SCRIPT
     wayback run -- bash ../hooks
+}
+
+@test "an edit that the user made while the run was open is a conflict" {
+    echo one | tee after between mine >/dev/null
+    git init -q .
+    git add .
+    moment >/dev/null
+    open_run
+    order 'wayback step first; echo two | tee after between mine >/dev/null; git add mine'
+    moment >/dev/null
+    echo user | tee after between >/dev/null
+    touch mine
+    git status >/dev/null
+    moment >/dev/null
+    order 'wayback step second; echo three >>between; git add between'
+    end_run
+    run -3 wayback undo 1
+    assert_equal "$(grep -c conflict: <<<"$output")" 2
+    assert_equal "$(cat after between mine)" $'user\nuser\nthree\none'
+    assert_equal "$(git show :mine)" one
+    wayback undo 1 --force
+    assert_equal "$(cat after between)" $'one\none'
+}
+
+@test "forget erases the labels of the run's steps, and spares the other steps" {
+    mkdir other
+    as_run 'wayback step echo hunter2; echo hunter2 >secret; wayback step two; echo x >other/file'
+    wayback forget secret
+    run -1 grep -r hunter2 "$HOME"
+    assert_contains "$(wayback runs 1 --steps)" 'echo ...'
+    run -3 wayback undo 1.1
+    wayback undo 1.2
+    [[ ! -e other/file ]]
+}
+
+@test "steps work in a sandbox, beside raw calls, and in a line of a wrapped shell" {
+    needs bwrap
+    bwrap --ro-bind / / true || skip "needs user namespaces"
+    wayback run -- bwrap --ro-bind / / --bind "$PWD" "$PWD" --unshare-pid \
+        sh -c 'echo 0 >a; wayback step inside; echo 1 >>a'
+    wayback undo 1.1
+    assert_equal "$(<a)" 0
+    on_terminal $'echo 1 >b; wayback step line; echo 2 >>b\nexit' 'wayback shell bash'
+    wayback undo 3.1
+    assert_equal "$(<b)" 1
+}
+
+@test "an attribute that was set while its file had another name is taken back" {
+    needs setfattr
+    mkdir directory
+    setfattr -n user.note -v old directory || skip "needs extended attributes"
+    moment >/dev/null
+    as_run 'wayback step one; mv directory away; setfattr -n user.note -v new away; wayback step two; mv away directory'
+    wayback undo 1
+    assert_equal "$(getfattr --only-values -n user.note directory)" old
+}
+
+@test "a process that makes raw calls is split too" {
+    needs cc
+    cc -shared -fPIC -I"$ROOT" -include tests/programs/raw_call.h -o ../raw.so -x c - <<'C'
+int system(const char *);
+int act(void) { return RAW(unlink, "a") || system("wayback step second") || RAW(unlink, "b"); }
+C
+    echo old | tee a b >/dev/null
+    moment >/dev/null
+    wayback run -- plugin_host plain "$SCRATCH/raw.so"
+    wayback undo 1.1
+    [[ ! -e a && $(<b) == old ]]
+}
+
+@test "steps hold nothing back from retention, and one that is kept can still be undone" {
+    echo 0 >a
+    moment >/dev/null
+    as_run 'wayback step old; echo 1 >a; wayback step new; echo 2 >a'
+    wayback gc --max-versions 1 --yes
+    run -3 wayback undo 1.1
+    wayback undo 1.2
+    assert_equal "$(<a)" 1
 }

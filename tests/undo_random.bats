@@ -3,6 +3,7 @@
 
 load common
 load scenarios
+load open_run
 
 SEEDS=${UNDO_SEEDS:-10:14}
 RUNS=3
@@ -24,12 +25,19 @@ make_start() {
     sink_fixture
 }
 
-# step COMMAND RUN STATE
+# step COMMAND RUN STATE [ARGUMENT...]
 step() {
-    if ! wayback "$1" >"$SCRATCH/said" 2>&1 || ! assert_equal "$(tree_state)" "$3"; then
+    if ! wayback "$1" "${@:4}" >"$SCRATCH/said" 2>&1 || ! assert_equal "$(tree_state)" "$3"; then
         echo "$1 of run $2 with seed $seed:" && cat "$SCRATCH/said" "$SCRATCH/changes.$2"
         return 1
     fi
+}
+
+enter_seed() {
+    mkdir "$SCRATCH/tree/$seed" "$SCRATCH/home/$seed"
+    cd "$SCRATCH/tree/$seed" || return
+    HOME=$SCRATCH/home/$seed
+    make_start
 }
 
 # play SETUP...: in a tree and a home for each seed.
@@ -37,10 +45,7 @@ play() {
     local seed run states
     needs getfattr
     for ((seed = ${SEEDS%:*}; seed <= ${SEEDS#*:}; seed++)); do
-        mkdir "$SCRATCH/tree/$seed" "$SCRATCH/home/$seed"
-        cd "$SCRATCH/tree/$seed" || return
-        HOME=$SCRATCH/home/$seed
-        make_start
+        enter_seed
         "$@" >/dev/null
         states=("$(tree_state)")
         for ((run = 1; run <= RUNS; run++)); do
@@ -65,4 +70,31 @@ play() {
 
 @test "random runs are undone and redone exactly, in a store" {
     play wayback init
+}
+
+# take_step N: of the open run. Notes the tree after it.
+take_step() {
+    order "wayback step $1; random_changes $seed$1$1 $CHANGES_IN_A_RUN | WAYBACK_DISABLE=1 tee $SCRATCH/changes.$1 >/dev/null"
+    states[$1]=$(tree_state)
+}
+
+@test "random steps are undone exactly while their run goes on, and then the rest" {
+    needs getfattr
+    for ((seed = ${SEEDS%:*}; seed <= ${SEEDS#*:}; seed += 3)); do
+        enter_seed
+        states=("$(tree_state)")
+        open_run
+        take_step 1
+        take_step 2
+        step undo 2 "${states[1]}" 1.2
+        take_step 3
+        take_step 4
+        step undo 4 "${states[1]}" --since 1.3
+        step redo 4 "${states[4]}"
+        step undo 4 "${states[3]}" 1.4
+        take_step 5
+        end_run
+        step undo 5 "${states[0]}" 1
+        step redo 5 "${states[5]}"
+    done
 }

@@ -417,6 +417,9 @@ static struct node node_after(const struct run_changes *changes, const struct ch
     /* The run may have changed the file later through another link, unless another run got there.
      */
     bool others_came = time_seen(last->next) <= changes->times[AFTER];
+    /* Nor is an edit that the user made while the run went on what the run left. */
+    if (!others_came && !changes->linked_count && record_end(last) < changes->times[AFTER])
+        others_came = gap_is_outside_change(history, last, true, name, last->next);
     struct node node =
         name_node_at(history, name, others_came ? record_end(last) : changes->times[AFTER]);
     if (node.presence == NODE_PRESENT)

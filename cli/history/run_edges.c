@@ -1,6 +1,7 @@
 #include "cli/history/run_edges.h"
 
 #include "cli/history/checksums.h"
+#include "cli/history/evidence.h"
 #include "cli/history/handles.h"
 #include "cli/history/model.h"
 
@@ -14,6 +15,23 @@ bool run_left_these_bytes(const struct run_changes *changes, const struct change
     if (!seal || sys_stat_fd(fd, &info) != 0 || info.state.size != fields_of(seal)->before.size)
         return false;
     return checksum_of_file(fd, info.state.size, &hash) == 0 && hash == fields_of(seal)->hash;
+}
+
+bool run_built_on_outside_change(const struct run_changes *changes,
+                                 const struct changed_name *changed)
+{
+    for (struct loaded_record *last = changed->first; last != changed->last; last = last->next) {
+        const struct record *next = fields_of(last->next);
+        /* An undo that met such a change was told not to mind. */
+        bool is_reversal = numbers_have(&changes->journal->joined_reversals, next->run);
+        bool writer_saw_none = next->previous > 0;
+        bool may_be_via_link = next->before.nlink > 1 || fields_of(last)->before.nlink > 1;
+        bool is_via_mapping = next->flags & FLAG_UNMAPPED;
+        if (!is_reversal && !writer_saw_none && !may_be_via_link && !is_via_mapping &&
+            gap_is_outside_change(changes->history, last, true, changed->name, last->next))
+            return true;
+    }
+    return false;
 }
 
 int64_t node_time_before_run(struct history *history, const struct node *node)

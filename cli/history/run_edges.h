@@ -11,6 +11,10 @@
 bool run_left_these_bytes(const struct run_changes *changes, const struct changed_name *changed,
                           int fd);
 
+/* Whether the name was changed without Wayback between two of the run's changes to it. */
+bool run_built_on_outside_change(const struct run_changes *changes,
+                                 const struct changed_name *changed);
+
 /* When the run began that next changed the node; 0 if the node came to be only within that run. */
 int64_t node_time_before_run(struct history *history, const struct node *node);
 

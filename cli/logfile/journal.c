@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <glob.h>
 #include <inttypes.h>
 #include <stdio.h>
@@ -89,16 +90,24 @@ bool journal_load(struct journal *journal, uint64_t number)
     return true;
 }
 
-/* Returns the size of the entry at `bytes`, or 0 if there is none. */
+size_t journal_entry_decode(const char *bytes, size_t left, uint64_t id,
+                            struct journal_entry_header *header)
+{
+    if (left <= sizeof *header)
+        return 0;
+    memcpy(header, bytes, sizeof *header);
+    size_t size = sizeof *header + header->text_length + 1;
+    if (size > left || bytes[size - 1])
+        return 0;
+    size_t unchecked = sizeof header->check;
+    return header->check == format_check(bytes + unchecked, size - unchecked, id) ? size : 0;
+}
+
 static size_t take_entry(struct journal *journal, const char *bytes, size_t left, uint64_t id)
 {
     struct journal_entry_header header;
-    if (left <= sizeof header)
-        return 0;
-    memcpy(&header, bytes, sizeof header);
-    size_t size = sizeof header + header.text_length + 1;
-    if (size > left || bytes[size - 1] ||
-        header.check != format_check(bytes + sizeof header.check, size - sizeof header.check, id))
+    size_t size = journal_entry_decode(bytes, left, id, &header);
+    if (!size)
         return 0;
     struct journal_entry entry = {.kind = header.kind,
                                   .time = header.time,
@@ -317,13 +326,14 @@ void journal_join_run(struct journal *journal, const struct journal *other)
     }
 }
 
-/* A * at its end stands for the rest of a name. */
+/* Up to its first star, a pattern is a directory of the user's, and is taken letter by letter. */
 static bool is_within_pattern(const char *path, const char *pattern)
 {
-    size_t length = strlen(pattern);
-    if (length && pattern[length - 1] == '*')
-        return strncmp(path, pattern, length - 1) == 0;
-    return path_is_within(path, pattern);
+    size_t plain = strcspn(pattern, "*");
+    if (!pattern[plain])
+        return path_is_within(path, pattern);
+    return strncmp(path, pattern, plain) == 0 &&
+           fnmatch(pattern + plain, path + plain, FNM_LEADING_DIR) == 0;
 }
 
 bool journal_sets_apart(const struct journal *journal, const char *path)

@@ -67,6 +67,11 @@ bool journal_load(struct journal *journal, uint64_t number);
 bool journal_load_by_id(struct journal *journal, uint64_t id);
 void journal_release(struct journal *journal);
 
+struct journal_entry_header;
+/* Returns the size of the valid entry at `bytes`, or 0 if there is none. */
+size_t journal_entry_decode(const char *bytes, size_t left, uint64_t id,
+                            struct journal_entry_header *header);
+
 /* Starts zeroed, and can be released twice. */
 struct journals {
     struct journal *list;

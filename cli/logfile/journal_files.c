@@ -10,6 +10,7 @@
 #include "cli/base/memory.h"
 #include "cli/base/path.h"
 #include "cli/logfile/failure.h"
+#include "cli/logfile/journal.h"
 #include "journal_format.h"
 #include "layout.h"
 #include "run.h"
@@ -73,34 +74,53 @@ int journal_delete(uint64_t id)
     return each_part(id, delete_part);
 }
 
-/* In place and at the same length, because the run may still be appending. */
-static int erase_in_first_entry(int fd, uint64_t id)
+/* The command of a run, or the label of a step; NULL for any other entry. */
+static char *command_in(const struct journal_entry_header *header, char *text)
 {
     static struct run run;
-    static char entry[sizeof(struct journal_entry_header) + RUN_TEXT_CAPACITY + 1];
-    struct journal_entry_header header;
-    ssize_t length = sys_read_at(fd, entry, sizeof entry - 1, 0);
-    memcpy(&header, entry, sizeof header);
-    size_t size = sizeof header + (size_t)header.text_length + 1;
-    char *text = entry + sizeof header;
-    bool is_whole = length >= (ssize_t)size && strlen(text) == header.text_length;
-    if (!is_whole || header.kind != JOURNAL_BEGIN || !run_parse(text, &run))
-        return 0;
-    char *command = text + header.text_length - strlen(run.command);
+    if (header->kind == JOURNAL_STEP)
+        return text;
+    if (header->kind != JOURNAL_BEGIN || !run_parse(text, &run))
+        return NULL;
+    return text + header->text_length - strlen(run.command);
+}
+
+static void erase_arguments(char *command)
+{
     char *arguments = command + strcspn(command, " =<>");
     size_t erased = strlen(arguments);
     memset(arguments, ' ', erased);
     if (erased > strlen("..."))
         memset(arguments + 1, '.', strlen("..."));
-    header.check = format_check(entry + sizeof header.check, size - sizeof header.check, id);
-    memcpy(entry, &header, sizeof header);
-    return sys_write_at(fd, entry, size, 0);
+}
+
+/* In place and at the same length, because the run may still be appending. */
+static int erase_in_entries(int fd, char *bytes, size_t length, uint64_t id)
+{
+    int error = 0;
+    for (size_t at = 0, size; at < length && !error; at += size ? size : 1) {
+        struct journal_entry_header header;
+        char *entry = bytes + at;
+        size = journal_entry_decode(entry, length - at, id, &header);
+        char *command = size ? command_in(&header, entry + sizeof header) : NULL;
+        if (!command)
+            continue;
+        erase_arguments(command);
+        header.check = format_check(entry + sizeof header.check, size - sizeof header.check, id);
+        memcpy(entry, &header, sizeof header);
+        error = sys_write_at(fd, entry, size, at);
+    }
+    return error;
 }
 
 static int erase_in_part(const char *path, uint64_t id)
 {
+    struct buffer bytes = {0};
     int fd = sys_open(AT_FDCWD, path, O_RDWR | O_NOFOLLOW, 0);
-    int error = fd < 0 ? fd : erase_in_first_entry(fd, id);
+    int error = fd < 0 ? fd : file_read(path, INT64_MAX, &bytes);
+    if (!error)
+        error = erase_in_entries(fd, (char *)bytes.bytes, bytes.length, id);
+    buffer_release(&bytes);
     sys_close(fd);
     return failure_of(error) == FAILURE_ABSENT ? 0 : error;
 }

@@ -10,7 +10,10 @@ int journals_each(void (*visit)(void *context, uint64_t id, int64_t last), void 
 
 int journal_delete(uint64_t id);
 
-/* Blanks a run's command line but for its first word: `echo secret > file` is a copy too. */
+/*
+ * Blanks a run's command line, and the labels of its steps, but for their first words:
+ * `echo secret > file` is a copy too.
+ */
 int journal_erase_arguments(uint64_t id);
 
 #endif

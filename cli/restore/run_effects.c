@@ -155,6 +155,13 @@ static bool is_base(struct builder *builder, const struct node *node)
     return node->dir && position_of(builder, node->dir, BEFORE)->base == node->dir;
 }
 
+static bool xattrs_differ(struct builder *builder, const struct node *before,
+                          const struct node *after)
+{
+    int verdict = nodes_compare_xattrs(builder->changes->history, before, after);
+    return verdict && verdict != -ENODATA;
+}
+
 /* One that was removed and made again, with the same attributes, counts as the same. */
 static bool directories_differ(struct builder *builder, const struct node *before,
                                const struct node *after)
@@ -163,8 +170,7 @@ static bool directories_differ(struct builder *builder, const struct node *befor
         return false;
     if (is_base(builder, before) || is_base(builder, after))
         return true;
-    int verdict = nodes_compare_xattrs(builder->changes->history, before, after);
-    return verdict && verdict != -ENODATA;
+    return xattrs_differ(builder, before, after);
 }
 
 static bool differs(struct builder *builder, const struct affected_path *path)
@@ -179,10 +185,12 @@ static bool differs(struct builder *builder, const struct affected_path *path)
     const struct file_state *new = &after->state;
     if (old->mode != new->mode || old->uid != new->uid || old->gid != new->gid)
         return true;
-    if (S_ISDIR(old->mode))
-        return directories_differ(builder, before, after);
-    return !nodes_are_one_file(builder->changes->history, before, after) ||
-           old->size != new->size || old->mtime != new->mtime;
+    bool is_other = S_ISDIR(old->mode)
+                        ? directories_differ(builder, before, after)
+                        : !nodes_are_one_file(builder->changes->history, before, after) ||
+                              old->size != new->size || old->mtime != new->mtime;
+    /* What has come back to its path may have been changed under another name meanwhile. */
+    return is_other || (path->was_brought && xattrs_differ(builder, before, after));
 }
 
 struct origin {

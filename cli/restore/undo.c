@@ -4,6 +4,7 @@
  */
 #include "cli/restore/undo.h"
 
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -139,6 +140,22 @@ static bool has_checksum_as_left(struct undoing *undoing, const struct affected_
     return has;
 }
 
+/*
+ * Between steps, between runs, or beside a kept run, the user edits too. Within one plain command
+ * such a change is more likely the command's own, unseen. An editor refreshes git's index all the
+ * time.
+ */
+static bool holds_outside_edit(const struct undoing *undoing, const struct affected_path *path)
+{
+    const struct journal *journal = undoing->changes->journal;
+    bool may_have_company = journal_has_steps(journal) || numbers_count(&journal->joined) ||
+                            journal_last(journal, JOURNAL_UNSEEN);
+    if (!may_have_company || undoing->wanted != BEFORE || !path->left_by)
+        return false;
+    return fnmatch("*/.git*/index", path->paths[AFTER], 0) != 0 &&
+           run_built_on_outside_change(undoing->changes, path->left_by);
+}
+
 /* Returns what is in the way, or NULL. */
 static const char *find_conflict(struct undoing *undoing, const struct affected_path *path)
 {
@@ -146,6 +163,8 @@ static const char *find_conflict(struct undoing *undoing, const struct affected_
     const struct node *live = &path->item->live;
     if (path->was_shared)
         return "something else changed it while the run did";
+    if (holds_outside_edit(undoing, path))
+        return "it was also changed without Wayback meanwhile";
     /* A directory's attributes matter only where they are to be set; its names are paths too. */
     bool is_still_directory = S_ISDIR(left->state.mode) && S_ISDIR(live->state.mode);
     if (is_still_directory && path->item->action != ACTION_ATTRIBUTES)
