@@ -29,7 +29,7 @@ enum run_flag {
     RUN_SHELL_LINE = 1 << 2,  /* the leader is a shell that outlives the run */
     RUN_EXTRACTS = 1 << 3,    /* it copies an old version out */
     RUN_SHELL_STEPS = 1 << 4, /* a shell command that this process starts is a step */
-    RUN_STARTING = 1 << 5,    /* with that: the run's own command is yet to load the shim */
+    RUN_IS_SHELL = 1 << 5,    /* but not the next one, which is the run's own command */
 };
 
 /* Fixed when a run begins, so that `env -i` within it does not move its history. */

@@ -154,6 +154,28 @@ int file_replace(const char *path, const struct buffer *bytes)
     return error;
 }
 
+int state_file_install(const char *name, const char *text)
+{
+    char *path = layout_state_directory(true) ? state_path(name) : NULL;
+    if (!path)
+        return -ENOENT;
+    struct buffer wanted = {0};
+    struct buffer found = {0};
+    buffer_add(&wanted, text, strlen(text));
+    int error = 0;
+    if (file_read(path, wanted.length, &found) != 0 || !buffers_are_equal(&found, &wanted)) {
+        char *directory = path_parent(path);
+        int fd = sys_ensure_path(AT_FDCWD, directory, 0);
+        error = fd < 0 ? fd : file_replace(path, &wanted);
+        sys_close(fd);
+        free(directory);
+    }
+    buffer_release(&found);
+    buffer_release(&wanted);
+    free(path);
+    return error;
+}
+
 int file_punch_hole(int fd, uint64_t offset, uint64_t length)
 {
     static const uint8_t ZEROS[BLOB_BLOCK];

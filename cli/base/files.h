@@ -44,5 +44,7 @@ int file_read(const char *path, uint64_t size_limit, struct buffer *bytes);
 int text_file_read(const char *path, struct buffer *text);
 /* Replaces a file's content at one stroke. */
 int file_replace(const char *path, const struct buffer *bytes);
+/* The same for a text in the state directory, unless it is there already. Makes its directories. */
+int state_file_install(const char *name, const char *text);
 
 #endif

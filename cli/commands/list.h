@@ -3,6 +3,7 @@
 /* Runs */
 COMMAND(run)
 COMMAND(shell)
+COMMAND(agent)
 COMMAND(step)
 COMMAND(runs)
 COMMAND(undo)

@@ -3,6 +3,7 @@
 #include "cli/commands/common/keeping.h"
 #include "cli/commands/common/rule_files.h"
 #include "cli/commands/common/run_summary.h"
+#include "cli/run/agents.h"
 #include "cli/run/runner.h"
 
 static void finish_run(const struct journal *journal)
@@ -20,9 +21,10 @@ static int run_program(const struct arguments *arguments)
     if (!runner_begin(&inherited, arguments->operands))
         return STATUS_FAILED;
     rule_files_check_here();
+    agent_warn_of_server(arguments->operands);
     bool supervise = option_given(arguments, "supervise");
     if (option_given(arguments, "keep"))
-        return run_kept(&inherited, arguments, arguments->operands, supervise, finish_run);
+        return run_kept(&inherited, arguments, arguments->operands, supervise, NULL, finish_run);
     return runner_run(&inherited, arguments->operands, supervise, finish_run);
 }
 

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/base/files.h"
@@ -61,21 +60,11 @@ static bool prepare_bash(char **argv)
     return true;
 }
 
-/* At one stroke, since another zsh may be starting. */
-static bool install_script(const char *directory, const char *name, const char *script)
+static bool install_script(const char *name, const char *script)
 {
-    char *path = path_join(directory, name);
-    struct buffer wanted = {0};
-    struct buffer found = {0};
-    buffer_add(&wanted, script, strlen(script));
-    bool is_installed =
-        file_read(path, wanted.length, &found) == 0 && strcmp((char *)found.bytes, script) == 0;
-    int error = is_installed ? 0 : file_replace(path, &wanted);
+    int error = state_file_install(name, script);
     if (error)
-        message("can't write '%s': %s", path, strerror(-error));
-    buffer_release(&found);
-    buffer_release(&wanted);
-    free(path);
+        message("can't write '%s/%s': %s", layout_state_directory(false), name, strerror(-error));
     return !error;
 }
 
@@ -89,13 +78,11 @@ static bool prepare_zsh(char **argv)
         return false;
     }
     char *directory = path_join(state, "zsh");
-    mkdir(directory, S_IRWXU);
-    bool done = install_script(directory, ".zshenv", ZSH_SCRIPT) &&
-                install_script(directory, ".zshrc",
-                               "__wayback_start\n"
-                               "[[ ! -r ${ZDOTDIR-$HOME}/.zshrc ]] || "
-                               "source \"${ZDOTDIR-$HOME}/.zshrc\"\n"
-                               "__wayback_install\n");
+    bool done = install_script("zsh/.zshenv", ZSH_SCRIPT) &&
+                install_script("zsh/.zshrc", "__wayback_start\n"
+                                             "[[ ! -r ${ZDOTDIR-$HOME}/.zshrc ]] || "
+                                             "source \"${ZDOTDIR-$HOME}/.zshrc\"\n"
+                                             "__wayback_install\n");
     const char *theirs = getenv("ZDOTDIR");
     if (theirs)
         setenv("WAYBACK_ZDOTDIR", theirs, true);

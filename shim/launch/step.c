@@ -57,5 +57,9 @@ const char *step_shell_command(char *const argv[])
         if (argv[1] && (strchr(letters, 'o') || strchr(letters, 'O')))
             argv++;
     }
-    return has_command ? *argv : NULL;
+    if (!has_command || !*argv)
+        return NULL;
+    /* codex sets up its environment in many lines, and then becomes the command that is meant. */
+    const char *handover = strstr(*argv, "\nexec ");
+    return handover && strstr(handover, " -c ") ? handover + strlen("\nexec ") : *argv;
 }

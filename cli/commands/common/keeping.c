@@ -227,12 +227,26 @@ static void note_unseen(const struct keep *keep, const struct paths *unseen, boo
         capture_journal_existing(run, JOURNAL_UNSEEN, 0, unseen->list[i]);
 }
 
+static void drop_paths_set_apart(struct paths *paths, const struct journal *journal)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < paths->count; i++) {
+        if (journal_sets_apart(journal, paths->list[i]))
+            free(paths->list[i]);
+        else
+            paths->list[count++] = paths->list[i];
+    }
+    paths->count = count;
+}
+
 static void end_kept_run(const struct journal *journal)
 {
     struct paths unseen = {0};
     progress_begin(PROGRESS_AFTER_A_SECOND);
     keep_each_unseen(&kept_run.keep, add_path, &unseen);
     progress_clear();
+    if (journal)
+        drop_paths_set_apart(&unseen, journal);
     if (unseen.count) {
         qsort(unseen.list, unseen.count, sizeof *unseen.list, compare_paths);
         note_unseen(&kept_run.keep, &unseen, journal != NULL);
@@ -248,7 +262,7 @@ static void end_kept_run(const struct journal *journal)
 }
 
 int run_kept(struct inherited *inherited, const struct arguments *arguments, char *const argv[],
-             bool supervise, run_reporter *report)
+             bool supervise, void (*begin)(void), run_reporter *report)
 {
     struct keep *keep = &kept_run.keep;
     char *directory = operand_resolve(".", true);
@@ -261,6 +275,8 @@ int run_kept(struct inherited *inherited, const struct arguments *arguments, cha
         inherited->run.id = (uint64_t)keep->moment;
         *own_run() = inherited->run;
         capture_reset();
+        if (begin)
+            begin();
         kept_run.report = report;
         status = runner_run(inherited, argv, supervise, end_kept_run);
     } else if (status != STATUS_USAGE) {

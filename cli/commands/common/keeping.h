@@ -17,10 +17,10 @@ int keep_directory(const char *directory, const struct arguments *arguments);
 /*
  * As runner_run, but first keeps the working directory, and afterwards lists what changed in it
  * unseen. The run begins at the moment of the keep, so this alters its id. If nothing can be kept,
- * the command is not started.
+ * the command is not started. `begin`, unless NULL, may make the first entries in the journal.
  */
 int run_kept(struct inherited *inherited, const struct arguments *arguments, char *const argv[],
-             bool supervise, run_reporter *report);
+             bool supervise, void (*begin)(void), run_reporter *report);
 
 /* Lists the paths that the journal notes as changed unseen, and says how to take them back. */
 void run_warn_of_unseen(const struct journal *journal);

@@ -70,11 +70,13 @@ static void join_run(char *const argv[], char *const environment[])
 static __attribute__((noinline, cold)) void step_if_shell(char *const argv[])
 {
     struct run *run = &process_inherited.run;
-    bool is_runs_command = (run->flags & RUN_STARTING) && run->leader == SYS(getpid);
-    run->flags &= ~(uint32_t)RUN_STARTING;
-    const char *command = is_runs_command ? NULL : step_shell_command(argv);
+    const char *command = step_shell_command(argv);
     if (!command)
         return;
+    if (run->flags & RUN_IS_SHELL) {
+        run->flags &= ~(uint32_t)RUN_IS_SHELL;
+        return;
+    }
     run->flags &= ~(uint32_t)RUN_SHELL_STEPS;
     step_begin(STEP_BY_SHELL, command, process_inherited.supervised);
 }
