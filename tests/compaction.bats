@@ -138,6 +138,27 @@ check_random_history() {
     assert_prints_file "$SCRATCH/other" wayback cat other --at v1
 }
 
+@test "a step that lands after its record was packed is no damage" {
+    needs python3
+    workload changes "$SCRATCH/expected" 100
+    shim workload changes file 2000
+    python3 - 'file.versionfs!version' >../step <<'SCRIPT'
+import struct, sys
+log, at, step = open(sys.argv[1], 'rb').read(), 48, b''
+while at < len(log):
+    kind, meta, payload = struct.unpack_from('<BHI', log, at + 1)
+    frame = log[at:at + 20 + meta + payload]
+    step = frame if kind == 32 else step
+    at += len(frame)
+sys.stdout.buffer.write(step)
+SCRIPT
+    [[ -s ../step ]] || skip "the writes were too slow for a burst"
+    wayback gc .
+    cat ../step >>'file.versionfs!version'
+    wayback check
+    assert_prints_file "$SCRATCH/expected" wayback cat file --at v1
+}
+
 # kill_at_each_call CHECK GC_OPTION...: starts from the same history each time.
 kill_at_each_call() {
     local call nth status kills=0

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "cli/base/memory.h"
 #include "cli/logfile/segment.h"
@@ -182,7 +183,8 @@ struct scan {
     struct open_head heads[OPEN_HEADS];
     size_t newest_head;
     int64_t last_time;
-    int64_t lost_since; /* where `is_lost` */
+    int64_t packed_until; /* the newest time in any segment so far */
+    int64_t lost_since;   /* where `is_lost` */
     bool is_lost;
 };
 
@@ -274,6 +276,9 @@ static bool take_step(struct scan *scan, const struct found_frame *found)
         scan->last_time = step.time;
         return true;
     }
+    /* One that came after gc had frozen the log was too late, and its writer recorded it anew. */
+    if (step.head_time <= scan->packed_until)
+        return true;
     /* A step without its record is no new flaw after damage, or where the scan began in a burst. */
     bool began_in_burst = scan->visitor->start && !scan->last_time;
     return scan->is_lost || began_in_burst;
@@ -290,6 +295,7 @@ static bool take_frame(struct scan *scan, const struct found_frame *found)
     if (!segment)
         return false;
     reach_time(scan, segment_summary(segment)->oldest, segment_summary(segment)->newest);
+    scan->packed_until = MAX(scan->packed_until, segment_summary(segment)->newest);
     scan->visitor->segment(scan->visitor->context, segment);
     return true;
 }
