@@ -115,6 +115,22 @@ with_unseen() {
     refuses 3 "changed without Wayback" wayback cat file --at "$between"
 }
 
+@test "a snapshot on either side of a keep names it, but not what changed between them" {
+    make_tree
+    before=$(manifest . --times)
+    wayback snapshot earlier
+    keep
+    (cd src && wayback snapshot later)
+    echo secret-change >src/deep/b
+    wayback snapshot changed
+    run ! grep -rq secret-change "$HOME"
+    wreck_tree
+    assert_tree_at earlier "$before"
+    assert_tree_at later "$before"
+    assert_equal "$(wayback cat src/a@changed)" one
+    refuses 3 "passed over it" wayback cat src/deep/b@changed
+}
+
 @test "a second keep stores only what is new, and its moment holds for all" {
     make_tree
     keep

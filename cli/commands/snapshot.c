@@ -10,6 +10,8 @@
 #include "cli/commands/common/json.h"
 #include "cli/history/history.h"
 #include "cli/history/snapshots.h"
+#include "cli/keep/keep.h"
+#include "cli/run/own_run.h"
 #include "sys.h"
 
 enum {
@@ -35,9 +37,7 @@ static void wait_out_grain(void)
 static int64_t moment_between_ticks(void)
 {
     wait_out_grain();
-    struct timespec tick = {0};
-    clock_getres(CLOCK_REALTIME_COARSE, &tick);
-    sys_sleep(tick.tv_nsec + NANOS_PER_MILLI);
+    sys_sleep(CLOCK_TICK);
     int64_t moment = capture_moment();
     int64_t now = sys_now();
     for (int tries = 0; tries < TICK_WAIT_MILLIS && sys_clock(CLOCK_REALTIME_COARSE) <= now;
@@ -77,10 +77,24 @@ static int name_moment(const char *name, int64_t time, bool replace, bool dry_ru
     return dry_run ? 0 : snapshot_save(name, time, replace);
 }
 
+/* A keep speaks for no later moment than its own, so a tree that was kept is looked at again. */
+static void carry_keep_forward(void)
+{
+    own_run()->flags |= RUN_EVERYWHERE;
+    capture_reset();
+    char *here = path_resolve(".", true);
+    int error = here ? keep_confirm_around(here) : 0;
+    if (error)
+        message("what was kept here may not come back for this moment: %s", strerror(-error));
+    free(here);
+}
+
 static int take_snapshot(const char *name, bool replace, bool dry_run)
 {
     int64_t time = moment_between_ticks();
     int status = name ? report(name, name_moment(name, time, replace, dry_run)) : STATUS_DONE;
+    if (!status && !dry_run)
+        carry_keep_forward();
     if (!status)
         puts(show_unix_time(time));
     return status;
@@ -143,7 +157,8 @@ const struct command snapshot_command = {
     .summary = "name this moment",
     .description = "Prints the Unix time of this moment, and gives it a name if you like. Either "
                    "is a WHEN. Nothing is copied, so only changes made under Wayback can be taken "
-                   "back to it. Automatic collection keeps what a named snapshot needs.",
+                   "back to it, and any to what 'wayback keep' has saved around the working "
+                   "directory. Automatic collection keeps what a named snapshot needs.",
     .options =
         (const struct command_option[]){
             {"list", 'l', NULL, "list the names, oldest first"},

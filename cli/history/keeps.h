@@ -28,6 +28,9 @@ struct kept_image history_current_image(struct history *history, const struct no
                                         const char *name, const struct file_state *state,
                                         int64_t changed);
 
+/* The nearest directory at or above `path` that was the top of a keep, to be freed; or NULL. */
+char *history_kept_top(struct history *history, const char *path);
+
 /* How much of a path is to be looked at. */
 enum unseen_reach {
     UNSEEN_ALL,

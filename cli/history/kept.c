@@ -411,3 +411,11 @@ struct kept_image history_current_image(struct history *history, const struct no
         return (struct kept_image){0};
     return (struct kept_image){record_time(image), fields_of(image)->length};
 }
+
+char *history_kept_top(struct history *history, const char *path)
+{
+    struct name_history *name = dir_at(history, path, TIME_NOW)->end_name;
+    while (name && !name->has_kept_marks)
+        name = name->dir->end_name;
+    return name ? name_live_path(name) : NULL;
+}

@@ -356,3 +356,21 @@ void keep_release(struct keep *keep)
     free(keep->home);
     keep->home = NULL;
 }
+
+int keep_confirm_around(const char *path)
+{
+    struct history *history = history_open();
+    char *top = history_kept_top(history, path);
+    history_close(history);
+    if (!top)
+        return 0;
+    struct keep keep = {.path = top};
+    int error = keep_plan(&keep, false);
+    if (!error) {
+        keep_limit(&keep, 0);
+        error = keep_store(&keep);
+    }
+    keep_release(&keep);
+    free(top);
+    return error;
+}

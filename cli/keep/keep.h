@@ -41,4 +41,10 @@ void keep_each_unseen(const struct keep *keep, string_visitor *visit, void *cont
 
 void keep_release(struct keep *keep);
 
+/*
+ * By itself: if `path` lies in a tree that was kept, keeps the nearest such one again, but copies
+ * no bytes. What has not changed then comes back for the present too.
+ */
+int keep_confirm_around(const char *path);
+
 #endif
