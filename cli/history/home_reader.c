@@ -22,8 +22,10 @@
 #include "cli/logfile/log_file.h"
 
 enum {
-    /* What later homes may add to a history before it is closed. */
-    GROWTH_LIMIT = 4 * 1024 * 1024,
+    /* A larger history is closed, once its homes have had enough records to pay for reloading it.
+     */
+    SMALL_HISTORY = 4 * 1024 * 1024,
+    BYTES_PAID_BY_RECORD = 2048,
     /* A home with more records gets a history of its own. */
     FEW_RECORDS = 4096,
     /* The reader keeps in memory each segment that it has looked into. */
@@ -110,7 +112,8 @@ void home_reader_close(struct home_reader *reader)
     *reader = (struct home_reader){0};
 }
 
-static bool can_keep_history(struct home_reader *reader, uint64_t record_count, int64_t newest)
+static bool can_keep_history(const struct home_reader *reader, uint64_t record_count,
+                             int64_t newest)
 {
     const struct history *history = reader->history;
     /* Failures and other links that one home brought to light would alter the next one's counts. */
@@ -120,9 +123,8 @@ static bool can_keep_history(struct home_reader *reader, uint64_t record_count, 
     if (newest >= history->opened_at)
         return false;
     size_t size = arena_size(&history->arena);
-    if (!reader->first_size)
-        reader->first_size = size;
-    return record_count <= FEW_RECORDS && size <= reader->first_size + GROWTH_LIMIT;
+    bool is_paid_for = size <= reader->records_served * BYTES_PAID_BY_RECORD;
+    return record_count <= FEW_RECORDS && (size <= SMALL_HISTORY || !is_paid_for);
 }
 
 void home_reader_enter(struct home_reader *reader, const char *home, uint64_t record_count,
@@ -132,6 +134,7 @@ void home_reader_enter(struct home_reader *reader, const char *home, uint64_t re
     if (reader->history && !can_keep_history(reader, record_count, newest))
         home_reader_close(reader);
     reader->home = home;
+    reader->records_served += record_count;
 }
 
 int home_reader_fault(const struct home_reader *reader)

@@ -6,7 +6,8 @@
  *     home_reader_close          before any log is rewritten; it can be entered again afterwards
  *
  * Only the names that are asked about are loaded. What was loaded for one home is kept for the next
- * while it is small, so that many homes that lead to the same catalog read it once.
+ * while it is small, or mostly of other homes, so that many that lead to one catalog seldom read
+ * it.
  */
 #ifndef WAYBACK_HOME_READER_H
 #define WAYBACK_HOME_READER_H
@@ -20,7 +21,7 @@ struct home_reader {
     struct history *history; /* opened by the first question */
     struct home_view *view;  /* of `home`; found by the first question about it */
     struct tombstones tombstones;
-    size_t first_size; /* of the history after its first home */
+    uint64_t records_served; /* of the homes that were entered with this history */
 };
 
 /* `home` must last until the next is entered. It has so many records, up to the time `newest`. */
