@@ -99,6 +99,15 @@ assert_nothing_said() {
     assert_contains "$output" "wayback.conf:1: bad value 'soon'"
 }
 
+@test "exclude names a fault in a config file too, and no other" {
+    touch file
+    run -0 wayback exclude file
+    [[ $output != *conf* ]]
+    configure 'max-total = 10\n'
+    run -0 wayback include file
+    assert_contains "$output" "config:1: bad value '10'"
+}
+
 @test "a small size without a unit is refused in a file, and nothing is deleted" {
     save_noise file 3 5000
     for line in 'max-total = 10' 'max-total = 1.5' 'max-log-size = 20000' 'min-free = 10'; do

@@ -57,7 +57,7 @@ static int exclude_or_include(const struct arguments *arguments, const char *ope
     else
         status = include_path(path);
     if (!status)
-        ignore_files_check(path);
+        rule_files_check(path);
     free(path);
     return status;
 }

@@ -223,3 +223,25 @@ bench_diff() {
     git add -AN
     report_against_git "  of their directory, renamed" HEAD
 }
+
+# collect_gathered COUNT: so many directories each move a file into one, and go. Times their gc.
+collect_gathered() {
+    local number
+    start_afresh "$SCRATCH/work"
+    mkdir all
+    seq -f d%g "$1" | xargs mkdir
+    for ((number = 1; number <= $1; number++)); do echo "$number" >"d$number/f$number"; done
+    wayback run -- sh -c 'find d* -type f -exec mv -t all {} +; rmdir d*'
+    wayback undo --yes >/dev/null
+    wayback gc --yes >/dev/null
+    elapsed wayback gc --yes --max-age 0
+}
+
+bench_gathered_files() {
+    local count few many
+    count=$(scaled 1000)
+    few=$(collect_gathered "$count")
+    many=$(collect_gathered $((10 * count)))
+    report "gc after $((10 * count)) folders were gathered, and $count" "$(ratio "$many" "$few")" x 15 \
+        "$(milliseconds "$few") and $(milliseconds "$many") ms"
+}

@@ -146,16 +146,21 @@ static void read_config_files(struct retention_config *config, const char *direc
     free(store);
 }
 
-void rule_files_check_here(void)
+void rule_files_check(const char *path)
 {
-    char *directory = getcwd(NULL, 0);
     struct problems problems = {0};
     struct retention_config config = {.problems = &problems};
-    ignore_files_check(directory ? directory : "/");
-    read_config_files(&config, directory ? directory : "/");
+    ignore_files_check(path);
+    read_config_files(&config, path);
     problems_print(&problems);
     if (config.has_faults)
         hint("until that is mended, none of the history that it governs is deleted");
     retention_config_release(&config);
+}
+
+void rule_files_check_here(void)
+{
+    char *directory = getcwd(NULL, 0);
+    rule_files_check(directory ? directory : "/");
     free(directory);
 }

@@ -13,7 +13,8 @@ void ignore_files_check_home(const char *home); /* of the directory that it serv
 /* Those that hold for the directories in which a run made changes. */
 void ignore_files_check_run(const struct journal *journal);
 
-/* Before a run: the ignore files and the config files that hold for the working directory. */
-void rule_files_check_here(void);
+/* The ignore files and the config files that hold for an absolute path. */
+void rule_files_check(const char *path);
+void rule_files_check_here(void); /* for the working directory */
 
 #endif
