@@ -42,7 +42,7 @@ static int remove_listed(void *context, const char *name, unsigned char type);
 /* Removes all that it can, also where the directory's mode forbids that. */
 static int empty_directory(int dirfd, const char *name)
 {
-    fchmodat(dirfd, name, S_IRWXU, 0);
+    SYS(fchmodat, dirfd, name, S_IRWXU);
     struct removal removal = {sys_open(dirfd, name, O_PATH | O_DIRECTORY | O_NOFOLLOW, 0), 0};
     int error =
         removal.dirfd < 0 ? removal.dirfd : sys_list(removal.dirfd, remove_listed, &removal);
