@@ -87,7 +87,9 @@ void log_swap_see_off(int dirfd, const struct hidden_log *hidden)
     struct file_info info;
     for (int64_t waited = 0; hidden->name[0] && waited < HIDDEN_NAME_PATIENCE;
          waited += NANOS_PER_MILLI) {
-        if (sys_stat(dirfd, hidden->name, AT_SYMLINK_NOFOLLOW, &info) == -ENOENT) {
+        /* NFS would go on giving what it has cached about the name. */
+        int error = sys_stat(dirfd, hidden->name, AT_SYMLINK_NOFOLLOW | AT_STATX_FORCE_SYNC, &info);
+        if (error == -ENOENT || error == -ESTALE) {
             directory_restore_mtime(dirfd, hidden->mtime);
             return;
         }
