@@ -199,7 +199,7 @@ static bool read_name(struct phrase *phrase, const struct groups *groups)
 #define YEAR "([0-9]{4})"
 
 /* The first that matches is taken. */
-static const struct item {
+static const struct {
     const char *pattern;
     bool (*read)(struct phrase *phrase, const struct groups *groups);
 } ITEMS[] = {
@@ -219,15 +219,18 @@ static const struct item {
     {"^([a-z]+)\\.?", read_name},
 };
 
-/* Returns the length of the match at the start of `text`, or 0. */
-static size_t match_item(const struct item *item, const char *text, struct groups *groups)
+#define ITEM_COUNT (sizeof ITEMS / sizeof *ITEMS)
+
+/* Returns the length of the item's match at the start of `text`, or 0. */
+static size_t match_item(size_t item, const char *text, struct groups *groups)
 {
-    regex_t regex;
+    static regex_t regexes[ITEM_COUNT];
+    static bool is_compiled[ITEM_COUNT];
+    if (!is_compiled[item])
+        is_compiled[item] = regcomp(&regexes[item], ITEMS[item].pattern, REG_EXTENDED) == 0;
     regmatch_t matches[GROUP_LIMIT];
-    if (regcomp(&regex, item->pattern, REG_EXTENDED) != 0)
-        return 0;
-    bool is_found = regexec(&regex, text, GROUP_LIMIT, matches, 0) == 0;
-    regfree(&regex);
+    bool is_found =
+        is_compiled[item] && regexec(&regexes[item], text, GROUP_LIMIT, matches, 0) == 0;
     *groups = (struct groups){0};
     for (size_t i = 0; is_found && i < GROUP_LIMIT; i++)
         if (matches[i].rm_so >= 0)
@@ -238,15 +241,14 @@ static size_t match_item(const struct item *item, const char *text, struct group
 
 static bool read_items(const char *text, struct phrase *phrase)
 {
-    const struct item *const end = ITEMS + sizeof ITEMS / sizeof *ITEMS;
     for (; *text; text += strspn(text, " ,")) {
         struct groups groups;
         size_t length = 0;
-        const struct item *item = ITEMS;
-        while (item < end && !(length = match_item(item, text, &groups)))
+        size_t item = 0;
+        while (item < ITEM_COUNT && !(length = match_item(item, text, &groups)))
             item++;
         bool splits_number = length && isdigit(text[length - 1]) && isdigit(text[length]);
-        if (!length || splits_number || !item->read(phrase, &groups))
+        if (!length || splits_number || !ITEMS[item].read(phrase, &groups))
             return false;
         text += length;
     }
