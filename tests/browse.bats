@@ -176,11 +176,13 @@ f@v3:3:needle two"
 
 @test "grep reads what versions of a growing file share only once" {
     needs strace
-    as_run 'seq 200000 >f'
-    for n in {1..20}; do as_run "echo needle $n >>f"; done
-    strace -o ../trace -e trace=pread64 wayback grep 'needle 7' f >../found
-    assert_equal "$(<../found)" "f@v21:200007:needle 7  [v8-v21]"
-    (($(awk '{ sum += $NF } END { print sum }' ../trace) < 6 * $(stat -c %s f)))
+    as_run 'seq 35000 >small; seq 200000 >large'
+    for n in {1..12}; do as_run "echo needle $n | tee -a small >>large"; done
+    for file in small large; do
+        strace -y -o ../trace -e trace=pread64 wayback grep 'needle 7' $file >../found
+        assert_equal "$(<../found)" "$file@v13:$(($(wc -l <$file) - 5)):needle 7  [v8-v13]"
+        (($(awk '/memfd/ { sum += $NF } END { print sum }' ../trace) < 6 * $(stat -c %s $file)))
+    done
 }
 
 @test "grep searches a tree, with deleted files and files that never changed" {

@@ -44,6 +44,16 @@ static struct loaded_record *seen_from_file(struct history *history, struct load
     return record && record_brings(history, record) ? record_pair(history, record) : record;
 }
 
+/* The file's record before this one; NULL if anything may have come between. */
+static struct loaded_record *directly_before(struct history *history,
+                                             const struct loaded_record *record)
+{
+    struct loaded_record *earlier = seen_from_file(history, record->prev);
+    bool is_direct =
+        earlier && !earlier->folded && follows_directly(fields_of(earlier), fields_of(record));
+    return is_direct ? earlier : NULL;
+}
+
 const struct loaded_record *checksum_left_by(struct history *history, struct loaded_record *record)
 {
     for (int count = 0; record && count < MOST_RECORDS_BACK; count++) {
@@ -52,12 +62,15 @@ const struct loaded_record *checksum_left_by(struct history *history, struct loa
             return NULL;
         if (record_has_checksum(record))
             return record;
-        struct loaded_record *earlier = seen_from_file(history, record->prev);
-        if (!earlier || earlier->folded || !follows_directly(fields_of(earlier), fields))
-            return NULL;
-        record = earlier;
+        record = directly_before(history, record);
     }
     return NULL;
+}
+
+const struct loaded_record *checksum_seen_by(struct history *history,
+                                             const struct loaded_record *record)
+{
+    return checksum_left_by(history, directly_before(history, record));
 }
 
 int checksum_of_file(int fd, uint64_t size, uint64_t *hash)

@@ -12,6 +12,9 @@ bool record_has_checksum(const struct loaded_record *record);
  * changes of attributes have followed. NULL if there is none.
  */
 const struct loaded_record *checksum_left_by(struct history *history, struct loaded_record *record);
+/* The same for what `record` found. */
+const struct loaded_record *checksum_seen_by(struct history *history,
+                                             const struct loaded_record *record);
 
 /* Returns a negative errno. handles.h has the same for a live file. */
 int checksum_of_file(int fd, uint64_t size, uint64_t *hash);

@@ -321,6 +321,22 @@ static struct rebuilt undo_to_seal(struct history *history, const struct node *n
     return rebuilt_unless(gap_explain(history, gap, route->seal, route->seal->name));
 }
 
+/*
+ * Each run that appends to a small file saves it whole. That image need not be read if the later
+ * version begins with bytes that have this one's checksum.
+ */
+static bool held_begins_with_image(struct history *history, const struct route *route,
+                                   const struct output *output)
+{
+    struct held_version *held = output->held;
+    if (!held || !route->image || route->count || output->size >= held->node.state.size)
+        return false;
+    const struct loaded_record *seal = checksum_seen_by(history, route->image);
+    uint64_t hash = 0;
+    return seal && checksum_resume(&held->checksums, output->fd, output->size, &hash) == 0 &&
+           hash == fields_of(seal)->hash;
+}
+
 struct rebuilt node_rebuild_from(struct history *history, const struct node *node,
                                  struct held_version *held, int fd)
 {
@@ -335,6 +351,8 @@ struct rebuilt node_rebuild_from(struct history *history, const struct node *nod
     if (output.size)
         rebuilt = rebuilt_unless(find_route(history, node, known, &route));
     output.size = MAX(output.size, size_at_seal(&route));
+    if (!rebuilt.why && held_begins_with_image(history, &route, &output))
+        route.starts_from_known = true;
     if (!rebuilt.why && known && !route.starts_from_known)
         rebuilt = rebuilt_unless_error(resize(&output, 0));
     if (!rebuilt.why && output.size && !route.starts_from_known)
