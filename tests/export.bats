@@ -79,6 +79,19 @@ assert_commit() {
     assert_equal "$(copy show wayback~1:lost)" outside
 }
 
+@test "a directory that a run made does not hold what was later moved in from outside" {
+    as_run 'echo 1 >first'
+    echo old >"$SCRATCH/old"
+    moment
+    # The directory is born after the record of its making, as when the clock ticks between them.
+    needs strace
+    wayback run -- strace -f -o /dev/null -e inject=mkdir,mkdirat:delay_enter=20ms sh -c 'echo 2 >first; mkdir made'
+    moment
+    mv "$SCRATCH/old" made
+    run -3 import
+    assert_equal "$(names_at wayback~1)" first
+}
+
 @test "a tree that was kept gives the version that a change from outside destroyed" {
     echo one >file
     wayback keep

@@ -612,13 +612,24 @@ static struct node judge_newcomer(struct history *history, struct node node,
     return confirmed(absent, EVIDENCE_DIR_MTIME);
 }
 
+/* Whether the time lies between the record of the directory's making and the call itself. */
+static bool was_being_made(struct history *history, struct dir_history *dir, int64_t time)
+{
+    struct name_history *name = dir_location_at(history, dir, time).name;
+    const struct loaded_record *last =
+        name ? record_before(name, name_record_after(history, name, time)) : NULL;
+    return last && fields_of(last)->kind == RECORD_CREATE && !dir_is_copy(dir) &&
+           dir_birth(dir) <= record_time(last) + NAME_CALL_SLACK;
+}
+
 /*
  * A directory that is younger than the time asked about was copied or unpacked, with all in it. But
  * beneath a floor, the record of its making may just be gone.
  */
-static bool only_mtime_tells(const struct name_history *name, int64_t time)
+static bool only_mtime_tells(struct history *history, const struct name_history *name, int64_t time)
 {
-    return time < dir_birth(name->dir) && !name->missing.floor && !name->dir->missing.floor;
+    bool has_floor = name->missing.floor || name->dir->missing.floor;
+    return time < dir_birth(name->dir) && !has_floor && !was_being_made(history, name->dir, time);
 }
 
 /* Whether the directory of `node` is the one that `prior` left under the name. */
@@ -660,7 +671,7 @@ static struct node judge_directory(struct history *history, struct node node,
             return judge_newcomer(history, node, prior);
     } else if (birth <= node.time) {
         return confirmed(node, EVIDENCE_DIR_BIRTH);
-    } else if (dir_is_copy(name->dir) || only_mtime_tells(name, node.time)) {
+    } else if (dir_is_copy(name->dir) || only_mtime_tells(history, name, node.time)) {
         return confirmed(node, EVIDENCE_COPY);
     }
     struct doubt missing = name_doubt_at(history, name, node.time);
@@ -712,7 +723,7 @@ static enum evidence_rule rule_for_oldest_version(struct history *history, const
         first && name->missing.floor && fields_of(first)->previous == name->missing.floor;
     if (follows_floor)
         return EVIDENCE_WRITER;
-    if (node->state.mtime > node->time || !only_mtime_tells(name, node->time) ||
+    if (node->state.mtime > node->time || !only_mtime_tells(history, name, node->time) ||
         name_may_lack(name, node->time, time_seen(first)))
         return EVIDENCE_NONE;
     /* A rename keeps the file's mtime, and its record may not have come along with the copy. */
