@@ -152,6 +152,9 @@ states() {
     [[ -e other && ! -e 1.1 ]]
     wayback undo r1.1
     [[ ! -e other ]]
+    as_run 'echo z >other'
+    wayback undo last
+    [[ ! -e other ]]
 }
 
 # label_of INPUT: the label that a hook takes from it.

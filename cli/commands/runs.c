@@ -155,8 +155,8 @@ static void print_step_json(const struct journal *step, const struct run_summary
 static bool print_step(void *as_json, const struct journal *step, const struct run_effects *effects)
 {
     struct run_summary summary = run_summary_of(effects);
-    bool is_idle_start =
-        !step->range.first && journal_has_steps(step) && !run_has_effect(step, &summary);
+    bool has_changes = run_has_recorded_effect(step, &summary) || run_is_incomplete(step);
+    bool is_idle_start = !step->range.first && journal_has_steps(step) && !has_changes;
     if (is_idle_start)
         return true;
     if (*(const bool *)as_json)

@@ -18,7 +18,7 @@
 #include "launch/supervision.h"
 
 #define HOOK_PATIENCE (4 * NANOS_PER_MILLI)
-#define LATE_PATIENCE (2 * NANOS_PER_SECOND)
+#define LATE_PATIENCE NANOS_PER_SECOND
 
 enum {
     PIECE_SIZE = 1 << 16

@@ -325,7 +325,7 @@ static int load_named_run(struct reversal *reversal, const char *id)
 {
     struct journal *journal = &reversal->journal;
     int64_t now = capture_moment();
-    int status = run_load_operand(journal, id);
+    int status = run_load_named(journal, id);
     if (status)
         return status;
     if (journal_is_part(journal) && option_given(reversal->arguments, "since"))
@@ -372,13 +372,12 @@ static bool is_id(const char *word)
 {
     if (word[0] && strspn(word, "0123456789") == strlen(word))
         return true;
-    uint64_t number;
-    struct step_range range;
-    if (!run_id_parse(word, &number, &range))
+    if (!names_run(word))
         return false;
     if (!names_known_path(word))
         return true;
-    if (word[0] != 'r' && number && number <= journal_newest_number())
+    uint64_t number = strtoull(word, NULL, 10);
+    if (number && number <= journal_newest_number())
         message("%s is taken for the path of that name; the step is also called r%s", word, word);
     return false;
 }
