@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -21,7 +22,8 @@
 #define LATE_PATIENCE NANOS_PER_SECOND
 
 enum {
-    PIECE_SIZE = 1 << 16
+    PIECE_SIZE = 1 << 16,
+    LEAST_READS = 2, /* an event, and its end */
 };
 
 /* Returns a negative errno; -ESRCH outside a run. */
@@ -53,13 +55,16 @@ static bool await_input(short events, int64_t patience)
 static bool read_input(struct hook_input *input, int64_t deadline)
 {
     static char piece[PIECE_SIZE];
-    while (await_input(POLLIN, time_left(deadline))) {
+    /* On a busy machine the time may be up before the first look at input that is all there. */
+    for (int reads = 0;; reads++) {
+        int64_t least_patience = reads < LEAST_READS ? 1 : 0;
+        if (!await_input(POLLIN, MAX(time_left(deadline), least_patience)))
+            return false;
         ssize_t count = read(STDIN_FILENO, piece, sizeof piece);
         if (count <= 0)
             return true;
         hook_input_feed(input, piece, (size_t)count);
     }
-    return false;
 }
 
 static bool object_is_next(void)

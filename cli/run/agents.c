@@ -90,7 +90,8 @@ static const struct agent AGENTS[] = {
         "gemini",
         "@google/gemini-cli",
         connect_gemini,
-        .state = {{"GEMINI_CLI_HOME", "", .rest = "/.gemini"}},
+        .state = {{"GEMINI_CLI_HOME", "", .rest = "/.gemini"},
+                  {"TMPDIR", "/tmp", .rest = "/gemini-shell-*"}},
     },
 };
 
