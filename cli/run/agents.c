@@ -24,8 +24,7 @@ enum {
     MOST_PLACES = 10
 };
 
-/* `rest`, after the variable's value if that is set, or else after `usual` in the home directory.
- */
+/* `rest`, after the variable's value or else after `usual` in the home directory. */
 struct place {
     const char *variable; /* or NULL */
     const char *usual;    /* may be absolute; or NULL */
@@ -123,8 +122,7 @@ static const struct agent *agent_named(const char *word)
     return NULL;
 }
 
-/* An option, a number, or a variable. Any other word is the program, and what follows is its own.
- */
+/* An option, a number or a variable. Any other word is the program. */
 static bool belongs_to_wrapper(const char *word)
 {
     bool is_verb = strcmp(word, "exec") == 0 || strcmp(word, "dlx") == 0;

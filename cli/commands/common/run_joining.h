@@ -11,8 +11,7 @@
 
 /* Joins the undos and redos of its steps. What is left to take back is then the rest. */
 int run_join_reversals(struct journal *journal);
-/* The same, and also the runs that came after it. `later` gets those that have something to undo.
- */
+/* The same, and also the runs that came after it. `later` gets those with something to undo. */
 int run_join_later(struct journal *journal, struct journals *later);
 
 #endif
