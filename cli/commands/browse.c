@@ -215,9 +215,9 @@ static int add_runs(struct menu *menu)
 static int browse_runs(void)
 {
     struct menu menu = {.picker = {
-                            "runs> ",
-                            "enter: undo, or redo   " KEY_FILES ": its files   esc: quit",
-                            KEY_FILES,
+                            .prompt = "runs> ",
+                            .header = "enter: undo, or redo   " KEY_FILES ": its files   esc: quit",
+                            .keys = KEY_FILES,
                         }};
     int status = add_runs(&menu);
     for (bool has_chosen = false; !status && !has_chosen;) {
