@@ -2,7 +2,7 @@
 
 KEPT_FILES=$(scaled 50000)
 
-# Twenty files to a directory. The objects stay loose, so keep has as many again to look at.
+# Twenty files to a directory.
 make_wide_repository() {
     make_work_tree
     python3 - "$KEPT_FILES" <<'PYTHON'
@@ -20,19 +20,25 @@ PYTHON
     git status >/dev/null
 }
 
-bench_keep() {
-    local label="second keep of $KEPT_FILES files / git status" first round status ratios=() statuses=()
-    has "$label" git python3 || return 0
-    make_wide_repository
-    first=$(elapsed wayback keep)
+compare_with_status() {
+    local round status ratios=() statuses=()
     for ((round = 0; round < PAIRS; round++)); do
         status=$(elapsed git --no-optional-locks status)
         ratios+=("$(ratio "$(elapsed wayback keep)" "$status")")
         statuses+=("$status")
     done
-    status=$(median "${statuses[@]}")
-    report "$label" "$(median "${ratios[@]}")" x 2.0 \
-        "git $(milliseconds "$status") ms, first keep $(milliseconds "$first") ms"
+    report "$1" "$(median "${ratios[@]}")" x 2.0 "git $(milliseconds "$(median "${statuses[@]}")") ms"
+}
+
+bench_keep() {
+    has "keep" git python3 || return 0
+    make_wide_repository
+    report "first keep of $KEPT_FILES files, and their objects" "$(milliseconds "$(elapsed wayback keep)")" ms -
+    # Loose objects are as many files again, at which git status does not look.
+    compare_with_status "second keep / git status, loose objects"
+    git repack -adq
+    wayback keep >/dev/null
+    compare_with_status "second keep / git status, packed objects"
     wayback gc --yes >/dev/null
-    report "the same, just after a gc" "$(ratio "$(elapsed wayback keep)" "$status")" x -
+    report "the same, just after a gc" "$(ratio "$(elapsed wayback keep)" "$(elapsed git --no-optional-locks status)")" x -
 }
