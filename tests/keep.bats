@@ -288,6 +288,14 @@ with_unseen() {
     assert_equal "$(wayback cat file --at r1)" one
 }
 
+@test "if the tree itself went unseen, the hint works from elsewhere" {
+    echo one >file
+    run -0 with_unseen "rm -r $PWD" true
+    cd "$HOME"
+    eval "$(sed -n 's/.*to take them back: //p' <<<"$output")"
+    assert_equal "$(<"$SCRATCH/tree/file")" one
+}
+
 @test "run --keep passes the status on, and starts nothing if it can't keep" {
     run -7 wayback run --keep -- sh -c 'exit 7'
     wayback exclude .

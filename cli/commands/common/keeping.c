@@ -300,14 +300,17 @@ void run_warn_of_unseen(const struct journal *journal)
                     journal->number);
         if (count++ >= MOST_LISTED)
             continue;
-        hint("  %s", show_path(path));
-        const char *word = show_path_word(path);
+        /* The tree itself may be gone, and the user must then leave it to run the command. */
+        bool is_tree = strcmp(path, journal->run.directory) == 0;
+        const char *shown = is_tree ? path : path_shortened(path);
+        hint("  %s", show_text(shown));
+        const char *word = show_word(shown);
         buffer_add(&words, " ", 1);
         buffer_add(&words, word, strlen(word));
     }
     const char *moment = show_unix_time((int64_t)journal->run.id);
     if (count > MOST_LISTED) {
-        const char *tree = show_path_word(journal->run.directory);
+        const char *tree = show_word(journal->run.directory);
         hint("  and %zu more; 'wayback diff %s --at %s' shows all changes", count - MOST_LISTED,
              tree, moment);
         hint("to take the whole tree back: wayback revert --at %s %s", moment, tree);

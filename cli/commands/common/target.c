@@ -143,7 +143,8 @@ static void explain_time(struct history *history, const char *path, int64_t time
 {
     if (time != TIME_NOW)
         explain_clock(time);
-    if (time == TIME_NOW || node->presence != NODE_PRESENT || S_ISDIR(node->state.mode))
+    bool needs_no_remark = time == TIME_NOW || node->rule == EVIDENCE_KEPT;
+    if (needs_no_remark || node->presence != NODE_PRESENT || S_ISDIR(node->state.mode))
         return;
     struct beginning beginning = {.asked = time};
     history_walk(history, path, GRAIN_VERSIONS, note_beginning, &beginning);
