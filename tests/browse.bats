@@ -235,11 +235,14 @@ f@v3:3:needle two"
     needs strace
     as_run 'for n in 1 2 3; do echo $n >f$n; done'
     slowly='strace -o /dev/null -e trace=getdents64 -e inject=getdents64:delay_enter=1100ms:when=1'
-    on_terminal "" "$slowly wayback grep 1 ." >../grep &
-    on_terminal "" "$slowly wayback ls --at now" >../ls &
-    on_terminal "" "$slowly wayback diff . --at r1" >../diff &
-    $slowly wayback grep 1 . >../piped 2>&1
-    wait
+    # In a subshell, whose `wait` does not include the timer that bats has started.
+    (
+        on_terminal "" "$slowly wayback grep 1 ." >../grep &
+        on_terminal "" "$slowly wayback ls --at now" >../ls &
+        on_terminal "" "$slowly wayback diff . --at r1" >../diff &
+        $slowly wayback grep 1 . >../piped 2>&1
+        wait
+    )
     [[ $(<../grep) =~ Searching\ versions:\ 1$'\r'\ +$'\r'.*f1@v1 ]]
     assert_contains "$(<../ls)" "Reading names: "
     assert_contains "$(<../diff)" "Reading names: "
