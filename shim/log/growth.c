@@ -107,8 +107,11 @@ static void note_saved(struct writer *writer, const struct live_dir *dir, uint64
     if (!passes_multiple(total, ROOM_CHECK_SPACING) && !passes_multiple(log, ROOM_CHECK_SPACING))
         return;
     writer->lacks_room |= must_wait(writer, dir, is_paced ? total : (struct rise){0});
-    bool is_due = writer->lacks_room || passes_multiple(total, OVERGROWN_TOTAL) ||
-                  passes_multiple(log, OVERGROWN_LOG);
+    /* A small log is not worth packing just because others' bytes have added up. */
+    bool is_blob = !log.after;
+    bool is_overgrown =
+        is_blob ? passes_multiple(total, OVERGROWN_TOTAL) : passes_multiple(log, OVERGROWN_LOG);
+    bool is_due = writer->lacks_room || is_overgrown;
     if (!is_due || writer->overgrown)
         return;
     writer->overgrown = heap_string(&writer->heap, dir_policy_path(dir->policy), "");
