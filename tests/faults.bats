@@ -7,6 +7,7 @@ UNFAILING='^(get(e?[ug]id|pid|ppid)|exit_group|umask|rt_sig.*|brk|munmap)$'
 
 # Each round has a directory of its own, all made before the moment that must come back.
 make_rounds() {
+    not_on fuse "takes many minutes for so many rounds"
     for ((round = 0; round <= $1; round++)); do
         mkdir "$round"
         cp ../original "$round/f"
