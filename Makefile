@@ -14,24 +14,32 @@ endif
 
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes $(WERROR)
 PROJECT_CPPFLAGS := -D_GNU_SOURCE -DWAYBACK_VERSION='"$(VERSION)"' -Iinclude -I.
-PROJECT_CFLAGS := -std=gnu11 -fPIC -fvisibility=hidden -ftls-model=initial-exec \
+PROJECT_CFLAGS := -std=gnu11 -fsigned-char -fPIC -fvisibility=hidden -ftls-model=initial-exec \
 	-fno-delete-null-pointer-checks -ffunction-sections -fdata-sections $(WARNINGS) $(ASSERTIONS)
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
-CORE_OBJECTS := $(call objects,shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c)
+CORE_OBJECTS := $(call objects,shim/cpu/*.c shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c)
 HOOK_OBJECTS := $(call objects,shim/hooks/*.c shim/hooks/*/*.c)
 CLI_OBJECTS := $(call objects,cli/*.c cli/*/*.c cli/*/*/*.c)
 ALIASES := vstat vrevert vextract vrm
 
 .DELETE_ON_ERROR:
-.PHONY: all clean setup packages demo test test-slow test-filesystems lint
+.PHONY: all clean setup packages demo test test-slow test-filesystems test-arm64 lint
 all: $(BUILD)/libwayback.so $(BUILD)/wayback $(addprefix $(BUILD)/,$(ALIASES))
 
 # Names any package that is missing, before the compiler can fail on it.
 packages:
-	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/setup --check build
+	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' LDFLAGS='$(LDFLAGS)' scripts/setup --check build \
+		$(if $(IS_CROSS),libzstd-dev:$(DEBIAN_ARCHITECTURE)=-lzstd)
 
-$(BUILD)/obj/%.o: %.c Makefile | packages
+# x86_64 or aarch64. Objects that were built for the other are built again.
+PROCESSOR := $(firstword $(subst -, ,$(shell $(CC) -dumpmachine 2>/dev/null)))
+IS_CROSS := $(filter-out $(shell uname -m),$(PROCESSOR))
+DEBIAN_ARCHITECTURE := $(if $(filter aarch64,$(PROCESSOR)),arm64,amd64)
+$(BUILD)/obj/for-$(PROCESSOR): | packages
+	@mkdir -p $(@D) && rm -f $(@D)/for-* && touch $@
+
+$(BUILD)/obj/%.o: %.c Makefile $(BUILD)/obj/for-$(PROCESSOR) | packages
 	@mkdir -p $(@D)
 	$(CC) $(CPPFLAGS) $(PROJECT_CPPFLAGS) $(PROJECT_CFLAGS) $(CFLAGS) $(OVERRIDES) -MMD -MP -c $< -o $@
 
@@ -75,7 +83,7 @@ $(addprefix $(BUILD)/,$(ALIASES)): $(BUILD)/wayback
 TEST_PROGRAMS := $(patsubst tests/programs/%.c,$(BUILD)/tests/%,$(wildcard tests/programs/*.c))
 .PHONY: test-programs
 test-programs: $(TEST_PROGRAMS)
-GATE := $(call objects,shim/sys/gate.c)
+GATE := $(call objects,shim/cpu/x86_64.c shim/cpu/arm64.c)
 $(BUILD)/tests/%: tests/programs/%.c $(wildcard tests/programs/*.h) $(GATE)
 	@mkdir -p $(@D)
 	$(CC) -std=gnu11 -D_GNU_SOURCE -Iinclude -I. $(WARNINGS) $(CFLAGS) -pthread $< $(GATE) \
@@ -115,6 +123,11 @@ test-filesystems:
 	@$(SETUP) build test deb
 	@$(MAKE) $(IN_PARALLEL) all test-programs
 	@WAYBACK_BUILD="$(abspath $(BUILD))" scripts/filesystems/run $(or $(FS),all) $(SUITES)
+
+# Cross-builds, and runs the core suites or SUITES in an emulated guest.
+test-arm64:
+	@$(SETUP) build
+	@WAYBACK_BUILD="$(abspath $(BUILD))/arm64" scripts/arm64/run $(SUITES)
 
 lint:
 	@$(SETUP) build lint

@@ -14,30 +14,13 @@
 #include <sys/types.h>
 #include <time.h>
 
+#include "cpu.h"
 #include "environment.h"
 #include "format.h"
 #include "text.h"
 
-#if !defined(__x86_64__)
-#error "Wayback supports x86-64 only"
-#endif
-
-long sys_call6(long number, long a, long b, long c, long d, long e, long f);
-
-/*
- * The `syscall; ret` through which all our calls go. A process that traps raw calls points it into
- * libc, so that ours are not among them.
- */
-extern const void *sys_gate __attribute__((visibility("hidden")));
-
-/*
- * Runs `body` in a child that shares our memory, and returns its pid once it has ended or become
- * another program. With no `stack_top` it runs on our stack. `flags` are further ones for clone.
- */
-long sys_run_in_child(long flags, void *stack_top, void (*body)(void *), void *argument);
-/* False where such a child would harm the process, or would not share its memory. */
+/* False where sys_run_in_child would harm the process, or its child would not share memory. */
 bool sys_may_run_in_child(void);
-bool sys_is_under_valgrind(void);
 
 #define SYS_PAD_(n, a, b, c, d, e, f, ...)                                                         \
     sys_call6(n, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))

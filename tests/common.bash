@@ -130,6 +130,11 @@ assert_tree_at() {
     assert_equal "$(manifest "$SCRATCH/extracted" --times)" "$2"
 }
 
+# only_on PROCESSOR REASON
+only_on() {
+    [[ $HOSTTYPE == "$1" ]] || skip "$2"
+}
+
 needs() {
     command -v "$1" >/dev/null || skip "needs $1"
 }

@@ -47,7 +47,7 @@ NEWER=(openat2 pidfd_getfd pidfd_spawn pidfd_spawnp)
 
 @test "a name that is exported with a version has all of libc's" {
     versioned=$(symbols_of "$SHIM" | grep @)
-    assert_contains "$versioned" nftw64@GLIBC_2.2.5
+    assert_contains "$versioned" glob64@GLIBC_2.27
     assert_equal "$versioned" \
         "$(symbols_of "$LIBC" | grep -E "^($(cut -d@ -f1 <<<"$versioned" | paste -sd'|'))@")"
 }

@@ -144,6 +144,7 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 }
 
 @test "generated code is seen" {
+    only_on x86_64 "needs the trap"
     two_files
     for scenario in overwrite_then_cut empty_then_write save_by_rename; do
         comes_back wayback run -- hidden_calls generated "$scenario"
@@ -151,6 +152,7 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 }
 
 @test "a file that was changed unseen is never given out as it was before the run" {
+    only_on x86_64 "is written in its assembly"
     for scenario in overwrite_then_cut empty_then_write; do
         mkdir "../$scenario" && cd "../$scenario"
         two_files
@@ -167,6 +169,7 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 }
 
 @test "a new file that vanishes unseen makes the run incomplete" {
+    only_on x86_64 "is written in its assembly"
     two_files
     run -0 wayback run -- hidden_calls borrowed save_by_rename
     assert_contains "$output" "changes by hidden_calls (calls got past Wayback: 'temporary' vanished)"
@@ -185,6 +188,7 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 }
 
 @test "a set-uid program gains its rights beneath a program with raw calls" {
+    only_on x86_64 "needs the trap"
     ((EUID == 0)) || skip "needs root"
     two_files
     install -m 4755 "$(command -v id)" ../whoami
@@ -210,6 +214,7 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 }
 
 @test "a debugger that attaches later is not stopped by trapped calls" {
+    only_on x86_64 "needs the trap"
     needs gdb
     two_files
     plugin wait.so -include unistd.h <<<'int act(void) {
@@ -249,6 +254,7 @@ assert ctypes.CDLL("libm.so.6").truncate(b"b", 1) == 0'
 }
 
 @test "a 32-bit call makes the run incomplete" {
+    only_on x86_64 "is written in its assembly"
     two_files
     echo 'int main(void) { long r; __asm__ volatile("int $0x80" : "=a"(r) : "a"(10), "b"("a"));
         return r != 0; }' >../old.c

@@ -140,7 +140,7 @@ scenario_comes_back() {
 }
 
 @test "a program with another loader is supervised, and is not given the shim" {
-    cp "$(realpath /lib64/ld-linux-x86-64.so.2)" ../ld-other.so
+    cp "$(ldd "$SHIM" | grep -o '/[^ ]*/ld-linux[^ ]*')" ../ld-other.so
     echo 'int main(void) { return getenv("LD_PRELOAD") || unlink("a"); }' |
         cc -include stdlib.h -include unistd.h -xc - -Wl,--dynamic-linker="$SCRATCH/ld-other.so" -o ../other
     comes_back wayback run -- ../other
@@ -164,6 +164,7 @@ is_incomplete() {
 }
 
 @test "a 32-bit program makes the run incomplete, also under a supervisor" {
+    only_on x86_64 "is written in its assembly"
     printf '.globl _start\n_start: mov $1, %%eax; xor %%ebx, %%ebx; int $0x80\n' | as --32 -o ../old.o
     ld -m elf_i386 ../old.o -o ../old
     ../old || skip "needs a kernel that runs 32-bit programs"

@@ -38,7 +38,7 @@ static int open_directory(bool create)
     if (!state)
         return create ? -EACCES : -ENOENT;
     char *path = path_join(state, SNAPSHOTS_DIRECTORY);
-    int error = create ? (int)SYS(mkdir, path, S_IRWXU) : 0;
+    int error = create ? (int)SYS(mkdirat, AT_FDCWD, path, S_IRWXU) : 0;
     int fd =
         error && error != -EEXIST ? error : sys_open(AT_FDCWD, path, O_RDONLY | O_DIRECTORY, 0);
     free(path);

@@ -38,7 +38,7 @@ static int open_unnamed(int dirfd, const char *directory)
         return fd == -EISDIR ? -EOPNOTSUPP : fd;
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, fd);
-    if (SYS(access, link, F_OK) == 0)
+    if (SYS(faccessat, AT_FDCWD, link, F_OK) == 0)
         return fd;
     sys_close(fd);
     return -EOPNOTSUPP;

@@ -77,7 +77,7 @@ static int visit_process(void *files, const char *name, unsigned char type)
     char path[PROC_PATH_CAPACITY];
     /* Most are kernel threads, which have no program, or other users', which can't be read. */
     char first;
-    if (SYS(readlink, proc_path(path, process.pid, "exe"), &first, 1) < 0)
+    if (SYS(readlinkat, AT_FDCWD, proc_path(path, process.pid, "exe"), &first, 1) < 0)
         return 0;
     process.descriptors =
         sys_open(AT_FDCWD, proc_path(path, process.pid, "fd"), O_RDONLY | O_DIRECTORY, 0);

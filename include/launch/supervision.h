@@ -3,6 +3,7 @@
 #define WAYBACK_SUPERVISION_H
 
 #include <errno.h>
+#include <fcntl.h>
 
 #include "sys.h"
 
@@ -13,6 +14,21 @@ enum {
     SUPERVISION_LOCKED_IN = 0x57420002, /* succeeds for a process with a filter besides ours */
     SUPERVISION_STEP = 0x57420003,      /* the path is a step_origin as one digit, then a label */
 };
+
+/* A shim and a supervisor of different releases must agree on the call, so access stays. */
+#if CPU_HAS_OLD_CALLS
+enum {
+    SUPERVISION_CALL = SYS_access,
+    SUPERVISION_PATH_ARGUMENT = 1, /* counted from 1; the mode follows it */
+};
+#define SUPERVISION_SAY(path, mode) SYS(access, path, mode)
+#else
+enum {
+    SUPERVISION_CALL = SYS_faccessat,
+    SUPERVISION_PATH_ARGUMENT = 2,
+};
+#define SUPERVISION_SAY(path, mode) SYS(faccessat, AT_FDCWD, path, mode)
+#endif
 
 /* The hidden command that puts itself under a supervisor, then becomes the program. */
 #define SUPERVISE_COMMAND "supervise"
@@ -29,12 +45,12 @@ enum {
 
 static inline bool supervision_is_active(void)
 {
-    return SYS(access, "", SUPERVISION_PROBE) == -EALREADY;
+    return SUPERVISION_SAY("", SUPERVISION_PROBE) == -EALREADY;
 }
 
 static inline bool supervision_says_locked_in(void)
 {
-    return SYS(access, "", SUPERVISION_LOCKED_IN) == 0;
+    return SUPERVISION_SAY("", SUPERVISION_LOCKED_IN) == 0;
 }
 
 #endif

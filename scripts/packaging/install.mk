@@ -5,7 +5,7 @@ PREFIX ?= /usr/local
 prefix = $(if $(filter ~ ~/%,$(firstword $(PREFIX))),$(HOME)$(subst ^~,,^$(PREFIX)),$(PREFIX))
 root = $(DESTDIR)$(prefix)
 
-# Beneath the prefix: lib, lib64, lib/x86_64-linux-gnu or lib/wayback, where the CLI looks.
+# Beneath the prefix: lib, lib64, lib/PROCESSOR-linux-gnu or lib/wayback, where the CLI looks.
 LIBDIR ?= lib
 libdir = $(patsubst $(prefix)/%,%,$(LIBDIR))
 MAN := share/man/man1
@@ -21,16 +21,22 @@ MANUALS := $(addprefix $(BUILD)/manual/wayback.,man bash zsh fish)
 is_system = $(if $(DESTDIR),,$(filter /usr /usr/ /usr/local /usr/local/,$(prefix)))
 ldconfig = PATH="$$PATH:/sbin:/usr/sbin" ldconfig
 
-$(MANUALS): $(BUILD)/manual/wayback.%: $(BUILD)/wayback
+# The CLI writes its own manual. A cross build can't run it, and builds a second one to install.
+CC_FOR_BUILD ?= cc
+MANUAL_WRITER := $(BUILD)/$(if $(IS_CROSS),native/)wayback
+$(BUILD)/native/wayback: $(BUILD)/wayback
+	$(MAKE) CC='$(CC_FOR_BUILD)' CFLAGS=-O1 CPPFLAGS= LDFLAGS= BUILD=$(@D) $@
+
+$(MANUALS): $(BUILD)/manual/wayback.%: $(MANUAL_WRITER)
 	@mkdir -p $(@D)
 	$< manual $* >$@
 
 .PHONY: install uninstall deb rpm tarball test-distribution
-all: $(MANUALS)
+all: $(if $(IS_CROSS),,$(MANUALS))
 
-install: all
-	@case '$(libdir)' in lib | lib64 | lib/x86_64-linux-gnu | lib/wayback) ;; *) false ;; esac || \
-		{ echo "LIBDIR must be lib, lib64, lib/x86_64-linux-gnu or lib/wayback" >&2; exit 1; }
+install: all $(MANUALS)
+	@case '$(libdir)' in lib | lib64 | lib/$(PROCESSOR)-linux-gnu | lib/wayback) ;; *) false ;; esac || \
+		{ echo "LIBDIR must be lib, lib64, lib/$(PROCESSOR)-linux-gnu or lib/wayback" >&2; exit 1; }
 	install -D -m 755 $(BUILD)/wayback "$(root)/bin/wayback"
 	install -D -m 644 $(BUILD)/libwayback.so "$(root)/$(libdir)/libwayback.so"
 	install -D -m 644 $(BUILD)/manual/wayback.man "$(root)/$(MAN)/wayback.1"
@@ -61,11 +67,12 @@ rpm: LAYOUT := PREFIX=/usr LIBDIR=lib64 ZSH_COMPLETIONS=share/zsh/site-functions
 tarball: LAYOUT := PREFIX= LIBDIR=lib
 
 # Each is made from a staged install, by scripts/packaging/make-KIND STAGE VERSION OUTPUT_DIRECTORY.
-deb rpm tarball: all
+deb rpm tarball: all $(MANUALS)
 	@scripts/setup --check $@
 	rm -rf "$(PACKAGE_DIRECTORY)/$@"
 	umask 022 && $(MAKE) -s install $(LAYOUT) DESTDIR="$(PACKAGE_DIRECTORY)/$@"
-	scripts/packaging/make-$@ "$(PACKAGE_DIRECTORY)/$@" $(VERSION) "$(PACKAGE_DIRECTORY)"
+	CC='$(CC)' PROCESSOR=$(PROCESSOR) DEBIAN_ARCHITECTURE=$(DEBIAN_ARCHITECTURE) \
+		scripts/packaging/make-$@ "$(PACKAGE_DIRECTORY)/$@" $(VERSION) "$(PACKAGE_DIRECTORY)"
 
 # As root: other compilers, linkers and flags, and the packages installed in a chroot.
 test-distribution:

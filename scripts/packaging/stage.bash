@@ -6,10 +6,18 @@ DESCRIPTION='Wayback saves what a program is about to overwrite or delete, and b
 a file, a tree or all that one command changed. It is a preloaded library and
 a command-line tool, and needs no root, mount, kernel module or daemon.'
 
+# make says what the package is for, in CC, PROCESSOR and DEBIAN_ARCHITECTURE.
+read -ra compiler <<<"$CC"
+
+# binutil NAME ARGUMENT...: the one for that processor.
+binutil() {
+    "$("${compiler[@]}" -print-prog-name="$1")" "${@:2}"
+}
+
 # slim_prefix DIRECTORY: strips the programs of a staged install, and compresses its manual.
 slim_prefix() {
     local link
-    strip --strip-unneeded "$1/bin/wayback" "$1"/lib*/libwayback.so
+    binutil strip --strip-unneeded "$1/bin/wayback" "$1"/lib*/libwayback.so
     gzip -9n "$1/share/man/man1/wayback.1"
     for link in "$1"/share/man/man1/*.1; do
         rm "$link"

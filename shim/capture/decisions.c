@@ -111,7 +111,7 @@ static const char *path_as_given(struct context *context, const struct subject *
         char link[FD_PATH_CAPACITY] = "/proc/thread-self/cwd";
         if (subject->parent_dirfd != AT_FDCWD)
             sys_fd_path(link, subject->parent_dirfd);
-        long length = SYS(readlink, link, path.bytes, PATH_MAX);
+        long length = SYS(readlinkat, AT_FDCWD, link, path.bytes, PATH_MAX);
         path.length = length > 0 ? (size_t)length : 0;
         text_add(&path, length > 1 ? "/" : "");
     }

@@ -74,7 +74,7 @@ static __attribute__((noinline)) void look_for_inherited_locks(uint64_t limit)
         int count = limit < POLL_BATCH ? (int)limit : POLL_BATCH;
         for (int i = 0; i < count; i++)
             batch[i] = (struct pollfd){.fd = first + i};
-        SYS(poll, batch, count, 0);
+        SYS(ppoll, batch, count, &(struct timespec){0});
         found_any = false;
         for (int i = 0; i < count; i++) {
             if (batch[i].revents & POLLNVAL)

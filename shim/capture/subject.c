@@ -196,8 +196,9 @@ static int locate_by_kernel(struct context *context, struct subject *subject, in
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, fd);
     subject->is_located = false;
-    long length = S_ISDIR(subject->info.state.mode) ? sys_directory_path(fd, path)
-                                                    : SYS(readlink, link, path, PATH_MAX);
+    long length = S_ISDIR(subject->info.state.mode)
+                      ? sys_directory_path(fd, path)
+                      : SYS(readlinkat, AT_FDCWD, link, path, PATH_MAX);
     if (length < 0)
         return error_is_about_path(length) ? locate_in_working_directory(context, subject)
                                            : (int)length;

@@ -32,7 +32,7 @@ void unseen_note_inherited(void)
     struct pollfd descriptors[PROBED_AT_START];
     for (int fd = 0; fd < PROBED_AT_START; fd++)
         descriptors[fd] = (struct pollfd){.fd = fd};
-    SYS(poll, descriptors, PROBED_AT_START, 0);
+    SYS(ppoll, descriptors, PROBED_AT_START, &(struct timespec){0});
     uint64_t open = 0;
     for (unsigned fd = 0; fd < PROBED_AT_START; fd++)
         open |= descriptors[fd].revents & POLLNVAL ? 0 : bit_of(fd);

@@ -46,8 +46,9 @@ static bool buffer_is_readable(struct context *context, const struct burst *burs
         memset(known->ends, 0, sizeof known->ends);
         known->burst = burst->head_time;
     }
-    uintptr_t first = (uintptr_t)bytes / PAGE_BYTES;
-    uintptr_t end = first + page_ceiling((uintptr_t)bytes % PAGE_BYTES + length) / PAGE_BYTES;
+    uintptr_t first = (uintptr_t)bytes / CPU_PAGE_BYTES;
+    uintptr_t end =
+        first + page_ceiling((uintptr_t)bytes % CPU_PAGE_BYTES + length) / CPU_PAGE_BYTES;
     uintptr_t page = first;
     while (page < end && known->ends[page % READABLE_PAGES] == page + 1)
         page++;

@@ -84,17 +84,19 @@ int submit_notifying_each(int mode, struct aiocb *const list[], int count, struc
 {
     return submit_list(NEXT(lio_listio), true, mode, list, count, event);
 }
-EXPORT_ALSO_AS(submit_notifying_each, "lio_listio@GLIBC_2.4");
-EXPORT_ALSO_AS(submit_notifying_each, "lio_listio64@GLIBC_2.4");
+EXPORT_ALSO_AS(submit_notifying_each, "lio_listio@" CPU_OLD_VERSION("GLIBC_2.4"));
+EXPORT_ALSO_AS(submit_notifying_each, "lio_listio64@" CPU_OLD_VERSION("GLIBC_2.4"));
 EXPORT_ALSO_AS(submit_notifying_each, "lio_listio64@@GLIBC_2.34");
 EXPORT_VERSION(submit_notifying_each, "lio_listio@@GLIBC_2.34");
 
+#if CPU_HAS_OLD_LIBC
 int submit_notifying_once(int mode, struct aiocb *const list[], int count, struct sigevent *event)
 {
     return submit_list(NEXT_VERSION(lio_listio, "GLIBC_2.2.5"), false, mode, list, count, event);
 }
 EXPORT_ALSO_AS(submit_notifying_once, "lio_listio64@GLIBC_2.2.5");
 EXPORT_VERSION(submit_notifying_once, "lio_listio@GLIBC_2.2.5");
+#endif
 
 /* The kernel's own interface, as libaio uses it. `call` submits the one request at `entry`. */
 static long submit_one(const struct call *call, struct iocb *const *entry)

@@ -75,9 +75,9 @@ void *hook_find_next(const char *name, const char *version)
     void *found = own ? find_from(own->l_next, wanted) : NULL;
     /* Some glibc releases keep __xstat and its kin only as non-default versions. */
     if (!found && own && !version)
-        found = find_from(own->l_next, (struct symbol_name){name, "GLIBC_2.2.5"});
+        found = find_from(own->l_next, (struct symbol_name){name, FIRST_VERSION});
     if (!found && own && !version)
-        found = find_from(own->l_next, (struct symbol_name){name, "GLIBC_2.4"});
+        found = find_from(own->l_next, (struct symbol_name){name, CPU_OLD_VERSION("GLIBC_2.4")});
     return found ? found : (void *)not_implemented;
 }
 

@@ -13,6 +13,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "cpu.h"
+
 #define EXPORT __attribute__((visibility("default")))
 
 #if __has_attribute(copy)
@@ -34,6 +36,7 @@
     __asm__(".symver " #function ", " versioned_name ", remove")
 /* One more versioned name for the same function. It must come before its EXPORT_VERSION. */
 #define EXPORT_ALSO_AS(function, versioned_name) __asm__(".symver " #function ", " versioned_name)
+#define FIRST_VERSION CPU_OLD_VERSION("GLIBC_2.2.5")
 
 /*
  * The first definition after the shim's, as dlsym(RTLD_NEXT) would give it. A NULL version picks
@@ -77,22 +80,7 @@ static inline void *hook_remember_next(void **slot, const char *name, const char
  * no frame, and keeps the first three arguments. `prepare` is given those, and the caller's
  * address.
  */
-#define EXPORT_JUMP(name, prepare)                                                                 \
-    EXPORT __attribute__((naked)) void jump_to_##name(void) __asm__(#name);                        \
-    void jump_to_##name(void)                                                                      \
-    {                                                                                              \
-        __asm__(".irp register, rdi, rsi, rdx\n"                                                   \
-                "push %\\register\n"                                                               \
-                ".cfi_adjust_cfa_offset 8\n"                                                       \
-                ".endr\n"                                                                          \
-                "mov 24(%rsp), %rcx\n"                                                             \
-                "call " #prepare "\n"                                                              \
-                ".irp register, rdx, rsi, rdi\n"                                                   \
-                "pop %\\register\n"                                                                \
-                ".cfi_adjust_cfa_offset -8\n"                                                      \
-                ".endr\n"                                                                          \
-                "jmp *%rax");                                                                      \
-    }
+#define EXPORT_JUMP(name, prepare) CPU_DEFINE_JUMP(name, prepare)
 
 enum hooks_state {
     HOOKS_UNSTARTED,

@@ -202,7 +202,7 @@ static long read_range_link(uintptr_t start, uintptr_t end, char path[PATH_MAX])
     add_address(&text, start);
     text_add(&text, "-");
     add_address(&text, end);
-    return SYS(readlink, link, path, PATH_MAX - 1);
+    return SYS(readlinkat, AT_FDCWD, link, path, PATH_MAX - 1);
 }
 
 static int widen_to_range(void *context, const char *name, unsigned char type)
@@ -238,7 +238,8 @@ static char *find_name(const struct mapping *mapping, int fd)
         return NULL;
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, fd);
-    long length = fd < 0 ? read_name(*mapping, path) : SYS(readlink, link, path, PATH_MAX - 1);
+    long length =
+        fd < 0 ? read_name(*mapping, path) : SYS(readlinkat, AT_FDCWD, link, path, PATH_MAX - 1);
     struct file_info file;
     if (length > 0 && !sys_stat(AT_FDCWD, path, 0, &file) && file.inode == mapping->inode)
         return path;

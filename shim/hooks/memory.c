@@ -139,7 +139,7 @@ int hook_remap_pages(struct call *call)
     struct mapping old;
     if (!mappings_find(page_floor((uintptr_t)given[ADDRESS]), &old))
         return (int)to_libc(call_forward(call));
-    old.offset = (uint64_t)given[PAGE_OFFSET] * PAGE_BYTES;
+    old.offset = (uint64_t)given[PAGE_OFFSET] * CPU_PAGE_BYTES;
     old.end = old.start + page_floor((uintptr_t)given[LENGTH]);
     long result = old.is_saved ? mappings_save(&old, old.offset, old.end - old.start) : 0;
     if (!result && (result = call_forward(call)) == 0)

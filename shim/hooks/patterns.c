@@ -62,10 +62,10 @@ EXPORT_VERSION(glob_current, "glob@@GLIBC_2.27");
 
 int glob_before_2_27(const char *pattern, int flags, glob_error_handler *on_error, glob_t *found)
 {
-    return glob_visible(NEXT_VERSION(glob, "GLIBC_2.2.5"), pattern, flags, on_error, found);
+    return glob_visible(NEXT_VERSION(glob, FIRST_VERSION), pattern, flags, on_error, found);
 }
-EXPORT_ALSO_AS(glob_before_2_27, "glob64@GLIBC_2.2.5");
-EXPORT_VERSION(glob_before_2_27, "glob@GLIBC_2.2.5");
+EXPORT_ALSO_AS(glob_before_2_27, "glob64@" FIRST_VERSION);
+EXPORT_VERSION(glob_before_2_27, "glob@" FIRST_VERSION);
 
 /* Returns how many of the words are left. */
 static size_t drop_history(char **words, size_t count)

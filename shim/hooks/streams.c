@@ -137,7 +137,7 @@ EXPORT FILE *freopen(const char *path, const char *mode, FILE *stream)
     int saved_errno = errno;
     before_closing(stream);
     capture_release();
-    int missing = path ? (int)-SYS(access, path, F_OK) : 0;
+    int missing = path ? (int)-SYS(faccessat, AT_FDCWD, path, F_OK) : 0;
     errno = missing;
     const char *past = opening_find_past(AT_FDCWD, path, flags_of(mode));
     int error = past || errno == missing ? 0 : errno;

@@ -58,7 +58,6 @@ void hook_find_strings(void)
 /* The compiler may call this one from the search itself. */
 void *memset(void *to, int byte, size_t size)
 {
-    void *cursor = to;
-    __asm__ volatile("rep stosb" : "+D"(cursor), "+c"(size) : "a"(byte) : "memory");
+    cpu_fill(to, byte, size);
     return to;
 }

@@ -2,6 +2,8 @@
 
 #include <stddef.h>
 
+#include "cpu.h"
+
 enum {
     VERSION_HIDDEN = 0x8000
 };
@@ -145,7 +147,7 @@ void *symbol_address(const struct symbol_table *table, uint32_t index)
         return NULL;
     void *address = (void *)(table->base + table->symbols[index].st_value);
     if (ELF64_ST_TYPE(table->symbols[index].st_info) == STT_GNU_IFUNC)
-        return ((void *(*)(void))address)();
+        return cpu_resolve(address);
     return address;
 }
 

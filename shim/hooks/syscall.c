@@ -17,6 +17,7 @@ enum {
 };
 
 #define NOT_HERE LONG_MIN
+#define LINK_ITSELF AT_SYMLINK_NOFOLLOW
 #define OLD_DIRENT_NAME_OFFSET offsetof(struct dirent, d_type)
 
 #define INT(i) ((int)call->arguments[i])
@@ -29,8 +30,6 @@ enum {
 static long change_content(struct call *call)
 {
     switch (call->number) {
-    case SYS_open: return hook_open(call, AT_FDCWD, POINTER(0), INT(1));
-    case SYS_creat: return hook_open(call, AT_FDCWD, POINTER(0), O_CREAT | O_WRONLY | O_TRUNC);
     case SYS_openat: return hook_open(call, INT(0), POINTER(1), INT(2));
     case SYS_openat2: return hook_open_how(call, INT(0), POINTER(1), POINTER(2));
     case SYS_open_by_handle_at: return hook_open_by_handle(call, INT(0), POINTER(1), INT(2));
@@ -65,21 +64,14 @@ static long change_content(struct call *call)
 static long change_name(struct call *call)
 {
     switch (call->number) {
-    case SYS_mkdir: return hook_create(call, AT_FDCWD, POINTER(0), S_IFDIR);
     case SYS_mkdirat: return hook_create(call, INT(0), POINTER(1), S_IFDIR);
-    case SYS_mknod: return hook_make_node(call, AT_FDCWD, POINTER(0), UNSIGNED(1));
     case SYS_mknodat: return hook_make_node(call, INT(0), POINTER(1), UNSIGNED(2));
-    case SYS_symlink: return hook_symlink(call, POINTER(0), AT_FDCWD, POINTER(1));
     case SYS_symlinkat: return hook_symlink(call, POINTER(0), INT(1), POINTER(2));
     case SYS_bind: return hook_bind(call, POINTER(1), UNSIGNED(2));
-    case SYS_unlink: return hook_remove(call, AT_FDCWD, POINTER(0), 0);
-    case SYS_rmdir: return hook_remove(call, AT_FDCWD, POINTER(0), AT_REMOVEDIR);
     case SYS_unlinkat: return hook_remove(call, INT(0), POINTER(1), INT(2));
-    case SYS_rename: return hook_rename(call, AT_FDCWD, POINTER(0), AT_FDCWD, POINTER(1), 0);
     case SYS_renameat: return hook_rename(call, INT(0), POINTER(1), INT(2), POINTER(3), 0);
     case SYS_renameat2:
         return hook_rename(call, INT(0), POINTER(1), INT(2), POINTER(3), UNSIGNED(4));
-    case SYS_link: return hook_link(call, AT_FDCWD, POINTER(0), AT_FDCWD, POINTER(1), 0);
     case SYS_linkat: return hook_link(call, INT(0), POINTER(1), INT(2), POINTER(3), INT(4));
     default: return NOT_HERE;
     }
@@ -87,25 +79,18 @@ static long change_name(struct call *call)
 
 static long change_attribute(struct call *call)
 {
-    const int link_itself = AT_SYMLINK_NOFOLLOW;
     switch (call->number) {
-    case SYS_chmod: return hook_attribute(call, RECORD_CHMOD, AT_FDCWD, POINTER(0), 0);
     case SYS_fchmod: return hook_attribute_fd(call, RECORD_CHMOD, INT(0));
     case SYS_fchmodat: return hook_attribute(call, RECORD_CHMOD, INT(0), POINTER(1), 0);
     case NUMBER_FCHMODAT2: return hook_attribute(call, RECORD_CHMOD, INT(0), POINTER(1), INT(3));
-    case SYS_chown: return hook_attribute(call, RECORD_CHOWN, AT_FDCWD, POINTER(0), 0);
-    case SYS_lchown: return hook_attribute(call, RECORD_CHOWN, AT_FDCWD, POINTER(0), link_itself);
     case SYS_fchown: return hook_attribute_fd(call, RECORD_CHOWN, INT(0));
     case SYS_fchownat: return hook_attribute(call, RECORD_CHOWN, INT(0), POINTER(1), INT(4));
-    case SYS_utime:
-    case SYS_utimes: return hook_attribute(call, RECORD_UTIME, AT_FDCWD, POINTER(0), 0);
-    case SYS_futimesat: return hook_times(call, INT(0), POINTER(1), 0);
     case SYS_utimensat: return hook_times(call, INT(0), POINTER(1), INT(3));
     case SYS_setxattr:
     case SYS_removexattr: return hook_attribute(call, RECORD_XATTR, AT_FDCWD, POINTER(0), 0);
     case SYS_lsetxattr:
     case SYS_lremovexattr:
-        return hook_attribute(call, RECORD_XATTR, AT_FDCWD, POINTER(0), link_itself);
+        return hook_attribute(call, RECORD_XATTR, AT_FDCWD, POINTER(0), LINK_ITSELF);
     case SYS_fsetxattr:
     case SYS_fremovexattr: return hook_attribute_fd(call, RECORD_XATTR, INT(0));
     case NUMBER_SETXATTRAT:
@@ -122,12 +107,10 @@ static long change_descriptor(struct call *call)
     case SYS_close: return hook_close(call, INT(0));
     case SYS_close_range: return hook_close_range(call, UNSIGNED(0), UNSIGNED(1), UNSIGNED(2));
     case SYS_dup: return hook_duplicate(call, INT(0));
-    case SYS_dup2:
     case SYS_dup3: return hook_duplicate_onto(call, INT(0), INT(1));
     case SYS_fcntl: return hook_control(call, INT(0), INT(1), LONG(2));
     case SYS_recvmsg: return hook_receive(call, POINTER(1));
     case SYS_recvmmsg: return hook_receive_many(call, POINTER(1));
-    case SYS_pipe:
     case SYS_pipe2: return hook_new_pair(call, POINTER(0));
     case SYS_socketpair: return hook_new_pair(call, POINTER(3));
     case SYS_socket:
@@ -142,22 +125,17 @@ static long change_descriptor(struct call *call)
 static long look(struct call *call)
 {
     switch (call->number) {
-    case SYS_getdents: return hook_list(call, INT(0), POINTER(1), OLD_DIRENT_NAME_OFFSET);
     case SYS_getdents64:
         return hook_list(call, INT(0), POINTER(1), offsetof(struct dirent, d_name));
-    case SYS_stat:
     case SYS_statfs:
     case SYS_getxattr:
     case SYS_listxattr: return hook_look(call, AT_FDCWD, POINTER(0), 0);
-    case SYS_lstat:
-    case SYS_readlink:
     case SYS_lgetxattr:
     case SYS_llistxattr: return hook_look(call, AT_FDCWD, POINTER(0), AT_SYMLINK_NOFOLLOW);
     case SYS_fstat: return hook_use_descriptor(call, INT(0));
     case SYS_newfstatat: return hook_look(call, INT(0), POINTER(1), INT(3));
     case SYS_statx: return hook_look(call, INT(0), POINTER(1), INT(2));
     case SYS_readlinkat: return hook_look(call, INT(0), POINTER(1), AT_SYMLINK_NOFOLLOW);
-    case SYS_access: return hook_access(call, AT_FDCWD, POINTER(0), INT(1), 0);
     case SYS_faccessat: return hook_access(call, INT(0), POINTER(1), INT(2), 0);
     case SYS_faccessat2: return hook_access(call, INT(0), POINTER(1), INT(2), INT(3));
     case SYS_chdir: return hook_change_directory(call, POINTER(0));
@@ -180,6 +158,37 @@ static long handle_signals(struct call *call)
     default: return NOT_HERE;
     }
 }
+
+static long old_form(struct call *call)
+{
+    switch (call->number) {
+#if CPU_HAS_OLD_CALLS
+    case SYS_open: return hook_open(call, AT_FDCWD, POINTER(0), INT(1));
+    case SYS_creat: return hook_open(call, AT_FDCWD, POINTER(0), O_CREAT | O_WRONLY | O_TRUNC);
+    case SYS_mkdir: return hook_create(call, AT_FDCWD, POINTER(0), S_IFDIR);
+    case SYS_mknod: return hook_make_node(call, AT_FDCWD, POINTER(0), UNSIGNED(1));
+    case SYS_symlink: return hook_symlink(call, POINTER(0), AT_FDCWD, POINTER(1));
+    case SYS_unlink: return hook_remove(call, AT_FDCWD, POINTER(0), 0);
+    case SYS_rmdir: return hook_remove(call, AT_FDCWD, POINTER(0), AT_REMOVEDIR);
+    case SYS_rename: return hook_rename(call, AT_FDCWD, POINTER(0), AT_FDCWD, POINTER(1), 0);
+    case SYS_link: return hook_link(call, AT_FDCWD, POINTER(0), AT_FDCWD, POINTER(1), 0);
+    case SYS_chmod: return hook_attribute(call, RECORD_CHMOD, AT_FDCWD, POINTER(0), 0);
+    case SYS_chown: return hook_attribute(call, RECORD_CHOWN, AT_FDCWD, POINTER(0), 0);
+    case SYS_lchown: return hook_attribute(call, RECORD_CHOWN, AT_FDCWD, POINTER(0), LINK_ITSELF);
+    case SYS_utime:
+    case SYS_utimes: return hook_attribute(call, RECORD_UTIME, AT_FDCWD, POINTER(0), 0);
+    case SYS_futimesat: return hook_times(call, INT(0), POINTER(1), 0);
+    case SYS_getdents: return hook_list(call, INT(0), POINTER(1), OLD_DIRENT_NAME_OFFSET);
+    case SYS_access: return hook_access(call, AT_FDCWD, POINTER(0), INT(1), 0);
+    case SYS_stat: return hook_look(call, AT_FDCWD, POINTER(0), 0);
+    case SYS_lstat:
+    case SYS_readlink: return hook_look(call, AT_FDCWD, POINTER(0), LINK_ITSELF);
+    case SYS_dup2: return hook_duplicate_onto(call, INT(0), INT(1));
+    case SYS_pipe: return hook_new_pair(call, POINTER(0));
+#endif
+    default: return NOT_HERE;
+    }
+}
 // clang-format on
 
 bool hook_by_number(struct call *call, long *result)
@@ -187,7 +196,7 @@ bool hook_by_number(struct call *call, long *result)
     if ((*result = change_content(call)) != NOT_HERE || (*result = change_name(call)) != NOT_HERE ||
         (*result = change_attribute(call)) != NOT_HERE ||
         (*result = change_descriptor(call)) != NOT_HERE || (*result = look(call)) != NOT_HERE ||
-        (*result = handle_signals(call)) != NOT_HERE)
+        (*result = handle_signals(call)) != NOT_HERE || (*result = old_form(call)) != NOT_HERE)
         return true;
     /* A sanitizer waits on futexes while it starts, too early for the shim to start as well. */
     if (call->number == SYS_futex || !process_syscall(call, result))

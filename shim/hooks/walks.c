@@ -71,9 +71,10 @@ int nftw_current(const char *root, visitor *visit, int descriptors, int flags)
     return OR_IN_THE_PAST(-1, AT_FDCWD, root,
                           walk_present(NEXT(nftw), root, visit, descriptors, flags));
 }
-EXPORT_ALSO_AS(nftw_current, "nftw64@@GLIBC_2.3.3");
-EXPORT_VERSION(nftw_current, "nftw@@GLIBC_2.3.3");
+EXPORT_ALSO_AS(nftw_current, "nftw64@@" CPU_OLD_VERSION("GLIBC_2.3.3"));
+EXPORT_VERSION(nftw_current, "nftw@@" CPU_OLD_VERSION("GLIBC_2.3.3"));
 
+#if CPU_HAS_OLD_LIBC
 /* This version ignores the flags that it does not know. */
 int nftw_before_2_3_3(const char *root, visitor *visit, int descriptors, int flags)
 {
@@ -83,6 +84,7 @@ int nftw_before_2_3_3(const char *root, visitor *visit, int descriptors, int fla
 }
 EXPORT_ALSO_AS(nftw_before_2_3_3, "nftw64@GLIBC_2.2.5");
 EXPORT_VERSION(nftw_before_2_3_3, "nftw@GLIBC_2.2.5");
+#endif
 
 EXPORT int ftw(const char *root, old_visitor *visit, int descriptors)
 {
@@ -142,7 +144,7 @@ EXPORT FTS *fts_open(char *const *roots, int options, root_order *order)
         return NEXT(fts_open)(roots, options, order);
     int saved_errno = errno;
     for (size_t i = 0; i < count; i++) {
-        errno = (int)-SYS(access, roots[i], F_OK);
+        errno = (int)-SYS(faccessat, AT_FDCWD, roots[i], F_OK);
         const char *past = shift_find(AT_FDCWD, roots[i], 0, SHIFT_TO_READ);
         shifted[i] = past ? (char *)past : roots[i];
     }

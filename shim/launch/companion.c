@@ -41,7 +41,7 @@ static bool resolve(char path[PATH_MAX])
     if (found) {
         char link[FD_PATH_CAPACITY];
         sys_fd_path(link, fd);
-        long length = SYS(readlink, link, path, PATH_MAX - 1);
+        long length = SYS(readlinkat, AT_FDCWD, link, path, PATH_MAX - 1);
         if (length > 0)
             path[length] = '\0';
     }
@@ -80,8 +80,9 @@ bool companion_may_lead_to_cli(const char *name)
 bool companion_find_library(const char *cli, char out[PATH_MAX])
 {
     return find_near(cli,
-                     LIBRARY_NAME "\0../lib/" LIBRARY_NAME "\0../lib/x86_64-linux-gnu/" LIBRARY_NAME
-                                  "\0../lib64/" LIBRARY_NAME "\0../lib/wayback/" LIBRARY_NAME "\0",
+                     LIBRARY_NAME "\0../lib/" LIBRARY_NAME "\0../lib/" CPU_LIBRARY_DIRECTORY
+                                  "/" LIBRARY_NAME "\0../lib64/" LIBRARY_NAME
+                                  "\0../lib/wayback/" LIBRARY_NAME "\0",
                      out);
 }
 
@@ -132,7 +133,7 @@ static bool find_rescued(const char *library, const char *file, char out[RESCUED
     text_add(&path, name);
     text_add(&path, "/");
     text_add(&path, file);
-    return !path.overflowed && SYS(access, out, X_OK) == 0;
+    return !path.overflowed && SYS(faccessat, AT_FDCWD, out, X_OK) == 0;
 }
 
 bool companion_find_rescued_library(const char *library, char out[RESCUED_PATH_CAPACITY])
@@ -158,7 +159,7 @@ static void become_program(void *argument)
 {
     struct errand *errand = argument;
     if (errand->output) {
-        SYS(dup2, errand->pipe_ends[1], STDOUT_FILENO);
+        SYS(dup3, errand->pipe_ends[1], STDOUT_FILENO);
     } else {
         SYS(setsid);
         SYS(chdir, "/");
@@ -181,7 +182,7 @@ static void drop_host_state(int channel)
     }
     struct rlimit limit = {0};
     if (channel >= 0) {
-        SYS(dup2, channel, HANDOVER_CHANNEL);
+        SYS(dup3, channel, HANDOVER_CHANNEL);
         SYS(fcntl, HANDOVER_CHANNEL, F_SETFD, 0);
     }
     descriptors_close_from(channel < 0 ? HANDOVER_CHANNEL : HANDOVER_CHANNEL + 1);
@@ -191,8 +192,8 @@ static void drop_host_state(int channel)
     }
     for (int fd = 0; fd <= STDERR_FILENO; fd++) {
         SYS(close, fd);
-        if (SYS(open, "/dev/null", O_RDWR) < 0)
-            SYS(open, "/", O_RDONLY);
+        if (SYS(openat, AT_FDCWD, "/dev/null", O_RDWR) < 0)
+            SYS(openat, AT_FDCWD, "/", O_RDONLY);
     }
 }
 

@@ -34,7 +34,7 @@ static __attribute__((noinline)) int start_supervised(const struct inherited *in
                                                       struct launch *launch)
 {
     char cli[PATH_MAX];
-    if (!companion_find_cli(inherited->library, cli) || SYS(access, cli, X_OK) != 0) {
+    if (!companion_find_cli(inherited->library, cli) || SYS(faccessat, AT_FDCWD, cli, X_OK) != 0) {
         program_report_unseen(launch->path, "the wayback command was not found near the library");
         return launch->start(launch);
     }
@@ -165,7 +165,7 @@ int launch_start(const struct inherited *inherited, const struct launch *launch)
     enum program_kind kind = launch->kind;
     const char *library = inherited->library;
     char rescued[RESCUED_PATH_CAPACITY];
-    if (SYS(access, library, R_OK) != 0)
+    if (SYS(faccessat, AT_FDCWD, library, R_OK) != 0)
         library = companion_find_rescued_library(library, rescued) ? rescued : NULL;
     bool is_reachable = library != NULL;
     bool can_load = is_reachable && kind != PROGRAM_OTHER_LIBC && kind != PROGRAM_OTHER_MACHINE;

@@ -58,15 +58,15 @@ static enum program_kind examine_dynamic(int fd, const struct head *head, const 
     if (segment->p_filesz >= sizeof loader ||
         !read_part(fd, head, loader, segment->p_filesz, segment->p_offset))
         return PROGRAM_ORDINARY;
-    if (!strstr(loader, "ld-linux-x86-64.so") && !strstr(loader, "ld-lsb-x86-64.so"))
-        return SYS(access, loader, X_OK) == 0 ? PROGRAM_OTHER_LIBC : PROGRAM_ABSENT;
+    if (!strstr(loader, CPU_LOADER) && !strstr(loader, CPU_LSB_LOADER))
+        return SYS(faccessat, AT_FDCWD, loader, X_OK) == 0 ? PROGRAM_OTHER_LIBC : PROGRAM_ABSENT;
     return is_go(fd, head) ? PROGRAM_DIRECT : PROGRAM_ORDINARY;
 }
 
 static enum program_kind examine_elf(int fd, const struct head *head)
 {
     const Elf64_Ehdr *elf = &head->elf;
-    if (elf->e_ident[EI_CLASS] != ELFCLASS64 || elf->e_machine != EM_X86_64)
+    if (elf->e_ident[EI_CLASS] != ELFCLASS64 || elf->e_machine != CPU_ELF_MACHINE)
         return PROGRAM_OTHER_MACHINE;
     if ((elf->e_type != ET_EXEC && elf->e_type != ET_DYN) || elf->e_phentsize != sizeof(Elf64_Phdr))
         return PROGRAM_ABSENT;
@@ -192,7 +192,7 @@ const char *program_obstacle(enum program_kind kind)
 {
     switch (kind) {
     case PROGRAM_OTHER_MACHINE:
-        return "not a 64-bit x86 program";
+        return "not a " CPU_NAME " program";
     case PROGRAM_PRIVILEGED:
         return "a set-uid or otherwise privileged program";
     case PROGRAM_UNREADABLE:

@@ -28,7 +28,7 @@ int step_begin(enum step_origin origin, const char *label, bool is_supervised)
     }
     text_add_bytes(&text, label, length);
     text_add(&text, label[length] ? ELLIPSIS : "");
-    if (is_supervised && SYS(access, message, SUPERVISION_STEP) == 0)
+    if (is_supervised && SUPERVISION_SAY(message, SUPERVISION_STEP) == 0)
         return 0;
     return capture_step(origin, message + 1);
 }

@@ -85,7 +85,7 @@ static ssize_t path_from_proc(int fd, char *out)
 {
     char link[FD_PATH_CAPACITY];
     sys_fd_path(link, fd);
-    long length = SYS(readlink, link, out, PATH_MAX);
+    long length = SYS(readlinkat, AT_FDCWD, link, out, PATH_MAX);
     if (length < 0)
         return length;
     out[length] = '\0';

@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/utsname.h>
 
 #include "sys.h"
@@ -23,6 +24,22 @@ char sys_process_state(pid_t pid)
     if (!name_end)
         return 'R';
     return name_end[2];
+}
+
+/* After unshare(CLONE_NEWPID) the first child is init, and once that has ended fork fails. */
+static bool children_get_other_pids(void)
+{
+    struct stat own = {0}, for_children = {0};
+    if (SYS(newfstatat, AT_FDCWD, "/proc/thread-self/ns/pid", &own))
+        return false;
+    /* The second link leads nowhere until that namespace has its init. */
+    return SYS(newfstatat, AT_FDCWD, "/proc/thread-self/ns/pid_for_children", &for_children) ||
+           own.st_ino != for_children.st_ino;
+}
+
+bool sys_may_run_in_child(void)
+{
+    return !sys_is_under_valgrind() && !children_get_other_pids();
 }
 
 static unsigned take_number(const char **cursor)

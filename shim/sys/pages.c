@@ -22,9 +22,9 @@ void *pages_map(size_t size)
  */
 static bool pages_answer_probes(uintptr_t page, uintptr_t end)
 {
-    for (; page < end; page += 2 * PAGE_BYTES) {
-        bool has_next = end - page > PAGE_BYTES;
-        uintptr_t set = has_next ? page + PAGE_BYTES - sizeof(uint32_t) : page;
+    for (; page < end; page += 2 * CPU_PAGE_BYTES) {
+        bool has_next = end - page > CPU_PAGE_BYTES;
+        uintptr_t set = has_next ? page + CPU_PAGE_BYTES - sizeof(uint32_t) : page;
         if (!set || SYS(rt_sigprocmask, -1, set, NULL, sizeof(uint64_t)) != -EINVAL)
             return false;
     }
@@ -38,7 +38,7 @@ bool memory_is_readable(const void *start, size_t length)
     if (end < first)
         return false;
     /* Valgrind would report a probe as a fault of the program's. */
-    if (end - first <= MOST_PROBED_PAGES * PAGE_BYTES && !sys_is_under_valgrind())
+    if (end - first <= MOST_PROBED_PAGES * CPU_PAGE_BYTES && !sys_is_under_valgrind())
         return pages_answer_probes(first, end);
     long error = SYS(madvise, first, end - first, MADV_POPULATE_READ);
     bool is_unknown_advice = error == -EINVAL; /* before Linux 5.14 */

@@ -6,18 +6,16 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum {
-    PAGE_BYTES = 4096
-};
+#include "cpu.h"
 
 static inline uintptr_t page_floor(uintptr_t address)
 {
-    return address - address % PAGE_BYTES;
+    return address - address % CPU_PAGE_BYTES;
 }
 
 static inline uintptr_t page_ceiling(uintptr_t address)
 {
-    return page_floor(address + PAGE_BYTES - 1);
+    return page_floor(address + CPU_PAGE_BYTES - 1);
 }
 
 void *pages_map(size_t size); /* zeroed; NULL without memory */

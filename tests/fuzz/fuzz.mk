@@ -3,7 +3,7 @@ FUZZ_SECONDS ?= 60
 FUZZ_SEED ?= 1
 FUZZ_BUILD := $(BUILD)/fuzz
 FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
-FUZZ_SOURCES := $(wildcard shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c cli/logfile/segment*.c) \
+FUZZ_SOURCES := $(wildcard shim/cpu/*.c shim/sys/*.c shim/log/*.c shim/capture/*.c shim/launch/*.c cli/logfile/segment*.c) \
 	$(addprefix cli/logfile/,block.c failure.c log_file.c log_scan.c payload.c) \
 	$(addprefix cli/base/,age.c memory.c utf8.c buffer.c path.c user.c) cli/history/when.c \
 	cli/history/phrases.c

@@ -14,6 +14,7 @@
 #include <sys/wait.h>
 #include <wchar.h>
 
+#include "cpu.h"
 #include "tests/programs/scenario.h"
 
 int __open_2(const char *path, int flags);
@@ -130,8 +131,6 @@ SCENARIO(insert_range) { MUST(fallocate(file(), FALLOC_FL_INSERT_RANGE, PAGE, FA
 SCENARIO(posix_fallocate) { EXPECT(posix_fallocate(file(), 0, 1L << 20) == 0); }
 SCENARIO(mmap) { mapped(READ_WRITE)[PAGE] = '!'; }
 SCENARIO(hole_by_madvise) { MUST(madvise(mapped(READ_WRITE), PAGE, MADV_REMOVE)); }
-SCENARIO(syscall_open) { MUST(syscall(SYS_open, "file", EMPTYING)); }
-SCENARIO(syscall_creat) { MUST(syscall(SYS_creat, "file", 0644)); }
 SCENARIO(syscall_openat) { MUST(syscall(SYS_openat, AT_FDCWD, "file", EMPTYING)); }
 SCENARIO(syscall_openat2) { MUST(open_with(0, "file")); }
 SCENARIO(syscall_openat2_in_root) { MUST(open_with(RESOLVE_IN_ROOT, "/file")); }
@@ -146,6 +145,10 @@ SCENARIO(syscall_splice) { MUST(syscall(SYS_splice, slow_pipe(), NULL, file(), N
 SCENARIO(syscall_truncate) { MUST(syscall(SYS_truncate, "file", 5L)); }
 SCENARIO(syscall_ftruncate) { MUST(syscall(SYS_ftruncate, file(), 5L)); }
 SCENARIO(syscall_fallocate) { MUST(syscall(SYS_fallocate, file(), 0, 0L, 1L << 20)); }
+#if CPU_HAS_OLD_CALLS
+SCENARIO(syscall_open) { MUST(syscall(SYS_open, "file", EMPTYING)); }
+SCENARIO(syscall_creat) { MUST(syscall(SYS_creat, "file", 0644)); }
+#endif
 // clang-format on
 
 SCENARIO(syscall_mmap)

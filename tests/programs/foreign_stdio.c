@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
-#include <sys/user.h>
+#include <unistd.h>
 
 #include "sys.h"
 
@@ -26,8 +26,8 @@ static void take_slot(void)
     libc_writer = (stream_writer *)dlsym(RTLD_DEFAULT, "_IO_file_write");
     stream_writer **table = dlsym(RTLD_DEFAULT, "_IO_file_jumps");
     for (stream_writer **slot = table; slot < table + TABLE_SLOTS; slot++)
-        if (*slot == libc_writer &&
-            SYS(mprotect, (uintptr_t)slot & PAGE_MASK, PAGE_SIZE, PROT_READ | PROT_WRITE) == 0)
+        if (*slot == libc_writer && SYS(mprotect, (uintptr_t)slot & -(uintptr_t)getpagesize(), 1,
+                                        PROT_READ | PROT_WRITE) == 0)
             *slot = foreign_writer;
 }
 

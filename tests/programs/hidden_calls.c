@@ -6,6 +6,8 @@
 
 #include "tests/programs/scenario.h"
 
+#ifdef __x86_64__
+
 /* Takes the number last, in rcx, and jumps to a `syscall; ret` whose address is in r8. */
 static __attribute__((naked)) long call_through(__attribute__((unused)) long a,
                                                 __attribute__((unused)) long b,
@@ -65,3 +67,12 @@ int main(int argc, char **argv)
     gate = strcmp(argv[1], "generated") == 0 ? generate() : borrow_from_libc();
     return play_scenario(argv[2]);
 }
+
+#else
+
+int main(void)
+{
+    return STATUS_UNSUPPORTED;
+}
+
+#endif

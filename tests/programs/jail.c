@@ -32,7 +32,7 @@ int main(int argc, char **argv)
     } else if (strcmp(argv[1], "no_dispatch") == 0) { /* as on a kernel without the trap */
         deny_dispatch();
     } else if (strcmp(argv[1], "no_statx") == 0) {
-        const int denied[] = {SYS_statx, SYS_poll, END_OF_CALLS};
+        const int denied[] = {SYS_statx, SYS_ppoll, END_OF_CALLS};
         filter_calls(denied, SECCOMP_RET_KILL_PROCESS, SECCOMP_RET_ALLOW, 0);
     } else {
         EXPECT(strcmp(argv[1], "listener") == 0);

@@ -8,14 +8,15 @@
 #include <sys/syscall.h>
 #include <wordexp.h>
 
+#include "cpu.h"
 #include "tests/programs/scenario.h"
 
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 
 __typeof__(glob) old_glob;
 __typeof__(nftw) old_nftw;
-__asm__(".symver old_glob, glob@GLIBC_2.2.5");
-__asm__(".symver old_nftw, nftw@GLIBC_2.2.5");
+__asm__(".symver old_glob, glob@" CPU_OLD_VERSION("GLIBC_2.2.5"));
+__asm__(".symver old_nftw, nftw@" CPU_OLD_VERSION("GLIBC_2.2.5"));
 
 enum {
     READ_SIZE = 80 /* so small that some reads bring nothing but history */
@@ -126,12 +127,14 @@ SCENARIO(syscall_getdents64)
         print_records(length, offsetof(struct dirent, d_name));
 }
 
+#if CPU_HAS_OLD_CALLS
 SCENARIO(syscall_getdents)
 {
     int fd = dirfd(opened());
     for (long length; (length = MUST(syscall(SYS_getdents, fd, buffer, READ_SIZE)));)
         print_records(length, offsetof(struct dirent, d_type));
 }
+#endif
 
 SCENARIO(scandir)
 {

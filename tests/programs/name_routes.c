@@ -7,6 +7,7 @@
 #include <sys/xattr.h>
 #include <utime.h>
 
+#include "cpu.h"
 #include "tests/programs/scenario.h"
 
 #define HERE AT_FDCWD
@@ -81,34 +82,36 @@ SCENARIO(fsetxattr) { MUST(fsetxattr(file(), NEW)); }
 SCENARIO(removexattr) { MUST(removexattr("file", OLD)); }
 SCENARIO(lremovexattr) { MUST(lremovexattr("file", OLD)); }
 SCENARIO(fremovexattr) { MUST(fremovexattr(file(), OLD)); }
-SCENARIO(syscall_mkdir) { MUST(syscall(SYS_mkdir, "new", 0755)); }
 SCENARIO(syscall_mkdirat) { MUST(syscall(SYS_mkdirat, HERE, "new", 0755)); }
-SCENARIO(syscall_mknod) { MUST(syscall(SYS_mknod, "new", S_IFIFO | 0644, 0)); }
 SCENARIO(syscall_mknodat) { MUST(syscall(SYS_mknodat, HERE, "new", S_IFIFO | 0644, 0)); }
-SCENARIO(syscall_symlink) { MUST(syscall(SYS_symlink, "file", "new")); }
 SCENARIO(syscall_symlinkat) { MUST(syscall(SYS_symlinkat, "file", HERE, "new")); }
-SCENARIO(syscall_link) { MUST(syscall(SYS_link, "file", "new")); }
 SCENARIO(syscall_linkat) { MUST(syscall(SYS_linkat, HERE, "file", HERE, "new", 0)); }
-SCENARIO(syscall_unlink) { MUST(syscall(SYS_unlink, "file")); }
 SCENARIO(syscall_unlinkat) { MUST(syscall(SYS_unlinkat, HERE, "file", 0)); }
-SCENARIO(syscall_rmdir) { MUST(syscall(SYS_rmdir, "dir")); }
-SCENARIO(syscall_rename) { MUST(syscall(SYS_rename, "other", "file")); }
 SCENARIO(syscall_renameat) { MUST(syscall(SYS_renameat, HERE, "other", HERE, "file")); }
 SCENARIO(syscall_exchange) { MUST(syscall(SYS_renameat2, HERE, "other", HERE, "file", RENAME_EXCHANGE)); }
-SCENARIO(syscall_chmod) { MUST(syscall(SYS_chmod, "file", 0600)); }
 SCENARIO(syscall_fchmod) { MUST(syscall(SYS_fchmod, file(), 0600)); }
 SCENARIO(syscall_fchmodat) { MUST(syscall(SYS_fchmodat, HERE, "file", 0600)); }
-SCENARIO(syscall_chown) { needs_root(); MUST(syscall(SYS_chown, "file", OWNER)); }
-SCENARIO(syscall_lchown) { needs_root(); MUST(syscall(SYS_lchown, "file", OWNER)); }
 SCENARIO(syscall_fchown) { needs_root(); MUST(syscall(SYS_fchown, file(), OWNER)); }
 SCENARIO(syscall_fchownat) { needs_root(); MUST(syscall(SYS_fchownat, HERE, "file", OWNER, 0)); }
-SCENARIO(syscall_utime) { MUST(syscall(SYS_utime, "file", &(struct utimbuf){1000, 1000})); }
-SCENARIO(syscall_utimes) { MUST(syscall(SYS_utimes, "file", LONG_AGO)); }
-SCENARIO(syscall_futimesat) { MUST(syscall(SYS_futimesat, HERE, "file", LONG_AGO)); }
 SCENARIO(syscall_utimensat) { MUST(syscall(SYS_utimensat, file(), NULL, LONG_AGO_EXACTLY, 0)); }
 SCENARIO(syscall_setxattr) { MUST(syscall(SYS_setxattr, "file", NEW)); }
 SCENARIO(syscall_fsetxattr) { MUST(syscall(SYS_fsetxattr, file(), NEW)); }
 SCENARIO(syscall_removexattr) { MUST(syscall(SYS_removexattr, "file", OLD)); }
+#if CPU_HAS_OLD_CALLS
+SCENARIO(syscall_mkdir) { MUST(syscall(SYS_mkdir, "new", 0755)); }
+SCENARIO(syscall_mknod) { MUST(syscall(SYS_mknod, "new", S_IFIFO | 0644, 0)); }
+SCENARIO(syscall_symlink) { MUST(syscall(SYS_symlink, "file", "new")); }
+SCENARIO(syscall_link) { MUST(syscall(SYS_link, "file", "new")); }
+SCENARIO(syscall_unlink) { MUST(syscall(SYS_unlink, "file")); }
+SCENARIO(syscall_rmdir) { MUST(syscall(SYS_rmdir, "dir")); }
+SCENARIO(syscall_rename) { MUST(syscall(SYS_rename, "other", "file")); }
+SCENARIO(syscall_chmod) { MUST(syscall(SYS_chmod, "file", 0600)); }
+SCENARIO(syscall_chown) { needs_root(); MUST(syscall(SYS_chown, "file", OWNER)); }
+SCENARIO(syscall_lchown) { needs_root(); MUST(syscall(SYS_lchown, "file", OWNER)); }
+SCENARIO(syscall_utime) { MUST(syscall(SYS_utime, "file", &(struct utimbuf){1000, 1000})); }
+SCENARIO(syscall_utimes) { MUST(syscall(SYS_utimes, "file", LONG_AGO)); }
+SCENARIO(syscall_futimesat) { MUST(syscall(SYS_futimesat, HERE, "file", LONG_AGO)); }
+#endif
 // clang-format on
 
 SCENARIO(bind)

@@ -17,6 +17,7 @@
 #include <time.h>
 #include <ucontext.h>
 
+#include "cpu.h"
 #include "tests/programs/raw_call.h"
 #include "tests/programs/scenario.h"
 
@@ -35,6 +36,12 @@ static void destroy(void)
     EXPECT(RAW(unlink, "other") == 0);
 }
 
+/* Not inlined: its registers would be in doubt after a vfork. */
+static __attribute__((noinline)) void make_directory(void)
+{
+    EXPECT(RAW(mkdir, "new", 0755) == 0);
+}
+
 static void expect_success(long child)
 {
     int status = -1;
@@ -43,7 +50,8 @@ static void expect_success(long child)
 
 static void expect_no_supervisor(void)
 {
-    EXPECT(prctl(PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0) == 0 && prctl(PR_GET_SECCOMP) == 0);
+    if (CPU_HAS_TRAP)
+        EXPECT(prctl(PR_GET_NO_NEW_PRIVS, 0, 0, 0, 0) == 0 && prctl(PR_GET_SECCOMP) == 0);
 }
 
 static sigset_t all_signals(void)
@@ -76,6 +84,7 @@ SCENARIO(half_through_libc)
     EXPECT(RAW(rename, "temporary", "file") == 0);
 }
 
+#if CPU_HAS_TRAP
 SCENARIO(errno_and_registers_are_kept)
 {
     long number = SYS_unlink, kept = 0x1234, red_zone = 0;
@@ -89,6 +98,7 @@ SCENARIO(errno_and_registers_are_kept)
     EXPECT(errno == EDOM && number == getpid() && kept == 0x1234 && vector == 2.5);
     EXPECT(red_zone == 77);
 }
+#endif
 
 static void *destroy_in_thread(void *blocks)
 {
@@ -247,6 +257,7 @@ SCENARIO(handler_on_another_stack)
     raise(SIGUSR1);
 }
 
+#if CPU_HAS_TRAP
 static __attribute__((naked)) void return_from_handler(void)
 {
     __asm__("mov $15, %eax; syscall");
@@ -259,6 +270,7 @@ SCENARIO(raw_handler_with_its_own_return)
     EXPECT(RAW(rt_sigaction, SIGUSR1, action, NULL, sizeof(uint64_t)) == 0);
     raise(SIGUSR1);
 }
+#endif
 
 SCENARIO(context_that_blocks_everything)
 {
@@ -292,7 +304,7 @@ SCENARIO(own_use_of_sigsys)
     sigprocmask(SIG_UNBLOCK, &only, NULL);
     EXPECT(handled == 2 && signal(SIGSYS, SIG_IGN) == count_signal);
     raise(SIGSYS);
-    EXPECT(RAW(mkdir, "new", 0755) == 0);
+    make_directory();
 }
 
 SCENARIO(sigsys_still_kills)
@@ -345,7 +357,7 @@ SCENARIO(raw_fork)
     if (child == 0)
         destroy_and_exit();
     expect_success(child);
-    EXPECT(RAW(mkdir, "new", 0755) == 0);
+    make_directory();
 }
 
 // NOLINTBEGIN(clang-analyzer-*): a vfork child that does more than exec is the very point
@@ -355,7 +367,7 @@ SCENARIO(vfork)
     if (child == 0)
         destroy_and_exit();
     expect_success(child);
-    EXPECT(RAW(mkdir, "new", 0755) == 0);
+    make_directory();
 }
 // NOLINTEND(clang-analyzer-*)
 
@@ -366,18 +378,29 @@ SCENARIO(raw_vfork_and_exec_with_no_environment)
     if (child == 0)
         _exit((int)RAW(execve, "/bin/rm", words, NULL));
     expect_success(child);
-    EXPECT(RAW(mkdir, "new", 0755) == 0);
+    make_directory();
 }
 
 /* The child has a stack of its own, so it can't return from here. */
 static long clone_onto_stack(long number, long first, long second, void (*body)(void))
 {
+#if defined(__x86_64__)
     register long r10 __asm__("r10") = 0;
     __asm__ volatile("syscall; test %%rax, %%rax; jnz 1f; call *%%rbx; 1:"
                      : "+a"(number)
                      : "D"(first), "S"(second), "d"(0), "r"(r10), "b"(body)
                      : "rcx", "r11", "memory", "cc");
     return number;
+#else
+    register long x8 __asm__("x8") = number;
+    register long x0 __asm__("x0") = first;
+    register long x1 __asm__("x1") = second;
+    __asm__ volatile("svc #0; cbnz x0, 1f; blr %[body]; 1:"
+                     : "+r"(x0)
+                     : "r"(x8), "r"(x1), [body] "r"(body)
+                     : "x30", "memory");
+    return x0;
+#endif
 }
 
 SCENARIO(raw_clone_with_a_stack)
@@ -405,7 +428,7 @@ SCENARIO(raw_thread)
 {
     expect_success(clone_onto_stack(SYS_clone, CLONE_VM | SIGCHLD, (long)(stack + sizeof stack),
                                     destroy_beside_parent));
-    EXPECT(RAW(mkdir, "new", 0755) == 0);
+    make_directory();
 }
 
 static int destroy_in_clone(void *unused)
@@ -419,24 +442,19 @@ SCENARIO(clone)
     expect_success(clone(destroy_in_clone, stack + sizeof stack, SIGCHLD, NULL));
 }
 
+#if CPU_HAS_TRAP
 SCENARIO(own_use_of_dispatch)
 {
     static char selector = SYSCALL_DISPATCH_FILTER_ALLOW;
     MUST(prctl(PR_SET_SYSCALL_USER_DISPATCH, PR_SYS_DISPATCH_ON, 0, 0, &selector));
     destroy();
 }
+#endif
 
 SCENARIO(mapping)
 {
     long fd = RAW(open, "file", O_RDWR);
-    register long r8 __asm__("r8") = fd;
-    register long r9 __asm__("r9") = 0;
-    register long r10 __asm__("r10") = MAP_SHARED;
-    char *bytes = (char *)SYS_mmap;
-    __asm__ volatile("syscall"
-                     : "+a"(bytes)
-                     : "D"(0), "S"(4096), "d"(PROT_READ | PROT_WRITE), "r"(r10), "r"(r8), "r"(r9)
-                     : "rcx", "r11", "memory");
+    char *bytes = (char *)RAW(mmap, NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED, fd);
     bytes[0] = 'X';
     RAW(exit_group, 0);
 }

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <sys/wait.h>
 
+#include "cpu.h"
 #include "tests/programs/lock_in.h"
 
 static _Alignas(16) char stack[256 * 1024];
@@ -51,10 +52,18 @@ SCENARIO(mapping_from_before)
     bytes[1] = 'B';
 }
 
+/* The call that libc's function of this name makes. */
+#if CPU_HAS_OLD_CALLS
+#define LIBC_CALL(name) SYS_##name
+#else
+#define LIBC_CALL(name) SYS_##name##at
+#endif
+
 SCENARIO(allow_list)
 {
-    const int allowed[] = {SYS_pwrite64, SYS_write,  SYS_close,      SYS_unlink,  SYS_symlink,
-                           SYS_rename,   SYS_openat, SYS_exit_group, END_OF_CALLS};
+    const int allowed[] = {SYS_pwrite64,      SYS_write,          SYS_close,
+                           LIBC_CALL(unlink), LIBC_CALL(symlink), LIBC_CALL(rename),
+                           SYS_openat,        SYS_exit_group,     END_OF_CALLS};
     int fd = MUST(open("file", O_WRONLY));
     filter_calls(allowed, SECCOMP_RET_ALLOW, SECCOMP_RET_KILL_PROCESS, 0);
     overwrite(fd);
@@ -68,7 +77,7 @@ SCENARIO(allow_list)
 
 SCENARIO(deny_list_holds)
 {
-    filter_calls((const int[]){SYS_unlink, END_OF_CALLS}, SECCOMP_RET_ERRNO | EDOM,
+    filter_calls((const int[]){LIBC_CALL(unlink), END_OF_CALLS}, SECCOMP_RET_ERRNO | EDOM,
                  SECCOMP_RET_ALLOW, 0);
     EXPECT(unlink("other") == -1 && errno == EDOM);
     overwrite(MUST(open("file", O_WRONLY)));
@@ -86,7 +95,8 @@ SCENARIO(own_handler_for_trapped_calls)
     signal(SIGSYS, note_trap);
     /* So that our trap is on, and must give the signal back. */
     EXPECT(mmap(NULL, 4096, PROT_EXEC, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
-    filter_calls((const int[]){SYS_unlink, END_OF_CALLS}, SECCOMP_RET_TRAP, SECCOMP_RET_ALLOW, 0);
+    filter_calls((const int[]){LIBC_CALL(unlink), END_OF_CALLS}, SECCOMP_RET_TRAP,
+                 SECCOMP_RET_ALLOW, 0);
     unlink("other");
     EXPECT(trapped == SIGSYS);
     overwrite(MUST(open("file", O_WRONLY)));

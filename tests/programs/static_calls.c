@@ -62,7 +62,7 @@ SCENARIO(names)
     EXPECT(renameat2(AT_FDCWD, "a", AT_FDCWD, "b", RENAME_EXCHANGE) == 0);
     EXPECT(renameat(AT_FDCWD, "a", directory, "moved") == 0 && unlink("b") == 0);
     EXPECT(rmdir("d") == -1 && errno == ENOTEMPTY);
-    EXPECT(syscall(SYS_unlink, NULL) == -1 && errno == EFAULT);
+    EXPECT(syscall(SYS_unlinkat, AT_FDCWD, NULL, 0) == -1 && errno == EFAULT);
     struct sockaddr_un address = {AF_UNIX, "socket"};
     EXPECT(bind(socket(AF_UNIX, SOCK_STREAM, 0), (void *)&address, sizeof address) == 0);
 }
@@ -106,7 +106,8 @@ SCENARIO(storm)
     struct stat before, after;
     pthread_t threads[THREADS];
     EXPECT(stat("a", &before) == 0);
-    start_alarms(300);
+    /* An emulated processor would do nothing but take them. */
+    start_alarms(getenv("TEST_EMULATED") ? 10000 : 300);
     for (int i = 0; i < THREADS; i++)
         pthread_create(&threads[i], NULL, append, NULL);
     for (int i = 0, sink = open("/dev/null", O_WRONLY); i < APPENDS; i++)
@@ -124,10 +125,12 @@ SCENARIO(interruptions)
     EXPECT(pipe(ends) == 0 && write(ends[1], filling, sizeof filling) > 0);
     EXPECT(write(ends[1], "x", 1) == -1 && errno == EINTR);
     EXPECT(mkfifo("fifo", 0666) == 0 && creat("fifo", 0666) == -1 && errno == EINTR);
+#ifndef __aarch64__ /* see traced_call_repeat_unless_handled */
     start_alarms(0);
     if (fork() == 0)
         _exit(usleep(20000));
     EXPECT(epoll_wait(epoll_create1(0), &(struct epoll_event){0}, 1, 100) == 0);
+#endif
 }
 
 SCENARIO(debugger)

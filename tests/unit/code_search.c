@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "shim/launch/instruction.h"
+#include "shim/cpu/x86_64_length.h"
 #include "tests/unit/harness.h"
 
 enum {
@@ -80,6 +80,8 @@ TEST(what_no_program_runs_has_no_length)
     }
 }
 
+#ifdef __x86_64__
+
 TEST(a_call_is_found_at_every_offset_and_a_lookalike_at_none)
 {
     static const struct {
@@ -108,3 +110,34 @@ TEST(a_call_is_found_at_every_offset_and_a_lookalike_at_none)
         }
     }
 }
+
+#else
+
+TEST(a_call_is_found_at_every_offset_and_a_lookalike_at_none)
+{
+    static const struct {
+        const char *code;
+        bool is_call;
+    } ROWS[] = {
+        {"68 04 80 d2 01 00 00 d4", true},             /* unlinkat */
+        {"01 00 00 d4", true},                         /* any number at all */
+        {"48 0c 80 d2 e8 03 00 aa 01 00 00 d4", true}, /* futex, and then another */
+        {"40 0c 80 d2 01 00 00 d4", true},             /* futex's number, but in x0 */
+        {"48 0c a0 d2 01 00 00 d4", true},             /* the same, but shifted */
+        {"48 0c 80 d2 01 00 00 d4", false},            /* futex, in x8 */
+        {"48 0c 80 52 01 00 00 d4", false},            /* futex, in w8 */
+        {"00 00 01 00 00 d4 00 00", false},            /* across two instructions */
+        {"02 00 00 d4", false},                        /* a call to a hypervisor */
+    };
+    for (size_t i = 0; i < COUNT_OF(ROWS); i++) {
+        for (size_t offset = 0; offset < 100; offset += sizeof(uint32_t)) {
+            _Alignas(uint32_t) uint8_t code[CODE_CAPACITY] = {0};
+            size_t end = offset + from_hex(ROWS[i].code, code + offset);
+            test_row("%s at %zu", ROWS[i].code, offset);
+            CHECK_EQUAL(code_makes_raw_calls(code, end), ROWS[i].is_call);
+            CHECK_EQUAL(code_makes_raw_calls(code, sizeof code), ROWS[i].is_call);
+        }
+    }
+}
+
+#endif

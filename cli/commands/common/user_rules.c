@@ -40,13 +40,13 @@ static bool line_is_about(const char *line, size_t length, const char *pattern)
 
 static int make_directories(const char *path)
 {
-    int error = (int)SYS(mkdir, path, S_IRWXU);
+    int error = (int)SYS(mkdirat, AT_FDCWD, path, S_IRWXU);
     if (error == -ENOENT) {
         char *parent = path_parent(path);
         error = make_directories(parent);
         free(parent);
         if (!error)
-            error = (int)SYS(mkdir, path, S_IRWXU);
+            error = (int)SYS(mkdirat, AT_FDCWD, path, S_IRWXU);
     }
     return error == -EEXIST ? 0 : error;
 }

@@ -11,7 +11,6 @@
 #include "launch/handover.h"
 #include "launch/supervision.h"
 
-#define X32_BIT 0x40000000U
 #define X32_NUMBER_MASK 0xc0000000U /* so that -1, which is no call, is not taken for one */
 
 enum {
@@ -24,14 +23,8 @@ enum {
 static const int WITHHELD[] = {SYS_io_uring_setup, NUMBER_SETXATTRAT, NUMBER_REMOVEXATTRAT,
                                NUMBER_FILE_SETATTR};
 
-/*
- * Any other 32-bit call is stopped, only to mark the run incomplete. These are the frequent ones
- * that change no file: exit, read, time, getpid, gettimeofday, socketcall, mprotect, _llseek,
- * _newselect, sched_yield, nanosleep, poll, rt_sigreturn, rt_sigprocmask, gettid, futex,
- * exit_group, epoll_wait, clock_gettime, recvmsg, and the forms with 64-bit times.
- */
-static const int HARMLESS_I386[] = {1,   3,   13,  20,  78,  102, 125, 140, 142, 158, 162, 168,
-                                    173, 175, 224, 240, 252, 256, 265, 372, 403, 407, 422};
+/* Any other 32-bit call is stopped, only to mark the run incomplete. */
+static const int HARMLESS_32_BIT[] = {CPU_HARMLESS_32_BIT_CALLS};
 
 struct program {
     struct sock_filter *steps;
@@ -66,17 +59,19 @@ static void add_rule(struct program *program, const struct rule *rule, uint32_t 
 
 static void add_32_bit_calls(struct program *program)
 {
-    const size_t count = sizeof HARMLESS_I386 / sizeof *HARMLESS_I386;
+    const size_t count = sizeof HARMLESS_32_BIT / sizeof *HARMLESS_32_BIT;
     const size_t steps_of_rule = 3;
     add_load(program, offsetof(struct seccomp_data, arch));
-    add(program, BPF_JMP | BPF_JEQ, AUDIT_ARCH_I386, (uint8_t)(count * steps_of_rule + 1));
+    add(program, BPF_JMP | BPF_JEQ, CPU_AUDIT_ARCH_32, (uint8_t)(count * steps_of_rule + 1));
     for (size_t i = 0; i < count; i++)
-        add_rule(program, &(struct rule){.number = HARMLESS_I386[i]}, SECCOMP_RET_ALLOW);
+        add_rule(program, &(struct rule){.number = HARMLESS_32_BIT[i]}, SECCOMP_RET_ALLOW);
     add(program, BPF_RET, SECCOMP_RET_USER_NOTIF, 0);
+    if (!CPU_X32_BIT)
+        return;
 
     add_load(program, offsetof(struct seccomp_data, nr));
     add(program, BPF_ALU | BPF_AND, X32_NUMBER_MASK, 0);
-    add(program, BPF_JMP | BPF_JEQ, X32_BIT, 1);
+    add(program, BPF_JMP | BPF_JEQ, CPU_X32_BIT, 1);
     add(program, BPF_RET, SECCOMP_RET_USER_NOTIF, 0);
 }
 
@@ -92,7 +87,7 @@ struct sock_fprog filter_compile(void)
                  SECCOMP_RET_USER_NOTIF);
     for (size_t i = 0; i < sizeof WITHHELD / sizeof *WITHHELD; i++)
         add_rule(&program, &(struct rule){.number = WITHHELD[i]}, SECCOMP_RET_ERRNO | ENOSYS);
-    add_rule(&program, &(struct rule){SYS_access, .only_if = {2, .equals = SUPERVISION_PROBE}},
+    add_rule(&program, &(struct rule){SUPERVISION_CALL, .only_if = SAYS(SUPERVISION_PROBE)},
              SECCOMP_RET_ERRNO | EALREADY);
     add(&program, BPF_RET, SECCOMP_RET_ALLOW, 0);
     assert(program.count <= HANDOVER_FILTER_CAPACITY);

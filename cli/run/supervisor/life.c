@@ -8,6 +8,7 @@
 #include "launch/companion.h"
 #include "launch/program.h"
 #include "launch/step.h"
+#include "launch/supervision.h"
 
 void serve_close(struct stopped_call *call)
 {
@@ -128,7 +129,7 @@ void serve_async_io(struct stopped_call *call)
 void serve_new_run(struct stopped_call *call)
 {
     static struct run run;
-    const char *text = call_copy_string(call, 1, RUN_TEXT_CAPACITY);
+    const char *text = call_copy_string(call, SUPERVISION_PATH_ARGUMENT, RUN_TEXT_CAPACITY);
     if (!text || !run_parse(text, &run))
         return;
     const struct run *ended = &call->client->run;
@@ -142,7 +143,7 @@ void serve_new_run(struct stopped_call *call)
 /* By access(message, SUPERVISION_STEP). */
 void serve_step(struct stopped_call *call)
 {
-    const char *text = call_copy_string(call, 1, 1 + STEP_LABEL_CAPACITY);
+    const char *text = call_copy_string(call, SUPERVISION_PATH_ARGUMENT, 1 + STEP_LABEL_CAPACITY);
     if (!text || text[0] < '0' || text[0] > '0' + STEP_LATE_LABEL)
         return;
     client_activate(call->client);

@@ -83,7 +83,7 @@ static void edit_its_listing(struct stopped_call *call)
         call_read(call, address, entries, (size_t)length)) {
         size_t kept = drop_history(call, (size_t)length);
         if (!kept)
-            watch_repeat_call(&watch);
+            watch_repeat_call(&watch, call_argument(call, 1));
         else if (kept != (size_t)length && call_write(call, address, entries, kept))
             watch_set_result(&watch, (long)kept);
     }

@@ -9,6 +9,12 @@
 /* On overlayfs, any open for writing copies the file up. */
 #define CHANGES_AT_OPEN (O_CREAT | O_TRUNC | O_WRONLY | O_RDWR)
 
+/* The `only_if` of a message in launch/supervision.h. */
+#define SAYS(mode)                                                                                 \
+    {                                                                                              \
+        SUPERVISION_PATH_ARGUMENT + 1, .equals = (mode)                                            \
+    }
+
 struct stopped_call;
 
 enum {

@@ -11,6 +11,7 @@
 #include "cli/run/supervisor/stopped_call.h"
 #include "cli/run/supervisor/supervisor.h"
 #include "cli/run/supervisor/tracer.h"
+#include "cpu.h"
 
 #ifndef SECCOMP_IOCTL_NOTIF_SET_FLAGS
 #define SECCOMP_IOCTL_NOTIF_SET_FLAGS SECCOMP_IOW(4, __u64)
@@ -34,7 +35,7 @@ static void serve_next(int listener)
     memcpy(arguments, notice.data.args, sizeof arguments);
     static const struct rule OTHER_MACHINE = {.serve = serve_32_bit_call};
     const struct rule *rule =
-        notice.data.arch == AUDIT_ARCH_X86_64 ? rule_find(notice.data.nr, arguments) : NULL;
+        notice.data.arch == CPU_AUDIT_ARCH ? rule_find(notice.data.nr, arguments) : NULL;
     /* The filter stops nothing else that has no rule. */
     struct stopped_call *call =
         call_new((pid_t)notice.pid, rule ? rule : &OTHER_MACHINE, arguments);

@@ -37,7 +37,7 @@ static void leave_program_behind(void)
     for (int fd = 0; fd < HANDOVER_CHANNEL; fd++) {
         close(fd);
         if (open("/dev/null", O_RDWR) < 0)
-            SYS(open, "/", O_RDONLY);
+            SYS(openat, AT_FDCWD, "/", O_RDONLY);
     }
     const __rlimit_resource_t resources[] = {RLIMIT_NOFILE, RLIMIT_FSIZE, RLIMIT_CPU, RLIMIT_AS,
                                              RLIMIT_DATA};

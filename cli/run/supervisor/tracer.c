@@ -7,24 +7,16 @@
 #include <stdlib.h>
 #include <sys/ptrace.h>
 #include <sys/stat.h>
-#include <sys/user.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "cli/run/supervisor/stopped_call.h"
+#include "cpu/traced_call.h"
 #include "sys.h"
-
-/* The kernel's own results for an interrupted call, which only a tracer sees. */
-enum {
-    RESTART_IF_ASKED = -512,
-    RESTART_ALWAYS = -513,
-    RESTART_UNLESS_HANDLED = -514,
-};
 
 enum {
     FOLLOW_ALL =
         PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACECLONE | PTRACE_O_TRACEEXEC,
-    EVENT_SHIFT = 16,
     WAIT_INTERVAL_MILLIS = 50,
     RELEASE_INTERVALS = 20,
 };
@@ -122,51 +114,74 @@ static bool call_would_wait(struct stopped_call *call)
            (would_wait(call, rule->place.fd, POLLOUT) || would_wait(call, rule->second.fd, POLLIN));
 }
 
-static bool was_interrupted_by_us(pid_t thread, const struct user_regs_struct *registers)
+static bool was_interrupted_by_us(pid_t thread, const struct traced_call *traced)
 {
-    const long arguments[] = {(long)registers->rdi, (long)registers->rsi, (long)registers->rdx,
-                              (long)registers->r10, (long)registers->r8,  (long)registers->r9};
-    const struct rule *rule = rule_find((int)registers->orig_rax, arguments);
+    const struct rule *rule = rule_find((int)traced->number, traced->arguments);
     if (!rule)
         return false;
-    struct stopped_call *call = call_new(thread, rule, arguments);
+    struct stopped_call *call = call_new(thread, rule, traced->arguments);
     bool by_us = call->client && !call_would_wait(call);
     call_free(call);
     return by_us;
 }
 
 /* An ignored signal wakes a traced thread, and a few calls, such as epoll_wait, then give up. */
-static bool gives_up_when_woken(unsigned long long number)
+static bool gives_up_when_woken(long number)
 {
-    return number == SYS_epoll_wait || number == SYS_epoll_pwait || number == SYS_epoll_pwait2 ||
+#if CPU_HAS_OLD_CALLS
+    if (number == SYS_epoll_wait)
+        return true;
+#endif
+    return number == SYS_epoll_pwait || number == SYS_epoll_pwait2 ||
            number == SYS_rt_sigtimedwait || number == SYS_semop || number == SYS_semtimedop ||
            number == SYS_io_getevents || number == SYS_accept || number == SYS_accept4 ||
            number == SYS_recvfrom || number == SYS_recvmsg || number == SYS_read;
 }
 
-static void undo_interruption(pid_t thread, int signal_number)
+/* No blocking wait: a dead first thread is not reported while the others are unreaped. */
+static void await_stop(struct watch *watch, int patience)
 {
-    struct user_regs_struct registers = {0};
-    if (SYS(ptrace, PTRACE_GETREGS, thread, 0, &registers) != 0)
-        return;
-    long result = (long)registers.rax;
-    if (result == -EINTR && gives_up_when_woken(registers.orig_rax))
-        result = RESTART_UNLESS_HANDLED;
-    else if (result == RESTART_IF_ASKED && signal_number != SIGTTOU &&
-             was_interrupted_by_us(thread, &registers))
-        result = RESTART_ALWAYS;
-    else
-        return;
-    SYS(ptrace, PTRACE_POKEUSER, thread, offsetof(struct user_regs_struct, rax), result);
+    sigset_t stops;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGCHLD);
+    const struct timespec interval = {.tv_nsec = WAIT_INTERVAL_MILLIS * NANOS_PER_MILLI};
+    pid_t found;
+    while (!(found = waitpid(watch->thread, &watch->status, __WALL | WNOHANG)))
+        if (sigtimedwait(&stops, NULL, &interval) < 0 &&
+            (--patience == 0 || sys_process_state(watch->thread) == 'Z'))
+            break;
+    watch->has_stopped = found > 0 && WIFSTOPPED(watch->status);
+    raise(SIGCHLD); /* one that we took may have been about another thread */
+}
+
+static int next_stop(pid_t thread)
+{
+    struct watch watch = {.thread = thread};
+    await_stop(&watch, INT_MAX);
+    return watch.has_stopped ? watch.status : 0;
+}
+
+/* Returns the status to go on from. */
+static int undo_interruption(pid_t thread, int status)
+{
+    struct traced_call call;
+    if (!traced_call_read(thread, &call))
+        return status;
+    if (call.result == -EINTR && gives_up_when_woken(call.number))
+        traced_call_repeat_unless_handled(thread);
+    else if (call.result == RESTART_IF_ASKED && signal_of_stop(status) != SIGTTOU &&
+             was_interrupted_by_us(thread, &call))
+        return traced_call_insist(thread, status, next_stop);
+    return status;
 }
 
 static void resume(pid_t thread, int status, bool releases)
 {
+    if (WIFSTOPPED(status) && (signal_of_stop(status) || releases))
+        status = undo_interruption(thread, status);
     if (!WIFSTOPPED(status))
         return;
-    int event = status >> EVENT_SHIFT, signal_number = event ? 0 : WSTOPSIG(status);
-    if (signal_number || releases)
-        undo_interruption(thread, signal_number);
+    int event = event_of_stop(status), signal_number = signal_of_stop(status);
     if (releases || (event == PTRACE_EVENT_EXEC && !traces_everything))
         SYS(ptrace, PTRACE_DETACH, thread, 0, signal_number);
     else if (event == PTRACE_EVENT_STOP && WSTOPSIG(status) != SIGTRAP)
@@ -189,40 +204,24 @@ bool watch_begin(struct watch *watch, pid_t thread)
                                  SYS(ptrace, PTRACE_INTERRUPT, thread) == 0);
 }
 
-/* No blocking wait: a dead first thread is not reported while the others are unreaped. */
-static void await_stop(struct watch *watch, int patience)
-{
-    sigset_t stops;
-    sigemptyset(&stops);
-    sigaddset(&stops, SIGCHLD);
-    const struct timespec interval = {.tv_nsec = WAIT_INTERVAL_MILLIS * NANOS_PER_MILLI};
-    pid_t found;
-    while (!(found = waitpid(watch->thread, &watch->status, __WALL | WNOHANG)))
-        if (sigtimedwait(&stops, NULL, &interval) < 0 &&
-            (--patience == 0 || sys_process_state(watch->thread) == 'Z'))
-            break;
-    watch->has_stopped = found > 0 && WIFSTOPPED(watch->status);
-    raise(SIGCHLD); /* one that we took may have been about another thread */
-}
-
 bool watch_result(struct watch *watch, long *result)
 {
-    struct user_regs_struct registers = {0};
+    struct traced_call call;
     await_stop(watch, INT_MAX);
-    if (!watch->has_stopped || SYS(ptrace, PTRACE_GETREGS, watch->thread, 0, &registers) != 0)
+    if (!watch->has_stopped || !traced_call_read(watch->thread, &call))
         return false;
-    *result = (long)registers.rax;
+    *result = call.result;
     return *result > RESTART_IF_ASKED;
 }
 
 void watch_set_result(const struct watch *watch, long result)
 {
-    SYS(ptrace, PTRACE_POKEUSER, watch->thread, offsetof(struct user_regs_struct, rax), result);
+    traced_call_set_result(watch->thread, result);
 }
 
-void watch_repeat_call(const struct watch *watch)
+void watch_repeat_call(const struct watch *watch, long first_argument)
 {
-    watch_set_result(watch, RESTART_ALWAYS);
+    traced_call_repeat(watch->thread, first_argument);
 }
 
 void watch_end(struct watch *watch)

@@ -35,7 +35,7 @@ bool watch_begin(struct watch *watch, pid_t thread);
 bool watch_result(struct watch *watch, long *result);
 /* After watch_result: what the thread is to see instead. */
 void watch_set_result(const struct watch *watch, long result);
-void watch_repeat_call(const struct watch *watch);
+void watch_repeat_call(const struct watch *watch, long first_argument);
 void watch_end(struct watch *watch);
 
 #endif

@@ -9,6 +9,7 @@
 #include "shim/hooks/mappings.h"
 #include "shim/hooks/process/family.h"
 #include "shim/hooks/process/sandbox.h"
+#include "shim/hooks/trap/handler.h"
 #include "shim/hooks/trap/trap.h"
 #include "sys.h"
 
@@ -43,11 +44,13 @@ bool clone_request_read(const struct call *call, struct clone_request *request)
     } block;
     *request = (struct clone_request){0};
     switch (call->number) {
+#if CPU_HAS_OLD_CALLS
     case SYS_fork:
         return true;
     case SYS_vfork:
         request->flags = CLONE_VM | CLONE_VFORK;
         return true;
+#endif
     case SYS_clone:
         *request = (struct clone_request){.flags = (uint32_t)given[0], .has_stack = given[1]};
         return true;
@@ -126,27 +129,15 @@ EXPORT int daemon(int keeps_directory, int keeps_streams)
     return fork_finish(NEXT(daemon)(keeps_directory, keeps_streams));
 }
 
-static __attribute__((used)) long vfork_result(long result)
-{
-    return to_libc(result);
-}
-
-/* A raw call, for the trap to catch: libc's vfork would leave the child unarmed. */
-static __attribute__((naked)) void vfork_through_trap(void)
-{
-    __asm__("pop %%rdi\n"
-            "mov %0, %%eax\n"
-            "syscall\n"
-            "push %%rdi\n"
-            "mov %%rax, %%rdi\n"
-            "jmp vfork_result" ::"i"(SYS_vfork));
-}
-
 static __attribute__((used)) void *prepare_vfork(void)
 {
     if (hooks_active())
         clone_prepare(&(struct clone_request){.flags = CLONE_VM | CLONE_VFORK});
-    return trap_sees_raw_calls() ? (void *)vfork_through_trap : (void *)NEXT(vfork);
+#if CPU_HAS_TRAP
+    if (trap_sees_raw_calls())
+        return trap_vfork;
+#endif
+    return NEXT(vfork);
 }
 
 /* The child would destroy a frame of ours by returning through it. */

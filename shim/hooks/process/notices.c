@@ -59,9 +59,10 @@ int create_timer(clockid_t clock, struct sigevent *event, timer_t *timer)
     struct sigevent copy;
     return NEXT(timer_create)(clock, with_starter(event, &copy), timer);
 }
-EXPORT_ALSO_AS(create_timer, "timer_create@GLIBC_2.3.3");
+EXPORT_ALSO_AS(create_timer, "timer_create@" CPU_OLD_VERSION("GLIBC_2.3.3"));
 EXPORT_VERSION(create_timer, "timer_create@@GLIBC_2.34");
 
+#if CPU_HAS_OLD_LIBC
 /* Its timer_t is an int. */
 int create_old_timer(clockid_t clock, struct sigevent *event, timer_t *timer)
 {
@@ -69,6 +70,7 @@ int create_old_timer(clockid_t clock, struct sigevent *event, timer_t *timer)
     return NEXT_VERSION(timer_create, "GLIBC_2.2.5")(clock, with_starter(event, &copy), timer);
 }
 EXPORT_VERSION(create_old_timer, "timer_create@GLIBC_2.2.5");
+#endif
 
 EXPORT int mq_notify(mqd_t queue, const struct sigevent *event)
 {

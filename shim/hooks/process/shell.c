@@ -55,7 +55,7 @@ static void announce_run(void)
         return;
     char text[run_text_size(&process_inherited.run)];
     run_format(&process_inherited.run, text);
-    SYS(access, text, SUPERVISION_NEW_RUN);
+    SUPERVISION_SAY(text, SUPERVISION_NEW_RUN);
 }
 
 /* Such a line writes only the shell's history file, which no one means to undo. */

@@ -95,10 +95,12 @@ int spawn_shell(pid_t *child, const char *command, const posix_spawn_file_action
     }                                                                                              \
     EXPORT_VERSION(hook, #name separator version)
 
-SPAWN_HOOK(spawn_path, posix_spawn, false, "GLIBC_2.15", "@@");
-SPAWN_HOOK(spawn_searching, posix_spawnp, true, "GLIBC_2.15", "@@");
+SPAWN_HOOK(spawn_path, posix_spawn, false, CPU_OLD_VERSION("GLIBC_2.15"), "@@");
+SPAWN_HOOK(spawn_searching, posix_spawnp, true, CPU_OLD_VERSION("GLIBC_2.15"), "@@");
+#if CPU_HAS_OLD_LIBC
 SPAWN_HOOK(old_spawn_path, posix_spawn, false, "GLIBC_2.2.5", "@");
 SPAWN_HOOK(old_spawn_searching, posix_spawnp, true, "GLIBC_2.2.5", "@");
+#endif
 
 /*
  * New in glibc 2.39, which may be the one that we run on, though not the one that we were built on.

@@ -220,11 +220,13 @@ char *realpath_current(const char *path, char *resolved)
 {
     return OR_IN_THE_PAST(NULL, AT_FDCWD, path, NEXT(realpath)(path, resolved));
 }
-EXPORT_VERSION(realpath_current, "realpath@@GLIBC_2.3");
+EXPORT_VERSION(realpath_current, "realpath@@" CPU_OLD_VERSION("GLIBC_2.3"));
 
+#if CPU_HAS_OLD_LIBC
 char *realpath_before_2_3(const char *path, char *resolved)
 {
     __auto_type next = NEXT_VERSION(realpath, "GLIBC_2.2.5");
     return OR_IN_THE_PAST(NULL, AT_FDCWD, path, next(path, resolved));
 }
 EXPORT_VERSION(realpath_before_2_3, "realpath@GLIBC_2.2.5");
+#endif

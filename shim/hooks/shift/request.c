@@ -1,5 +1,6 @@
 #include "shim/hooks/shift/request.h"
 
+#include <fcntl.h>
 #include <stdatomic.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -103,7 +104,7 @@ static bool still_holds(const struct past_reply *reply)
            (!reply->watch || capture_tree_is_unchanged(reply->watch)) &&
            (!reply->dependency[0] ||
             past_fingerprint(reply->dependency) == reply->dependency_print) &&
-           SYS(access, reply->path, F_OK) == 0;
+           SYS(faccessat, AT_FDCWD, reply->path, F_OK) == 0;
 }
 
 static bool recall_from(struct workspace *workspace, struct memo *memo)

@@ -97,7 +97,7 @@ static int make_absolute(struct workspace *workspace)
     sys_fd_path(link, workspace->dirfd);
     long length = workspace->dirfd == AT_FDCWD
                       ? SYS(getcwd, workspace->scratch, PATH_MAX) - 1
-                      : SYS(readlink, link, workspace->scratch, PATH_MAX - 1);
+                      : SYS(readlinkat, AT_FDCWD, link, workspace->scratch, PATH_MAX - 1);
     if (length <= 0 || workspace->scratch[0] != '/')
         return NOT_SHIFTED;
     struct text text = {workspace->scratch, PATH_MAX, length > 1 ? (size_t)length : 0, false};
@@ -138,7 +138,7 @@ static int splice_link(struct workspace *workspace, size_t end)
     char *target = workspace->reply.path;
     char cut = path[end];
     path[end] = '\0';
-    long length = SYS(readlink, path, target, PATH_MAX);
+    long length = SYS(readlinkat, AT_FDCWD, path, target, PATH_MAX);
     path[end] = cut;
     if (length <= 0)
         return NOT_SHIFTED;
@@ -154,7 +154,7 @@ static bool is_unbuilt(struct workspace *workspace, size_t start)
     struct text text = text_start(workspace->scratch, PATH_MAX);
     text_add_bytes(&text, workspace->path, start + strcspn(workspace->path + start, "/"));
     text_add(&text, UNBUILT_SUFFIX);
-    return SYS(access, text.bytes, F_OK) == 0;
+    return SYS(faccessat, AT_FDCWD, text.bytes, F_OK) == 0;
 }
 
 static bool changes(const struct workspace *workspace)

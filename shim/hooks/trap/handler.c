@@ -1,4 +1,6 @@
 /*
+ * The half of the trap that is written for x86-64, the one processor that has it.
+ *
  * A call that a hook serves is made inside the handler. Any other is made after the handler has
  * returned, by a stub, so that it finds the thread just as the host left it.
  *
@@ -9,6 +11,7 @@
 
 #include <linux/audit.h>
 #include <sched.h>
+#include <string.h>
 #include <ucontext.h>
 
 #include "shim/hooks/families.h"
@@ -19,9 +22,11 @@
 #include "shim/hooks/trap/trap.h"
 #include "sys.h"
 
+#if CPU_HAS_TRAP
+
 enum {
+    GATE_REACH = 32, /* getppid is no longer than this */
     CALL_INSTRUCTION_LENGTH = 2,
-    X32_BIT = 0x40000000,
     NESTED_CLONES = 4,
 };
 
@@ -163,7 +168,7 @@ void trap_handle(int number, siginfo_t *signal, void *context)
         return;
     }
     int saved_errno = errno;
-    if (signal->si_arch == AUDIT_ARCH_X86_64 && !(signal->si_syscall & X32_BIT)) {
+    if (signal->si_arch == CPU_AUDIT_ARCH && !((unsigned)signal->si_syscall & CPU_X32_BIT)) {
         serve(context);
     } else {
         process_report_unseen(REASON_32_BIT_CALLS);
@@ -171,3 +176,44 @@ void trap_handle(int number, siginfo_t *signal, void *context)
     }
     errno = saved_errno;
 }
+
+static __attribute__((used)) long vfork_result(long result)
+{
+    return to_libc(result);
+}
+
+__attribute__((naked)) void trap_vfork(void)
+{
+    __asm__("pop %%rdi\n"
+            "mov %0, %%eax\n"
+            "syscall\n"
+            "push %%rdi\n"
+            "mov %%rax, %%rdi\n"
+            "jmp vfork_result" ::"i"(SYS_vfork));
+}
+
+bool trap_move_gate(void)
+{
+    static const char GATE[] = {0x0f, 0x05, (char)0xc3}; /* syscall; ret */
+    const char *function = hook_find_in_libc("getppid");
+    const char *gate = function ? memmem(function, GATE_REACH, GATE, sizeof GATE) : NULL;
+    if (!gate)
+        return false;
+    sys_gate = gate;
+    return true;
+}
+
+#else
+
+void trap_handle(int number, siginfo_t *signal, void *context)
+{
+    (void)number;
+    sigsys_deliver(signal, context);
+}
+
+bool trap_move_gate(void)
+{
+    return false;
+}
+
+#endif

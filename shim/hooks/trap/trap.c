@@ -9,12 +9,12 @@
 #include "shim/hooks/hook.h"
 #include "shim/hooks/objects.h"
 #include "shim/hooks/process/sandbox.h"
+#include "shim/hooks/trap/handler.h"
 #include "shim/hooks/trap/sigsys.h"
 #include "sys.h"
 #include "trace.h"
 
 enum {
-    GATE_REACH = 32,      /* getppid is no longer than this */
     STATUS_CAPACITY = 512 /* reaches past the tracer's line in /proc/self/status */
 };
 
@@ -35,12 +35,8 @@ bool trap_sees_raw_calls(void)
 
 static bool use_gate_in_libc(void)
 {
-    static const char GATE[] = {0x0f, 0x05, (char)0xc3}; /* syscall; ret */
-    const char *function = hook_find_in_libc("getppid");
-    const char *gate = function ? memmem(function, GATE_REACH, GATE, sizeof GATE) : NULL;
-    if (!gate)
+    if (!trap_move_gate())
         return false;
-    sys_gate = gate;
     libc_code = object_code(hook_libc_object()->l_addr);
     return true;
 }
@@ -58,7 +54,7 @@ void trap_disarm(void)
 
 void trap_arm_thread(bool blocks_sigsys)
 {
-    if (!is_ruled_out && ask_kernel_to_dispatch())
+    if (CPU_HAS_TRAP && !is_ruled_out && ask_kernel_to_dispatch())
         sigsys_reserve(blocks_sigsys);
 }
 
@@ -94,7 +90,7 @@ static bool turn_on(void)
 {
     if (trap_is_on())
         return true;
-    if (is_ruled_out || is_traced() || !trap_arm_first_thread())
+    if (!CPU_HAS_TRAP || is_ruled_out || is_traced() || !trap_arm_first_thread())
         return false;
     sigsys_take();
     selector = SYSCALL_DISPATCH_FILTER_BLOCK;

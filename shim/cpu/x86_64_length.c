@@ -1,4 +1,4 @@
-#include "shim/launch/instruction.h"
+#include "shim/cpu/x86_64_length.h"
 
 #include <stdbool.h>
 

@@ -1,7 +1,11 @@
-/* The one instruction by which this code enters the kernel, and children that return through it. */
-#include <sched.h>
-#include <sys/stat.h>
+/* x86-64: entering the kernel, and the registers of a traced thread. */
+#ifdef __x86_64__
 
+#include <sched.h>
+#include <sys/ptrace.h>
+#include <sys/user.h>
+
+#include "cpu/traced_call.h"
 #include "sys.h"
 
 #define UNUSED __attribute__((unused))
@@ -28,8 +32,6 @@ __attribute__((naked)) long sys_call6(UNUSED long number, UNUSED long a, UNUSED 
 }
 
 /*
- * Not libc's clone, which sanitizers and the hooks themselves intercept.
- *
  * Parent and child both return from the gate. A child with a stack of its own needs the return
  * address put there. A child on our stack must leave that address, and the red zone, as they are.
  */
@@ -74,18 +76,43 @@ bool sys_is_under_valgrind(void)
     return answer != 0;
 }
 
-/* After unshare(CLONE_NEWPID) the first child is init, and once that has ended fork fails. */
-static bool children_get_other_pids(void)
+bool traced_call_read(pid_t thread, struct traced_call *call)
 {
-    struct stat own = {0}, for_children = {0};
-    if (SYS(stat, "/proc/thread-self/ns/pid", &own))
+    struct user_regs_struct registers = {0};
+    if (SYS(ptrace, PTRACE_GETREGS, thread, 0, &registers) != 0)
         return false;
-    /* The second link leads nowhere until that namespace has its init. */
-    return SYS(stat, "/proc/thread-self/ns/pid_for_children", &for_children) ||
-           own.st_ino != for_children.st_ino;
+    *call = (struct traced_call){
+        .number = (long)registers.orig_rax,
+        .result = (long)registers.rax,
+        .arguments = {(long)registers.rdi, (long)registers.rsi, (long)registers.rdx,
+                      (long)registers.r10, (long)registers.r8, (long)registers.r9},
+    };
+    return true;
 }
 
-bool sys_may_run_in_child(void)
+void traced_call_set_result(pid_t thread, long result)
 {
-    return !sys_is_under_valgrind() && !children_get_other_pids();
+    SYS(ptrace, PTRACE_POKEUSER, thread, offsetof(struct user_regs_struct, rax), result);
 }
+
+/* The kernel looks at the result only after the stop, so each of these just sets it. */
+
+void traced_call_repeat(pid_t thread, long first_argument)
+{
+    (void)first_argument;
+    traced_call_set_result(thread, RESTART_ALWAYS);
+}
+
+void traced_call_repeat_unless_handled(pid_t thread)
+{
+    traced_call_set_result(thread, RESTART_UNLESS_HANDLED);
+}
+
+int traced_call_insist(pid_t thread, int status, stop_waiter *await)
+{
+    (void)await;
+    traced_call_set_result(thread, RESTART_ALWAYS);
+    return status;
+}
+
+#endif

@@ -1,6 +1,6 @@
 /* Tells how long an x86-64 instruction is, and no more about it. */
-#ifndef WAYBACK_INSTRUCTION_H
-#define WAYBACK_INSTRUCTION_H
+#ifndef WAYBACK_X86_64_LENGTH_H
+#define WAYBACK_X86_64_LENGTH_H
 
 #include <stddef.h>
 #include <stdint.h>

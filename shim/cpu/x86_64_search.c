@@ -1,9 +1,11 @@
-#include "launch/code_search.h"
+/* x86-64: the search for raw calls. */
+#ifdef __x86_64__
 
 #include <emmintrin.h>
-#include <sys/syscall.h>
 
-#include "shim/launch/instruction.h"
+#include "launch/code_search.h"
+#include "shim/cpu/harmless_calls.h"
+#include "shim/cpu/x86_64_length.h"
 
 enum {
     STRIDE = sizeof(__m128i),
@@ -14,24 +16,6 @@ enum {
 
 static const uint8_t SYSCALL[] = {0x0f, 0x05};
 static const uint8_t INT_0X80[] = {0xcd, 0x80};
-
-static bool is_harmless_number(uint32_t number)
-{
-    switch (number) {
-    case SYS_futex:
-    case SYS_gettid:
-    case SYS_getpid:
-    case SYS_getrandom:
-    case SYS_getcpu:
-    case SYS_sched_yield:
-    case SYS_clock_gettime:
-    case SYS_arch_prctl:
-    case SYS_rt_sigreturn:
-        return true;
-    default:
-        return false;
-    }
-}
 
 static bool loads_harmless_number(const uint8_t *instruction, size_t length)
 {
@@ -103,3 +87,5 @@ bool code_makes_raw_calls(const uint8_t *code, size_t size)
     }
     return false;
 }
+
+#endif
