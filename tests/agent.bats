@@ -84,6 +84,21 @@ labels() {
     assert_equal "$(json .path wayback runs 3)" "$SCRATCH/tree/b $SCRATCH/worktrees/a"
 }
 
+@test "undo says how to bring back the agent's state if a step removed it" {
+    stand_in claude 'sh -c "echo talk >~/.claude/transcript"; sh -c "rm -r ~/.claude* a"
+        sh -c "mkdir ~/.claude; touch b"'
+    mkdir ~/.claude
+    echo old | tee a ~/.claude.json ~/.claude/login >/dev/null
+    moment >/dev/null
+    run -0 wayback agent claude
+    assert_contains "$output" "$HOME/.claude was removed in step 1.2"
+    run -0 wayback undo 1.3
+    [[ $output != *"was removed"* ]]
+    run -0 wayback undo 1
+    eval "$(sed -n 's/.*to bring it back: //p' <<<"$output")"
+    assert_equal "$(cat a ~/.claude.json ~/.claude/{login,transcript})" $'old\nold\nold\ntalk'
+}
+
 @test "a plain run of codex warns of its server" {
     stand_in codex :
     run -0 wayback run -- nice -n 1 codex

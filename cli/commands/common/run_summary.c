@@ -10,6 +10,7 @@
 #include "capture.h"
 #include "cli/base/memory.h"
 #include "cli/base/show.h"
+#include "cli/commands/common/agent_state.h"
 #include "cli/commands/common/command.h"
 #include "cli/commands/common/keeping.h"
 #include "cli/commands/common/rule_files.h"
@@ -124,6 +125,26 @@ const char *run_summary_text(const struct run_summary *summary)
     return summary->unreachable ? "history not found" : "no changes";
 }
 
+const char *run_summary_within(const struct run_summary *summary, size_t width)
+{
+    static const char *const SIGNS[EFFECT_KINDS] = {[EFFECT_CREATED] = " +",
+                                                    [EFFECT_MODIFIED] = " ~",
+                                                    [EFFECT_DELETED] = " -",
+                                                    [EFFECT_RENAMED] = " >"};
+    static char bytes[SUMMARY_CAPACITY];
+    const char *words = run_summary_text(summary);
+    if (strlen(words) <= width || !summary->total)
+        return words;
+    struct text text = text_start(bytes, sizeof bytes);
+    for (int kind = 0; kind < EFFECT_KINDS; kind++) {
+        if (!summary->counts[kind])
+            continue;
+        text_add(&text, SIGNS[kind]);
+        text_add_decimal(&text, summary->counts[kind]);
+    }
+    return bytes + strlen(" ");
+}
+
 uint64_t run_number_of(uint64_t id)
 {
     /* A log asks about the same run line after line. */
@@ -191,6 +212,7 @@ void run_warn_if_incomplete(const struct journal *journal)
     if (journal->damaged)
         message("run %" PRIu64 " is incomplete: its journal is damaged", journal->number);
     run_warn_of_unseen(journal);
+    run_warn_of_removed_state(journal);
 }
 
 int run_report_gaps(const struct journal *journal, const struct run_effects *effects)

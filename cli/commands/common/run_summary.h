@@ -25,6 +25,8 @@ struct run_summary run_summary_of(const struct run_effects *effects);
 bool run_has_effect(const struct journal *journal, const struct run_summary *summary);
 /* "2 created, 1 deleted" or "no changes". It lasts until the next call. */
 const char *run_summary_text(const struct run_summary *summary);
+/* The same, or "+2 -1" if that would be wider. */
+const char *run_summary_within(const struct run_summary *summary, size_t width);
 
 uint64_t run_number_of(uint64_t id);               /* 0 if it has no journal */
 bool run_is_undone(const struct journal *journal); /* at once, or step by step */
