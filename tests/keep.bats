@@ -277,6 +277,17 @@ with_unseen() {
     assert_equal "$(manifest .)" "$before"
 }
 
+@test "a refresh of git's index is not listed as unseen, but staging is" {
+    git init -q .
+    echo one >file
+    git add file
+    run -0 with_unseen 'cp .git/index ../index; mv ../index .git/index' true
+    assert_equal "$output" ""
+    echo two >file
+    run -0 with_unseen 'git add file' true
+    assert_contains "$output" "    .git/index"
+}
+
 @test "a run that changed nothing itself is listed for what changed unseen" {
     echo one >file
     run -0 wayback run --keep -- true

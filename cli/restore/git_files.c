@@ -76,6 +76,11 @@ static bool fits(const char *path, const char *pattern)
     return strncmp(path, pattern, last) == 0 && (!path[last] || path[last] == '/');
 }
 
+bool git_is_index(const char *path)
+{
+    return fnmatch("*/.git/index", path, 0) == 0 || fnmatch("*/.git/*/index", path, 0) == 0;
+}
+
 enum git_role git_role_of(const char *inner)
 {
     const char *path = git_path_in_work_tree(inner);

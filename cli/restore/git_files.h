@@ -18,7 +18,8 @@ enum git_role {
 
 /* `inner` is a path from the git directory, without a leading slash. */
 enum git_role git_role_of(const char *inner);
-/* The same path from the directory of its linked work tree, if it lies in one. */
+bool git_is_index(const char *path); /* by its absolute path alone */
+/* An inner path from the directory of its linked work tree, if it lies in one. */
 const char *git_path_in_work_tree(const char *inner);
 
 /* A list of objects is their ids in hexadecimal, one a line. */

@@ -4,7 +4,6 @@
  */
 #include "cli/restore/undo.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -18,6 +17,7 @@
 #include "cli/history/run_edges.h"
 #include "cli/logfile/journal_steps.h"
 #include "cli/restore/database.h"
+#include "cli/restore/git_files.h"
 #include "cli/restore/job.h"
 #include "cli/restore/job_plan.h"
 #include "cli/restore/match.h"
@@ -152,7 +152,7 @@ static bool holds_outside_edit(const struct undoing *undoing, const struct affec
                             journal_last(journal, JOURNAL_UNSEEN);
     if (!may_have_company || undoing->wanted != BEFORE || !path->left_by)
         return false;
-    return fnmatch("*/.git*/index", path->paths[AFTER], 0) != 0 &&
+    return !git_is_index(path->paths[AFTER]) &&
            run_built_on_outside_change(undoing->changes, path->left_by);
 }
 

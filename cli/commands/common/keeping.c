@@ -20,6 +20,7 @@
 #include "cli/gc/retention_rule.h"
 #include "cli/keep/keep.h"
 #include "cli/logfile/journal.h"
+#include "cli/restore/git_files.h"
 #include "cli/run/own_run.h"
 
 #define DEFAULT_MAX_SIZE (UINT64_C(1) << 30)
@@ -227,16 +228,28 @@ static void note_unseen(const struct keep *keep, const struct paths *unseen, boo
         capture_journal_existing(run, JOURNAL_UNSEEN, 0, unseen->list[i]);
 }
 
-static void drop_paths_set_apart(struct paths *paths, const struct journal *journal)
+/* An editor or a prompt runs `git status` all the time. Real work leaves more in a repository. */
+static bool is_refreshed_index(const struct paths *unseen, const char *path)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < paths->count; i++) {
-        if (journal_sets_apart(journal, paths->list[i]))
-            free(paths->list[i]);
-        else
-            paths->list[count++] = paths->list[i];
+    if (!git_is_index(path))
+        return false;
+    size_t directory_length = (size_t)(path_name(path) - path);
+    for (size_t i = 0; i < unseen->count; i++)
+        if (unseen->list[i] != path && strncmp(unseen->list[i], path, directory_length) == 0)
+            return false;
+    return true;
+}
+
+/* `journal` may be NULL. The result borrows the strings of `unseen`. */
+static struct paths worth_telling(const struct paths *unseen, const struct journal *journal)
+{
+    struct paths told = {0};
+    for (size_t i = 0; i < unseen->count; i++) {
+        char *path = unseen->list[i];
+        if (!(journal && journal_sets_apart(journal, path)) && !is_refreshed_index(unseen, path))
+            ARRAY_PUSH(told.list, told.count, path);
     }
-    paths->count = count;
+    return told;
 }
 
 static void end_kept_run(const struct journal *journal)
@@ -245,20 +258,20 @@ static void end_kept_run(const struct journal *journal)
     progress_begin(PROGRESS_AFTER_A_SECOND);
     keep_each_unseen(&kept_run.keep, add_path, &unseen);
     progress_clear();
-    if (journal)
-        drop_paths_set_apart(&unseen, journal);
-    if (unseen.count) {
-        qsort(unseen.list, unseen.count, sizeof *unseen.list, compare_paths);
-        note_unseen(&kept_run.keep, &unseen, journal != NULL);
+    struct paths told = worth_telling(&unseen, journal);
+    if (told.count) {
+        qsort(told.list, told.count, sizeof *told.list, compare_paths);
+        note_unseen(&kept_run.keep, &told, journal != NULL);
     }
     struct journal noted;
-    bool is_noted = unseen.count && journal_load_by_id(&noted, own_run()->id);
+    bool is_noted = told.count && journal_load_by_id(&noted, own_run()->id);
     kept_run.report(is_noted ? &noted : journal);
     if (is_noted)
         journal_release(&noted);
     for (size_t i = 0; i < unseen.count; i++)
         free(unseen.list[i]);
     free(unseen.list);
+    free(told.list);
 }
 
 int run_kept(struct inherited *inherited, const struct arguments *arguments, char *const argv[],
@@ -296,7 +309,7 @@ void run_warn_of_unseen(const struct journal *journal)
         if (journal->entries[i].kind != JOURNAL_UNSEEN)
             continue;
         if (!count)
-            message("during run %" PRIu64 " these changed unseen, and undo leaves that as it is:",
+            message("during run %" PRIu64 " these changed unseen; undo leaves those changes:",
                     journal->number);
         if (count++ >= MOST_LISTED)
             continue;
