@@ -91,6 +91,9 @@ states() {
     order 'wayback step second; echo three >a; rm -r src'
     run -3 wayback undo
     assert_contains "$output" "'wayback runs 1 --steps'"
+    assert_contains "$output" "'wayback undo 1.2' takes back the newest that changed something: second"
+    run -3 wayback undo 1.1
+    assert_contains "$output" "'wayback undo --since 1.1'"
     wayback undo 1.2
     assert_equal "$(cat a src/main.c)" $'two\ncode'
     assert_equal "$(states 1)" 'finished undone'

@@ -15,10 +15,15 @@
 #include "cli/commands/common/redo_choice.h"
 #include "cli/commands/common/run_choice.h"
 #include "cli/commands/common/run_joining.h"
+#include "cli/commands/common/step_list.h"
 #include "cli/commands/common/target.h"
 #include "cli/logfile/journal_steps.h"
 #include "cli/restore/file_flags.h"
 #include "cli/run/own_run.h"
+
+enum {
+    LABEL_WIDTH = 40 /* in a hint */
+};
 
 struct reversal {
     const struct arguments *arguments;
@@ -177,8 +182,14 @@ static void suggest_next_step(const struct reversal *reversal,
     hint("the same command with --force %s",
          restoration->counts[ACTION_CONFLICT] ? "overrides conflicts, and saves what it overwrites"
                                               : "accepts the loss, and moves on");
-    if (!is_redo(reversal))
+    if (is_redo(reversal))
+        return;
+    const struct journal *journal = &reversal->journal;
+    if (!journal_is_part(journal))
         hint("to leave it at that and go further back, name an earlier run: 'wayback undo ID'");
+    else if (restoration->counts[ACTION_CONFLICT] && !option_given(reversal->arguments, "since"))
+        hint("if later steps are in the way, 'wayback undo --since %s' takes them back too",
+             journal_id_text(journal));
 }
 
 static int carry_out(struct reversal *reversal)
@@ -244,6 +255,24 @@ static int pass_over_unseen(const struct reversal *reversal)
     return STATUS_FAILED;
 }
 
+static bool note_if_standing(void *newest, const struct journal *step,
+                             const struct run_effects *effects)
+{
+    if (effects->count && !run_is_undone(step))
+        *(struct journal *)newest = *step;
+    return true;
+}
+
+static void suggest_step(const struct journal *run)
+{
+    struct journal newest = {0};
+    steps_each(run, note_if_standing, &newest);
+    hint("its steps can be undone now: 'wayback runs %" PRIu64 " --steps' lists them", run->number);
+    if (newest.number)
+        hint("'wayback undo %s' takes back the newest that changed something: %s",
+             journal_id_text(&newest), show_start(show_text(journal_label(&newest)), LABEL_WIDTH));
+}
+
 /* A step can be taken back while its run waits: that is what an agent's steps are for. */
 static int check_is_over(const struct reversal *reversal, const struct journal *journal)
 {
@@ -253,8 +282,7 @@ static int check_is_over(const struct reversal *reversal, const struct journal *
     message("run %" PRIu64 " is still running", journal->number);
     hint("wait for it to end, name another run, or use --force");
     if (journal_has_steps(journal))
-        hint("its steps can be undone now: 'wayback runs %" PRIu64 " --steps' lists them",
-             journal->number);
+        suggest_step(journal);
     return STATUS_PARTIAL;
 }
 
@@ -426,8 +454,8 @@ const struct command undo_command = {
     .description =
         "Takes back the newest run that changed something and is not yet undone; in a wrapped "
         "shell, that shell's. Repeat it to walk further back. An ID picks a run, or a step such as "
-        "12.3, and paths narrow "
-        "it.\nIt touches only what the run changed. A path that has changed since is a conflict: "
+        "12.3, and paths narrow it.\nIt touches only what the run changed. A path that has changed "
+        "since is a conflict: "
         "it is listed and left alone, and the exit status is 3. An undo that was interrupted is "
         "finished by running it again.",
     .options = OPTIONS,
