@@ -88,6 +88,8 @@ static int refuse_command(const char *typed)
 static int execute_command(const struct command *command, int argc, char **argv, int first)
 {
     progress_begin(PROGRESS_AFTER_A_SECOND);
+    /* A listing of runs has no room for where we are installed. */
+    argv[0] = (char *)path_name(argv[0]);
     /* Before parsing, which reorders argv. */
     own_run_start(argv, command->flags & COMMAND_CHANGES_FILES);
     struct arguments arguments;

@@ -53,6 +53,12 @@ at_width() {
         (($(wc -L <<<"$shown") <= width))
         [[ $shown =~ \[undone\]\ [^$'\n']*\$\ bash && $shown == *"step 1.1: 長い"* ]]
     done
+    as_run 'echo two >a-long-temporary-name; mv a-long-temporary-name f'
+    for width in 40 80; do
+        shown=$(at_width $width 'wayback runs; wayback runs 1 --steps; wayback log f')
+        (($(wc -L <<<"$shown") <= width))
+        assert_contains "$shown" "[undone] 長い"
+    done
 }
 
 @test "words that are no command get a hint" {

@@ -24,6 +24,7 @@
 enum {
     MOST_RUNS = 1000, /* the newest; each costs a journal to read */
     MOST_WORDS = 8,
+    CHANGES_WIDTH = sizeof "123 modified" - 1,
 };
 
 /* What one line stands for. */
@@ -172,8 +173,9 @@ static void add_run(struct menu *menu, const struct journal *journal,
     struct choice choice = {arena_string(&menu->arena, journal_id_text(journal)),
                             run_is_undone(journal), NULL, NULL};
     menu_add(menu, choice,
-             memory_format("%-7s %s  %-22s  %s%s%s", choice.run,
-                           show_short_time(journal_start(journal)), run_summary_text(summary),
+             memory_format("%-7s %s  %-*s  %s%s%s", choice.run,
+                           show_short_time(journal_start(journal)), CHANGES_WIDTH,
+                           run_summary_within(summary, CHANGES_WIDTH),
                            journal_is_part(journal) ? "  " : "",
                            choice.is_undone ? "[undone] " : "", show_text(journal_label(journal))),
              (const char *[]){"runs", choice.run, "--diff", NULL});

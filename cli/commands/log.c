@@ -17,7 +17,7 @@
 
 enum {
     LABEL_CAPACITY = 24,
-    SHORTEST_NAME = 12,
+    SHORTEST_NAME = 8,
     REMARKS_WIDTH = sizeof "wayback  (current)" - 1, /* with the program before them */
 };
 
@@ -90,7 +90,7 @@ static void print_json(struct printer *printer, const struct row *row)
     json_end();
 }
 
-/* Is not cut: the reason for a loss is needed whole, even where it takes a second line. */
+/* The reason for a loss, in red, is needed whole, even where it takes a second line. */
 __attribute__((format(printf, 3, 4))) static void print_remark(size_t *used, enum colour shade,
                                                                const char *format, ...)
 {
@@ -98,17 +98,19 @@ __attribute__((format(printf, 3, 4))) static void print_remark(size_t *used, enu
     va_start(values, format);
     char *text = memory_format_list(format, values);
     va_end(values);
-    printf("  %s(%s)%s", colour(shade), text, colour(COLOUR_PLAIN));
-    *used += strlen("  ()") + text_width(text);
+    size_t width = strlen("  ()") + text_width(text);
+    if (shade == COLOUR_RED || width <= output_room(*used)) {
+        printf("  %s(%s)%s", colour(shade), text, colour(COLOUR_PLAIN));
+        *used += width;
+    }
     free(text);
 }
 
 static void print_remarks(size_t *used, const struct printer *printer, const struct row *row)
 {
     size_t room = output_room(*used + strlen(row->is_current ? "  ()  (current)" : "  ()"));
-    if (row->detail[0])
-        print_remark(used, COLOUR_PLAIN, "%s",
-                     show_end(show_path(row->detail), MAX(room, SHORTEST_NAME)));
+    if (row->detail[0] && room >= SHORTEST_NAME)
+        print_remark(used, COLOUR_PLAIN, "%s", show_end(show_path(row->detail), room));
     if (printer->request->grain == GRAIN_CHANGES && row->length)
         print_remark(used, COLOUR_PLAIN, "%s at offset %" PRIu64, show_size(row->length),
                      row->offset);
@@ -139,15 +141,22 @@ static void print_group_heading(struct printer *printer, const struct journal *a
     putchar('\n');
 }
 
+static void print_heading(bool lists_changes, bool has_short_times)
+{
+    size_t used = 0;
+    print_fitted(&used, COLOUR_BOLD, "%-8s %-*s %11s  %-9s %s",
+                 lists_changes ? "CHANGE" : "VERSION",
+                 has_short_times ? SHORT_TIME_WIDTH : TIME_WIDTH, "TIME",
+                 lists_changes ? "SIZE BEFORE" : "SIZE", "WHAT", "PROGRAM");
+    putchar('\n');
+}
+
 static void print_row(struct printer *printer, const struct row *row)
 {
     bool lists_changes = printer->request->grain == GRAIN_CHANGES;
     bool has_short_times = output_room(0) < USUAL_TERMINAL;
     if (printer->count == 1)
-        printf("%s%-8s %-*s %11s  %-9s %s%s\n", colour(COLOUR_BOLD),
-               lists_changes ? "CHANGE" : "VERSION",
-               has_short_times ? SHORT_TIME_WIDTH : TIME_WIDTH, "TIME",
-               lists_changes ? "SIZE BEFORE" : "SIZE", "WHAT", "PROGRAM", colour(COLOUR_PLAIN));
+        print_heading(lists_changes, has_short_times);
     struct journal author;
     bool has_author = find_author(printer, row, &author);
     bool is_narrow = output_room(0) < ROOMY_TERMINAL;

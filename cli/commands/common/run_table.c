@@ -10,13 +10,14 @@
 #include "cli/logfile/journal_steps.h"
 
 enum {
+    CRAMPED_TERMINAL = 60, /* below that, time and directory give way to the command */
     MIDDLING_TERMINAL = 100,
     SHORTEST_DIRECTORY = 8,
 };
 
 struct columns {
     int id;
-    int time;
+    int time; /* 0 if there is no room for it */
     int changes;
     bool is_tight; /* words give way to signs, and explanations are left to `runs ID` */
 };
@@ -29,7 +30,7 @@ static struct columns columns_of(enum run_table table)
         return (struct columns){id, TIME_WIDTH, sizeof "123 created, 123 deleted" - 1, false};
     int changes =
         width >= MIDDLING_TERMINAL ? sizeof "1 created, 1 modified" - 1 : sizeof "12 modified" - 1;
-    return (struct columns){id, SHORT_TIME_WIDTH, changes, true};
+    return (struct columns){id, width < CRAMPED_TERMINAL ? 0 : SHORT_TIME_WIDTH, changes, true};
 }
 
 const char *run_state(const struct journal *journal)
@@ -50,30 +51,13 @@ void run_table_print_heading(enum run_table table)
 {
     struct columns columns = columns_of(table);
     size_t used = 0;
-    print_fitted(&used, COLOUR_BOLD, "%-*s %-*s  %-*s  %s", columns.id, "ID", columns.time, "TIME",
-                 columns.changes, "CHANGES",
-                 table == TABLE_OF_STEPS ? "STEP" : "DIRECTORY $ COMMAND");
+    print_fitted(&used, COLOUR_BOLD, "%-*s ", columns.id, "ID");
+    if (columns.time)
+        print_fitted(&used, COLOUR_BOLD, "%-*s  ", columns.time, "TIME");
+    const char *command = columns.time ? "DIRECTORY $ COMMAND" : "COMMAND";
+    print_fitted(&used, COLOUR_BOLD, "%-*s  %s", columns.changes, "CHANGES",
+                 table == TABLE_OF_STEPS ? "STEP" : command);
     putchar('\n');
-}
-
-static void print_changes(size_t *used, const struct run_summary *summary, struct columns columns)
-{
-    static const char SIGNS[EFFECT_KINDS] = {[EFFECT_CREATED] = '+',
-                                             [EFFECT_MODIFIED] = '~',
-                                             [EFFECT_DELETED] = '-',
-                                             [EFFECT_RENAMED] = '>'};
-    const char *words = run_summary_text(summary);
-    size_t start = *used;
-    size_t width = (size_t)columns.changes;
-    if (!columns.is_tight || strlen(words) <= width) {
-        print_fitted(used, COLOUR_PLAIN, "%s ", words);
-    } else {
-        for (int kind = 0; kind < EFFECT_KINDS; kind++)
-            if (summary->counts[kind])
-                print_fitted(used, COLOUR_PLAIN, "%c%zu ", SIGNS[kind], summary->counts[kind]);
-    }
-    size_t printed = *used - start;
-    print_fitted(used, COLOUR_PLAIN, "%*s", (int)(printed > width ? 1 : width + 2 - printed), "");
 }
 
 static const char *why_incomplete(const struct journal *journal)
@@ -119,8 +103,7 @@ static char *remarks_on(const struct journal *journal)
     return memory_string("");
 }
 
-/* Where not all fits, the command counts most: the directory keeps its end, and remarks give way.
- */
+/* The command counts most: the directory keeps only its end, and remarks give way. */
 static void print_command(size_t *used, const struct journal *journal, bool is_tight)
 {
     const char *command = show_text(journal->run.command);
@@ -143,11 +126,14 @@ void run_table_print_row(enum run_table table, const struct journal *journal,
     int64_t time = journal_start(journal);
     size_t used = 0;
     print_fitted(&used, COLOUR_YELLOW, "%-*s", columns.id, journal_id_text(journal));
-    print_fitted(&used, COLOUR_PLAIN, " %s  ",
-                 columns.is_tight ? show_short_time(time) : show_time(time));
-    print_changes(&used, summary, columns);
+    if (columns.time)
+        print_fitted(&used, COLOUR_PLAIN, " %s ",
+                     columns.is_tight ? show_short_time(time) : show_time(time));
+    print_fitted(
+        &used, COLOUR_PLAIN, " %-*s  ", columns.changes,
+        run_summary_within(summary, columns.is_tight ? (size_t)columns.changes : SIZE_MAX));
     print_state(&used, journal, changes, !columns.is_tight);
-    if (table == TABLE_OF_STEPS)
+    if (table == TABLE_OF_STEPS || !columns.time)
         print_fitted(&used, COLOUR_PLAIN, "%s", show_text(journal_label(journal)));
     else
         print_command(&used, journal, columns.is_tight);
