@@ -143,7 +143,8 @@ static void add_content_hash(struct context *context, struct subject *subject)
     if (record->before.size > (has_coarse_times ? COARSE_TIMES_HASH_LIMIT : SMALL_FILE_LIMIT))
         return;
     int fd = descriptor_readable_fd(descriptor);
-    if (fd >= 0 || !has_coarse_times) {
+    /* To open the file would break a lease of the host's, and that sends it a signal. */
+    if (fd >= 0 || !has_coarse_times || SYS(fcntl, subject->fd, F_GETLEASE) != F_UNLCK) {
         hash_by_reading(context, record, fd);
         return;
     }
