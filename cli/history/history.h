@@ -26,6 +26,9 @@
 /* How much later than its stamp a change may have come, where only whole seconds are kept; or 0. */
 int64_t time_grain(const struct file_state *state);
 
+/* A copy on another file system may have lost the fraction of its second. */
+bool copy_has_mtime(const struct file_state *copy, int64_t mtime);
+
 /* Whether the change that left `stamp`, one of the times in `state`, may have come after `time`. */
 static inline bool stamp_may_follow(const struct file_state *state, int64_t stamp, int64_t time)
 {
