@@ -127,6 +127,7 @@ change_a_tree() {
     mkdir d
     seq 5 | tee d/moved >edited
     printf 'a\0' >binary
+    next_second
     as_run 'echo x >first'
     as_run 'sed -i "1d; s/3/three/" edited; mv d/moved d/there; echo >>binary'
     as_run 'touch gone; rm gone'
@@ -175,6 +176,7 @@ f@v3:3:needle two"
 }
 
 @test "grep reads what versions of a growing file share only once" {
+    needs_fine_times
     needs strace
     as_run 'seq 35000 >small; seq 200000 >large'
     for n in {1..12}; do as_run "echo needle $n | tee -a small >>large"; done

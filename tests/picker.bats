@@ -49,6 +49,7 @@ press() { term send-keys "$@"; }
 
 @test "tab lists a run's files, of which one is undone" {
     echo old | tee one >two
+    next_second
     as_run 'echo new >one; echo newer >two'
     browse
     await "+new"
