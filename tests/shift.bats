@@ -80,6 +80,7 @@ fails_with() {
 @test "a file is also a directory of its versions" {
     prints $'one\nthree' 'cat notes.txt/v1 notes.txt/v3'
     prints $'v1\nv2\nv3' 'ls notes.txt@'
+    prints $'v1\nv2\nv3' 'cd notes.txt@; ls "$OLDPWD/notes.txt@" >/dev/null; ls' # not built anew
     prints notes.txt@/v2:two 'grep -r two notes.txt@'
     prints $'v1\nv2\nv3\nv4' 'echo notes.txt@/* >/dev/null; echo four >notes.txt; cd notes.txt@; ls'
     prints util 'cat src/lib/util.c/v1'

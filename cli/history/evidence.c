@@ -136,6 +136,11 @@ int64_t time_grain(const struct file_state *state)
     return is_fat ? FAT_GRAIN : NANOS_PER_SECOND;
 }
 
+bool copy_has_mtime(const struct file_state *copy, int64_t mtime)
+{
+    return copy->mtime == mtime || llabs(copy->mtime - mtime) < time_grain(copy);
+}
+
 /*
  * 1. Did a recorded call take place?
  *
@@ -300,9 +305,7 @@ static struct gap judge_sealed(const struct gap_ends *ends, struct loaded_record
         return broken(EVIDENCE_LOST_RECORDS);
 
     bool is_copy = then->id != now->id;
-    /* A copy on another file system may have lost the fraction of its second. */
-    bool keeps_mtime =
-        then->mtime == now->mtime || (is_copy && llabs(then->mtime - now->mtime) < time_grain(now));
+    bool keeps_mtime = is_copy ? copy_has_mtime(now, then->mtime) : then->mtime == now->mtime;
     if (has_same_times(then, now) && !attributes_differ(then, now))
         return untouched(EVIDENCE_SEALED_TIMES);
 

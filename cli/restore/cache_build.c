@@ -347,7 +347,7 @@ static bool is_intact(struct cache_entry *entry, const char *top)
             path_stat(arena_format(&entry->arena, "%s%s", top, file->path), &found) != 0)
             continue;
         bool has_other_size = S_ISREG(state->mode) && found.state.size != state->size;
-        if (has_other_size || found.state.mtime != state->mtime)
+        if (has_other_size || !copy_has_mtime(&found.state, state->mtime))
             return false;
     }
     return true;
