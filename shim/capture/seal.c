@@ -1,6 +1,7 @@
 #include "shim/capture/seal.h"
 
 #include <fcntl.h>
+#include <sys/param.h>
 #include <sys/stat.h>
 
 #include "shim/capture/content.h"
@@ -13,9 +14,9 @@
 /* Within this of its record, a reader takes a new ctime for the call's own, even with no seal. */
 #define PROMPT_CALL (14 * NANOS_PER_MILLI)
 
-enum {
-    COARSE_TIMES_HASH_LIMIT = 64 << 20
-};
+/* Large files are read for a checksum at this rate at most, after a first few seconds' worth. */
+#define HASHED_BYTES_A_SECOND (UINT64_C(64) << 20)
+#define HASHING_CREDIT (4 * NANOS_PER_SECOND)
 
 static bool has_sealed_without_checksum;
 
@@ -125,6 +126,18 @@ void capture_checksum(const char *path, const struct file_state *state, uint64_t
         change_run_alone(&call, checksum_stage);
 }
 
+/* A signal handler seals each of its writes, and must not outlast the timer that calls it. */
+static bool can_afford_to_read(uint64_t size)
+{
+    static _Atomic int64_t paid_until;
+    int64_t now = sys_clock(CLOCK_MONOTONIC);
+    if (size > HASHED_BYTES_A_SECOND || paid_until > now)
+        return false;
+    int64_t cost = (int64_t)(size * NANOS_PER_SECOND / HASHED_BYTES_A_SECOND);
+    paid_until = MAX(paid_until, now - HASHING_CREDIT) + cost;
+    return true;
+}
+
 /*
  * Only where that is cheap: from the bytes as they were written, or by one read of a small file.
  * Where only whole seconds are kept it is worth more, as nothing else would show another program's
@@ -140,7 +153,8 @@ static void add_content_hash(struct context *context, struct subject *subject)
         return;
     }
     bool has_coarse_times = record->before.ctime % NANOS_PER_SECOND == 0;
-    if (record->before.size > (has_coarse_times ? COARSE_TIMES_HASH_LIMIT : SMALL_FILE_LIMIT))
+    uint64_t size = record->before.size;
+    if (size > SMALL_FILE_LIMIT && !(has_coarse_times && can_afford_to_read(size)))
         return;
     int fd = descriptor_readable_fd(descriptor);
     /* To open the file would break a lease of the host's, and that sends it a signal. */
