@@ -80,6 +80,18 @@ states() {
     assert_equal "$(<a)" $'1\n2'
 }
 
+@test "an undone step stands again if the undo of a later one brings its work back" {
+    as_run 'wayback step make; mkdir d; echo one >d/a; wayback step other; echo two >b
+        wayback step rename; mv d e'
+    wayback undo 1.1
+    wayback undo 1.2
+    run -0 wayback undo 1.3
+    assert_contains "$output" "step 1.1, which is no longer undone"
+    assert_equal "$(states 1)" 'finished undone undone'
+    wayback undo
+    [[ ! -e d && ! -e e && ! -e b ]]
+}
+
 @test "steps are undone while the run waits, and it can go on" {
     mkdir src
     echo code >src/main.c

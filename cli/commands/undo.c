@@ -15,6 +15,7 @@
 #include "cli/commands/common/redo_choice.h"
 #include "cli/commands/common/run_choice.h"
 #include "cli/commands/common/run_joining.h"
+#include "cli/commands/common/run_marks.h"
 #include "cli/commands/common/step_list.h"
 #include "cli/commands/common/target.h"
 #include "cli/logfile/journal_steps.h"
@@ -113,62 +114,16 @@ static enum restore_outcome perform(void *context, const struct restore_options 
     return worst;
 }
 
-static void count_change(void *changes, const struct restore_report *report)
-{
-    *(size_t *)changes += report->action >= ACTION_CREATE && report->action <= ACTION_MOVE;
-}
-
-static bool has_work_left(struct turn turn)
-{
-    size_t changes = 0;
-    struct restore_options options = {.dry_run = true, .report = count_change, .context = &changes};
-    struct run_effects effects = {0};
-    enum restore_outcome outcome =
-        run_undo(turn.journal, &effects, turn.direction, NULL, 0, &options);
-    return outcome != RESTORE_DONE || changes > 0;
-}
-
-/* `cause` is the text of the mark. An undo or a redo also turns the runs that it was about. */
-static int mark(const struct journal *journal, bool is_undone, const char *cause)
-{
-    enum journal_kind kind = is_undone ? JOURNAL_UNDONE : JOURNAL_REDONE;
-    char *text = range_format(journal->range, cause);
-    int error = capture_journal_existing(journal->run.id, kind, own_run()->id, text);
-    free(text);
-    if (error)
-        return fail(STATUS_FAILED, "can't mark the run in its journal: %s", strerror(-error));
-    /* So that the journal shows it if an open step goes on. */
-    if (journal_has_steps(journal))
-        capture_fresh_start(journal->run.id);
-    int status = STATUS_DONE;
-    bool has_turned_undos = false;
-    for (size_t i = 0; i < journal->entry_count; i++) {
-        const struct journal_entry *about = &journal->entries[i];
-        struct journal other;
-        if (about->kind != JOURNAL_UNDOES || !journal_load_by_id(&other, about->value))
-            continue;
-        bool was_undo = strcmp(about->text, REVERSAL_UNDO) == 0;
-        /* The undos that a redo took back know better which steps they were of. */
-        bool is_turned_already = !was_undo && has_turned_undos && journal_has_steps(&other);
-        has_turned_undos |= was_undo;
-        other.range = about->range;
-        if (other.number < journal->number && !is_turned_already)
-            status = status_worst(status, mark(&other, was_undo != is_undone, about->text));
-        journal_release(&other);
-    }
-    return status;
-}
-
 static int mark_reversed(const struct reversal *reversal)
 {
     int status = STATUS_DONE;
     for (size_t i = 0; i < turn_count(reversal); i++) {
         struct turn turn = turn_at(reversal, i);
-        if (reversal->path_count && has_work_left(turn))
+        if (reversal->path_count && run_has_work_left(turn.journal, turn.direction))
             continue;
-        status = status_worst(status, mark(turn.journal, turn.direction == UNDO_BACKWARD, ""));
+        status = status_worst(status, run_mark(turn.journal, turn.direction == UNDO_BACKWARD));
         for (size_t j = 0; j < reversal->later.count; j++)
-            status = status_worst(status, mark(&reversal->later.list[j], true, ""));
+            status = status_worst(status, run_mark(&reversal->later.list[j], true));
     }
     return status;
 }
@@ -203,7 +158,11 @@ static int carry_out(struct reversal *reversal)
         .is_of_run = !reversal->path_count,
         .force = option_given(reversal->arguments, "force"),
     };
+    struct numbers gone = steps_gone_before(&reversal->journal);
     int status = confirm_and_restore(&restoration, reversal->arguments);
+    if (restoration.was_carried_out)
+        status = status_worst(status, steps_unmark_returned(&reversal->journal, &gone));
+    numbers_release(&gone);
     if (status == STATUS_PARTIAL)
         suggest_next_step(reversal, &restoration);
     /* What even --force can't do must not bar the way further back for ever. */
