@@ -34,6 +34,10 @@ scenario_comes_back() {
     timeout 20 wayback run -- static_calls interruptions
 }
 
+@test "queued signals keep their order and values, and a program can still be stopped" {
+    timeout 60 wayback run -- static_calls queued_signals
+}
+
 @test "a debugger can still trace its child" {
     timeout 20 wayback run -- static_calls debugger
 }
@@ -134,7 +138,10 @@ scenario_comes_back() {
 
 @test "a change that can't be saved is refused, with a line on the program's stderr" {
     needs busybox
-    run -1 wayback run -- bash -c 'ulimit -f 1; exec busybox truncate -s 5000 big'
+    # With this right, root's supervisor would lift the limit.
+    local bound=()
+    ((EUID != 0)) || bound=(setpriv --bounding-set -sys_resource)
+    run -1 "${bound[@]}" wayback run -- bash -c 'ulimit -f 1; exec busybox truncate -s 5000 big'
     assert_contains "$output" "wayback: "
     assert_equal "$(wc -l <big)" 100000
 }

@@ -21,10 +21,11 @@ int __open_2(const char *path, int flags);
 int __openat_2(int dirfd, const char *path, int flags);
 int __dprintf_chk(int fd, int level, const char *format, ...);
 
+#define PAGE ((unsigned)getpagesize())
+#define FAR (PAGE < 32768 ? 32768 : 2 * PAGE)
+
 enum {
     EMPTYING = O_WRONLY | O_TRUNC,
-    PAGE = 4096,
-    FAR = 8 * PAGE,
     READ_WRITE = PROT_READ | PROT_WRITE,
 };
 

@@ -345,10 +345,11 @@ SCENARIO(signal_during_writes)
 SCENARIO(handler_on_a_small_stack)
 {
     size_t size = (size_t)sysconf(_SC_MINSIGSTKSZ) + 2L * PAGE;
+    size_t guard_size = (size_t)getpagesize();
     char *guard =
-        mmap(NULL, PAGE + size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    MUST(mprotect(guard, PAGE, PROT_NONE));
-    MUST(sigaltstack(&(stack_t){.ss_sp = guard + PAGE, .ss_size = size}, NULL));
+        mmap(NULL, guard_size + size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    MUST(mprotect(guard, guard_size, PROT_NONE));
+    MUST(sigaltstack(&(stack_t){.ss_sp = guard + guard_size, .ss_size = size}, NULL));
     MUST(sigaction(SIGUSR1,
                    &(struct sigaction){.sa_handler = change_from_handler, .sa_flags = SA_ONSTACK},
                    NULL));

@@ -23,6 +23,8 @@
 enum {
     APPENDS = 500,
     THREADS = 4,
+    QUEUED_SIGNALS = 200,
+    SIGNALS_BETWEEN_STOPS = 10,
 };
 
 /* The scenarios work on the files a, b and big, and the directory d. */
@@ -69,7 +71,8 @@ SCENARIO(names)
 
 SCENARIO(maps)
 {
-    char *big = mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_SHARED, open("big", O_RDWR), 4096);
+    char *big =
+        mmap(NULL, 8192, PROT_READ | PROT_WRITE, MAP_SHARED, open("big", O_RDWR), getpagesize());
     char *small = mmap(NULL, 2, PROT_READ, MAP_SHARED, open("a", O_RDWR), 0);
     EXPECT(big != MAP_FAILED && mprotect(small, 2, PROT_READ | PROT_WRITE) == 0);
     big[100] = small[1] = '!';
@@ -115,6 +118,38 @@ SCENARIO(storm)
     for (int i = 0; i < THREADS; i++)
         pthread_join(threads[i], NULL);
     EXPECT(stat("a", &after) == 0 && after.st_size == before.st_size + THREADS * APPENDS);
+}
+
+static volatile sig_atomic_t next_value;
+
+static void count_in_order(int number, siginfo_t *signal, void *context)
+{
+    (void)number, (void)context;
+    if (signal->si_value.sival_int != next_value++ || signal->si_pid != getppid())
+        _exit(EXIT_FAILURE);
+}
+
+/* Each signal that meets a stopped call arrives once, in order and with its value. */
+SCENARIO(queued_signals)
+{
+    struct sigaction action = {.sa_sigaction = count_in_order, .sa_flags = SA_SIGINFO};
+    int sink = MUST(open("/dev/null", O_WRONLY)), status = -1;
+    MUST(sigaction(SIGRTMIN, &action, NULL));
+    pid_t child = MUST(fork());
+    while (child == 0 && next_value < QUEUED_SIGNALS)
+        EXPECT(write(sink, "x", 1) == 1);
+    if (child == 0)
+        _exit(EXIT_SUCCESS);
+    for (int value = 0; value < QUEUED_SIGNALS; value++) {
+        MUST(sigqueue(child, SIGRTMIN, (union sigval){value}));
+        if (value % SIGNALS_BETWEEN_STOPS == 0) {
+            MUST(kill(child, SIGSTOP));
+            EXPECT(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status));
+            MUST(kill(child, SIGCONT));
+        }
+        usleep(500);
+    }
+    EXPECT(waitpid(child, &status, 0) == child && status == 0);
 }
 
 SCENARIO(interruptions)
