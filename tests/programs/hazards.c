@@ -332,7 +332,7 @@ SCENARIO(signal_during_writes)
 {
     shared_fd = changed_file();
     MUST(sigaction(SIGALRM, &(struct sigaction){.sa_handler = write_from_handler}, NULL));
-    ualarm(200, 200);
+    ualarm(storm_interval(200), storm_interval(200));
     for (int i = 0; i < ROUNDS / 10; i++)
         write_own_page(NULL);
     ualarm(0, 0);

@@ -48,6 +48,12 @@ static inline int must(long result, const char *text, int line)
     return (int)result;
 }
 
+/* Between signals in a storm. An emulated processor would do nothing but take them. */
+static inline useconds_t storm_interval(useconds_t microseconds)
+{
+    return getenv("TEST_EMULATED") ? 50 * microseconds : microseconds;
+}
+
 static inline int play_scenario(const char *name)
 {
     for (const struct scenario *each = __start_scenarios; each < __stop_scenarios; each++) {

@@ -109,8 +109,7 @@ SCENARIO(storm)
     struct stat before, after;
     pthread_t threads[THREADS];
     EXPECT(stat("a", &before) == 0);
-    /* An emulated processor would do nothing but take them. */
-    start_alarms(getenv("TEST_EMULATED") ? 10000 : 300);
+    start_alarms(storm_interval(300));
     for (int i = 0; i < THREADS; i++)
         pthread_create(&threads[i], NULL, append, NULL);
     for (int i = 0, sink = open("/dev/null", O_WRONLY); i < APPENDS; i++)
