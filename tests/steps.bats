@@ -300,3 +300,25 @@ C
     wayback undo 1.2
     assert_equal "$(<a)" 1
 }
+
+@test "a directory that a step's undo had to make anew stays when the rest is undone" {
+    mkdir -p outer/inner
+    echo old >outer/inner/f
+    as_run 'wayback step one; echo new >made; wayback step two; rm outer/inner/f'
+    as_run 'rm -r outer'
+    wayback undo --yes 1.2
+    wayback undo --yes 1
+    assert_equal "$(cat outer/inner/f; shim ls)" $'old\nouter'
+}
+
+@test "a step whose work has come back is undone a second time" {
+    as_run 'wayback step make; echo one >f; wayback step move; mv f g; wayback step write; echo two >g'
+    run -3 wayback undo --yes 1.2 g
+    wayback undo --yes 1.3
+    echo one >f
+    wayback undo --yes 1.1
+    wayback undo --yes 1.2
+    assert_equal "$(shim ls)" f
+    wayback undo --yes 1.1
+    assert_equal "$(shim ls)" ""
+}

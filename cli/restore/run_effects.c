@@ -20,6 +20,7 @@ struct dir_position {
     const char *path;
     bool is_born; /* in the run, or within a directory that was */
     bool is_gone;
+    bool stands_in; /* it has the position of the one that it replaces */
 };
 
 struct builder {
@@ -28,6 +29,22 @@ struct builder {
     struct affected_path *paths;     /* a hash table, by base and rest */
     struct numbers positions[SIDES]; /* by directory */
 };
+
+/*
+ * An undo makes a directory anew if something else has removed it. Where that undo is joined to the
+ * run, the new one is no work of the run's. Returns the old one, or NULL.
+ */
+static struct dir_history *replaced_by(const struct run_changes *changes, struct dir_history *dir,
+                                       uint64_t made_by)
+{
+    if (made_by == changes->journal->run.id || !run_changes_count_run(changes, made_by))
+        return NULL;
+    char *path = dir_path_at(changes->history, dir, changes->times[BEFORE]);
+    struct node then = history_at(changes->history, path, changes->times[BEFORE]);
+    free(path);
+    bool was_removed = then.dir && then.dir != dir && !dir_live_path(then.dir);
+    return was_removed && !run_changes_end_directory(changes, then.dir) ? then.dir : NULL;
+}
 
 static const struct dir_position *position_of(struct builder *builder, struct dir_history *dir,
                                               enum run_side side)
@@ -44,6 +61,12 @@ static const struct dir_position *position_of(struct builder *builder, struct di
     struct dir_location first = dir_location_at(changes->history, dir, changes->times[BEFORE]);
     if (!first.name)
         return position;
+    struct dir_history *original = replaced_by(changes, dir, first.made_by);
+    if (original) {
+        *position = *position_of(builder, original, side);
+        position->stands_in = true;
+        return position;
+    }
     position->is_born = run_changes_count_run(changes, first.made_by) ||
                         position_of(builder, name_dir(first.name), BEFORE)->is_born;
     position->is_gone = run_changes_end_directory(changes, dir);
@@ -135,7 +158,8 @@ static void add_changed_name(struct builder *builder, const struct changed_name 
         path->nodes[BEFORE] = before;
         path->was_shared |= changed->was_shared;
     }
-    if (node_was_there(&after) && !parent->is_gone) {
+    bool stands_in = after.dir && position_of(builder, after.dir, AFTER)->stands_in;
+    if (node_was_there(&after) && !parent->is_gone && !stands_in) {
         struct affected_path *path = path_for(builder, name, AFTER);
         path->nodes[AFTER] = after;
         path->left_by = changed;

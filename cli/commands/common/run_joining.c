@@ -67,6 +67,13 @@ static void consider_run(struct journal *journal, struct journal *run, struct jo
         journal_release(run);
 }
 
+/* Such an undo leaves no rest, and other steps' undos may have brought the step's work back. */
+static bool follows_only_step(const struct journal *reversal, const struct journal *journal)
+{
+    bool is_one_step = journal->range.first == journal_last_step(journal);
+    return is_one_step && journal_start(reversal) >= journal_end(journal);
+}
+
 /* `later` is NULL where only undos and redos are wanted. */
 static int join(struct journal *journal, struct journals *later)
 {
@@ -78,7 +85,8 @@ static int join(struct journal *journal, struct journals *later)
         if (!journal_load(&other, number))
             continue;
         error = other.error;
-        if (journal_last(&other, JOURNAL_UNDOES))
+        bool is_reversal = journal_last(&other, JOURNAL_UNDOES) != NULL;
+        if (is_reversal && (later || !follows_only_step(&other, journal)))
             consider_reversal(&joining, &other);
         else if (later && !error)
             consider_run(journal, &other, later);
