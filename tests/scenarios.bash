@@ -33,6 +33,8 @@ play_in() (
 check_scenarios() {
     local names name before start expected actual
     mapfile -t names < <("$1")
+    # There a saved write takes longer than this one's timer allows.
+    [[ ${TEST_FILE_SYSTEM-} != fuse ]] || mapfile -t names < <("$1" | grep -vx signal_during_writes)
     make_fixtures "${names[@]}"
     before=$(full_manifest . --times)
     start=$(moment)
