@@ -322,3 +322,14 @@ C
     wayback undo --yes 1.1
     assert_equal "$(shim ls)" ""
 }
+
+@test "a step that was undone while it was open is redone, and undone again, after the next" {
+    open_run
+    order 'wayback step make; echo one >f'
+    wayback undo --yes 1.1
+    order 'wayback step other; echo two >g'
+    wayback redo --yes 1.1
+    wayback undo --yes 1.1
+    end_run
+    assert_equal "$(shim ls)" g
+}

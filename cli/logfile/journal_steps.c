@@ -226,6 +226,18 @@ bool entry_reverses(const struct journal_entry *entry, const struct journal *sub
     return numbers_have(&subject->joined, entry->value);
 }
 
+bool journal_step_goes_on(const struct journal *journal, uint32_t step, int64_t time)
+{
+    for (size_t i = 0; i < journal->entry_count; i++) {
+        const struct journal_entry *entry = &journal->entries[i];
+        bool is_later_log = entry->kind == JOURNAL_LOG && !entry->is_joined && entry->time > time;
+        bool is_in_step = is_later_log && journal_step_at(journal, entry->time) == step;
+        if (is_in_step && !journal_sets_apart(journal, entry->text))
+            return true;
+    }
+    return false;
+}
+
 /* A step can be undone while it is open. What the run does in it afterwards stands. */
 static bool has_gone_on_after(const struct journal *journal, uint32_t step,
                               const struct journal_entry *mark)
@@ -234,14 +246,7 @@ static bool has_gone_on_after(const struct journal *journal, uint32_t step,
         return false;
     if (journal->steps[step].time > mark->time)
         return true;
-    for (const struct journal_entry *entry = mark + 1;
-         entry < journal->entries + journal->entry_count; entry++) {
-        bool is_own_log = entry->kind == JOURNAL_LOG && !entry->is_joined;
-        bool is_in_step = is_own_log && journal_step_at(journal, entry->time) == step;
-        if (is_in_step && !journal_sets_apart(journal, entry->text))
-            return true;
-    }
-    return false;
+    return journal_step_goes_on(journal, step, mark->time);
 }
 
 /*

@@ -43,6 +43,8 @@ bool range_is_within(struct step_range inner, struct step_range outer);
 char *range_format(struct step_range range, const char *text);
 /* Whether this entry, of another journal, names an undo or a redo of what `subject` stands for. */
 bool entry_reverses(const struct journal_entry *entry, const struct journal *subject);
+/* Whether the step has noted a change after `time`. It notes each log anew after an undo. */
+bool journal_step_goes_on(const struct journal *journal, uint32_t step, int64_t time);
 bool journal_step_is_undone(const struct journal *journal, uint32_t step);
 
 #endif

@@ -67,11 +67,15 @@ static void consider_run(struct journal *journal, struct journal *run, struct jo
         journal_release(run);
 }
 
-/* Such an undo leaves no rest, and other steps' undos may have brought the step's work back. */
+/*
+ * An undo that came after all the work of one step leaves no rest, and the undos of other steps may
+ * have brought that work back since. So the step is gone through anew, as a plain run is.
+ */
 static bool follows_only_step(const struct journal *reversal, const struct journal *journal)
 {
-    bool is_one_step = journal->range.first == journal_last_step(journal);
-    return is_one_step && journal_start(reversal) >= journal_end(journal);
+    uint32_t step = journal->range.first;
+    return step == journal_last_step(journal) &&
+           !journal_step_goes_on(journal, step, journal_start(reversal));
 }
 
 /* `later` is NULL where only undos and redos are wanted. */
@@ -86,7 +90,8 @@ static int join(struct journal *journal, struct journals *later)
             continue;
         error = other.error;
         bool is_reversal = journal_last(&other, JOURNAL_UNDOES) != NULL;
-        if (is_reversal && (later || !follows_only_step(&other, journal)))
+        if (is_reversal &&
+            (later || joining.reversals.count || !follows_only_step(&other, journal)))
             consider_reversal(&joining, &other);
         else if (later && !error)
             consider_run(journal, &other, later);
