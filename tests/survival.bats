@@ -57,6 +57,7 @@ assert_past_is_kept() {
 }
 
 @test "the state waits in /var/tmp until its place is back, and then returns" {
+    not_on fuse "keeps a name for a journal that is open"
     make_a_past apart
     apart wayback run -- rm -r ~/.local
     apart wayback run -- touch meanwhile
