@@ -216,6 +216,7 @@ remove_three() {
 
 @test "--free takes the largest first, the newest run too, and shows it" {
     remove_three
+    wayback gc . >/dev/null # so that one in the background finds nothing to pack
     before=$(history_files -exec cksum {} +)
     run -0 wayback gc --free 780K --dry-run
     assert_contains "$output" " tree/1"
