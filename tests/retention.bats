@@ -409,3 +409,17 @@ reads_to_collect_gathered() {
     wayback gc --max-age 0 old
     assert_equal "$(wayback cat new@v3 new@v4)" $'3\n4'
 }
+
+@test "beneath the floor of a directory that was made anew, no name in it is called absent" {
+    needs_fine_times
+    mkdir -p d/e
+    echo old >d/e/f
+    before=$(moment)
+    as_run 'echo changed >d/e/f; mv d/e away; mkdir d/e'
+    sleep 0.3
+    cut=$(moment)
+    sleep 0.5
+    as_run 'rm -r away; echo new >d/e/f'
+    wayback gc --yes --max-age "$(age_of "$cut")"
+    assert_collected d/e/f "$before"
+}

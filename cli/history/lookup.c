@@ -116,6 +116,9 @@ struct node history_confirm_absence(struct history *history, const char *path, i
     struct node node = root_node(history, time);
     for (char part[PART_CAPACITY]; node.presence == NODE_PRESENT && path_step(&path, part);)
         node = node_child(history, &node, part);
+    /* Beneath its floor, a directory on the way may have been another than its records show. */
+    if (node.presence == NODE_UNKNOWN && node.rule == EVIDENCE_FLOOR)
+        return node_unknown(time, doubt_of(&node));
     bool is_certain = time == TIME_NOW || node.rule == EVIDENCE_KEPT;
     bool can_be_doubted = node.presence == NODE_ABSENT && node.name && !is_certain;
     struct doubt doubt = can_be_doubted ? absence_judge(history, &node) : (struct doubt){0};
